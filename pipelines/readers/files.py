@@ -1,0 +1,55 @@
+"""Which files of a workspace make up an input."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from pipelines.errors import InputError
+
+__all__ = ["find_files", "stem"]
+
+_CLUTTER = re.compile(r"\..*|~\$.*|#.*#|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.I | re.S)
+_FORMAT_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|pq|xml|dly))?(\.gz)?$", re.I)
+
+
+def find_files(workspace: Path, kind: str) -> list[Path]:
+    """The files of one input, sorted: `kind` in any format, and everything below a folder of that name.
+
+    Hidden files and office lock files are passed over. Any other file is returned even if we cannot read its
+    format, so that reading it says so.
+    """
+    names = f"{kind}|ghcnd-stations" if kind == "stations" else kind
+    file_name = re.compile(rf"({names})(\.(?!bak$|tmp$|old$|orig$|md$)\w+)?(\.(gz|zip|bz2|xz|zst))?", re.I)
+    found: list[Path] = []
+    for entry in _entries(workspace):
+        if entry.is_dir():
+            # Spark and its like write a table as a folder with the format's suffix.
+            if entry.name.lower() in (kind, f"{kind}.parquet"):
+                found.extend(_walk(entry, set()))
+        elif file_name.fullmatch(entry.name):
+            found.append(entry)
+    return sorted(found, key=Path.as_posix)
+
+
+def stem(name: str) -> str:
+    """A file's name without its folder and format: the id of a meter that the file does not name."""
+    base = Path(name).name
+    return _FORMAT_SUFFIX.sub("", base, count=1).strip() or base
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(entry for entry in folder.iterdir() if not _CLUTTER.fullmatch(entry.name))
+    except OSError as error:
+        raise InputError(f"{folder}: the folder cannot be read ({error.strerror})") from error
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    if folder.resolve() in visited:
+        return
+    visited.add(folder.resolve())
+    for entry in _entries(folder):
+        if entry.is_dir():
+            yield from _walk(entry, visited)
+        elif entry.name != "_SUCCESS":
+            yield entry

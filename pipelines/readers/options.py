@@ -1,0 +1,146 @@
+"""The `[inputs]` settings: what to assume where a file leaves something open."""
+
+import codecs
+from fnmatch import fnmatchcase
+from pathlib import PurePosixPath
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
+
+from pipelines.readers.synonyms import SYNONYMS
+from pipelines.readers.units import canonical_fuel, canonical_unit, is_energy
+
+__all__ = ["FileOptions", "ReadOptions", "is_timezone"]
+
+
+def is_timezone(name: str) -> bool:
+    """Whether `name` is an IANA time zone, such as America/Chicago."""
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return False
+    return True
+
+
+class FileOptions(BaseModel):
+    """Settings that may differ from one file to the next."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    columns: dict[str, str | tuple[str, ...]] = Field(
+        default={},
+        description='Unusual headers, as our name = yours (or a list of yours): { usage = "Verbrauch" }.',
+    )
+    date_order: Literal["day_first", "month_first", "year_first"] | None = Field(
+        default=None, description="How to read 01/02/03 when no date in the file settles it."
+    )
+    decimal_mark: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, for files whose numbers (1.234) do not settle it."
+    )
+    encoding: str | None = Field(
+        default=None, description='The code page of text files that are not Unicode, such as "cp1251".'
+    )
+    sheet: str | None = Field(
+        default=None, description="The one sheet to read in a workbook. Unset: all with the right columns."
+    )
+    meter_id: str | None = Field(
+        default=None, min_length=1, description="The meter of a file that names none. Unset: the file's name."
+    )
+    unit: str | None = Field(
+        default=None, description="The unit of reads in a file that states none. Unset: the meter's unit."
+    )
+    end_is_inclusive: bool | None = Field(
+        default=None,
+        description="Whether a read's end date is its last day. Unset: told from other reads.",
+    )
+    dated_values: Literal["daily", "since_previous", "until_next", "register"] | None = Field(
+        default=None,
+        description="What a row with one date and one number holds: that day's use, use since the previous "
+        "date, use until the next date, or a cumulative reading. Unset: told from headers and dates.",
+    )
+    interval_stamps: Literal["start", "end"] | None = Field(
+        default=None,
+        description="Which end of a sub-daily read its one time marks. Unset: the start, unless the file shows "
+        "otherwise.",
+    )
+    weather_unit: Literal["F", "C", "tenths_C"] | None = Field(
+        default=None, description="The unit of weather files that state none. Unset: told from the values."
+    )
+
+    @field_validator("columns")
+    @classmethod
+    def _columns_are_ours(cls, columns: dict[str, str | tuple[str, ...]]) -> dict[str, str | tuple[str, ...]]:
+        for name in columns.keys() - SYNONYMS.keys():
+            known = ", ".join(sorted(SYNONYMS))
+            raise ValueError(f'"{name}" is not one of our columns; write ours = "yours", ours being: {known}')
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _encoding_exists(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "a".encode(encoding)
+        except (LookupError, UnicodeError):
+            raise ValueError(f'"{encoding}" is not an encoding; try one such as "cp1252"') from None
+        return codecs.lookup(encoding).name
+
+
+class ReadOptions(FileOptions):
+    """How input files are read. Every setting is optional."""
+
+    timezone: str | None = Field(
+        default=None, description='The time zone of meters that have none of their own: "America/Chicago".'
+    )
+    min_day_coverage: float = Field(
+        default=0.5,
+        gt=0,
+        le=1,
+        description="A day with this share of its intervals is scaled up; one with less is set aside.",
+    )
+    register_rollover: PositiveFloat | None = Field(
+        default=None,
+        description="The reading at which registers return to zero, such as 100000. Unset: a power of ten.",
+    )
+    heat_contents: dict[str, dict[str, PositiveFloat]] = Field(
+        default={},
+        description="Heat in a volume of fuel, for meters that change between volume and energy: "
+        "{ natural_gas = { therms_per_ccf = 1.037 }, fuel_oil = { kbtu_per_gallon = 138.5 } }.",
+    )
+    files: dict[str, FileOptions] = Field(
+        default={},
+        description='Settings for some files only, by name or pattern: { "reads/uk/*" = { date_order = '
+        '"day_first" } }.',
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _timezone_exists(cls, timezone: str | None) -> str | None:
+        if timezone is not None and not is_timezone(timezone):
+            raise ValueError(f'"{timezone}" is not a time zone; use a name such as "America/Chicago"')
+        return timezone
+
+    @field_validator("heat_contents")
+    @classmethod
+    def _heat_contents_are_ratios(cls, contents: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+        for fuel, ratios in contents.items():
+            if len(ratios) != 1:
+                raise ValueError(f"give {fuel} one heat content, such as therms_per_ccf = 1.037")
+            for key in ratios:
+                energy, _, amount = map(canonical_unit, key.lower().partition("_per_"))
+                if not is_energy(energy) or amount is None or is_energy(amount):
+                    raise ValueError(f'"{key}" is not energy per volume; write it like therms_per_ccf')
+        return {canonical_fuel(fuel) or fuel: ratios for fuel, ratios in contents.items()}
+
+    def for_file(self, name: str) -> Self:
+        """These settings, with each entry of `files` that matches the path `name` laid over them in turn."""
+        options = self
+        spellings = (name, PurePosixPath(name).name)
+        for pattern, overrides in self.files.items():
+            if any(spelling == pattern or fnmatchcase(spelling, pattern) for spelling in spellings):
+                changes = {key: getattr(overrides, key) for key in overrides.model_fields_set}
+                changes["columns"] = options.columns | overrides.columns
+                options = options.model_copy(update=changes)
+        return options

@@ -1,0 +1,117 @@
+"""What reading a file gives: the tidy rows of each kind of input, and the issues met on the way."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+__all__ = ["ISSUES", "KINDS", "SCHEMAS", "Issue", "Reading", "issue_table", "tidy_table"]
+
+_TEXT, _DATE, _NUMBER, _FLAG = pa.string(), pa.date32(), pa.float64(), pa.bool_()
+_PLACE = {"latitude": _NUMBER, "longitude": _NUMBER}
+_SITE = {"meter_id": _TEXT, "building_id": _TEXT}
+_DATES = {"start_date": _DATE, "end_date": _DATE}
+# The clock time as written, and its offset where the file gives one.
+_CLOCK = {"timestamp": pa.timestamp("s"), "utc_offset_minutes": pa.int16()}
+
+_COLUMNS = {
+    "reads": {
+        "meter_id": _TEXT,
+        "shape": _TEXT,  # period, interval, register or delivery
+        **_DATES,
+        "end_is_inclusive": _FLAG,
+        "usage": _NUMBER,  # For a register, the reading on its dial.
+        "unit": _TEXT,
+        "fuel": _TEXT,
+        "estimated": _FLAG,
+        "is_cancelled": _FLAG,
+        # The rest is null in a period.
+        **_CLOCK,
+        "is_end_stamp": _FLAG,
+        "interval_seconds": pa.int32(),
+        "serial": _TEXT,
+        "multiplier": _NUMBER,
+    },
+    "meters": {
+        **_SITE,
+        "fuel": _TEXT,
+        "unit": _TEXT,
+        "station_id": _TEXT,
+        **_PLACE,
+        "timezone": _TEXT,
+        "is_aggregate": _FLAG,
+    },
+    "weather": {"station_id": _TEXT, "date": _DATE, "temp_f": _NUMBER, **_PLACE},
+    "stations": {"station_id": _TEXT, **_PLACE},
+    "projects": {"program": _TEXT, **_SITE, **_DATES},
+    "comparisons": {"program": _TEXT, **_SITE},
+    "events": {**_SITE, **_DATES, "adjustment": _NUMBER, "note": _TEXT},
+    "transformer_loads": {"transformer_id": _TEXT, **_CLOCK, "load_kw": _NUMBER},
+    "transformer_counts": {"transformer_id": _TEXT, "class": _TEXT, "reported_count": pa.int64()},
+}
+
+SCHEMAS: dict[str, pa.Schema] = {
+    kind: pa.schema({"line": pa.int32(), **columns}) for kind, columns in _COLUMNS.items()
+}
+KINDS = tuple(SCHEMAS)
+ISSUES = pa.schema({"line": pa.int32(), "meter_id": _TEXT, "code": _TEXT, "action": _TEXT, "message": _TEXT})
+
+Issue = tuple[int, str | None, str, str, str]
+"""One row of `ISSUES`."""
+
+_CONSTANT_CHUNK_ROWS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One file, as understood.
+
+    Attributes:
+        rows: The columns of `SCHEMAS[kind]`, then `driver:<name>` in reads or `attribute:<header>` in
+            meters. `line` counts from 1. It can repeat: in XML, across sheets, and in `.dly` files.
+        issues: The columns of `ISSUES`. The action is `set_aside` for a bad row, `skipped` for one with no
+            data, and `changed` or `flagged` for one that is also in `rows`.
+        notes: What was inferred, one sentence each.
+        n_rows: Rows below the header that are not blank.
+    """
+
+    rows: pa.Table
+    issues: pa.Table
+    notes: tuple[str, ...]
+    n_rows: int
+
+
+def issue_table(issues: Iterable[Issue]) -> pa.Table:
+    """Issues as a table, in the order of their lines."""
+    columns = list(zip(*sorted(issues, key=lambda issue: issue[0]), strict=True))
+    return pa.table(columns, schema=ISSUES) if columns else ISSUES.empty_table()
+
+
+def tidy_table(kind: str, columns: Mapping[str, Any], keep: np.ndarray | None = None) -> pa.Table:
+    """The rows of `kind` where `keep` is true.
+
+    A column may be an array, one value for every row, or left out for null. NaN and NaT become null.
+    """
+    types = dict(zip(SCHEMAS[kind].names, SCHEMAS[kind].types, strict=True))
+    types |= {name: _NUMBER if name.startswith("driver:") else _TEXT for name in columns if name not in types}
+    mask = None if keep is None or keep.all() else pa.array(keep)
+    n_rows = len(columns["line"]) if keep is None else int(keep.sum())
+    arrays = {}
+    for name, arrow_type in types.items():
+        column = columns.get(name)
+        if isinstance(column, np.ndarray | list):
+            column = pa.array(column, from_pandas=True)
+        if isinstance(column, pa.Array | pa.ChunkedArray):
+            arrays[name] = (column if mask is None else column.filter(mask)).cast(arrow_type)
+        else:
+            arrays[name] = _constant(pa.scalar(column, arrow_type), n_rows)
+    return pa.table(arrays)
+
+
+def _constant(value: pa.Scalar, n_rows: int) -> pa.ChunkedArray:
+    """One chunk repeated, so that an unused column of a large file takes no memory."""
+    chunk = pa.repeat(value, min(n_rows, _CONSTANT_CHUNK_ROWS))
+    whole, rest = divmod(n_rows, _CONSTANT_CHUNK_ROWS)
+    return pa.chunked_array([chunk] * whole + ([chunk.slice(0, rest)] if rest else []), value.type)
