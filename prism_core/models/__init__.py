@@ -1,7 +1,11 @@
 """Per-building statistics: weather models of use per day, fitted to whole batches of meters at once."""
 
+from prism_core.models.climate import WEATHER_LOOKBACK_DAYS
+from prism_core.models.compiling import compile_kernels, needs_compiling
 from prism_core.models.fits import Fits
+from prism_core.models.fitting import fit_batch, fit_ordinary, reweight
 from prism_core.models.options import FitOptions
+from prism_core.models.prediction import Linearization, Refits, linearize, predict, refit
 from prism_core.models.tables import (
     CandidateTable,
     CoefficientTable,
@@ -11,11 +15,22 @@ from prism_core.models.tables import (
 )
 
 __all__ = [
+    "WEATHER_LOOKBACK_DAYS",
     "CandidateTable",
     "CoefficientTable",
     "FitOptions",
     "FitTable",
     "Fits",
     "IntervalTable",
+    "Linearization",
+    "Refits",
     "ResidualTable",
+    "compile_kernels",
+    "fit_batch",
+    "fit_ordinary",
+    "linearize",
+    "needs_compiling",
+    "predict",
+    "refit",
+    "reweight",
 ]

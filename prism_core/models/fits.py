@@ -1,11 +1,14 @@
 """What fitting a batch gives."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Floats, Ints, offsets_of, ranges
 from prism_core.models.day_types import DAY_TYPES
+from prism_core.models.forms import candidate_models
 from prism_core.models.options import FitOptions
 from prism_core.models.tables import (
     EMPTY,
@@ -19,17 +22,11 @@ from prism_core.models.tables import (
     ResidualTable,
 )
 
-AUTO_MODELS = ("mean", "hdd", "cdd", "hdd_cdd")
 DAY_TYPE_TERMS = tuple(
     f"{day_type}_{parameter}"
     for parameter in ("base_load", "heating_slope", "cooling_slope")
     for day_type in DAY_TYPES
 )
-
-
-def candidate_models(options: FitOptions) -> tuple[str, ...]:
-    """The forms that the options allow."""
-    return AUTO_MODELS if options.model == "auto" else (options.model,)
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,7 @@ class Fits:
 
     Attributes:
         options: The options that gave these fits.
+        offsets: Series ``i`` owns the reads ``offsets[i]:offsets[i + 1]``, as in its batch.
         summary: Per series, its parameters, statistics, NAC and flags.
         residuals: Per read, its prediction and weight.
         parameters: Per series, a row in the order of ``parameter_names``. A term that the fit lacks has a
@@ -52,10 +50,11 @@ class Fits:
         least_fitted: Per series, the floor on fitted use per day under ``days_over_fitted``.
         candidate_rmse: Per series and candidate form, its expected error.
         candidate_loss: Per series and candidate form, the code of why it lost.
-        limits: Per series, parameter and method, an interval's two ends. Empty before ``reweight``.
+        limits: Per series, parameter and method, an interval's two ends. NaN before ``reweight``.
     """
 
     options: FitOptions
+    offsets: Ints
     summary: FitTable
     residuals: ResidualTable
     parameters: Floats
@@ -71,9 +70,46 @@ class Fits:
     def __len__(self) -> int:
         return len(self.parameters)
 
+    def take(self, series: Ints) -> Self:
+        """The given series, in the given order."""
+        first, stop = self.offsets[series], self.offsets[series + 1]
+        return replace(
+            self,
+            offsets=offsets_of(stop - first),
+            summary=self.summary.take(series),
+            residuals=self.residuals.take(ranges(first, stop)),
+            **{name: getattr(self, name)[series] for name in _PER_SERIES},
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """One or more fits that share their options, end to end."""
+        if any(part.options != parts[0].options for part in parts):
+            raise ValueError("fits made with different options cannot be joined")
+        parts = [part._widened(max(each.parameters.shape[1] for each in parts)) for part in parts]
+        return cls(
+            options=parts[0].options,
+            offsets=offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+            summary=FitTable.concatenate([part.summary for part in parts]),
+            residuals=ResidualTable.concatenate([part.residuals for part in parts]),
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_SERIES},
+        )
+
+    def _widened(self, width: int) -> Self:
+        """With room for day-type terms that these series lack."""
+        room = (0, width - self.parameters.shape[1])
+        if room == (0, 0):
+            return self
+        parameters, covariance = (
+            np.pad(self.parameters, ((0, 0), room)),
+            np.pad(self.covariance, ((0, 0), room, room)),
+        )
+        parameters[self.summary.model == EMPTY] = covariance[self.summary.model == EMPTY] = np.nan
+        return replace(self, parameters=parameters, covariance=covariance)
+
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        """``PARAMETERS``, the drivers, and then the day-type terms if the batch has daily series."""
+        """``PARAMETERS``, the drivers, and then the day-type terms if any series uses them."""
         return (*PARAMETERS, *self.options.drivers, *DAY_TYPE_TERMS)[: self.parameters.shape[1]]
 
     @property
@@ -117,3 +153,8 @@ class Fits:
             coefficient_se=np.where(is_estimated[series, term], error, np.inf),
             terms=(*self.options.drivers, *DAY_TYPE_TERMS),
         )
+
+
+_PER_SERIES = [
+    field.name for field in fields(Fits) if field.name not in ("options", "offsets", "summary", "residuals")
+]

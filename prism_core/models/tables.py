@@ -4,9 +4,10 @@ NaN is an empty number. Text is a small integer: its place in ``LABELS[column]``
 in the meter's own unit; loads are per day, and slopes per day and degree F.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +66,29 @@ class Table:
     def labels(self, column: str) -> tuple[str, ...] | None:
         """The texts that a column's codes stand for, or None if it is not text."""
         return self.LABELS.get(column)
+
+    def take(self, rows: Ints) -> Self:
+        """The given rows, in the given order."""
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """One or more tables, end to end."""
+        joined = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].columns()
+        }
+        return replace(parts[0], **joined)
+
+    @classmethod
+    def blank(cls, n_rows: int) -> Self:
+        """Rows that are empty throughout: NaN, no code, zero or false."""
+        blanks: dict[object, object] = {
+            Floats: np.nan,
+            Codes: np.int8(EMPTY),
+            Ints: np.int64(0),
+            Bools: False,
+        }
+        return cls(**{field.name: np.full(n_rows, blanks[field.type]) for field in fields(cls)})
 
 
 @dataclass(frozen=True)

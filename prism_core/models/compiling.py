@@ -1,0 +1,45 @@
+"""Compiling the kernels ahead of the first fit, so that a program can say why it is waiting."""
+
+import threading
+
+from numba.core import event
+
+from prism_core.models.fitting import fit_batch
+from prism_core.models.options import FitOptions
+from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+
+
+def compile_kernels() -> None:
+    """Compile every kernel, or load it from numba's cache, by making two small fits that use them all."""
+    weather = synthetic_weather(first_year=2023, last_year=2024)
+    batch = synthetic_meters(weather, 1).batch
+    for options in (FitOptions(model="hdd_cdd"), FitOptions(model="3ph", robust="off")):
+        fit_batch(batch, weather, options)
+
+
+def needs_compiling() -> bool:
+    """Whether the first fit would stop to compile. If not, the kernels are now loaded."""
+    try:
+        with event.install_listener("numba:compile", _Alarm()):
+            compile_kernels()
+    except _WouldCompileError:
+        return True
+    return False
+
+
+class _WouldCompileError(Exception):
+    pass
+
+
+class _Alarm(event.Listener):
+    """Stops this thread as it is about to compile a kernel. Other threads hear it too, and must go on."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
+    def on_start(self, event: event.Event) -> None:
+        if threading.get_ident() == self._thread:
+            raise _WouldCompileError
+
+    def on_end(self, event: event.Event) -> None:
+        pass

@@ -1,0 +1,165 @@
+"""Fitting a batch: first by weighted least squares, then robustly and with intervals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.batch import Batch, Weather
+from prism_core.models.choice import Choice, choose
+from prism_core.models.climate import Normals, smoothed
+from prism_core.models.fits import Fits
+from prism_core.models.forms import COOLING_REF, FORMS, HEATING_REF, Shape, candidate_models, widest_form
+from prism_core.models.intervals import LIMITS_SHAPE
+from prism_core.models.options import FitOptions
+from prism_core.models.robust import reweighted
+from prism_core.models.sample import Sample, prepare, runs, usable_reads
+from prism_core.models.screening import screen
+from prism_core.models.solution import N_DAY_TYPE_TERMS
+from prism_core.models.summary import summarise
+from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, Reason, ResidualTable
+
+_LEAST_DAILY_READS = 28
+
+
+def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
+    """Fit every series: ``fit_ordinary``, then ``reweight``. A series' result never depends on the others."""
+    return reweight(batch, weather, options, fit_ordinary(batch, weather, options))
+
+
+def fit_ordinary(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
+    """Choose each series' form and fit it by weighted least squares. There are no intervals yet."""
+
+    def fit(part: Batch, series: Ints, is_daily: bool) -> Fits:
+        sample, choice = choose(part, weather, options, is_daily, np.full(len(part.usage), True))
+        final = reweighted(sample, choice.solve(sample), is_robust=False)
+        return summarise(
+            final, choice, _normals(part, weather, sample, choice), is_daily=is_daily, has_intervals=False
+        )
+
+    return _in_parts(batch, weather, options, fit)
+
+
+def reweight(batch: Batch, weather: Weather, options: FitOptions, ordinary: Fits) -> Fits:
+    """Screen and reweight the ordinary fits of this batch as the options say, and add their intervals.
+
+    A series that loses a read to screening has its form chosen again, so that a bad bill cannot pick it.
+    """
+    if ordinary.options != options or not np.array_equal(ordinary.offsets, batch.offsets):
+        raise ValueError("the ordinary fits are of another batch, or were made with other options")
+
+    def fit(part: Batch, series: Ints, is_daily: bool) -> Fits:
+        choice = _choice_in(ordinary, series)
+        sample = prepare(part, weather, options, choice.smoothing_days, choice.has_day_types)
+        solution = choice.solve(sample)
+        if options.robust == "screened":
+            is_kept = screen(sample, solution, is_daily)
+            if not is_kept.all():
+                touched = np.unique(sample.series[~is_kept])
+                _, again = choose(
+                    part.take(touched), weather, options, is_daily, is_kept[sample.reads_of(touched)]
+                )
+                choice.put(touched, again)
+                if is_daily:
+                    sample = prepare(part, weather, options, choice.smoothing_days, choice.has_day_types)
+                sample = sample.weighted(sample.weight * is_kept)
+                solution = choice.solve(sample)
+        final = reweighted(sample, solution, is_robust=options.robust != "off")
+        return summarise(
+            final, choice, _normals(part, weather, sample, choice), is_daily=is_daily, has_intervals=True
+        )
+
+    fits = _in_parts(batch, weather, options, fit)
+    before = ordinary.summary
+    return replace(
+        fits, summary=replace(fits.summary, nac_ordinary=before.nac, nac_ordinary_se=before.nac_se)
+    )
+
+
+def _in_parts(
+    batch: Batch, weather: Weather, options: FitOptions, fit: Callable[[Batch, Ints, bool], Fits]
+) -> Fits:
+    """Apply ``fit`` to the usable reads of the series that have enough, and put the results in order."""
+    has_weather, has_drivers = usable_reads(batch, weather, options)
+    has_usage = np.isfinite(batch.usage)
+    is_usable = has_usage & has_weather & has_drivers
+    usable = batch if is_usable.all() else batch.where(is_usable)
+    n_reads = np.diff(usable.offsets)
+
+    needed = FORMS[candidate_models(options)[0]].n_weather_parameters + len(options.drivers) + 2
+    reason = np.full(len(batch), EMPTY, dtype=np.int8)
+    reason[n_reads < needed] = Reason.NO_DRIVERS
+    reason[_count(batch, has_usage & has_weather) < needed] = Reason.NO_WEATHER
+    reason[_count(batch, has_usage) < needed] = Reason.TOO_FEW_READS
+    reason[_count(batch, has_usage) == 0] = Reason.NO_READS
+
+    failed = np.flatnonzero(reason != EMPTY)
+    order, parts = [failed], [_not_fitted(usable.take(failed), options, reason[failed])]
+    n_daily = _count(usable, usable.days == 1)
+    is_daily = (2 * n_daily > n_reads) & (n_daily >= _LEAST_DAILY_READS)
+    for kind in (False, True):
+        for series in runs(np.flatnonzero((is_daily == kind) & (reason == EMPTY)), n_reads):
+            order.append(series)
+            parts.append(fit(usable.take(series), series, kind))
+    fits = Fits.concatenate(parts).take(np.argsort(np.concatenate(order)))
+    if usable is batch:
+        return fits
+    # Each read that was left out takes the blank row at the end.
+    rows = np.where(is_usable, np.cumsum(is_usable) - 1, -1)
+    residuals = ResidualTable.concatenate([fits.residuals, ResidualTable.blank(1)]).take(rows)
+    return replace(fits, offsets=batch.offsets, residuals=residuals)
+
+
+def _count(batch: Batch, marks: Bools) -> Ints:
+    return np.diff(offsets_of(marks.astype(np.int64))[batch.offsets])
+
+
+def _not_fitted(batch: Batch, options: FitOptions, reason: Codes) -> Fits:
+    n, width, n_candidates = (
+        len(batch),
+        len(PARAMETERS) + len(options.drivers),
+        len(candidate_models(options)),
+    )
+    summary = replace(
+        FitTable.blank(n),
+        status=np.ones(n, dtype=np.int8),
+        reason=reason,
+        n_reads=np.diff(batch.offsets),
+        n_days=np.diff(offsets_of(batch.days)[batch.offsets]),
+    )
+    return Fits(
+        options=options,
+        offsets=batch.offsets,
+        summary=summary,
+        residuals=ResidualTable.blank(len(batch.usage)),
+        parameters=np.full((n, width), np.nan),
+        covariance=np.full((n, width, width), np.nan),
+        residual_variance=np.full(n, np.nan),
+        degrees_of_freedom=np.zeros(n, dtype=np.int64),
+        day_type_means=np.full((n, N_DAY_TYPE_TERMS), np.nan),
+        least_fitted=np.full(n, np.nan),
+        candidate_rmse=np.full((n, n_candidates), np.nan),
+        candidate_loss=np.full((n, n_candidates), EMPTY, dtype=np.int8),
+        limits=np.full((n, *LIMITS_SHAPE), np.nan),
+    )
+
+
+def _choice_in(fits: Fits, series: Ints) -> Choice:
+    return Choice(
+        smoothing_days=fits.summary.smoothing_days[series],
+        has_day_types=fits.summary.has_day_types[series],
+        heating_ref_f=fits.parameters[series, HEATING_REF],
+        cooling_ref_f=fits.parameters[series, COOLING_REF],
+        expected_rmse=fits.candidate_rmse[series],
+        loss=fits.candidate_loss[series],
+    )
+
+
+def _normals(batch: Batch, weather: Weather, sample: Sample, choice: Choice) -> Normals:
+    form, span_days = widest_form(sample.options), np.ones(len(batch), dtype=np.int64)
+    if form.shape is Shape.FLAT:
+        return Normals(weather, np.full(len(batch), -1), span_days)
+    if form.by_mean and form.shape is not Shape.LINE:
+        span_days = np.round(sample.mean(sample.days, sample.days)).astype(np.int64)
+    return Normals(*smoothed(weather, batch.station, choice.smoothing_days), span_days)

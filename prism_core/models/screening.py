@@ -1,0 +1,110 @@
+"""Setting aside grossly wrong reads, which Huber weights cannot resist in extreme weather."""
+
+import numpy as np
+
+from prism_core.arrays import Bools, Floats, Ints
+from prism_core.models.choice import choose_form
+from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
+from prism_core.models.kernels.grid import Grid, Suspects, suspects
+from prism_core.models.quantiles import student_t
+from prism_core.models.sample import Sample, ratio
+from prism_core.models.search import allowed_range, grid_of
+from prism_core.models.solution import Solution, regress_on
+
+_FALSE_ALARMS = 0.01
+"""The share of meters with Gaussian noise on which the test of the sum of squares alone would fire."""
+
+_LEAST_MISS = 0.3
+"""A wrong read misses its prediction by this share of the prediction, or of mean use if that is more."""
+
+_LEAST_MISS_AT_ENDS = 0.6
+"""The first or last read needs more, since it may be the edge of a real step in use."""
+
+_MOST_SET_ASIDE = 3
+_LEAST_DEGREES_OF_FREEDOM = 3
+_GRID_STEP_F = 4.0
+_NO_TERM_F = 1000.0
+
+
+def screen(sample: Sample, solution: Solution, is_daily: bool) -> Bools:
+    """Per read, whether it is kept.
+
+    One read at a time, each series is refitted without the read that harms it most. That read is set aside
+    if the residual sum of squares falls overwhelmingly and the refit misses the read by a lot.
+    """
+    sample, rss = sample.weighted(sample.weight.copy()), solution.rss.copy()
+    active = np.flatnonzero(sample.n_kept > _LEAST_DEGREES_OF_FREEDOM + 1)
+    for _ in range(_MOST_SET_ASIDE):
+        if len(active) == 0:
+            break
+        part = sample.take(active)
+        found = _suspects(part)
+        read = sample.reads_of(active)[found.read]
+        # The coarse grid only nominates, so its bar is lower than the exact refit's.
+        is_gross = _relative_miss(part, found.read, found.miss) > 0.7 * _LEAST_MISS
+        is_nominated = is_gross & (found.rss < 0.7 * rss[active]) & (rss[active] > part.least_rss)
+        active, read = active[is_nominated], read[is_nominated]
+        if len(active) == 0:
+            break
+        is_wrong, rss_without = _is_wrong(
+            sample.take(active), read - sample.offsets[active], rss[active], is_daily
+        )
+        rss[active] = rss_without
+        sample.weight[read[is_wrong]] = 0.0
+        active = active[is_wrong]
+    return sample.is_kept
+
+
+def _suspects(sample: Sample) -> Suspects:
+    shape, nothing = widest_form(sample.options).shape, np.zeros(len(sample.rate))
+    others, _ = regress_on(
+        sample, sample.mean_temp_f if shape in (Shape.LINE, Shape.JOINED) else nothing, nothing
+    )
+    has_side = {
+        HEATING: np.full(len(sample), shape in (Shape.HEATING, Shape.JOINED, Shape.BOTH)),
+        COOLING: np.full(len(sample), shape in (Shape.COOLING, Shape.BOTH)),
+    }
+    if sample.options.model == "auto":
+        has_side = {HEATING: sample.can_heat, COOLING: sample.can_cool}
+    grids = []
+    for sign in (HEATING, COOLING):
+        refs_f = np.where(
+            has_side[sign][:, None], grid_of(*allowed_range(sample), sign, _GRID_STEP_F), np.nan
+        )
+        grids.append(Grid(np.insert(refs_f, 0, -sign * _NO_TERM_F, axis=1), nothing + 1))
+    return suspects(sample.offsets, sample.points, others, *grids)
+
+
+def _is_wrong(sample: Sample, place: Ints, rss: Floats, is_daily: bool) -> tuple[Bools, Floats]:
+    """Whether the read at each series' ``place`` is wrong, and the sum of squares without it."""
+    read = sample.offsets[:-1] + place
+    without = sample.weighted(sample.weight.copy())
+    without.weight[read] = 0.0
+    fit = choose_form(without, is_daily).solve(without)
+    spare = without.n_kept - fit.n_parameters
+
+    limit = student_t(_FALSE_ALARMS / 2 / sample.n_kept, np.maximum(spare, 1))
+    is_overwhelming = rss > fit.rss * np.maximum(1 + limit**2 / np.maximum(spare, 1), 2.0)
+    miss = (sample.rate - fit.fitted)[read]
+    is_at_end = (place == 0) | (read == sample.offsets[1:] - 1)
+    is_gross = _relative_miss(sample, read, miss) > np.where(is_at_end, _LEAST_MISS_AT_ENDS, _LEAST_MISS)
+    has_other_use = without.total(without.is_kept & (sample.rate != 0)) > 0
+    is_wrong = is_overwhelming & is_gross & has_other_use & (spare >= _LEAST_DEGREES_OF_FREEDOM)
+    return is_wrong & ~_may_be_cooling(sample, read, miss, fit), fit.rss
+
+
+def _relative_miss(sample: Sample, read: Ints, miss: Floats) -> Floats:
+    days = sample.days * sample.is_kept
+    days[read] = 0.0
+    level = np.maximum(np.abs(sample.rate[read] - miss), sample.mean(np.abs(sample.rate), days))
+    return ratio(np.abs(miss), level, np.inf)
+
+
+def _may_be_cooling(sample: Sample, read: Ints, miss: Floats, without: Solution) -> Bools:
+    """Whether the read is a high one in the hottest weather, which the other reads cannot speak for."""
+    warmest_f = np.maximum.reduceat(
+        np.where(sample.is_kept, sample.mean_temp_f, -np.inf), sample.offsets[:-1]
+    )
+    is_hottest = sample.mean_temp_f[read] >= warmest_f - 2.0
+    is_beyond_known_cooling = without.has(COOLING) & (miss > np.abs(without.fitted[read]))
+    return sample.can_cool & is_hottest & (miss > 0) & ~is_beyond_known_cooling
