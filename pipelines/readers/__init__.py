@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipelines.readers.files import find_files
     from pipelines.readers.options import ReadOptions
+    from pipelines.readers.read import detect_kind, read_file
     from pipelines.readers.schemas import ISSUES, KINDS, SCHEMAS, Reading
 
-__all__ = ["ISSUES", "KINDS", "SCHEMAS", "ReadOptions", "Reading", "find_files"]
+__all__ = ["ISSUES", "KINDS", "SCHEMAS", "ReadOptions", "Reading", "detect_kind", "find_files", "read_file"]
 
 _MODULES = {
     "ISSUES": "schemas",
@@ -19,7 +20,9 @@ _MODULES = {
     "SCHEMAS": "schemas",
     "ReadOptions": "options",
     "Reading": "schemas",
+    "detect_kind": "read",
     "find_files": "files",
+    "read_file": "read",
 }
 
 

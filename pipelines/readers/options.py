@@ -61,7 +61,8 @@ class FileOptions(BaseModel):
     )
     interval_stamps: Literal["start", "end"] | None = Field(
         default=None,
-        description="Which end of a sub-daily read its one time marks. Unset: the start, unless the file shows "
+        description="Which end of a sub-daily read its one time marks. Unset: the start, unless the "
+        "file shows "
         "otherwise.",
     )
     weather_unit: Literal["F", "C", "tenths_C"] | None = Field(

@@ -53,7 +53,8 @@ _TIERS = {
     "time": ("time, time of day, start time, interval start time, interval time", "hour, hour beginning"),
     "end_time": ("end time, interval end time, time ending, hour ending",),
     "days": (
-        "days, number of days, no of days, num days, n days, day count, days in bill, billing days, bill days, "
+        "days, number of days, no of days, num days, n days, day count, days in bill, billing days, "
+        "bill days, "
         "billed days, days billed, days in period, days of service, service days, days in billing period",
     ),
     "usage": (

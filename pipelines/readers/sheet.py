@@ -1,0 +1,139 @@
+"""What CSV, workbooks and Parquet have in common: a grid of cells that has not yet been given a meaning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+HEAD_ROWS = 100
+"""How far down a header is looked for."""
+
+_BATCH_ROWS = 50_000
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's cells. Where values repeat they are held once, so that each is parsed once.
+
+    Attributes:
+        values: Text, or what a Parquet file holds.
+        codes: Each row's place in `values`; None if there is one value for each row.
+    """
+
+    values: pa.Array
+    codes: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, chunks: Sequence[pa.Array]) -> "Column":
+        if not chunks:
+            return cls(pa.array([], pa.string()))
+        joined = pa.chunked_array(chunks).combine_chunks()
+        if pa.types.is_dictionary(joined.type):
+            return cls(joined.dictionary, joined.indices.to_numpy())
+        return cls(joined)
+
+    def distinct(self) -> "Column":
+        """The same cells, with no value held twice."""
+        return self if self.codes is not None else Column.of([_encode(self.values)])
+
+    def texts(self) -> pa.Array:
+        """`values` as text without surrounding space; an empty cell is the empty text."""
+        values = self.values
+        if pa.types.is_floating(values.type):
+            # Whole numbers are often ids, which must not turn into 1e+15.
+            is_whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 2.0**62))
+            whole = pc.if_else(is_whole, values, None).cast(pa.int64()).cast(pa.string())
+            values = pc.coalesce(whole, pc.if_else(pc.is_nan(values), "", values.cast(pa.string())))
+        return pc.utf8_trim_whitespace(values.cast(pa.string())).fill_null("")
+
+    def per_row(self, per_value: np.ndarray) -> np.ndarray:
+        """Spread what is known of each value over the rows."""
+        return per_value if self.codes is None else per_value[self.codes]
+
+    def cells(self, rows: np.ndarray) -> list[str]:
+        """The text of some rows."""
+        values = self.values.take(rows if self.codes is None else self.codes[rows])
+        return list(Column(values).texts().to_pylist())
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows below a header that are not blank.
+
+    Attributes:
+        columns: By position in the header.
+        faults: Why a row's cells cannot be trusted, by line.
+        typed_numbers: The text of cells that a workbook holds as numbers, whose decimal mark is not in doubt.
+    """
+
+    lines: np.ndarray
+    columns: dict[int, Column]
+    faults: dict[int, str] = field(default_factory=dict)
+    typed_numbers: frozenset[str] = frozenset()
+
+
+class Sheet(Protocol):
+    """One table of a file."""
+
+    @property
+    def title(self) -> str | None:
+        """The sheet's name in a workbook."""
+
+    @property
+    def delimiter(self) -> str | None:
+        """What separates the cells of a text file."""
+
+    def head(self) -> list[Row]:
+        """The first `HEAD_ROWS` rows that are not blank."""
+
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+        """The `wanted` columns of the rows below a header of `width` cells."""
+
+
+def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict[int, Column]:
+    """Join batches of the wanted columns. A column that repeats itself is never held in full."""
+    chunks: dict[int, list[pa.Array]] = {position: [] for position in wanted}
+    repeats: dict[int, bool] = {}
+    for batch in batches:
+        for position, array in zip(wanted, batch, strict=True):
+            if position not in repeats:
+                is_text = pa.types.is_string(array.type)
+                repeats[position] = is_text and len(array.unique()) < len(array) / 2
+            chunks[position].append(_encode(array) if repeats[position] else array)
+    return {position: Column.of(chunks.pop(position)) for position in wanted}
+
+
+def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Column]]:
+    """The lines and wanted columns of rows that may be too short."""
+    lines = [np.empty(0, np.int32)]
+    remaining = iter(rows)
+
+    def batches() -> Iterable[list[pa.Array]]:
+        while batch := list(islice(remaining, _BATCH_ROWS)):
+            lines.append(np.array([line for line, _ in batch], np.int32))
+            yield [
+                pa.array([cells[at] if at < len(cells) else "" for _, cells in batch], pa.string())
+                for at in wanted
+            ]
+
+    columns = gather(batches(), wanted)
+    return np.concatenate(lines), columns
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def _encode(array: pa.Array) -> pa.DictionaryArray:
+    if pa.types.is_string(array.type):
+        array = array.fill_null("")
+    elif array.null_count:
+        array = Column(array).texts()
+    return array.dictionary_encode()
