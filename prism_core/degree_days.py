@@ -12,6 +12,9 @@ NORMAL_YEARS = 30
 COMPLETE_YEAR_DAYS = 329
 """Days that a year needs to count as complete: nine in ten, as CalTRACK 2.2.1.2 asks of a baseline."""
 
+MAX_UNSEEN_CALENDAR_DAYS = 3
+"""Calendar days that may be missing from every one of the years averaged."""
+
 _LEAP_DAY = 59
 
 
@@ -30,7 +33,7 @@ def calendar_day(day: Ints) -> Ints:
     year = year_of(day)
     place = day - year_start(year)
     is_common_year = year_start(year + 1) - year_start(year) == 365
-    return place + (is_common_year & (place >= _LEAP_DAY))
+    return np.where(is_common_year & (place >= _LEAP_DAY), place + 1, place)
 
 
 def normal_weights(day: Ints, is_known: Bools, years: tuple[int, int] | None = None) -> Floats:
@@ -45,19 +48,20 @@ def normal_weights(day: Ints, is_known: Bools, years: tuple[int, int] | None = N
         years: The first and last year to draw on. By default, the latest 30 complete years.
 
     Returns:
-        Weights that sum to one, or all zeros when no year is complete.
+        Weights that sum to one, or all zeros when the complete years do not cover the calendar.
     """
     year = year_of(day)
     found, known_days = np.unique(year[is_known], return_counts=True)
-    complete = found[known_days >= COMPLETE_YEAR_DAYS]
+    has_ended = year_start(found + 1) - 1 <= day.max(initial=np.iinfo(np.int64).min)
+    complete = found[(known_days >= COMPLETE_YEAR_DAYS) & has_ended]
     if years is None:
         complete = complete[-NORMAL_YEARS:]
     else:
         complete = complete[(complete >= years[0]) & (complete <= years[1])]
     is_used = is_known & np.isin(year, complete)
     weights = np.zeros(len(day))
-    if is_used.any():
-        place = calendar_day(day[is_used])
+    place = calendar_day(day[is_used])
+    if len(np.unique(place)) >= 365 - MAX_UNSEEN_CALENDAR_DAYS:
         share = np.where(place == _LEAP_DAY, 0.25, 1.0) / np.bincount(place)[place]
         weights[is_used] = share / share.sum()
     return weights

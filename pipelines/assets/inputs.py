@@ -1,0 +1,38 @@
+"""Meters and reads."""
+
+from pipelines.assets.stage import stage
+from pipelines.cleaning.meters import all_meters, one_row_per_meter
+from pipelines.cleaning.reads import BAD_ROW_CODES, clean_reads, settle_periods
+from pipelines.errors import InputError
+from pipelines.step import Step
+from pipelines.tables.declare import Column, Type
+from pipelines.tables.inputs import METERS, READS
+
+__all__ = ["load_reads"]
+
+
+@stage(METERS, READS, main=READS, group="inputs")
+def load_reads(step: Step) -> None:
+    """Read the meter and read files, and settle what each meter used and when."""
+    settings = step.settings
+    meter_files, read_files = step.find("meters"), step.find("reads")
+    if not read_files and (meter_files or not step.find("transformer_loads")):
+        raise InputError(
+            f"{step.run.workspace.folder} has no reads (such as reads.csv, or a folder named reads); "
+            "`prism init` writes templates of the input files"
+        )
+    if step.is_current(meter_files, read_files, settings.reads, settings.fit.level_drivers):
+        return
+
+    listed = one_row_per_meter(step.read(meter_files), step.issues)
+    rows = step.read(read_files, check_bad_share=False)
+    settled = settle_periods(rows, listed, settings.inputs, step.issues)
+    del rows
+    step.file_notes = settled.notes
+    step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
+    cleaned = clean_reads(settled, settings.reads.max_estimated_days, settings.fit.level_drivers, step.issues)
+    del settled
+    meters = all_meters(listed, cleaned, step.issues.table()["meter_id"], step.issues)
+    drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
+    step.replace(meters.table, meters.rows)
+    step.replace(READS.with_columns(drivers), cleaned.periods.to_arrow())

@@ -1,0 +1,79 @@
+"""Weather, from files to degree days and each meter's station."""
+
+import pyarrow as pa
+
+from pipelines.assets.inputs import load_reads
+from pipelines.assets.stage import stage
+from pipelines.step import Step
+from pipelines.tables.weather import (
+    DEGREE_DAY_NORMALS,
+    DEGREE_DAYS,
+    METER_STATIONS,
+    STATIONS,
+    TEMPERATURES,
+    WEATHER,
+)
+from pipelines.weather.assignment import METER_SPANS, assign_stations
+from pipelines.weather.degree_days import monthly_rows, normal_rows, short_normals_warning
+from pipelines.weather.filling import temperature_rows
+from pipelines.weather.observations import observed_days, station_rows
+from pipelines.weather.stations import Stations
+
+__all__ = ["STAGES", "choose_stations", "fill_weather"]
+
+
+@stage(STATIONS, WEATHER, main=WEATHER, group="weather", after=[load_reads])
+def load_weather(step: Step) -> None:
+    """Read the weather and station files."""
+    weather_files, station_files = step.find("weather"), step.find("stations")
+    # The meters decide only what is downloaded, and that is among these files.
+    if step.is_current(weather_files, station_files, on_stages_above=False):
+        return
+    rows = step.read(weather_files)
+    step.replace(STATIONS, station_rows(step.db, rows, step.read(station_files)))
+    step.replace(WEATHER, observed_days(step.db, rows, step.issues))
+
+
+@stage(TEMPERATURES, group="weather", after=[load_weather])
+def fill_weather(step: Step) -> None:
+    """Fill each station's gaps, and choose the days that make its normal year."""
+    normal_years = step.settings.weather.normal_years
+    if step.is_current(normal_years):
+        return
+    stations = Stations.observed(step.db)
+    each = step.progress(range(len(stations)), len(stations), "stations")
+    step.replace(TEMPERATURES)
+    step.append_all(TEMPERATURES, (temperature_rows(stations, s, normal_years, step.issues) for s in each))
+
+
+@stage(DEGREE_DAYS, DEGREE_DAY_NORMALS, group="weather", after=[fill_weather])
+def count_degree_days(step: Step) -> None:
+    """Degree days by month and in a normal year, at every base from 30 to 90 F."""
+    if step.is_current():
+        return
+    stations = Stations.filled(step.db)
+    normals = [normal_rows(stations, station) for station in range(len(stations))]
+    step.replace(DEGREE_DAYS)
+    step.append_all(DEGREE_DAYS, (monthly_rows(stations, station) for station in range(len(stations))))
+    step.replace(DEGREE_DAY_NORMALS)
+    step.append_all(DEGREE_DAY_NORMALS, (rows for rows in normals if rows is not None))
+
+    faults = (short_normals_warning(0 if rows is None else rows["n_years"][0].as_py()) for rows in normals)
+    messages = [f"station {name} {fault}" for name, fault in zip(stations.ids, faults, strict=True) if fault]
+    step.issues.add("short_normals", "flagged", pa.array(messages, pa.string()))
+    if messages:
+        others = f" (and {len(messages) - 1} more stations; see data_issues)" if len(messages) > 1 else ""
+        step.warn(messages[0] + others)
+
+
+@stage(METER_STATIONS, group="weather", after=[load_reads, fill_weather])
+def choose_stations(step: Step) -> None:
+    """Give each meter the station that it names, or else the nearest with enough data."""
+    default = step.settings.weather.default_station
+    if step.is_current(default):
+        return
+    chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues)
+    step.replace(METER_STATIONS, chosen)
+
+
+STAGES = (load_weather, fill_weather, count_degree_days, choose_stations)

@@ -1,0 +1,56 @@
+"""Cancelled bills: a bill and its reversal leave together, so that the reissue counts once."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pipelines.cleaning.periods import Periods, first_of_runs
+from pipelines.issues import Issues
+from prism_core.arrays import Bools, Ints
+
+__all__ = ["drop_cancelled"]
+
+
+def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
+    """The rows to drop, listed in ``issues``. ``standing`` orders rows from superseded to current."""
+    is_first = first_of_runs(periods.meter, periods.start, periods.end)
+    bill = np.cumsum(is_first) - 1
+    first = np.flatnonzero(is_first)
+    stop = np.append(first[1:], len(periods))
+
+    def any_in_bill(rows: Bools) -> Bools:
+        return np.bincount(bill[rows], minlength=len(first)) > 0
+
+    has_both_signs = any_in_bill(periods.usage < 0) & any_in_bill(periods.usage > 0)
+    dropped: list[int] = []
+    for index in np.flatnonzero(has_both_signs | any_in_bill(periods.is_cancelled)):
+        rows = sorted(range(first[index], stop[index]), key=lambda row: standing[row])
+        dropped += _cancelled(periods, rows)
+    cancelled = np.array(sorted(dropped), dtype=np.int64)
+    periods.report(
+        issues, cancelled, "cancelled", "set_aside", "a cancelled bill or its reversal; not counted"
+    )
+    return cancelled
+
+
+def _cancelled(periods: Periods, rows: list[int]) -> list[int]:
+    """Among the rows of one meter and period, given in order of standing."""
+    by_amount = defaultdict(list)
+    for row in rows:
+        by_amount[abs(periods.usage[row])].append(row)
+    dropped = []
+    for same in map(np.array, by_amount.values()):
+        sign, is_marked = np.sign(periods.usage[same]), periods.is_cancelled[same]
+        # Downloads repeat one another, so the most current one has the last word.
+        is_current = periods.file[same] == periods.file[same[-1]]
+        if sign.min() < 0 < sign.max():
+            net = np.sign(sign[is_current].sum())
+            was_billed_before = not is_current.all()
+            is_reissued = net == 0 and was_billed_before and sign[-1] > 0
+            stands = sign > 0 if net > 0 or is_reissued else (sign == net) & (not was_billed_before)
+        else:
+            # An unmarked twin of a marked row is the reissue, unless that was for another amount.
+            is_void = is_marked.any() and (len(by_amount) > 1 or is_marked[is_current].all())
+            stands = np.full(len(same), not is_void)
+        dropped += same[is_marked | ~stands].tolist()
+    return dropped

@@ -1,0 +1,83 @@
+"""The cleaning rules, in their order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines import readers
+from pipelines.cleaning.doubts import drop_electric_zeros, flag_extremes, flag_gaps, flag_negatives
+from pipelines.cleaning.ends import drop_empty_periods, make_ends_exclusive
+from pipelines.cleaning.estimates import merge_estimates
+from pipelines.cleaning.periods import Periods
+from pipelines.cleaning.repeats import resolve_repeats
+from pipelines.cleaning.units import UNKNOWN_FUEL, meter_fuels, meter_units, to_meter_units
+from pipelines.issues import Issues
+from pipelines.readers.options import ReadOptions
+from prism_core.arrays import Bools
+
+__all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "settle_periods"]
+
+BAD_ROW_CODES = ("end_before_start", "no_length", "overlap", "unit_not_convertible")
+"""Causes that speak of a faulty file. Rows that were superseded, cancelled or estimated are not bad."""
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """Accepted periods and, for each of ``periods.meter_ids``, what was learnt about the meter.
+
+    Attributes:
+        notes: By file, what was inferred about its end dates.
+    """
+
+    periods: Periods
+    fuel: pa.Array
+    unit: pa.Array
+    is_net_metered: Bools
+    notes: dict[str, str]
+
+
+def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> Cleaned:
+    """What the files say that each meter used: one unit, exclusive ends, and no day counted twice.
+
+    Args:
+        rows: The rows of every read file, with a ``file`` column.
+        listed: The rows of the meters file, one to a meter; it may be empty.
+    """
+    periods = Periods.from_arrow(_as_periods(rows, listed, options, issues)).sorted()
+    fuel, unit = meter_fuels(periods.meter_ids, listed, rows), meter_units(periods, listed)
+    notes: dict[str, str] = {}
+    periods = make_ends_exclusive(periods, notes)
+    periods = drop_empty_periods(periods, issues)
+    periods = to_meter_units(periods, unit, fuel, options, issues)
+    periods = resolve_repeats(periods, issues)
+    return Cleaned(periods, fuel, unit, np.zeros(len(fuel), dtype=bool), notes)
+
+
+def clean_reads(
+    settled: Cleaned, max_estimated_days: int, level_drivers: tuple[str, ...], issues: Issues
+) -> Cleaned:
+    """The periods that can be fitted: estimates merged, missing reads dropped, and doubts listed."""
+    is_electric = np.asarray(pc.equal(settled.fuel, "electricity"))
+    is_unknown = np.asarray(pc.equal(settled.fuel, UNKNOWN_FUEL))
+    is_level = np.array([name in level_drivers for name in settled.periods.driver_names], dtype=bool)
+
+    flag_gaps(settled.periods, issues)
+    periods = merge_estimates(settled.periods, max_estimated_days, is_level, issues)
+    is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
+    periods = drop_electric_zeros(periods, is_electric & ~is_net_metered, issues)
+    flag_extremes(periods, issues)
+    return replace(settled, periods=periods, is_net_metered=is_net_metered)
+
+
+def _as_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> pa.Table:
+    is_period = pc.equal(rows["shape"], "period")
+    if pc.all(is_period, min_count=0).as_py():
+        return rows
+    zoned = listed.filter(listed["timezone"].is_valid())
+    timezones = dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
+    rows = rows.set_column(rows.schema.get_field_index("file"), "file", rows["file"].cast(pa.string()))
+    derived, found = readers.to_periods(rows.filter(pc.invert(is_period)), timezones, options)
+    issues.extend(found)
+    return pa.concat_tables([rows.filter(is_period), derived], promote_options="permissive")

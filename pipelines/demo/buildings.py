@@ -1,0 +1,132 @@
+"""The demo's synthetic homes and offices, their weather, and a program whose savings are known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from prism_core.arrays import ranges
+from prism_core.batch import Batch, Weather
+from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+
+__all__ = ["PROGRAM", "SAVING", "read_rows", "weather_rows", "write_buildings"]
+
+PROGRAM = "home_retrofit"
+SAVING = 0.12
+DRIFT = 0.03
+"""The standard deviation of a meter's change in level from one year to the next."""
+N_HOMES, N_PARTICIPANTS, N_OFFICES = 150, 40, 6
+STATIONS = pd.DataFrame(
+    {
+        "station_id": ["SYNTH_NORTH", "SYNTH_SOUTH"],
+        "latitude": [40.6, 40.1],
+        "longitude": [-74.6, -74.7],
+    }
+)
+
+
+def write_buildings(folder: Path, seed: int) -> str:
+    """Write the input files, and return their part of prism.toml."""
+    rng = np.random.default_rng(seed)
+    weather = synthetic_weather(len(STATIONS), 2010, 2025, seed=seed)
+    meters, reads = _meters_and_reads(weather, rng)
+
+    homes = [f"home{number:03}" for number in rng.choice(N_HOMES, N_PARTICIPANTS, replace=False) + 1]
+    start = pd.Timestamp("2024-03-01") + pd.to_timedelta(rng.integers(150, size=len(homes)), unit="D")
+    projects = pd.DataFrame(
+        {"program": PROGRAM, "building_id": homes, "start": start, "end": start + pd.Timedelta(days=5)}
+    )
+    works = reads["meter_id"].map(
+        meters.set_index("meter_id")["building_id"].map(dict(zip(homes, start, strict=True)))
+    )
+    share_after = ((reads["end"] - works) / (reads["end"] - reads["start"])).clip(0, 1).fillna(0)
+    meter_year = reads.groupby(["meter_id", reads["start"].dt.year]).ngroup().to_numpy()
+    drift = rng.normal(1, DRIFT / np.sqrt(2), meter_year.max() + 1)[meter_year]
+    reads["usage"] = (reads["usage"] * drift * (1 - SAVING * share_after)).clip(lower=0.1).round(1)
+
+    temperatures = weather_rows(weather, STATIONS["station_id"].tolist())
+    is_lost = (temperatures["station_id"] == "SYNTH_SOUTH") & temperatures["date"].between(
+        "2023-05-02", "2023-05-12"
+    )
+    tables = {
+        "meters": meters,
+        "reads": _with_faults(reads),
+        "projects": projects.sort_values("building_id"),
+        "stations": STATIONS,
+        "weather": temperatures[~is_lost].drop(index=[4000, 4001]),
+    }
+    for name, rows in tables.items():
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    return '[fit]\nholidays = "US"\n'
+
+
+def read_rows(batch: Batch, meter_ids: Sequence[str]) -> pd.DataFrame:
+    """A batch in the layout of a reads file."""
+    return pd.DataFrame(
+        {
+            "meter_id": pd.Categorical.from_codes(batch.series, pd.Index(meter_ids)),
+            "start": batch.start_day.astype("datetime64[D]"),
+            "end": batch.end_day.astype("datetime64[D]"),
+            "usage": batch.usage,
+        }
+    )
+
+
+def weather_rows(weather: Weather, station_ids: Sequence[str]) -> pd.DataFrame:
+    """Weather in the layout of the plain table."""
+    lengths = np.diff(weather.offsets)
+    return pd.DataFrame(
+        {
+            "station_id": np.repeat(station_ids, lengths),
+            "date": ranges(weather.first_day, weather.first_day + lengths).astype("datetime64[D]"),
+            "temp_f": weather.temp_f,
+        }
+    )
+
+
+def _meters_and_reads(weather: Weather, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    homes, offices = (int(seed) for seed in rng.integers(2**31, size=2))
+    electric = synthetic_meters(weather, N_HOMES, first_date="2022-09-01", n_reads=38, seed=homes)
+    # The same seed puts a home's two meters at the same station.
+    gas = synthetic_meters(
+        weather, N_HOMES, kinds=("heating",), first_date="2022-09-01", n_reads=38, seed=homes
+    )
+    daily = synthetic_meters(
+        weather,
+        N_OFFICES,
+        kinds=("both", "cooling", "heating"),
+        first_date="2023-01-01",
+        n_reads=1060,
+        is_daily=True,
+        noise=0.08,
+        autocorrelation=0.5,
+        weekend_share=0.6,
+        seed=offices,
+    )
+    meters, reads = [], []
+    for batch, use_type, fuel, unit, scale in (
+        (electric.batch, "home", "electricity", "kWh", 0.7),
+        (gas.batch, "home", "natural_gas", "therms", 0.05),
+        (daily.batch, "office", "electricity", "kWh", 30.0),
+    ):
+        buildings = [f"{use_type}{number:03}" for number in range(1, len(batch) + 1)]
+        ids = [f"{building}-{fuel.removeprefix('natural_')}" for building in buildings]
+        station_ids = STATIONS["station_id"].to_numpy()[batch.station]
+        about = {"building_id": buildings, "fuel": fuel, "unit": unit, "station_id": station_ids}
+        meters.append(pd.DataFrame({"meter_id": ids, **about, "use_type": use_type}))
+        reads.append(read_rows(replace(batch, usage=batch.usage * scale), ids).astype({"meter_id": str}))
+    return pd.concat(meters, ignore_index=True), pd.concat(reads, ignore_index=True)
+
+
+def _with_faults(reads: pd.DataFrame) -> pd.DataFrame:
+    rows = reads.astype({"start": str, "end": str}).assign(estimated="")
+
+    def bill(meter_id: str, month: str) -> int:
+        return int(rows.index[(rows["meter_id"] == meter_id) & (rows["start"] >= month)][0])
+
+    rows["usage"] *= np.where(rows.index == bill("home001-gas", "2025-01"), 10, 1)
+    rows.loc[bill("home002-gas", "2023-05"), "end"] = "2023-06-36"
+    rows.loc[bill("home003-gas", "2025-02"), "estimated"] = "true"
+    return pd.concat([rows, rows.loc[[bill("home004-electricity", "2025-03")]]])

@@ -1,0 +1,60 @@
+"""The periods that each meter is fitted for: its latest twelve months, and each calendar year it covers."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from prism_core.arrays import Ints, offsets_of, year_of
+from prism_core.batch import Batch
+
+__all__ = ["LATEST", "Periods", "fit_periods"]
+
+LATEST = 0
+YEAR_DAYS = 365
+MAX_MISSING_DAYS = 37
+"""A calendar year is covered if at most this many days are missing (CalTRACK 2.2.1.2)."""
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Period ``i`` is the reads ``first[i]:stop[i]`` of ``meter[i]``, for ``year[i]`` or ``LATEST``."""
+
+    meter: Ints
+    year: Ints
+    first: Ints
+    stop: Ints
+
+    def __len__(self) -> int:
+        return len(self.meter)
+
+    def take(self, periods: Ints) -> Self:
+        return type(self)(self.meter[periods], self.year[periods], self.first[periods], self.stop[periods])
+
+
+def fit_periods(batch: Batch) -> Periods:
+    """In order of meter, with its latest period last. Every meter has that one, even with no reads.
+
+    A read belongs to the period that holds its midpoint, so twelve bills that span 368 days stay twelve.
+    """
+    meter, meters = batch.series, np.arange(len(batch))
+    midpoint = (batch.start_day + batch.end_day - 1) // 2
+    stop = batch.offsets[1:]
+
+    last_end = np.append(0, batch.end_day)[stop]
+    n_latest = np.bincount(meter[midpoint >= (last_end - YEAR_DAYS)[meter]], minlength=len(batch))
+
+    year = year_of(midpoint)
+    is_first = np.ones(len(year), dtype=bool)
+    is_first[1:] = (year[1:] != year[:-1]) | (meter[1:] != meter[:-1])
+    edges = np.append(np.flatnonzero(is_first), len(year))
+    is_covered = np.diff(offsets_of(batch.days)[edges]) >= YEAR_DAYS - MAX_MISSING_DAYS
+    year_first, year_stop = edges[:-1][is_covered], edges[1:][is_covered]
+
+    periods = Periods(
+        meter=np.append(meter[year_first], meters),
+        year=np.append(year[year_first], np.full(len(batch), LATEST)),
+        first=np.append(year_first, stop - n_latest),
+        stop=np.append(year_stop, stop),
+    )
+    return periods.take(np.argsort(periods.meter, kind="stable"))

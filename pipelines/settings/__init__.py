@@ -1,0 +1,49 @@
+"""The settings in prism.toml. The command line and the Dagster UI read them through ``load_settings``."""
+
+from pydantic import field_validator
+
+from pipelines.readers.options import ReadOptions
+from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings, WeatherSettings
+from pipelines.settings.report import ReportSettings
+from pipelines.settings.section import Section
+from pipelines.settings.transformers import TransformerSettings
+from pipelines.settings_file import checked, read_toml
+from pipelines.tables.inputs import READS
+from pipelines.workspace import Workspace
+from prism_core.models.options import FitOptions
+
+__all__ = ["Settings", "load_settings"]
+
+
+class Settings(Section):
+    """All of prism.toml. Every key is optional."""
+
+    fit: FitOptions = FitOptions()
+    inputs: ReadOptions = ReadOptions()
+    reads: ReadsSettings = ReadsSettings()
+    weather: WeatherSettings = WeatherSettings()
+    evaluations: dict[str, EvaluationSettings] = {}  # noqa: RUF012
+    transformers: TransformerSettings = TransformerSettings()
+    refresh: RefreshSettings = RefreshSettings()
+    compute: ComputeSettings = ComputeSettings()
+    report: ReportSettings = ReportSettings()
+
+    @field_validator("fit")
+    @classmethod
+    def _drivers_have_own_names(cls, fit: FitOptions) -> FitOptions:
+        for driver in fit.drivers:
+            if driver.lower() in (column.name for column in READS.columns):
+                raise ValueError(f'drivers cannot include "{driver}", a column of the reads table; rename it')
+        return fit
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        """The extra columns of reads that are loaded: those that the fits or any evaluation name."""
+        named = [getattr(evaluation, "drivers", None) or () for evaluation in self.evaluations.values()]
+        return tuple(dict.fromkeys(name for names in (self.fit.drivers, *named) for name in names))
+
+
+def load_settings(workspace: Workspace) -> Settings:
+    """An unknown key or a bad value raises a ``PrismError`` that names the key."""
+    return checked(Settings, read_toml(workspace.settings_file), workspace.settings_file.name)

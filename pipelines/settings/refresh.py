@@ -1,0 +1,108 @@
+"""The settings of the nightly refresh: cleaning, weather, the schedule and the machine."""
+
+import os
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, field_validator
+
+from pipelines.readers.options import is_timezone
+from pipelines.settings.section import Section
+
+__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings", "WeatherSettings"]
+
+
+def _web_address(address: str) -> str:
+    if not address.startswith(("http://", "https://")):
+        raise ValueError("must begin with http:// or https://")
+    return address
+
+
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+
+
+class ReadsSettings(Section):
+    """How reads are cleaned."""
+
+    max_bad_share: float = Field(default=0.25, ge=0, le=1)
+    """The run fails when a larger share of an input's rows is bad, leaving out its one worst meter."""
+    max_estimated_days: int = Field(default=70, ge=1)
+    """The longest period that estimated reads and the actual read after them may be merged into."""
+
+
+class WeatherSettings(Section):
+    """Where temperatures come from, and which years are normal."""
+
+    download: bool = False
+    """Fetch GHCN-Daily from NOAA for the meters' stations."""
+    base_url: WebAddress = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
+    """Where to download from."""
+    normal_years: tuple[int, int] | None = None
+    """The first and last year of the normal period, such as [1991, 2020]. Unset: the latest 30 on hand."""
+    default_station: str | None = None
+    """The station of meters that have none and no coordinates. Unset: the only station, if there is one."""
+
+    @field_validator("normal_years")
+    @classmethod
+    def _years_are_in_order(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
+        if years is not None and years[0] > years[1]:
+            raise ValueError("give the first year and then the last, such as [1991, 2020]")
+        return years
+
+
+class RefreshSettings(Section):
+    """When the refresh runs, and what it watches for."""
+
+    time: str = "02:30"
+    """When `prism ui` starts the nightly refresh, on the 24-hour clock."""
+    timezone: str = "UTC"
+    """The zone of that time, such as "America/Chicago"."""
+    wait_minutes: float = Field(default=60, ge=0)
+    """How long a run waits for another on the same results folder before it stops."""
+    webhook: WebAddress | None = Field(default=None, exclude=True)
+    """An address that is sent a JSON message when a run fails."""
+    stale_weather_days: int = Field(default=10, ge=0)
+    """Warn when a station's weather ends this many days before its meters' reads."""
+    silent_meter_days: int = Field(default=14, ge=0)
+    """Warn when a meter's next read is this many days late, beyond twice its usual length."""
+    failed_fit_jump: float = Field(default=0.05, ge=0, le=1)
+    """Warn when the share of meters with no fit rises by more than this from one run to the next."""
+
+    @field_validator("time")
+    @classmethod
+    def _time_is_on_the_clock(cls, time: str) -> str:
+        hour, _, minute = time.partition(":")
+        if not (hour.isdecimal() and minute.isdecimal() and int(hour) < 24 and int(minute) < 60):
+            raise ValueError(f'"{time}" is not a time of day; write it like "02:30"')
+        return time
+
+    @field_validator("timezone")
+    @classmethod
+    def _timezone_exists(cls, timezone: str) -> str:
+        if not is_timezone(timezone):
+            raise ValueError(f'"{timezone}" is not a time zone; use a name such as "America/Chicago"')
+        return timezone
+
+    @property
+    def cron(self) -> str:
+        hour, minute = map(int, self.time.split(":"))
+        return f"{minute} {hour} * * *"
+
+
+class ComputeSettings(Section):
+    """Where the work is done. None of this changes a result."""
+
+    workers: int | None = Field(default=None, ge=1)
+    """Threads on this machine. Unset: one for each core."""
+    shard_reads: int = Field(default=50_000, ge=1)
+    """About how many reads make one piece of work."""
+    database_memory_mb: int = Field(default=1000, ge=200)
+    """Memory that DuckDB may use before it spills to disk."""
+    scheduler: str | None = None
+    """A Dask scheduler to send the work to, such as "tcp://dask:8786". Needs the dask extra."""
+    scheduler_timeout_seconds: float = Field(default=30, gt=0)
+    """How long to wait for that scheduler to answer, or to have a worker."""
+
+    @property
+    def n_workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1

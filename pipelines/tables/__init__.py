@@ -1,0 +1,3 @@
+"""Every table and view, each declared once. ``catalogue`` lists them all."""
+
+__all__: list[str] = []

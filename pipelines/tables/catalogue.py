@@ -1,0 +1,17 @@
+"""Every table, by the section of the reference that describes it."""
+
+from pipelines.tables import evaluations, fits, inputs, operations, transformers, weather
+from pipelines.tables.declare import Table
+
+__all__ = ["SECTIONS", "TABLES"]
+
+SECTIONS: dict[str, tuple[Table, ...]] = {
+    "Meters and reads": inputs.TABLES,
+    "Weather": weather.TABLES,
+    "Fits": fits.TABLES,
+    "Evaluations": evaluations.TABLES,
+    "Transformers": transformers.TABLES,
+    "Runs": operations.TABLES,
+}
+
+TABLES = tuple(table for section in SECTIONS.values() for table in section)

@@ -1,0 +1,5 @@
+"""The tables of evaluations."""
+
+from pipelines.tables.declare import Table
+
+TABLES: tuple[Table, ...] = ()

@@ -1,0 +1,79 @@
+"""The user's meters and reads as accepted, and the account of everything that was not."""
+
+from pipelines.tables.common import END_DATE, FILE, LINE, METER_ID, START_DATE, UNIT, USAGE
+from pipelines.tables.declare import Column, Table, Type
+
+__all__ = ["DATA_ISSUES", "INPUT_FILES", "LATITUDE", "LONGITUDE", "METERS", "READS", "TABLES"]
+
+LATITUDE = Column("latitude", Type.NUMBER, "North of the equator.", "degrees", True, -90, 90)
+LONGITUDE = Column("longitude", Type.NUMBER, "East of Greenwich.", "degrees", True, -180, 180)
+_STAGE = Column("stage", Type.TEXT, "The step of the pipeline that wrote this row.")
+
+METERS = Table(
+    "meters",
+    "One row per meter that is listed or has reads. The other columns of the meters file follow these.",
+    (
+        METER_ID,
+        Column("building_id", Type.TEXT, "The building that it serves.", nullable=True),
+        Column("fuel", Type.TEXT, "What it measures; 'unknown' if no file says."),
+        UNIT,
+        Column("station_id", Type.TEXT, "The station that the meters file names.", nullable=True),
+        LATITUDE,
+        LONGITUDE,
+        Column("timezone", Type.TEXT, "The zone at whose midnight its days break.", nullable=True),
+        Column("is_aggregate", Type.FLAG, "It is a utility's sales, billed in cycles through the month."),
+        Column("is_net_metered", Type.FLAG, "It exports: some of its electric reads are negative."),
+    ),
+    key=("meter_id",),
+)
+
+READS = Table(
+    "reads",
+    "One row per accepted period of use. A meter's periods never overlap. Driver columns follow these.",
+    (
+        METER_ID,
+        START_DATE,
+        END_DATE,
+        Column("days", Type.INTEGER, "The length of the period.", "days", at_least=1),
+        USAGE,
+        UNIT,
+        Column("estimated", Type.FLAG, "Estimated reads were merged into this one."),
+        Column("end_was_inclusive", Type.FLAG, "The file gave the last day, and not the day after it."),
+        FILE,
+        LINE,
+        Column("n_rows", Type.INTEGER, "Input rows summed into this period.", at_least=0),
+    ),
+    key=("meter_id", "start_date"),
+    ordered=(("start_date", "end_date"),),
+)
+
+DATA_ISSUES = Table(
+    "data_issues",
+    "One row per input row or meter that was changed, set aside or doubted.",
+    (
+        FILE.optional,
+        LINE.optional,
+        METER_ID.optional,
+        Column("code", Type.TEXT, "A stable name for the cause."),
+        Column(
+            "action", Type.TEXT, "What was done: set_aside, skipped, merged, changed, waiting or flagged."
+        ),
+        Column("message", Type.TEXT, "The cause in words."),
+        _STAGE,
+    ),
+)
+
+INPUT_FILES = Table(
+    "input_files",
+    "One row per file that the results rest on.",
+    (
+        FILE,
+        Column("input", Type.TEXT, "What it was read as: reads, meters, weather and so on."),
+        Column("sha256", Type.TEXT, "The hash of its bytes."),
+        Column("n_rows", Type.INTEGER, "Rows of data found in it.", at_least=0),
+        Column("notes", Type.TEXT, "What was inferred about its layout, one finding to a line."),
+        _STAGE,
+    ),
+)
+
+TABLES = (METERS, READS, DATA_ISSUES, INPUT_FILES)

@@ -1,0 +1,66 @@
+"""The record of runs, and the pipeline's own bookkeeping."""
+
+from pipelines.tables.common import METER_ID, PERIOD
+from pipelines.tables.declare import Column, Table, Type
+
+__all__ = ["DATABASE_FORMAT", "FINGERPRINTS", "RUNS", "STAGES", "TABLES"]
+
+RUNS = Table(
+    "runs",
+    "One row per run. A failed run publishes nothing, so its row appears with the next run that succeeds.",
+    (
+        Column("run_id", Type.TEXT, "Dagster's id for the run."),
+        Column("job", Type.TEXT, "The job that ran."),
+        Column("status", Type.TEXT, "How it ended.", one_of=("published", "failed")),
+        Column("error", Type.TEXT, "Why it failed.", nullable=True),
+        Column("started_at", Type.TIME, "When it began.", "UTC"),
+        Column("finished_at", Type.TIME, "When its last table was written.", "UTC"),
+        Column("version", Type.TEXT, "The product's version, and a hash of its code."),
+        Column("settings", Type.TEXT, "Every setting in force, as JSON."),
+        Column("input_hashes", Type.TEXT, "Each input file's SHA-256, as JSON."),
+        Column("changed_files", Type.TEXT, "Files added, changed or removed since the run before, as JSON."),
+        Column("n_meters", Type.INTEGER, "Meters.", at_least=0),
+        Column("n_reads", Type.INTEGER, "Accepted reads.", at_least=0),
+        Column("n_fitted", Type.INTEGER, "Meters with a fit for the latest period.", at_least=0),
+        Column("n_refitted", Type.INTEGER, "Meters that this run had to fit again.", at_least=0),
+        Column("n_issues", Type.INTEGER, "Rows of data_issues.", at_least=0),
+        Column("last_read_date", Type.DATE, "The end of the newest read.", nullable=True),
+        Column("stage_seconds", Type.TEXT, "The time that each stage took, as JSON."),
+        Column("warnings", Type.TEXT, "The run's warnings, as JSON."),
+    ),
+    key=("run_id",),
+    is_history=True,
+)
+
+DATABASE_FORMAT = Table(
+    "database_format",
+    "One row: the version of this file's layout.",
+    (Column("format_version", Type.INTEGER, "A release refuses a version newer than its own."),),
+)
+
+STAGES = Table(
+    "stages",
+    "One row per stage that has run: what its tables were last built from.",
+    (
+        Column("stage", Type.TEXT, "The stage."),
+        Column("signature", Type.TEXT, "A hash of its files, its settings, the code and the stages above."),
+        Column("upstream", Type.TEXT, "The signatures of the stages above at the time, as JSON."),
+        Column("warnings", Type.TEXT, "Its warnings, as JSON. They stand until it is built again."),
+    ),
+    key=("stage",),
+    is_internal=True,
+)
+
+FINGERPRINTS = Table(
+    "fingerprints",
+    "One row per stored fit: a hash of everything that it depends on.",
+    (
+        Column("stage", Type.TEXT, "The stage that made the fit."),
+        METER_ID,
+        PERIOD,
+        Column("fingerprint", Type.INTEGER, "The hash."),
+    ),
+    is_internal=True,
+)
+
+TABLES = (RUNS, DATABASE_FORMAT, STAGES, FINGERPRINTS)

@@ -1,0 +1,84 @@
+"""A table's pandera schema, and the check that every row passes before it is written."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeAlias
+
+import pandas as pd
+import pandera.pandas as pandera
+import pyarrow as pa
+from pandera.errors import SchemaErrors
+
+from pipelines.errors import PrismError
+from pipelines.tables.declare import Column, Table
+
+__all__ = ["Rows", "TableCheckError", "conform", "pandera_schema", "validate"]
+
+Rows: TypeAlias = pa.Table | pd.DataFrame | Mapping[str, Any]
+
+
+class TableCheckError(PrismError):
+    """Rows broke their table's declared rules, so none of them was written."""
+
+    def __init__(self, table: Table, cause: str) -> None:
+        super().__init__(f"the table {table.name} failed its check: {cause}")
+        self.table = table
+
+
+@cache
+def pandera_schema(table: Table) -> pandera.DataFrameSchema:
+    return pandera.DataFrameSchema(
+        {column.name: _pandera_column(column) for column in table.columns},
+        checks=[_in_order(low, high) for low, high in table.ordered],
+        strict=True,
+        name=table.name,
+        description=table.description,
+    )
+
+
+def conform(table: Table, rows: Rows) -> pa.Table:
+    """The declared columns of ``rows``, in their declared types. NaN becomes null.
+
+    Day numbers serve as dates, and dictionary arrays as text.
+    """
+    names = rows.column_names if isinstance(rows, pa.Table) else rows.keys()
+    if missing := [column.name for column in table.columns if column.name not in names]:
+        raise TableCheckError(table, f"it lacks the columns {', '.join(missing)}")
+    return pa.table([_cast(rows[field.name], field.type) for field in table.arrow_schema], table.arrow_schema)
+
+
+def validate(table: Table, rows: pa.Table) -> None:
+    """Raise ``TableCheckError`` unless the conformed rows keep the table's rules."""
+    try:
+        pandera_schema(table).validate(rows.to_pandas(types_mapper=pd.ArrowDtype), lazy=True, inplace=True)
+    except SchemaErrors as errors:
+        cases = errors.failure_cases.drop_duplicates(["check"]).head(3)
+        causes = (f"{case.column} = {case.failure_case} breaks {case.check}" for case in cases.itertuples())
+        raise TableCheckError(table, "; ".join(causes)) from None
+
+
+def _cast(values: Any, to: pa.DataType) -> pa.Array | pa.ChunkedArray:
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        values = pa.array(values, from_pandas=True)
+    if pa.types.is_date32(to) and pa.types.is_integer(values.type):
+        values = values.cast(pa.int32())
+    return values.cast(to)
+
+
+def _pandera_column(column: Column) -> pandera.Column:
+    checks = []
+    if column.at_least is not None:
+        checks.append(pandera.Check.ge(column.at_least))
+    if column.at_most is not None:
+        checks.append(pandera.Check.le(column.at_most))
+    if column.one_of:
+        checks.append(pandera.Check.isin(column.one_of))
+    return pandera.Column(
+        pd.ArrowDtype(column.type.arrow), checks, nullable=column.nullable, description=column.comment
+    )
+
+
+def _in_order(low: str, high: str) -> pandera.Check:
+    return pandera.Check(
+        lambda rows: not (rows[low] > rows[high]).any(), name=f"{low} <= {high}", error=f"{low} <= {high}"
+    )

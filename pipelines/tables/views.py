@@ -1,0 +1,5 @@
+"""Views for the usual questions."""
+
+from pipelines.tables.declare import View
+
+VIEWS: tuple[View, ...] = ()

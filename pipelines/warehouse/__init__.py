@@ -1,0 +1,3 @@
+"""The working database, and how it becomes the published one."""
+
+__all__: list[str] = []

@@ -1,0 +1,58 @@
+"""Opening a database, and the version stamp that says whether this release may."""
+
+from pathlib import Path
+
+import duckdb
+
+from pipelines.errors import PrismError
+from pipelines.workspace import Workspace
+
+__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_version", "open_published"]
+
+Connection = duckdb.DuckDBPyConnection
+
+FORMAT_VERSION = 1
+
+_OFFLINE = {"autoinstall_known_extensions": "false", "python_enable_replacements": "false"}
+
+
+def connect(path: Path, **config: str) -> Connection:
+    """Open a database for writing, in a storage format that DuckDB 1.5 clients can read."""
+    db = duckdb.connect(path, config={**_OFFLINE, "storage_compatibility_version": "v1.5.0", **config})
+    db.execute("set enable_progress_bar = false")
+    return db
+
+
+def open_published(workspace: Workspace) -> Connection:
+    """Open the published results read-only, with no access to any other file."""
+    path = workspace.require_published()
+    try:
+        db = duckdb.connect(path, read_only=True, config={**_OFFLINE, "enable_external_access": "false"})
+    except duckdb.Error as error:
+        raise PrismError(
+            f"{path} cannot be opened: {error}\n"
+            "If another program has it open for writing, close that. Otherwise `prism run` publishes it anew."
+        ) from error
+    try:
+        format_version(db, path)
+    except PrismError:
+        db.close()
+        raise
+    db.execute("set enable_progress_bar = false")
+    return db
+
+
+def format_version(db: Connection, path: Path) -> int:
+    """The database's stamp. A newer one than ours, or none, is refused."""
+    try:
+        [(found,)] = db.execute("select max(format_version) from database_format").fetchall()
+    except duckdb.CatalogException:
+        found = None
+    if found is None:
+        raise PrismError(f"{path} was not written by prism-pipeline; move it, or choose another --out")
+    if found > FORMAT_VERSION:
+        raise PrismError(
+            f"{path} has format version {found}, and this release knows only up to {FORMAT_VERSION}; "
+            "it was left untouched. Upgrade prism-pipeline, or choose another --out"
+        )
+    return int(found)

@@ -1,0 +1,32 @@
+"""One run at a time. The operating system holds the lock, so a dead run's never blocks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from filelock import FileLock, Timeout
+
+from pipelines.errors import PrismError
+from pipelines.workspace import Workspace
+
+__all__ = ["run_lock"]
+
+
+@contextmanager
+def run_lock(workspace: Workspace, wait_minutes: float, say: Callable[[str], None]) -> Iterator[None]:
+    workspace.out.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(workspace.out / ".lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say(f"Another run is writing to {workspace.out}; waiting for it to end")
+        try:
+            lock.acquire(timeout=60 * wait_minutes)
+        except Timeout:
+            raise PrismError(
+                f"another run is still writing to {workspace.out}; try again when it has ended, "
+                "or raise refresh.wait_minutes"
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,37 @@
+"""Replacing the published database all at once."""
+
+import os
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
+__all__ = ["aside", "publish_copy"]
+
+
+def aside(path: Path, why: str) -> Path:
+    """A name under which to keep a file that is in the way."""
+    return path.with_name(f"{path.name}.{why}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}")
+
+
+def publish_copy(closed_database: Path, published: Path, scratch: Path) -> None:
+    """Copy, flush to disk, then rename. Sessions that are open on the old file keep the old data."""
+    copy = scratch / published.name
+    shutil.copyfile(closed_database, copy)
+    _flush(copy)
+    # DuckDB would replay this log, which belongs to the old file, onto the new one.
+    if (log := write_ahead_log(published)).exists():
+        log.rename(aside(log, "stale"))
+    copy.replace(published)
+    _flush(published.parent)
+
+
+def write_ahead_log(database: Path) -> Path:
+    return database.with_name(database.name + ".wal")
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,62 @@
+"""Creating the declared tables and views, and carrying history into a new database."""
+
+from contextlib import closing
+from pathlib import Path
+
+from pipelines.sql import identifier, literal
+from pipelines.tables.catalogue import TABLES
+from pipelines.tables.declare import comment_on
+from pipelines.tables.operations import DATABASE_FORMAT
+from pipelines.tables.views import VIEWS
+from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version
+from pipelines.warehouse.fetch import lent
+
+__all__ = ["copy_history", "create_tables", "create_views"]
+
+
+def create_tables(db: Connection) -> None:
+    db.begin()
+    db.execute("create schema internal")
+    for table in TABLES:
+        db.execute(table.ddl())
+    db.execute(f"insert into {DATABASE_FORMAT.sql_name} values (?)", [FORMAT_VERSION])
+    db.commit()
+
+
+def create_views(db: Connection) -> None:
+    """Create every view anew, so that it takes in the columns that the user's files have today."""
+    stored = db.execute(
+        "select table_name, column_name, comment from duckdb_columns() where schema_name = 'main'"
+    ).fetchall()
+    for view in VIEWS:
+        name = identifier(view.name)
+        db.execute(f"create or replace view {name} as {view.query}")
+        db.execute(f"comment on view {name} is {literal(view.description)}")
+        comments = {
+            column: comment
+            for source in reversed(view.sources)
+            for table, column, comment in stored
+            if table == source.name
+        } | {column.name: column.comment for column in view.columns}
+        for column in db.sql(f"from {name}").columns:
+            db.execute(comment_on(name, column, comments.get(column, "An attribute from the meters file.")))
+
+
+def copy_history(db: Connection, source: Path, shown_as: Path) -> None:
+    """Fill the history tables from another database, all or nothing.
+
+    Columns are matched by name, so a later release may add nullable columns and tables with no migration.
+    """
+    with closing(connect(source)) as old:
+        format_version(old, shown_as)
+        present = {name for (name,) in old.execute("select table_name from duckdb_tables()").fetchall()}
+        db.begin()
+        try:
+            for table in TABLES:
+                if table.is_history and table.name in present:
+                    with lent(db, old_rows=old.sql(f"from {table.sql_name}").to_arrow_reader()):
+                        db.execute(f"insert into {table.sql_name} by name from old_rows")
+        except BaseException:
+            db.rollback()
+            raise
+        db.commit()

@@ -1,0 +1,164 @@
+"""The working database: reused when it can be trusted, rebuilt when it cannot."""
+
+import shutil
+from contextlib import closing, suppress
+from enum import Enum, auto
+from pathlib import Path
+
+import duckdb
+
+from pipelines.errors import PrismError
+from pipelines.settings.refresh import ComputeSettings
+from pipelines.version import build_version
+from pipelines.warehouse.connect import FORMAT_VERSION, connect, format_version
+from pipelines.warehouse.publish import aside, publish_copy, write_ahead_log
+from pipelines.warehouse.schema import copy_history, create_tables
+from pipelines.warehouse.seal import Seal, file_state
+from pipelines.workspace import Workspace
+
+__all__ = ["Start", "Warehouse"]
+
+
+class Start(Enum):
+    """What a run builds on."""
+
+    LAST_RUN = auto()
+    NOTHING = auto()
+    PUBLISHED = auto()
+
+
+class Warehouse:
+    """The open working database of one run. The caller holds the workspace's lock.
+
+    Attributes:
+        db: The connection.
+        scratch: An empty folder on the same disk, removed on closing.
+        notices: What the user should hear about the state in which the files were found.
+    """
+
+    def __init__(self, workspace: Workspace, start: Start, compute: ComputeSettings) -> None:
+        self._published = workspace.published
+        self._working = workspace.work / "working.duckdb"
+        self._seal_file = workspace.work / "seal.json"
+        self.scratch = workspace.work / "scratch"
+        self.notices: list[str] = []
+        self._version = build_version()
+        self._is_published = False
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.mkdir(parents=True)
+
+        if start is Start.PUBLISHED:
+            workspace.require_published()
+        try:
+            self._prepare(start)
+        except BaseException:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            raise
+        self._published_state = file_state(self._published)
+        self._seal_file.unlink(missing_ok=True)
+        self.db = connect(
+            self._working,
+            memory_limit=f"{compute.database_memory_mb}MB",
+            threads=str(compute.n_workers),
+            temp_directory=str(self.scratch / "spill"),
+            # One checkpoint, on closing, compresses each table once.
+            checkpoint_threshold="1GB",
+        )
+        if write_ahead_log(self._published).exists():
+            self.notices.append(
+                f"someone wrote to {self._published.name}; their changes are not kept, and their "
+                f"log is moved aside as {self._published.name}.wal.stale-*"
+            )
+
+    def publish(self) -> None:
+        """Close the database and make it the published one."""
+        # Closing alone would swallow a failed checkpoint, and leave committed rows in the log only.
+        self.db.execute("checkpoint")
+        self.db.close()
+        publish_copy(self._working, self._published, self.scratch)
+        self._published_state = file_state(self._published)
+        self._is_published = True
+
+    def distrust(self) -> None:
+        """Have the next run rebuild everything."""
+        self._version = ""
+
+    def close(self) -> None:
+        with suppress(duckdb.Error):
+            self.db.close()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        if not write_ahead_log(self._working).exists():
+            seal = Seal(file_state(self._working), self._published_state, self._version, self._is_published)
+            with suppress(OSError):
+                seal.write(self._seal_file)
+
+    def _prepare(self, start: Start) -> None:
+        seal = Seal.read(self._seal_file)
+        is_intact = (
+            seal is not None
+            and seal.version == self._version
+            and seal.working == file_state(self._working)
+            and seal.published == file_state(self._published)
+            and self._opens()
+        )
+        if start is Start.PUBLISHED and not (is_intact and seal and seal.is_published):
+            self._restore()
+        elif start is Start.NOTHING or not is_intact:
+            self._rebuild()
+
+    def _opens(self) -> bool:
+        try:
+            with closing(connect(self._working)) as db:
+                return format_version(db, self._working) == FORMAT_VERSION
+        except duckdb.Error:
+            return False
+
+    def _restore(self) -> None:
+        """Work on a copy of the published results, and not on what a failed refresh left half done."""
+        copy = self._copy_of_published()
+        with closing(connect(copy)) as db:
+            if format_version(db, self._published) < FORMAT_VERSION:
+                raise PrismError(f"{self._published} is of an older format; `prism run` brings it up to date")
+        self._install(copy)
+        self.distrust()
+
+    def _rebuild(self) -> None:
+        """Start from empty tables, with the history of whichever database can still be read."""
+        fresh = self.scratch / "fresh.duckdb"
+        with closing(connect(fresh)) as db:
+            create_tables(db)
+            if not self._inherit_published(db) and self._working.exists():
+                with suppress(duckdb.Error, OSError):
+                    copy_history(db, self._working, self._working)
+            db.execute("checkpoint")
+        self._install(fresh)
+
+    def _inherit_published(self, db: duckdb.DuckDBPyConnection) -> bool:
+        if not self._published.exists():
+            return False
+        copy = self._copy_of_published()
+        try:
+            copy_history(db, copy, self._published)
+        except (duckdb.Error, OSError) as error:
+            if _is_out_of_room(error):
+                raise
+            kept = copy.rename(aside(self._published, "damaged"))
+            self.notices.append(f"{self._published.name} could not be read; it is kept as {kept.name}")
+            return False
+        copy.unlink()
+        return True
+
+    def _copy_of_published(self) -> Path:
+        # A copy opens even while someone holds the published file for writing.
+        return shutil.copyfile(self._published, self.scratch / "copy.duckdb")
+
+    def _install(self, database: Path) -> None:
+        self._seal_file.unlink(missing_ok=True)
+        write_ahead_log(self._working).unlink(missing_ok=True)
+        database.replace(self._working)
+
+
+def _is_out_of_room(error: Exception) -> bool:
+    return isinstance(error, duckdb.OutOfMemoryException) or any(
+        words in str(error) for words in ("No space left", "File too large", "quota exceeded")
+    )

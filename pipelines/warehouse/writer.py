@@ -1,0 +1,75 @@
+"""Writing rows to a declared table, in bounded batches, each checked first."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+
+from pipelines.sql import identifier
+from pipelines.tables.declare import Table
+from pipelines.tables.validate import Rows, TableCheckError, conform, validate
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_arrays, lent
+
+__all__ = ["Writer"]
+
+BATCH_ROWS = 245_760
+"""Two of DuckDB's row groups. Smaller pieces are gathered, since each check and insert has a fixed cost."""
+
+
+class Writer:
+    """Writes on one connection, and remembers what it wrote.
+
+    Attributes:
+        n_written: Rows checked and written, by table name.
+    """
+
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+        self._waiting: dict[Table, list[pa.Table]] = {}
+        self.n_written: Counter[str] = Counter()
+
+    def create(self, table: Table) -> None:
+        self._waiting.pop(table, None)
+        self._db.execute(table.ddl())
+
+    def append(self, table: Table, rows: Rows) -> None:
+        """The rows may wait in memory until ``flush``."""
+        pieces = [rows]
+        if isinstance(rows, pa.Table):
+            pieces = [rows.slice(first, BATCH_ROWS) for first in range(0, len(rows), BATCH_ROWS)]
+        for piece in pieces:
+            waiting = self._waiting.setdefault(table, [])
+            waiting.append(conform(table, piece))
+            if sum(map(len, waiting)) >= BATCH_ROWS:
+                self._insert(table)
+
+    def flush(self) -> None:
+        for table in self._waiting:
+            self._insert(table)
+
+    def check_keys(self) -> None:
+        for table in self._waiting:
+            if table.key and (repeated := self._repeated_key(table)):
+                raise TableCheckError(table, f"more than one row has {', '.join(table.key)} = {repeated}")
+
+    def _insert(self, table: Table) -> None:
+        pieces, self._waiting[table] = self._waiting[table], []
+        if not any(map(len, pieces)):
+            return
+        rows = pa.concat_tables(pieces)
+        validate(table, rows)
+        with lent(self._db, new_rows=rows):
+            self._db.execute(f"insert into {table.sql_name} by name from new_rows")
+        self.n_written[table.name] += len(rows)
+
+    def _repeated_key(self, table: Table) -> tuple[object, ...] | None:
+        key = ", ".join(map(identifier, table.key))
+        # Sorting the keys' hashes takes far less time and memory than grouping by the keys.
+        hashes = fetch_arrays(self._db, f"select hash({key}) as hash from {table.sql_name}")["hash"]
+        hashes = np.sort(hashes)
+        if not (hashes[1:] == hashes[:-1]).any():
+            return None
+        return self._db.execute(
+            f"select {key} from {table.sql_name} group by all having count(*) > 1"
+        ).fetchone()

@@ -1,0 +1,3 @@
+"""From the rows of weather files to filled temperatures, degree days, and each meter's station."""
+
+__all__: list[str] = []

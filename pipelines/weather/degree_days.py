@@ -1,0 +1,59 @@
+"""The rows of ``degree_days`` and ``degree_day_normals``, one station at a time."""
+
+import numpy as np
+import pyarrow as pa
+
+from pipelines.weather.stations import Stations
+from prism_core.arrays import year_of
+from prism_core.degree_days import cooling_degree_days, heating_degree_days, normal_degree_days
+
+__all__ = ["monthly_rows", "normal_rows", "short_normals_warning"]
+
+BASES_F = np.arange(30.0, 91.0)
+FEW_YEARS = 10
+
+
+def monthly_rows(stations: Stations, station: int) -> pa.Table:
+    record = stations.record(station)
+    is_known = ~np.isnan(record.temp_f)
+    temp_f = record.temp_f[is_known, np.newaxis]
+    month_of_day = record.days[is_known].astype("datetime64[D]").astype("datetime64[M]")
+    month, first, n_days = np.unique(month_of_day, return_index=True, return_counts=True)
+    first_date = month.astype("datetime64[D]")
+    length = ((month + 1).astype("datetime64[D]") - first_date).astype(np.int64)
+    return pa.table(
+        {
+            "station_id": pa.repeat(stations.ids[station], len(month) * len(BASES_F)),
+            "month": np.repeat(first_date, len(BASES_F)),
+            "base_f": np.tile(BASES_F, len(month)),
+            "hdd": np.add.reduceat(heating_degree_days(temp_f, BASES_F), first).ravel(),
+            "cdd": np.add.reduceat(cooling_degree_days(temp_f, BASES_F), first).ravel(),
+            "n_days": np.repeat(n_days, len(BASES_F)),
+            "is_complete": np.repeat(n_days == length, len(BASES_F)),
+        }
+    )
+
+
+def normal_rows(stations: Stations, station: int) -> pa.Table | None:
+    """None if the station has no complete year."""
+    weather = stations.weather.take(np.array([station]))
+    years = np.unique(year_of(stations.record(station).days[weather.normal_weight > 0]))
+    if not len(years):
+        return None
+    hdd, cdd = normal_degree_days(weather.temp_f, weather.normal_weight, BASES_F)
+    about = {
+        "station_id": stations.ids[station],
+        "first_year": years[0],
+        "last_year": years[-1],
+        "n_years": len(years),
+    }
+    repeated = {name: pa.repeat(value, len(BASES_F)) for name, value in about.items()}
+    return pa.table({"base_f": BASES_F, "hdd": hdd, "cdd": cdd} | repeated)
+
+
+def short_normals_warning(n_years: int) -> str | None:
+    if n_years == 0:
+        return "has no complete year of temperatures in the normal period, so its meters have no NAC"
+    if n_years < FEW_YEARS:
+        return f"has normals from only {n_years} year{'s' * (n_years > 1)}; NAC is steadier with {FEW_YEARS}"
+    return None
