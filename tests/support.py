@@ -1,0 +1,57 @@
+"""Small synthetic workspaces, and real runs on them."""
+
+from contextlib import closing
+
+import duckdb
+import pandas as pd
+
+from pipelines.demo.buildings import read_rows, weather_rows
+from pipelines.jobs import refresh
+from pipelines.tables.catalogue import TABLES
+from pipelines.workspace import Workspace
+from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+
+WEATHER = synthetic_weather(2, 2020, 2024, seed=1)
+STATION_IDS = ["A", "B"]
+
+
+def synthetic_inputs(n_meters=8, **options):
+    """Frames for meters, reads and weather, and the truth behind them."""
+    truth = synthetic_meters(WEATHER, n_meters, **options)
+    ids = [f"m{number:02}" for number in range(n_meters)]
+    stations = [STATION_IDS[station] for station in truth.batch.station]
+    meters = pd.DataFrame({"meter_id": ids, "fuel": "electricity", "unit": "kWh", "station_id": stations})
+    reads = read_rows(truth.batch, ids).astype({"meter_id": str})
+    reads["usage"] = reads["usage"].round(2)
+    return {"meters": meters, "reads": reads, "weather": weather_rows(WEATHER, STATION_IDS)}, truth
+
+
+def write_workspace(folder, settings="", **inputs):
+    """Each input is a frame, or a file's text. A double underscore in its name makes a folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in inputs.items():
+        path = folder / f"{name.replace('__', '/')}.csv"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(content if isinstance(content, str) else content.to_csv(index=False))
+    (folder / "prism.toml").write_text(settings)
+    return Workspace.at(folder)
+
+
+def run_workspace(folder, settings="", **inputs):
+    workspace = write_workspace(folder, settings, **inputs)
+    refresh(workspace)
+    return workspace
+
+
+def query(workspace, sql, *parameters):
+    with closing(duckdb.connect(workspace.published, read_only=True)) as db:
+        return db.execute(sql, parameters).fetchall()
+
+
+def results(workspace):
+    """Every table that follows from the inputs alone, as sorted rows."""
+    return {
+        table.name: query(workspace, f"from {table.sql_name} order by all")
+        for table in TABLES
+        if not (table.is_history or table.is_internal)
+    }
