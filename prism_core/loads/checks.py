@@ -1,0 +1,104 @@
+"""Refusing input from which class curves cannot be had."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import eigvalsh, null_space
+from scipy.stats import chi2
+
+from prism_core.arrays import Floats, Ints
+
+__all__ = ["LoadsError", "check_loads", "check_misreporting", "check_separable", "least_contrast"]
+
+_LEAST_CONTRAST = 0.04
+"""Below this, mixes differ by little more than the rounding of one mix to whole customers."""
+
+
+class LoadsError(ValueError):
+    """The loads, counts or settings cannot give class curves. The message says why."""
+
+
+def check_loads(load_kw: Floats, transformer: Ints, reported: Floats) -> None:
+    """Refuse arrays of the wrong shape, gaps in the loads, and counts that are not counts."""
+    if load_kw.ndim != 2 or load_kw.size == 0 or transformer.shape != load_kw.shape[:1]:
+        raise LoadsError(
+            "load_kw needs a row for each day of each transformer, and transformer an index per row"
+        )
+    if not np.isfinite(load_kw).all():
+        raise LoadsError("load_kw has missing values; fill them or leave those days out")
+    if not load_kw.any():
+        raise LoadsError("every load is zero")
+    if reported.ndim != 2 or not np.array_equal(np.unique(transformer), np.arange(len(reported))):
+        raise LoadsError("reported needs a row for each transformer, and each transformer at least one day")
+    if not (np.isfinite(reported) & (reported >= 0) & (reported == np.round(reported))).all():
+        raise LoadsError("reported counts must be whole numbers, zero or more")
+    if not reported.any(axis=1).all():
+        raise LoadsError(f"row {np.argmin(reported.any(axis=1))} of reported has no customers; leave it out")
+
+
+def check_misreporting(misreporting: Floats, classes: Sequence[str]) -> None:
+    """Refuse a matrix whose rows are not probabilities, or under which reports tell nothing."""
+    if misreporting.shape != (len(classes), len(classes)):
+        raise LoadsError(
+            f"the misreporting matrix needs a row and a column for each of {len(classes)} classes"
+        )
+    for name, row, column in zip(classes, misreporting, misreporting.T, strict=True):
+        if not ((row >= 0) & (row <= 1)).all():
+            raise LoadsError(f'the misreporting probabilities of class "{name}" must lie between 0 and 1')
+        if abs(row.sum() - 1) > 1e-6:
+            raise LoadsError(
+                f'the misreporting probabilities of class "{name}" sum to {row.sum():.7g}, not 1; '
+                "include the probability that the class is reported as itself"
+            )
+        if not column.any():
+            raise LoadsError(f'the misreporting matrix lets no customer be reported as "{name}"')
+    if np.linalg.cond(misreporting) > 1e6:
+        raise LoadsError(
+            "the misreporting matrix has classes that are reported alike, so the counts cannot separate "
+            "them; merge those classes"
+        )
+
+
+def least_contrast(counts: Floats) -> float:
+    """The least share of a class's counts that the other classes' counts do not predict, from 0 to 1."""
+    scaled = counts / np.sqrt(counts.sum(axis=1, keepdims=True))
+    scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
+    inflation = np.diag(np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(counts.shape[1])))
+    return float(1 / np.sqrt(inflation.max()))
+
+
+def check_separable(reported: Ints, misreporting: Floats, classes: Sequence[str], spare: int) -> None:
+    """Refuse counts that cannot tell the classes apart with ``spare`` transformers left over."""
+    if len(reported) < len(classes) + spare:
+        raise LoadsError(
+            f"too few transformers to separate the classes: {len(reported)} with loads and counts, where "
+            f"{len(classes)} classes need at least {len(classes) + spare}; add transformers or merge classes"
+        )
+    for name, column in zip(classes, reported.T, strict=True):
+        if not column.any():
+            raise LoadsError(
+                f'no transformer with loads reports a customer of class "{name}"; leave the class out'
+            )
+    advice = "so the counts cannot separate the classes; add transformers with other mixes, or merge classes"
+    if least_contrast(reported.astype(float)) < _LEAST_CONTRAST:
+        raise LoadsError(f"every transformer has the same mix of two or more classes, or nearly, {advice}")
+    if _varies_only_by_misreporting(reported, misreporting):
+        raise LoadsError(
+            f"the transformers have the same mix but for what misreporting alone would do, {advice}"
+        )
+
+
+def _varies_only_by_misreporting(reported: Ints, misreporting: Floats) -> bool:
+    """Whether the mixes surely vary less than twice as much as misreporting makes them, and maybe no more."""
+    customers = reported.sum(axis=1, keepdims=True)
+    share = reported.sum(axis=0) / customers.sum()
+    true_share = np.maximum(np.linalg.solve(misreporting.T, share), 0.0)
+    noise = np.diag(true_share @ misreporting) - (misreporting.T * true_share) @ misreporting
+    contrasts = null_space(np.ones((1, len(share))))
+    if contrasts.size == 0:
+        return False
+    deviation = (reported - customers * share) / np.sqrt(customers) @ contrasts
+    # The direction in which the mixes vary most, for their noise: if not even that one does, none does.
+    least_noise = eigvalsh(contrasts.T @ noise @ contrasts, deviation.T @ deviation)[0]
+    freedom = len(reported) - 1
+    return bool(least_noise * min(2 * chi2.ppf(0.01, freedom), chi2.ppf(0.99, freedom)) > 1)

@@ -1,0 +1,152 @@
+"""From transformer loads and reported counts to class curves, true counts and suspects."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import norm, t
+
+from prism_core.arrays import Floats
+from prism_core.loads.checks import LoadsError, check_loads, check_misreporting, check_separable
+from prism_core.loads.counts import describe_counts, learned_beliefs, moments
+from prism_core.loads.lasting import fit_lasting
+from prism_core.loads.published import fit_published, starting_noise
+from prism_core.loads.regression import regress
+from prism_core.loads.reporting import candidate_counts
+from prism_core.loads.results import ClassCurves, LoadFit
+from prism_core.loads.screening import screen, tail_freedom
+from prism_core.loads.splines import choose_splines
+from prism_core.loads.summary import Summary, day_shifts, mean_curves, summarise
+from prism_core.loads.suspects import find_suspects
+
+__all__ = ["fit_class_curves"]
+
+_MINUTES_PER_DAY = 1440
+
+
+def fit_class_curves(
+    load_kw: ArrayLike,
+    transformer: ArrayLike,
+    reported: ArrayLike,
+    *,
+    misreporting: ArrayLike | None = None,
+    day: ArrayLike | None = None,
+    model: Literal["lasting", "published"] = "lasting",
+    splines: int | Literal["auto"] = 9,
+    perturbation_splines: int | None = None,
+    confidence: float = 0.90,
+    classes: Sequence[str] | None = None,
+) -> LoadFit:
+    """Estimate each class's daily load curve, and each transformer's true customers by class.
+
+    Args:
+        load_kw: A row for each day of each transformer, and a column for each equal interval of the day.
+        transformer: Per row of ``load_kw``, its row of ``reported``.
+        reported: Customers on record, a row per transformer and a column per class.
+        misreporting: The probability that a customer of the row's class is reported in the column's.
+            Without it the counts are taken as right.
+        day: Per row of ``load_kw``, its date or day number. With it, the lasting model allows for
+            transformers having been logged on different days.
+        model: ``published`` is the paper's, in which every day is a fresh set of customers. ``lasting``
+            lets customers differ from their class in the same way every day, as real ones do.
+        splines: Cubic B-splines in a class curve, at most one per interval. The paper uses nine.
+        perturbation_splines: The same for a customer's departure from the curve; by default, ``splines``.
+        confidence: The coverage of the bands and intervals.
+        classes: Names for the classes, used in error messages.
+
+    Raises:
+        LoadsError: The input is malformed, or the counts cannot separate the classes.
+    """
+    loads, owner = np.asarray(load_kw, dtype=float), np.asarray(transformer)
+    check_loads(loads, owner, np.asarray(reported, dtype=float))
+    owner, on_record = owner.astype(np.int64), np.asarray(reported, dtype=np.int64)
+    _check_settings(model, splines, perturbation_splines, confidence)
+    names = [str(c) for c in range(on_record.shape[1])] if classes is None else classes
+    matrix = np.eye(len(names)) if misreporting is None else np.asarray(misreporting, dtype=float)
+    check_misreporting(matrix, names)
+    # Lasting differences show only in what is left when each class has taken one transformer.
+    check_separable(on_record, matrix, names, spare=int(model == "lasting"))
+
+    observed = mean_curves(loads, owner)
+    shifts = np.zeros_like(observed) if day is None else day_shifts(loads, owner, np.asarray(day))
+    if splines == "auto":
+        splines = choose_splines(observed - shifts, on_record.astype(float))
+    splines = min(splines, loads.shape[1])
+    perturbation_splines = min(perturbation_splines or splines, loads.shape[1])
+    summary = summarise(loads, owner, splines, perturbation_splines)
+    on_average_day = replace(summary, mean=summary.mean - shifts @ summary.basis)
+
+    candidates = candidate_counts(on_record, matrix)
+    beliefs = learned_beliefs(candidates)
+    expected = moments(beliefs)
+    screening = screen(on_average_day, *expected)
+
+    tail = (1 - confidence) / 2
+    if model == "lasting":
+        lasting = fit_lasting(on_average_day, beliefs, screening)
+        is_used, covariance = lasting.spread.is_used, lasting.spread.covariance_from_others()
+        regression = regress(on_average_day.mean, covariance, *expected, lasting.curves, is_used)
+        quantile = t.isf(tail, is_used.sum() - len(names) + 2)
+        curves = _curves(summary, [lasting.curves], regression.curve_covariance, float(quantile))
+        posteriors = regression.prediction.weigh(beliefs, tail_freedom(lasting.spread))[0]
+        counts = describe_counts(posteriors, on_record, confidence, None)
+        variances, history, has_converged = (
+            lasting.variances(summary, observed),
+            lasting.log_likelihood,
+            lasting.has_converged,
+        )
+    else:
+        published = fit_published(summary, on_record, candidates, starting_noise(loads))
+        is_used, shifts = np.ones(len(on_record), dtype=bool), np.zeros_like(shifts)
+        regression = regress(summary.mean, published.covariance, *expected, published.curves, is_used)
+        # Maximising over the counts biases the curves (section 6.2), so the band also spans the regression's.
+        curves = _curves(
+            summary, [published.curves, regression.curves], regression.curve_covariance, float(norm.isf(tail))
+        )
+        counts = describe_counts(
+            regression.prediction.weigh(beliefs)[0], on_record, confidence, published.counts
+        )
+        variances, history, has_converged = (
+            published.variances,
+            published.log_likelihood,
+            published.has_converged,
+        )
+
+    return LoadFit(
+        model=model,
+        splines=splines,
+        perturbation_splines=perturbation_splines,
+        curves=curves,
+        counts=counts,
+        suspects=find_suspects(screening, counts, is_used, confidence),
+        variances=variances,
+        observed_kw=observed,
+        fitted_kw=counts.estimated @ curves.load_kw + shifts,
+        log_likelihood=history,
+        has_converged=bool(has_converged),
+        has_exact_counts=all(each.is_exact for each in candidates),
+    )
+
+
+def _check_settings(
+    model: str, splines: int | str, perturbation_splines: int | None, confidence: float
+) -> None:
+    if model not in ("lasting", "published"):
+        raise LoadsError(f'model must be "lasting" or "published", not "{model}"')
+    if splines != "auto" and (isinstance(splines, str) or splines < 1):
+        raise LoadsError(f'splines must be 1 or more, or "auto", not {splines!r}')
+    if perturbation_splines is not None and perturbation_splines < 1:
+        raise LoadsError(f"perturbation_splines must be 1 or more, not {perturbation_splines}")
+    if not 0 < confidence < 1:
+        raise LoadsError(f"confidence must lie between 0 and 1, not {confidence}")
+
+
+def _curves(summary: Summary, estimates: list[Floats], covariance: Floats, quantile: float) -> ClassCurves:
+    """The first estimate as load curves, with a band ``quantile`` standard errors beyond all."""
+    to_curve = summary.basis @ summary.curve_span @ summary.curve_span.T
+    load_kw = np.array(estimates) @ to_curve.T
+    margin = quantile * np.sqrt(np.einsum("tj,cjck,tk->ct", to_curve, covariance, to_curve))
+    minute = np.arange(len(to_curve)) * _MINUTES_PER_DAY / len(to_curve)
+    return ClassCurves(minute, load_kw[0], load_kw.min(axis=0) - margin, load_kw.max(axis=0) + margin)
