@@ -71,7 +71,7 @@ def _one_row_per_period(periods: Periods, standing: Ints, issues: Issues) -> Int
     periods.report(issues, loser[is_equal], "duplicate", "merged", messages)
     loser, winner = loser[~is_equal], winner[~is_equal]
     messages = [
-        f"{periods.usage[old]:g} conflicts with {periods.usage[new]:g} at {place}, which replaces it"
+        f"{periods.usage[old]:.10g} conflicts with {periods.usage[new]:.10g} at {place}, which replaces it"
         for old, new, place in zip(loser, winner, periods.places(winner), strict=True)
     ]
     periods.report(issues, loser, "conflict", "set_aside", messages)

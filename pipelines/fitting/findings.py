@@ -9,7 +9,7 @@ __all__ = ["list_findings"]
 
 _SCREENED = """
     select file, line, meter_id,
-        format('{:g} was read where the other reads predict about {:.3g}; left out of the fit for {}',
+        format('{:.10g} was read where the other reads predict {:.1f}; left out of the fit for {}',
             reads.usage, arg_max(predicted, period), string_agg(period, ' and ' order by period)) as message
     from fit_residuals join reads using (meter_id, start_date)
     where is_set_aside

@@ -127,7 +127,7 @@ def _shards(plan: Plan, stale: Ints, shard_reads: int) -> Iterator[Shard]:
     shard = np.cumsum(np.maximum(periods.stop - periods.first, 1)[order]) // shard_reads
     for indices in np.split(stale[order], np.flatnonzero(np.diff(shard)) + 1):
         if len(indices):
-            yield Shard(plan, indices)
+            yield Shard(plan, np.sort(indices))
 
 
 def _labels(portfolio: Portfolio, usable: Batch) -> pa.Table:
