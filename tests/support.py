@@ -1,6 +1,13 @@
 """Small synthetic workspaces, and real runs on them."""
 
-from contextlib import closing
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -11,6 +18,7 @@ from pipelines.tables.catalogue import TABLES
 from pipelines.workspace import Workspace
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
+ROOT = Path(__file__).parents[1]
 WEATHER = synthetic_weather(2, 2020, 2024, seed=1)
 STATION_IDS = ["A", "B"]
 
@@ -55,3 +63,37 @@ def results(workspace):
         for table in TABLES
         if not (table.is_history or table.is_internal)
     }
+
+
+def prism_command(*arguments):
+    return [sys.executable, "-m", "pipelines", *map(str, arguments)]
+
+
+def prism(*arguments, **options):
+    """The command line, in a process of its own."""
+    return subprocess.run(prism_command(*arguments), capture_output=True, text=True, cwd=ROOT, **options)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return value
+
+
+@contextmanager
+def process_group(command, **options):
+    """A process in a group of its own, all of which is ended afterwards."""
+    with subprocess.Popen(command, start_new_session=True, text=True, cwd=ROOT, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)

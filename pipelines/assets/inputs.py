@@ -1,5 +1,7 @@
 """Meters and reads."""
 
+import pyarrow as pa
+
 from pipelines.assets.stage import stage
 from pipelines.cleaning.meters import all_meters, one_row_per_meter
 from pipelines.cleaning.reads import BAD_ROW_CODES, clean_reads, settle_periods
@@ -16,16 +18,14 @@ def load_reads(step: Step) -> None:
     """Read the meter and read files, and settle what each meter used and when."""
     settings = step.settings
     meter_files, read_files = step.find("meters"), step.find("reads")
-    if not read_files and (meter_files or not step.find("transformer_loads")):
-        raise InputError(
-            f"{step.run.workspace.folder} has no reads (such as reads.csv, or a folder named reads); "
-            "`prism init` writes templates of the input files"
-        )
     if step.is_current(meter_files, read_files, settings.reads, settings.fit.level_drivers):
         return
 
     listed = one_row_per_meter(step.read(meter_files), step.issues)
     rows = step.read(read_files, check_bad_share=False)
+    if not len(rows):
+        step.require_few_bad_rows(read_files, rows)
+        _require_transformers(step, listed)
     settled = settle_periods(rows, listed, settings.inputs, step.issues)
     del rows
     step.file_notes = settled.notes
@@ -36,3 +36,13 @@ def load_reads(step: Step) -> None:
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
     step.replace(meters.table, meters.rows)
     step.replace(READS.with_columns(drivers), cleaned.periods.to_arrow())
+
+
+def _require_transformers(step: Step, listed: pa.Table) -> None:
+    """Only a workspace of transformers may have no reads. Otherwise a lost folder would empty the results."""
+    loads = step.find("transformer_loads")
+    if len(listed) or not any(loads.read(file).n_rows for file in loads.files):
+        raise InputError(
+            f"{step.run.workspace.folder} has no reads; put them in reads.csv, or in a folder named reads "
+            "(`prism init` writes templates of the input files)"
+        )

@@ -3,11 +3,16 @@
 import csv
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from pipelines.commands import add_workspace, workspace_of
 from pipelines.errors import PrismError, UsageError
 from pipelines.spreadsheet import as_text
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
 
 MAX_SHOWN_ROWS = 1000
 UNLIMITED_WIDTH = 100_000
@@ -36,22 +41,24 @@ def run(arguments: Namespace) -> None:
             result = db.sql(arguments.query)
             if result is None:
                 raise PrismError("the query gives no rows to show; use a select")
-            if not arguments.csv:
+            if arguments.csv:
+                _print_csv(result, str if arguments.verbatim else as_text)
+            else:
                 result.show(
                     max_rows=MAX_SHOWN_ROWS, max_width=None if sys.stdout.isatty() else UNLIMITED_WIDTH
                 )
-                return
-            writer = csv.writer(sys.stdout, lineterminator="\n")
-            is_text = [str(kind) == "VARCHAR" and not arguments.verbatim for kind in result.types]
-            writer.writerow(result.columns if arguments.verbatim else map(as_text, result.columns))
-            cells = result.query("result", "select columns(*)::varchar from result")
-            while rows := cells.fetchmany(10_000):
-                writer.writerows(
-                    [
-                        as_text(cell) if guard and cell else cell
-                        for cell, guard in zip(row, is_text, strict=True)
-                    ]
-                    for row in rows
-                )
         except duckdb.Error as error:
             raise PrismError(str(error)) from None
+
+
+def _print_csv(result: "DuckDBPyRelation", guard: Callable[[str], str]) -> None:
+    is_text = [str(kind) == "VARCHAR" for kind in result.types]
+    batches = result.query("result", "select columns(*)::varchar from result").to_arrow_reader()
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(guard, result.columns))
+    for batch in batches:
+        columns = (
+            [cell and guard(cell) for cell in column.to_pylist()] if guarded else column.to_pylist()
+            for column, guarded in zip(batch.columns, is_text, strict=True)
+        )
+        writer.writerows(zip(*columns, strict=True))
