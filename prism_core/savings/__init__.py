@@ -1,0 +1,22 @@
+"""Savings of meters and programs, with intervals that are checked against meters that had no project."""
+
+from prism_core.savings.comparison import Fate
+from prism_core.savings.evaluation import evaluate_program
+from prism_core.savings.events import Events
+from prism_core.savings.options import SavingsOptions
+from prism_core.savings.portfolio import Meters, Projects
+from prism_core.savings.program import Estimate, GroupSavings
+from prism_core.savings.results import Evaluation, Exclusion
+
+__all__ = [
+    "Estimate",
+    "Evaluation",
+    "Events",
+    "Exclusion",
+    "Fate",
+    "GroupSavings",
+    "Meters",
+    "Projects",
+    "SavingsOptions",
+    "evaluate_program",
+]

@@ -1,0 +1,97 @@
+"""The choices that an evaluation leaves to its user."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+from prism_core.arrays import DAYS_PER_YEAR
+
+BootstrapMethod: TypeAlias = Literal["pairs", "residuals", "normal", "block"]
+FormulaMethod: TypeAlias = Literal["ols", "ecam", "ashrae", "ashrae_improved", "imt"]
+IntervalChoice: TypeAlias = Literal["calibrated", FormulaMethod, BootstrapMethod]
+
+BOOTSTRAP_METHODS: tuple[BootstrapMethod, ...] = get_args(BootstrapMethod)
+FORMULA_METHODS: tuple[FormulaMethod, ...] = get_args(FormulaMethod)
+
+DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+
+FULL_YEAR_DAYS = 365 - 37
+"""The fewest days of reads that are annualised (CalTRACK 2.2.1.2 and 4.1.2)."""
+
+
+@dataclass(frozen=True)
+class SavingsOptions:
+    """How savings are measured. The fits themselves are set by ``FitOptions``.
+
+    Attributes:
+        baseline_months: The length of the baseline (CalTRACK 3.1.3).
+        reporting_months: The greatest length of the reporting period.
+        max_missing_days: Days that each year of a baseline may lack (CalTRACK 2.2.1.2).
+        min_reporting_days: The fewest days of reporting reads on which savings are given.
+        confidence: The level of every interval.
+        interval: The method of each meter's headline interval.
+        balance_baseline: Whether to scale predictions so that they sum to the baseline's real total.
+        meter_accuracy: The error of one read as a fraction of it, at the level ``confidence``.
+        matches: The most comparison meters matched to each participant.
+        min_calibration_meters: The fewest meters with no project from which an interval is calibrated.
+        bootstrap: The bootstraps to run.
+        bootstrap_draws: Draws for each meter and bootstrap.
+        block_length: Reads in a block of the block bootstrap. By default it follows the autocorrelation.
+        seed: Seeds the bootstraps, and the sampling of a very large comparison pool.
+    """
+
+    baseline_months: int = 12
+    reporting_months: int = 12
+    max_missing_days: int = 37
+    min_reporting_days: int = 28
+    confidence: float = 0.90
+    interval: IntervalChoice = "calibrated"
+    balance_baseline: bool = True
+    meter_accuracy: float = 0.0
+    matches: int = 20
+    min_calibration_meters: int = 19
+    bootstrap: tuple[BootstrapMethod, ...] = ()
+    bootstrap_draws: int = 1000
+    block_length: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        least = {
+            "baseline_months": 1,
+            "reporting_months": 1,
+            "max_missing_days": 0,
+            "min_reporting_days": 1,
+            "meter_accuracy": 0,
+            "matches": 1,
+            "min_calibration_meters": 1,
+            "bootstrap_draws": 100,
+            "block_length": 1,
+            "seed": 0,
+        }
+        for name, bound in least.items():
+            value = getattr(self, name)
+            if value is not None and not value >= bound:
+                raise ValueError(f"{name} must be at least {bound}, not {value}")
+        if not 0 < self.confidence < 1:
+            raise ValueError(f"confidence must lie between 0 and 1, not {self.confidence}")
+        if self.interval not in get_args(IntervalChoice):
+            raise ValueError(f"interval must be one of {get_args(IntervalChoice)}, not {self.interval!r}")
+        if not set(self.bootstrap) <= set(BOOTSTRAP_METHODS):
+            raise ValueError(f"bootstrap must list some of {BOOTSTRAP_METHODS}, not {self.bootstrap!r}")
+
+    @property
+    def baseline_days(self) -> int:
+        return round(self.baseline_months * DAYS_PER_MONTH)
+
+    @property
+    def reporting_days(self) -> int:
+        return round(self.reporting_months * DAYS_PER_MONTH)
+
+    @property
+    def allowed_missing_days(self) -> float:
+        """Days that the whole baseline may lack."""
+        return self.max_missing_days * self.baseline_months / 12
+
+    @property
+    def bootstrap_methods(self) -> tuple[BootstrapMethod, ...]:
+        """The bootstraps asked for, the headline's included, each once."""
+        return tuple(method for method in BOOTSTRAP_METHODS if method in (*self.bootstrap, self.interval))

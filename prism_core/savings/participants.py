@@ -1,0 +1,214 @@
+"""All that is worked out for a participant from its own reads: savings, checks on them, and bootstraps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from prism_core.arrays import Bools, Floats, Ints, offsets_of
+from prism_core.batch import Batch
+from prism_core.models import FitOptions, Fits, fit_batch
+from prism_core.savings.bootstrap import bootstrap
+from prism_core.savings.columns import Columns, Texts, total
+from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
+from prism_core.savings.intervals import Intervals, ParameterIntervals
+from prism_core.savings.measure import Measured, Prediction, predict_reporting, shortfall
+from prism_core.savings.options import FULL_YEAR_DAYS, SavingsOptions
+from prism_core.savings.portfolio import Periods, mean_temperatures
+from prism_core.savings.steps import Steps, find_steps
+
+WEATHER_MARGIN = 0.1
+"""A read is extrapolated when its mean temperature is outside the baseline's by this share of their range."""
+
+
+@dataclass(frozen=True)
+class Findings(Columns):
+    """Per participant, beyond its totals. Energy is in the meter's unit, and NaN is unknown.
+
+    Attributes:
+        model: The form of the baseline model.
+        r2: Its R2.
+        cv_rmse: Its CV(RMSE).
+        is_reliable: Whether the fit passes PRISM's test of reliability.
+        n_set_aside: Baseline reads that screening left out.
+        baseline_days: Days of the baseline reads.
+        balance: The fraction by which predictions were raised to match the baseline's total.
+        adjustment: The energy that events added in the reporting period.
+        nac_before: Use in a normal year, from the baseline. NaN unless both periods cover a year.
+        nac_after: The same from the reporting period, with every read counted.
+        normalized_savings_se: The standard error of their difference.
+        extrapolated_days: Days of the reporting reads whose weather lies outside the baseline's.
+        baseline_step: A likely step change in the baseline.
+        reporting_step: One in the reporting period.
+    """
+
+    model: Texts
+    r2: Floats
+    cv_rmse: Floats
+    is_reliable: Bools
+    n_set_aside: Ints
+    baseline_days: Floats
+    balance: Floats
+    adjustment: Floats
+    nac_before: Floats
+    nac_after: Floats
+    normalized_savings_se: Floats
+    extrapolated_days: Floats
+    baseline_step: Steps
+    reporting_step: Steps
+
+    @property
+    def normalized_savings(self) -> Floats:
+        return self.nac_before - self.nac_after
+
+
+@dataclass(frozen=True)
+class ReadSavings(Columns):
+    """Per reporting read. ``predicted`` includes ``adjustment``, the energy that events added."""
+
+    participant: Ints
+    start_day: Ints
+    end_day: Ints
+    usage: Floats
+    predicted: Floats
+    adjustment: Floats
+
+
+_Rows = TypeVar("_Rows", ReadSavings, Intervals, ParameterIntervals)
+
+
+@dataclass(frozen=True)
+class Examined:
+    """What ``examine`` finds in one shard. Rows name a participant by its place in the shard."""
+
+    measured: Measured
+    findings: Findings
+    reads: ReadSavings
+    bootstraps: Intervals
+    parameters: ParameterIntervals
+
+    @classmethod
+    def concatenate(cls, shards: Sequence["Examined"]) -> "Examined":
+        """The shards as one, with their participants numbered on from one to the next."""
+        first = offsets_of(np.array([len(shard.measured) for shard in shards]))
+        moved = [
+            shard._renumbered(start + np.arange(len(shard.measured)))
+            for shard, start in zip(shards, first[:-1], strict=True)
+        ]
+        return cls(
+            Measured.concatenate([shard.measured for shard in moved]),
+            Findings.concatenate([shard.findings for shard in moved]),
+            ReadSavings.concatenate([shard.reads for shard in moved]),
+            Intervals.concatenate([shard.bootstraps for shard in moved]),
+            ParameterIntervals.concatenate([shard.parameters for shard in moved]),
+        )
+
+    def fitted(self) -> "Examined":
+        """Only the participants whose baseline has a fit."""
+        keep = self.measured.is_fitted
+        moved = self._renumbered(np.where(keep, np.cumsum(keep) - 1, -1))
+        return replace(moved, measured=self.measured[keep], findings=self.findings[keep])
+
+    def _renumbered(self, number: Ints) -> "Examined":
+        """With participant i called ``number[i]`` in the long tables, and dropped from them if that is -1."""
+
+        def moved(rows: _Rows) -> _Rows:
+            kept = rows[number[rows.participant] >= 0]
+            return replace(kept, participant=number[kept.participant])
+
+        return replace(
+            self,
+            reads=moved(self.reads),
+            bootstraps=moved(self.bootstraps),
+            parameters=moved(self.parameters),
+        )
+
+
+def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Examined:
+    """Measures a shard of participants."""
+    prediction = predict_reporting(periods, fit_options, options)
+    before, after, summary = periods.baseline, periods.reporting, prediction.fits.summary
+    routine = replace(after, usage=after.usage - periods.adjustment)
+    nac_before, nac_after, standard_error = _normalized(periods, prediction, routine, fit_options, options)
+    findings = Findings(
+        model=np.array([*(summary.labels("model") or ()), None], dtype=object)[summary.model],
+        r2=summary.r2,
+        cv_rmse=summary.cv_rmse,
+        is_reliable=summary.is_reliable,
+        n_set_aside=summary.n_set_aside,
+        baseline_days=total(before, before.days),
+        balance=prediction.balance,
+        adjustment=total(after, periods.adjustment),
+        nac_before=nac_before,
+        nac_after=nac_after,
+        normalized_savings_se=standard_error,
+        extrapolated_days=_extrapolated_days(periods),
+        baseline_step=find_steps(prediction.baseline.reads, prediction.baseline.predicted),
+        reporting_step=find_steps(routine, np.nan_to_num(prediction.reporting.predicted)),
+    )
+    predicted = prediction.reporting.predicted + periods.adjustment
+    reads = ReadSavings(
+        after.series, after.start_day, after.end_day, after.usage, predicted, periods.adjustment
+    )
+    return Examined(prediction.measured, findings, reads, *_bootstraps(periods, prediction, options))
+
+
+def _normalized(
+    periods: Periods, prediction: Prediction, routine: Batch, fit_options: FitOptions, options: SavingsOptions
+) -> tuple[Floats, Floats, Floats]:
+    """NAC before and after, and the standard error of their difference, where both periods cover a year."""
+    days = np.minimum(total(periods.baseline, periods.baseline.days), total(routine, routine.days))
+    routine = routine.where((days >= FULL_YEAR_DAYS)[routine.series])
+    later = fit_batch(routine, periods.weather, fit_options)
+    # A read that the fit discounts was still used and billed, so all of them count towards the total after.
+    balance = shortfall(routine, later.residuals.predicted) * options.balance_baseline
+    nac_before, nac_after = _raised_nac(prediction.fits, prediction.balance), _raised_nac(later, balance)
+    is_known = np.isfinite(nac_before) & np.isfinite(nac_after)
+    standard_error = np.hypot(prediction.fits.summary.nac_se, later.summary.nac_se)
+    before, after, error = np.where(is_known, [nac_before, nac_after, standard_error], np.nan)
+    return before, after, error
+
+
+def _raised_nac(fits: Fits, fraction: Floats) -> Floats:
+    return fits.summary.nac + fraction * np.abs(fits.summary.nac)
+
+
+def _extrapolated_days(periods: Periods) -> Floats:
+    before, after = periods.baseline, periods.reporting
+    baseline_f, reporting_f = (mean_temperatures(reads, periods.weather) for reads in (before, after))
+    coldest, warmest = np.full(len(before), np.inf), np.full(len(before), -np.inf)
+    np.minimum.at(coldest, before.series, baseline_f)
+    np.maximum.at(warmest, before.series, baseline_f)
+    margin = WEATHER_MARGIN * (warmest - coldest)
+    is_outside = (reporting_f < (coldest - margin)[after.series]) | (
+        reporting_f > (warmest + margin)[after.series]
+    )
+    return total(after, after.days * is_outside)
+
+
+def _bootstraps(
+    periods: Periods, prediction: Prediction, options: SavingsOptions
+) -> tuple[Intervals, ParameterIntervals]:
+    fits, measured = prediction.fits, prediction.measured
+    names = np.array(fits.parameter_names, dtype=object)
+    intervals, parameters = [Intervals.none()], [ParameterIntervals.none()]
+    for series in np.flatnonzero(measured.is_fitted):
+        for method in options.bootstrap_methods:
+            draws = bootstrap(periods, prediction, int(series), method, options)
+            if len(draws.noise) == 0:
+                continue
+            whole, model, noise = draws.half_widths(options.confidence)
+            at_68 = draws.half_widths(GUIDELINE_CONFIDENCE)[0]
+            block = draws.block_length if method == "block" else np.nan
+            intervals.append(Intervals.of(np.array([series]), method, whole, model, noise, at_68, block))
+            estimate = fits.parameters[series]
+            used = np.flatnonzero(np.isfinite(estimate) & (estimate != 0))
+            low, high = draws.limits(draws.parameters[:, used], options.confidence)
+            methods = np.full(len(used), method, dtype=object)
+            parameters.append(
+                ParameterIntervals(
+                    np.full(len(used), series), methods, names[used], estimate[used], low, high
+                )
+            )
+    return Intervals.concatenate(intervals), ParameterIntervals.concatenate(parameters)

@@ -1,0 +1,51 @@
+"""Cuts analyses into shards of plain arrays, and hands them to whatever runs them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from prism_core.models import FitOptions
+from prism_core.savings.measure import Measured, measure
+from prism_core.savings.options import SavingsOptions
+from prism_core.savings.participants import Examined, examine
+from prism_core.savings.portfolio import Analyses, Periods, Portfolio
+
+Map: TypeAlias = Callable[[Callable[[Periods], Any], Iterable[Periods]], Iterable[Any]]
+
+_DRAWS_PER_FIT = 50
+"""Bootstrap draws that cost about as much as one full fit. Shards are made smaller in proportion."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Runs analyses through ``map_shards``, about ``shard_reads`` reads at a time."""
+
+    portfolio: Portfolio
+    fit_options: FitOptions
+    options: SavingsOptions
+    map_shards: Map
+    shard_reads: int
+
+    def measure(self, analyses: Analyses) -> Measured:
+        """The totals of meters with no project."""
+        # A fit prepares the normals of each station in its shard, so a shard should have few stations.
+        order = np.argsort(self.portfolio.reads.station[analyses.meter], kind="stable")
+        task = partial(measure, fit_options=self.fit_options, options=self.options)
+        shards = self.map_shards(task, self._shards(analyses[order], self.shard_reads))
+        return Measured.concatenate(list(shards))[np.argsort(order)]
+
+    def examine(self, analyses: Analyses) -> Examined:
+        """Everything about participants."""
+        draws = len(self.options.bootstrap_methods) * self.options.bootstrap_draws
+        task = partial(examine, fit_options=self.fit_options, options=self.options)
+        shards = self._shards(analyses, self.shard_reads // (1 + draws // _DRAWS_PER_FIT))
+        return Examined.concatenate(list(self.map_shards(task, shards)))
+
+    def _shards(self, analyses: Analyses, reads: int) -> Iterator[Periods]:
+        """At least one shard, so that an empty result has its columns."""
+        shard = np.cumsum(analyses.baseline.stop - analyses.baseline.first) // max(reads, 1)
+        for rows in np.split(np.arange(len(analyses)), np.flatnonzero(np.diff(shard)) + 1):
+            yield self.portfolio.periods(analyses[rows])

@@ -1,0 +1,98 @@
+"""Which of a meter's reads make its baseline, and which its reporting period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.batch import Batch
+from prism_core.savings.columns import Columns
+
+_SLIVER_DAYS = 15
+"""A read that reaches past a window's far edge is left out if no more than this lies inside."""
+
+_DAYS_PER_METER = 1 << 24
+"""Room for any date, so that meter and day make one sortable number."""
+
+
+@dataclass(frozen=True)
+class Window(Columns):
+    """The reads ``first:stop`` of a batch, for each of some meters.
+
+    Attributes:
+        first: The index of the first read.
+        stop: The index after the last.
+        missing_days: Days of the window that no read covers.
+        reach_days: Days of the window, from its edge by the works to the far end of its furthest read.
+    """
+
+    first: Ints
+    stop: Ints
+    missing_days: Ints
+    reach_days: Ints
+
+
+class Timeline:
+    """Finds windows in the reads of many meters, for any number of pairs of a meter and a date.
+
+    A window's near edge is the read date next to the works, so that a bill which straddles them, and so
+    belongs to neither period, does not count as missing. Its far edge falls on the nearest read date: twelve
+    bills that span 368 days are all kept.
+    """
+
+    def __init__(self, reads: Batch) -> None:
+        self.reads = reads
+        origin = reads.series * _DAYS_PER_METER
+        self._start_key, self._end_key = origin + reads.start_day, origin + reads.end_day
+        self._days_before = offsets_of(reads.days)
+        # One value more, so that the indices just outside the batch, -1 and its length, can be read.
+        self._start, self._end = np.append(reads.start_day, 0), np.append(reads.end_day, 0)
+
+    def baseline(self, meter: Ints, works_start: Ints, days: int) -> Window:
+        """The ``days`` of reads that end on or before the works start."""
+        stop = self.count_ended(meter, works_start)
+        last_end = self._end[stop - 1]
+        is_near = self._is_near(meter, stop - 1, stop, works_start - last_end, works_start)
+        close = np.where(is_near, last_end, works_start)
+        first = self.count_ended(meter, close - days)
+        outside = np.where(first < stop, np.maximum(close - days - self._start[first], 0), 0)
+        missing_days = days - (self._days_before[stop] - self._days_before[first] - outside)
+        reach_days = np.where(first < stop, close - self._start[first] - outside, 0)
+        return Window(first + self._is_sliver(first, outside), stop, missing_days, reach_days)
+
+    def reporting(self, meter: Ints, works_end: Ints, days: Ints | int) -> Window:
+        """The ``days`` of reads that start on or after the works end."""
+        first = self.count_started(meter, works_end)
+        first_start = self._start[first]
+        is_near = self._is_near(meter, first, first - 1, first_start - works_end, works_end)
+        opening: Ints = np.where(is_near, first_start, works_end)
+        stop = self.count_started(meter, opening + days)
+        outside = np.where(first < stop, np.maximum(self._end[stop - 1] - opening - days, 0), 0)
+        missing_days = days - (self._days_before[stop] - self._days_before[first] - outside)
+        reach_days = np.where(first < stop, self._end[stop - 1] - outside - opening, 0)
+        # A lone read is kept, however little of it is inside: the alternative is no savings at all.
+        is_dropped = self._is_sliver(stop - 1, outside) & (stop - first > 1)
+        return Window(first, stop - is_dropped, missing_days, reach_days)
+
+    def count_ended(self, meter: Ints, day: Ints) -> Ints:
+        """The index after each meter's last read that has no day on or after ``day``."""
+        return np.searchsorted(self._end_key, meter * _DAYS_PER_METER + day, side="right")
+
+    def count_started(self, meter: Ints, day: Ints) -> Ints:
+        """The index after each meter's last read that has a day before ``day``."""
+        return np.searchsorted(self._start_key, meter * _DAYS_PER_METER + day, side="left")
+
+    def _length(self, meter: Ints, read: Ints) -> Ints:
+        is_own = (self.reads.offsets[meter] <= read) & (read < self.reads.offsets[meter + 1])
+        return np.where(is_own, self._end[read] - self._start[read], 0)
+
+    def _is_near(self, meter: Ints, inner: Ints, outer: Ints, gap_days: Ints, day: Ints) -> Bools:
+        """Whether less than one read lies between the works and the window's innermost read."""
+        straddles = (self._start[outer] < day) & (day < self._end[outer])
+        inner_days = self._length(meter, inner)
+        read_days: Ints = np.maximum(inner_days, straddles * self._length(meter, outer))
+        return np.where(inner_days > 0, gap_days < read_days, False)
+
+    def _is_sliver(self, read: Ints, outside_days: Ints) -> Bools:
+        inside_days = self._end[read] - self._start[read] - outside_days
+        return (outside_days > inside_days) & (inside_days <= _SLIVER_DAYS)

@@ -1,0 +1,271 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields, is_dataclass, replace
+
+import numpy as np
+import pytest
+
+from prism_core.models import FitOptions
+from prism_core.savings import Events, Exclusion, Fate, Projects, SavingsOptions
+from prism_core.simulate.buildings import synthetic_meters
+from tests.prism_core.savings.builders import WEATHER, day, ints, program_of, projects_of
+
+DAILY = {"is_daily": True, "first_date": "2021-01-01", "n_reads": 730}
+
+
+def coverage(program, evaluation, method=None):
+    rows = (
+        evaluation.intervals[evaluation.intervals.method == method] if method else evaluation.savings.interval
+    )
+    return np.mean(np.abs(evaluation.savings.avoided - program.true_savings(evaluation)) <= rows.half_width)
+
+
+def scaled(program, meter, start, end, factor):
+    reads = program.reads
+    is_hit = np.isin(reads.series, meter) & (reads.start_day >= day(start)) & (reads.start_day < day(end))
+    return program.with_usage(np.where(is_hit, factor * reads.usage, reads.usage))
+
+
+def test_with_no_noise_avoided_and_normalised_savings_are_exact():
+    program = program_of(8, noise=0.0, kinds=("heating", "cooling"))
+    truth = synthetic_meters(
+        WEATHER, 8, noise=0.0, kinds=("heating", "cooling"), first_date="2020-11-01", n_reads=28
+    )
+    found = program.evaluate()
+    assert found.savings.avoided == pytest.approx(program.true_savings(found), rel=1e-4)
+    assert found.savings.findings.normalized_savings == pytest.approx(0.1 * truth.nac, rel=1e-4)
+    per_read = np.bincount(found.reads.participant, found.reads.predicted - found.reads.usage)
+    assert per_read == pytest.approx(found.savings.avoided)
+
+
+def test_ols_holds_where_buildings_do_not_drift():
+    program = program_of(600, kinds=("heating",))
+    assert 0.86 <= coverage(program, program.evaluate(), "ols") <= 0.94
+
+
+def test_calibrated_intervals_hold_where_buildings_drift_and_ols_does_not():
+    program = program_of(600, 600, drift=0.08, shared_drift=0.03)
+    found = program.evaluate()
+    assert set(found.savings.interval.method) == {"calibrated"}
+    assert 0.86 <= coverage(program, found) <= 0.94
+    assert coverage(program, found, "ols") < 0.7
+
+
+def test_a_noisier_meter_gets_a_wider_band():
+    calm, noisy = program_of(40, 200, noise=0.02, drift=0.02), program_of(40, 200, noise=0.3, drift=0.02)
+    is_noisy = calm.reads.series % 2 == 1
+    found = calm.with_usage(np.where(is_noisy, noisy.reads.usage, calm.reads.usage)).evaluate().savings
+    width = found.interval.half_width / found.measured.size
+    assert np.median(width[1::2]) > 1.5 * np.median(width[::2])
+
+
+def test_a_participants_savings_have_no_say_in_any_interval():
+    small, large = (program_of(20, 60, saving=saving).evaluate().savings for saving in (0.0, 0.6))
+    assert np.array_equal(small.interval.half_width, large.interval.half_width)
+
+
+def test_net_savings_remove_the_drift_that_all_meters_share():
+    program = program_of(150, 300, drift=0.03, shared_drift=0.06)
+    found = program.evaluate()
+    group, truth = found.group(), program.true_savings(found).sum()
+    assert group.gross.percent.value == pytest.approx(4.6, abs=1)
+    assert group.net.total.low < truth < group.net.total.high < 1.25 * truth
+
+
+def test_fuels_are_pooled_for_calibration_but_never_for_net_savings():
+    program = program_of(5, 40)
+    program.meters.fuel[5:] = "natural_gas"
+    found = program.evaluate()
+    assert set(found.savings.calibration.source) == {"all_fuels"}
+    assert found.group().net is None
+    assert set(found.fate[5:]) == {Fate.other_fuel_or_unit}
+
+
+def test_different_units_are_never_added():
+    program = program_of(4)
+    program.meters.unit[0] = "MWh"
+    with pytest.raises(ValueError, match="electricity in MWh, electricity in kWh"):
+        program.evaluate().group()
+
+
+def test_with_no_other_meters_earlier_years_calibrate():
+    program = program_of(150, drift=0.08, first_date="2016-11-01", n_reads=76)
+    found = program.evaluate()
+    assert set(found.savings.interval.method) == {"calibrated_history"}
+    assert 0.82 <= coverage(program, found) <= 0.97
+    assert found.placebos.outcome.avoided.sum() / found.placebos.outcome.size.sum() == pytest.approx(
+        0, abs=0.015
+    )
+
+
+def test_with_neither_the_interval_is_ols():
+    assert set(program_of(3, 5).evaluate().savings.interval.method) == {"ols"}
+
+
+def test_meters_touched_by_any_works_are_kept_out_of_the_comparison():
+    program = program_of(2, 8)
+    program.meters.building[2], program.meters.building[5] = 0, 4
+    others = Projects.concatenate([projects_of([3], "2012-01-01"), projects_of([4], "2022-06-01")])
+    found = program.evaluate(other_projects=others)
+    expected = [Fate.shares_building, Fate.has_project, Fate.has_project, Fate.project_in_period]
+    assert list(found.fate[2:6]) == expected
+    assert set(found.placebos.meter) == {6, 7, 8, 9}
+
+    listed = program.evaluate(other_projects=others, comparisons=ints(0, 2, 3, 4, 6))
+    assert set(listed.placebos.meter) == {3, 6}
+    assert listed.fate[7] == Fate.not_listed
+
+
+def test_matches_resemble_their_participant_in_use_and_weather():
+    program = program_of(8, 800)
+    program = program.with_usage(program.reads.usage * np.where(program.reads.series % 8 < 4, 1, 20))
+    placebos = program.evaluate().placebos
+    assert np.array_equal(placebos.meter % 8 < 4, placebos.participant < 4)
+    assert np.mean(placebos.meter % 4 == placebos.participant % 4) > 0.8
+
+
+def test_comparison_meters_are_given_each_participants_own_dates():
+    program = program_of(2, 30, saving=0.0, noise=0.01, first_date="2017-11-01", n_reads=64)
+    program = scaled(program, range(32), "2022-01-01", "2025-01-01", 0.8)
+    projects = Projects.concatenate([projects_of([0], "2019-03-01"), projects_of([1], "2022-01-01")])
+    found = replace(program, projects=projects).evaluate()
+    assert found.placebos.fraction(2) == pytest.approx([0.0, 0.2], abs=0.015)
+
+
+def test_a_wrong_baseline_bill_makes_no_savings_but_a_high_reporting_bill_counts():
+    program = program_of(30, kinds=("heating",), noise=0.02)
+    clean = program.evaluate().savings
+    before = scaled(program, range(30), "2021-02-01", "2021-03-01", 3).evaluate().savings
+    assert np.median(np.abs(before.avoided - clean.avoided) / clean.measured.size) < 0.01
+
+    spiked = scaled(program, range(30), "2022-03-01", "2022-04-01", 3)
+    extra = np.bincount(program.reads.series, spiked.reads.usage - program.reads.usage)
+    after = spiked.evaluate().savings
+    assert clean.avoided - after.avoided == pytest.approx(extra)
+    lost = clean.findings.normalized_savings - after.findings.normalized_savings
+    assert lost.sum() == pytest.approx(extra.sum(), rel=0.15)
+
+
+def test_skewed_use_does_not_turn_into_savings_through_robust_weights():
+    program = program_of(20, saving=0.0, **DAILY)
+    is_quiet = np.random.default_rng(0).random(len(program.reads.usage)) < 0.15
+    program = program.with_usage(program.reads.usage * np.where(is_quiet, 0.75, 1))
+    percent = [
+        program.evaluate(options=SavingsOptions(balance_baseline=choice)).group().gross.percent.value
+        for choice in (True, False)
+    ]
+    assert abs(percent[0]) < 0.3 < 1 < percent[1]
+
+
+def test_a_part_year_has_avoided_energy_but_is_not_annualised():
+    program = program_of(4, 30, **DAILY)
+    found = program.evaluate(options=SavingsOptions(reporting_months=6)).savings
+    assert set(found.measured.terms.reporting_days) == {183}
+    assert np.isnan(found.findings.normalized_savings).all()
+    assert found.avoided / found.measured.size == pytest.approx(0.1, abs=0.02)
+
+
+def test_events_undo_what_they_describe_in_either_period():
+    program = program_of(3, **DAILY)
+    reads = program.reads
+    start = ints(day("2021-05-01"), day("2022-07-01"), day("2022-07-01"))
+    is_hit = (reads.start_day >= start[reads.series]) & (reads.start_day < start[reads.series] + 184)
+    disturbed = program.with_usage(reads.usage + 15 * is_hit)
+    events = Events(ints(0, 1, 2), start, start + 184, np.array([15 * 184, 15 * 184, np.nan]))
+    clean, ignored, told = program.evaluate(), disturbed.evaluate(), disturbed.evaluate(events=events)
+    assert told.savings.avoided[:2] == pytest.approx(clean.savings.avoided[:2])
+    assert told.savings.measured.observed[1] == ignored.savings.measured.observed[1]
+    assert told.savings.measured.terms.reporting_days[2] == 365 - 184
+    assert ignored.savings.findings.reporting_step.day[1:] == pytest.approx(start[1:], abs=2)
+    assert np.isnan(told.savings.findings.reporting_step.day).all()
+
+
+def test_reporting_weather_outside_the_baselines_is_counted():
+    program = program_of(4, **DAILY)
+    temp_f = WEATHER.temp_f.reshape(2, -1).copy()
+    temp_f[:, day("2022-04-10") - day("2010-01-01") + np.arange(5)] = -30
+    found = replace(program, weather=replace(WEATHER, temp_f=temp_f.ravel())).evaluate()
+    usual = program.evaluate().savings.findings.extrapolated_days
+    assert (found.savings.findings.extrapolated_days == usual + 5).all()
+
+
+def test_each_participant_with_too_little_data_gets_its_reason():
+    program = program_of(6, **DAILY)
+    reads = program.reads
+    place = reads.start_day - day("2021-01-01")
+    first, stop = np.array([[0, 0, 100, 100, 380, 0], [730, 0, 138, 137, 730, 0]])[:, reads.series]
+    program = replace(program, reads=reads.where((place < first) | (place >= stop)))
+    program.reads.station[1] = -1
+    found = program.evaluate(events=Events(ints(5), ints(0), ints(day("2021-09-01")), np.array([np.nan])))
+    assert [Exclusion(code).name for code in found.exclusion] == [
+        *("no_reads", "no_weather", "short_baseline", "included", "short_reporting", "baseline_left_out")
+    ]
+
+
+def test_a_program_with_nobody_to_measure_gives_empty_results():
+    program = replace(program_of(2, 5), projects=projects_of([0, 1], "2011-01-01"))
+    found = program.evaluate(options=SavingsOptions(bootstrap=("normal",)))
+    assert len(found.savings) == len(found.intervals) == len(found.reads) == 0
+
+
+def test_a_meter_that_never_ran_and_one_that_exports_are_measured():
+    program = program_of(2, 30)
+    usage = np.where(program.reads.series == 0, 0, program.reads.usage)
+    usage = np.where(program.reads.series == 1, usage - 1.2 * usage[28:56].mean(), usage)
+    found = program.with_usage(usage).evaluate()
+    assert found.savings.avoided[0] == 0
+    assert found.savings.measured.predicted[1] < 0 < found.savings.interval.half_width[1]
+    assert np.isfinite(found.intervals.half_width).all()
+    assert np.isfinite(found.group().net.total).all()
+
+
+def test_meter_accuracy_adds_in_quadrature_and_guideline_14_needs_real_savings():
+    program = program_of(4, noise=0.02)
+    program = scaled(program, [0], "2022-01-01", "2024-01-01", 1.5)
+    exact, rough = (program.evaluate(options=SavingsOptions(meter_accuracy=a)) for a in (0.0, 0.02))
+    squares = np.bincount(exact.reads.participant, (0.02 * exact.reads.usage) ** 2)
+    assert rough.savings.interval.half_width**2 == pytest.approx(
+        exact.savings.interval.half_width**2 + squares
+    )
+    assert exact.savings.interval.meets_guideline_14(exact.savings.avoided).tolist() == [
+        False,
+        True,
+        True,
+        True,
+    ]
+
+
+def arrays(result):
+    if is_dataclass(result):
+        return [array for field in fields(result) for array in arrays(getattr(result, field.name))]
+    return [result]
+
+
+def test_results_do_not_depend_on_the_shards():
+    bills, days = program_of(10, 25).reads, program_of(10, 25, weekend_share=0.7, **DAILY).reads
+    is_daily = np.arange(35) % 7 == 0
+    parts = bills.where(~is_daily[bills.series]), days.where(is_daily[days.series])
+    order = np.argsort(np.concatenate([part.series for part in parts]), kind="stable")
+    columns = ("start_day", "end_day", "usage", "drivers")
+    mixed = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in columns}
+    program = replace(
+        program_of(10, 25), reads=replace(bills, offsets=parts[0].offsets + parts[1].offsets, **mixed)
+    )
+    options = SavingsOptions(bootstrap=("pairs",), bootstrap_draws=100)
+    with ThreadPoolExecutor(2) as pool:
+        split = program.evaluate(options=options, map_shards=pool.map, shard_reads=40)
+    whole = program.evaluate(options=options, shard_reads=10**9)
+    for left, right in zip(arrays(split), arrays(whole), strict=True):
+        np.testing.assert_array_equal(left, right)
+
+
+def test_fit_options_reach_the_baseline():
+    found = program_of(3).evaluate(fit_options=FitOptions(model="2p"))
+    assert set(found.savings.findings.model) == {"2p"}
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"confidence": 90}, {"matches": 0}, {"bootstrap": ("wild",)}, {"interval": "x"}]
+)
+def test_a_bad_option_is_refused_by_name(wrong):
+    with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must"):
+        SavingsOptions(**wrong)
