@@ -1,11 +1,73 @@
 """Run one evaluation again, with other settings."""
 
-from argparse import ArgumentParser, Namespace
+import tomllib
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
+
+from pipelines.commands import add_workspace, workspace_of
+from pipelines.errors import PrismError, UsageError
+
+_USUAL_SETTINGS: dict[str, tuple[type, str, str]] = {
+    "program": (str, "PROGRAM", "the program to evaluate, if NAME is new"),
+    "baseline_months": (int, "N", "the length of the baseline"),
+    "reporting_months": (int, "N", "the greatest length of the reporting period"),
+    "model": (str, "FORM", "auto, mean, hdd, cdd, hdd_cdd, 2p, 3ph, 3pc, 4p or 5p"),
+    "robust": (str, "HOW", "screened, huber or off"),
+    "confidence": (float, "LEVEL", "the level of every interval, such as 0.8"),
+    "interval": (str, "METHOD", "the headline interval: calibrated, a formula such as ols, or a bootstrap"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    pass
+    add_workspace(parser)
+    parser.add_argument("name", metavar="NAME", help="a program, an evaluation in prism.toml, or a new name")
+    for key, (kind, metavar, about) in _USUAL_SETTINGS.items():
+        parser.add_argument(f"--{key.replace('_', '-')}", type=kind, metavar=metavar, help=about)
+    parser.add_argument(
+        "--bootstrap",
+        action="append",
+        metavar="METHOD",
+        help="pairs, residuals, normal or block; may be repeated",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_setting,
+        metavar="KEY=VALUE",
+        help="any key of [evaluations.NAME], such as matches=5; may be repeated",
+    )
 
 
 def run(arguments: Namespace) -> None:
-    raise NotImplementedError
+    workspace = workspace_of(arguments)
+    workspace.require_published()
+    from pipelines.assets.evaluations import EVALUATE
+    from pipelines.evaluations.summary import rerun_summary
+    from pipelines.jobs import run_job
+    from pipelines.settings.evaluations import EvaluationSettings
+    from pipelines.settings_file import checked
+
+    given = {
+        key: value
+        for key in (*_USUAL_SETTINGS, "bootstrap")
+        if (value := getattr(arguments, key)) is not None
+    }
+    try:
+        settings = checked(EvaluationSettings, dict(arguments.set) | given, "evaluate")
+    except PrismError as error:
+        raise UsageError(str(error)) from None
+    config = settings.model_dump(mode="json", exclude_unset=True) | {"evaluation": arguments.name}
+    run_job(workspace, EVALUATE.name, {"ops": {EVALUATE.stage.name: {"config": config}}})
+    print(rerun_summary(workspace, arguments.name))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A value is written as in prism.toml, but plain text needs no quotes."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()

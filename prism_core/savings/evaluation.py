@@ -51,7 +51,9 @@ def evaluate_program(
     options, fit_options = options or SavingsOptions(), fit_options or FitOptions()
     other_projects = other_projects or Projects.none()
     all_projects = Projects.concatenate([projects, other_projects])
-    portfolio = Portfolio(reads, weather, meters, all_projects, events or Events.none())
+    portfolio = Portfolio(
+        reads, weather, meters, all_projects, events or Events.none(), fit_options.model != "mean"
+    )
     workers = Workers(portfolio, fit_options, options, map_shards, shard_reads)
 
     works = projects.merged()

@@ -70,7 +70,7 @@ def nearest(participants: Floats, candidates: Floats, count: int) -> Ints:
 def match(
     participants: Floats, station: Ints, candidates: Floats, candidate_station: Ints, count: int
 ) -> tuple[Ints, Ints]:
-    """Pairs of a participant and a candidate: up to ``count`` for each, from its own station if that has enough.
+    """Pairs of a participant and a candidate: up to ``count`` each, from its own station if possible.
 
     More matches average out more noise, but in a small pool the last of them may be nothing like the
     participant. Those far beyond its few nearest are dropped.

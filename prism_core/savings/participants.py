@@ -178,8 +178,8 @@ def _extrapolated_days(periods: Periods) -> Floats:
     before, after = periods.baseline, periods.reporting
     baseline_f, reporting_f = (mean_temperatures(reads, periods.weather) for reads in (before, after))
     coldest, warmest = np.full(len(before), np.inf), np.full(len(before), -np.inf)
-    np.minimum.at(coldest, before.series, baseline_f)
-    np.maximum.at(warmest, before.series, baseline_f)
+    np.fmin.at(coldest, before.series, baseline_f)
+    np.fmax.at(warmest, before.series, baseline_f)
     margin = WEATHER_MARGIN * (warmest - coldest)
     is_outside = (reporting_f < (coldest - margin)[after.series]) | (
         reporting_f > (warmest + margin)[after.series]

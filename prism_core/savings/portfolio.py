@@ -97,9 +97,17 @@ class Portfolio:
     """
 
     def __init__(
-        self, reads: Batch, weather: Weather, meters: Meters, projects: Projects, events: Events
+        self,
+        reads: Batch,
+        weather: Weather,
+        meters: Meters,
+        projects: Projects,
+        events: Events,
+        needs_weather: bool = True,
     ) -> None:
         temp_f = mean_temperatures(reads, weather)
+        if not needs_weather:
+            temp_f = np.zeros(len(temp_f))
         is_usable = np.isfinite(temp_f) & np.isfinite(reads.usage) & np.isfinite(reads.drivers).all(axis=1)
         self.meters, self.weather = meters, weather
         self.has_reads = np.diff(reads.offsets) > 0

@@ -91,8 +91,8 @@ class Timeline:
         straddles = (self._start[outer] < day) & (day < self._end[outer])
         inner_days = self._length(meter, inner)
         read_days: Ints = np.maximum(inner_days, straddles * self._length(meter, outer))
-        return np.where(inner_days > 0, gap_days < read_days, False)
+        return (inner_days > 0) & (gap_days < read_days)
 
     def _is_sliver(self, read: Ints, outside_days: Ints) -> Bools:
-        inside_days = self._end[read] - self._start[read] - outside_days
+        inside_days: Ints = self._end[read] - self._start[read] - outside_days
         return (outside_days > inside_days) & (inside_days <= _SLIVER_DAYS)

@@ -116,11 +116,11 @@ def test_meters_touched_by_any_works_are_kept_out_of_the_comparison():
 
 
 def test_matches_resemble_their_participant_in_use_and_weather():
-    program = program_of(8, 800)
+    program = program_of(8, 800, kinds=("heating", "cooling"))
     program = program.with_usage(program.reads.usage * np.where(program.reads.series % 8 < 4, 1, 20))
     placebos = program.evaluate().placebos
     assert np.array_equal(placebos.meter % 8 < 4, placebos.participant < 4)
-    assert np.mean(placebos.meter % 4 == placebos.participant % 4) > 0.8
+    assert np.array_equal(placebos.meter % 2, placebos.participant % 2)
 
 
 def test_comparison_meters_are_given_each_participants_own_dates():

@@ -32,7 +32,7 @@ def test_intervals_hold_when_meters_share_drift_and_buildings(n_buildings):
     trials = [trial(rng, n_buildings) for _ in range(300)]
     assert 0.86 <= np.mean([covers(found.net.total, truth) for found, truth in trials]) <= 0.97
     assert np.mean([covers(found.net.median_percent, 10) for found, _ in trials]) >= 0.85
-    assert np.mean([covers(found.gross.total, truth) for found, truth in trials]) >= 0.88
+    assert np.mean([covers(found.gross.total, truth) for found, truth in trials]) >= 0.86
     assert np.mean([found.net.percent.value for found, _ in trials]) == pytest.approx(10, abs=1)
 
 

@@ -1,0 +1,3 @@
+"""What lies between the tables and ``prism_core.savings``: what to run, on what data, and its rows."""
+
+__all__: list[str] = []

@@ -1,0 +1,174 @@
+"""An evaluation's reasons, notes and flags, in the words that the tables give them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings
+from prism_core.savings.options import FULL_YEAR_DAYS
+
+__all__ = [
+    "COMPARISON_RULES",
+    "PARTICIPANT_RULES",
+    "WARNED_FLAGS",
+    "Flag",
+    "flags",
+    "group_note",
+    "interval_notes",
+    "reasons",
+    "warnings",
+]
+
+POOR_CV_RMSE = 0.25
+"""ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
+
+WARNED_FLAGS = ("weather_outside_baseline", "baseline_step_change", "reporting_step_change", "other_project")
+"""The flags that also show in the run's summary and in ``data_issues``."""
+
+PARTICIPANT_RULES = {
+    "unknown_building": "projects names a building that has no meters (counted as one)",
+    "unknown_meter": "the meter is in neither meters nor reads",
+    Exclusion.no_reads.name: "the meter has no reads near these dates",
+    Exclusion.no_weather.name: "none of its reads has temperatures and drivers",
+    Exclusion.short_baseline.name: "too many days of the baseline have no usable read",
+    Exclusion.baseline_left_out.name: "events leave out more than half of the baseline",
+    Exclusion.short_reporting.name: "too few days of usable reads after the works",
+    Exclusion.not_fitted.name: "the baseline has too few reads for the model",
+    Exclusion.included.name: "has savings",
+}
+
+COMPARISON_RULES = {
+    Fate.shares_building.name: "shares a building with a participant",
+    Fate.not_listed.name: "comparisons does not list it for this program",
+    Fate.has_project.name: "has a project in another program",
+    Fate.other_fuel_or_unit.name: "no participant with savings has its fuel, in a unit that it converts to",
+    Fate.short_baseline.name: "too many days of the participants' baseline have no usable read",
+    Fate.short_reporting.name: "too many days of the participants' reporting period have no usable read",
+    Fate.project_in_period.name: "its building had works within the participants' dates",
+    Fate.not_matched.name: "other meters are nearer matches",
+    Fate.not_fitted.name: "the baseline has too few reads for the model",
+    Fate.included.name: "matched to a participant",
+}
+
+_NO_DRIFT = "leaves out year-to-year drift, so the true uncertainty is likely to be larger"
+_SOURCES = {
+    "same_fuel": "sized from the errors of {} meters with no project over the same dates",
+    "all_fuels": "sized from the errors of {} meters with no project over the same dates, with fuels pooled",
+    "earlier_years": "sized from {} errors in the participants' earlier years, for want of other meters",
+}
+
+
+class Flag(NamedTuple):
+    """A reason to look twice at the savings in row ``participant``."""
+
+    participant: int
+    code: str
+    message: str
+    day: int | None = None
+
+
+def reasons(evaluation: Evaluation) -> list[str | None]:
+    """Per meter with a project, why it has no savings."""
+    options, found = evaluation.options, []
+    for code, missing_days in zip(evaluation.exclusion, evaluation.missing_baseline_days, strict=True):
+        reason = PARTICIPANT_RULES[Exclusion(code).name]
+        if code == Exclusion.short_baseline:
+            reason += f": {missing_days} of {options.baseline_days}"
+            reason += f", where max_missing_days allows {options.allowed_missing_days:.0f}"
+        elif code == Exclusion.short_reporting:
+            reason += f": min_reporting_days asks for {options.min_reporting_days}"
+        found.append(None if code == Exclusion.included else reason)
+    return found
+
+
+def interval_notes(evaluation: Evaluation) -> list[str]:
+    """Per participant, what its headline interval rests on."""
+    savings = evaluation.savings
+    is_fallback = evaluation.options.interval == "calibrated"
+    plain = (
+        "too few meters or earlier years to calibrate on; this formula " if is_fallback else ""
+    ) + _NO_DRIFT
+    rows = zip(savings.interval.method, savings.calibration.source, savings.calibration.n_errors, strict=True)
+    return [
+        _SOURCES[source].format(count) if method.startswith("calibrated") else plain
+        for method, source, count in rows
+    ]
+
+
+def group_note(group: GroupSavings, n_unmatched: int) -> str | None:
+    """Why a fuel has no net savings, or what they rest on."""
+    if group.net is None:
+        return "no net savings: too few comparison meters have this fuel and these dates; see attrition"
+    if n_unmatched:
+        return f"participants with no comparison meter on their dates take the others' average: {n_unmatched}"
+    return None
+
+
+def flags(evaluation: Evaluation) -> list[Flag]:
+    """Every flag, in order of participant."""
+    return sorted(_flags(evaluation), key=lambda flag: flag.participant)
+
+
+def _flags(evaluation: Evaluation) -> Iterator[Flag]:
+    savings = evaluation.savings
+    found, days = savings.findings, savings.measured.terms.reporting_days
+    for period, steps in (("baseline", found.baseline_step), ("reporting", found.reporting_step)):
+        for row in np.flatnonzero(np.isfinite(steps.day)).tolist():
+            day, unit = int(steps.day[row]), evaluation.meters.unit[savings.meter[row]] or "units"
+            size = np.format_float_positional(steps.per_day[row], 3, fractional=False, trim="-", sign=True)
+            message = (
+                f"use steps by {size} {unit} a day near {np.datetime64(day, 'D')}, in the {period} period, "
+                "and no event explains it; if it is not the project's doing, add it to events"
+            )
+            yield Flag(row, f"{period}_step_change", message, day)
+    checks = {
+        "weather_outside_baseline": (
+            found.extrapolated_days > 0,
+            "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
+            found.extrapolated_days,
+        ),
+        "baseline_read_set_aside": (
+            found.n_set_aside > 0,
+            'baseline reads set aside as grossly wrong: {}; if they are real, set robust = "huber"',
+            found.n_set_aside,
+        ),
+        "poor_fit": (found.cv_rmse > POOR_CV_RMSE, "the baseline model's CV(RMSE) is {:.0%}", found.cv_rmse),
+        "short_baseline": (
+            found.baseline_days < FULL_YEAR_DAYS,
+            "the baseline's reads cover {:.0f} days, so it may lack a season",
+            found.baseline_days,
+        ),
+        "part_year": (days < FULL_YEAR_DAYS, "savings are for {:.0f} days, and are not annualised", days),
+        "no_baseline_use": (
+            savings.measured.size == 0,
+            "no use is predicted, so there is no percentage",
+            days,
+        ),
+        "several_projects": (
+            savings.has_several_projects,
+            "its projects in this program are taken as one, from the first start to the last end",
+            days,
+        ),
+        "other_project": (
+            savings.has_other_project,
+            "another program did works in this building within these dates; savings may be counted twice",
+            days,
+        ),
+    }
+    for code, (is_flagged, text, values) in checks.items():
+        for row in np.flatnonzero(is_flagged).tolist():
+            yield Flag(row, code, text.format(values[row]))
+
+
+def warnings(evaluation: Evaluation, n_unknown_meters: int) -> Iterator[str]:
+    """What the person who reads only the run's summary should know."""
+    savings, n_enrolled = evaluation.savings, len(evaluation.works) + n_unknown_meters
+    if len(savings) < n_enrolled:
+        yield f"no savings for {n_enrolled - len(savings):,} of {n_enrolled:,} meters; see reason in savings"
+    if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
+        yield f"{n_plain:,} of {len(savings):,} intervals fell back on ols, which {_NO_DRIFT}"
+    counts = Counter(flag.code for flag in _flags(evaluation))
+    if found := [f"{counts[code]:,} {code}" for code in WARNED_FLAGS if counts[code]]:
+        yield f"see savings_flags for {', '.join(found)}"

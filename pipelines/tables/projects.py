@@ -1,0 +1,55 @@
+"""What the user says of programs: their projects, their comparison groups and non-routine events."""
+
+from pipelines.tables.common import END_DATE, FILE, LINE, START_DATE
+from pipelines.tables.declare import Column, Table, Type
+
+__all__ = ["COMPARISONS", "EVENTS", "PROGRAM", "PROJECTS"]
+
+PROGRAM = Column("program", Type.TEXT, "The program.")
+_SITE = (
+    Column(
+        "meter_id", Type.TEXT, "The meter; empty if the row names a building that has none.", nullable=True
+    ),
+    Column("building_id", Type.TEXT, "The building, if the row names one and no meter.", nullable=True),
+)
+
+PROJECTS = Table(
+    "projects",
+    "One row per project and meter. A building's project has a row for each of its meters.",
+    (
+        PROGRAM,
+        *_SITE,
+        Column("start_date", Type.DATE, "When the works began. Baseline reads end on or before it."),
+        Column("end_date", Type.DATE, "When they ended. Reporting reads start on or after it."),
+        FILE,
+        LINE,
+    ),
+    ordered=(("start_date", "end_date"),),
+)
+
+COMPARISONS = Table(
+    "comparisons",
+    "One row per program and meter that the user listed for its comparison group.",
+    (PROGRAM, *_SITE, FILE, LINE),
+)
+
+EVENTS = Table(
+    "events",
+    "One row per non-routine event and meter. An event that is still going on has no end_date.",
+    (
+        *_SITE,
+        START_DATE,
+        END_DATE.optional,
+        Column(
+            "adjustment",
+            Type.NUMBER,
+            "The use that it added over all its days. If empty, its reads are left out.",
+            "the meter's",
+            nullable=True,
+        ),
+        Column("note", Type.TEXT, "The user's note.", nullable=True),
+        FILE,
+        LINE,
+    ),
+    ordered=(("start_date", "end_date"),),
+)

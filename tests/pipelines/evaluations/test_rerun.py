@@ -1,0 +1,99 @@
+import shutil
+
+import pytest
+
+from pipelines.cli import main
+from pipelines.definitions import build_definitions
+from pipelines.errors import PrismError
+from pipelines.jobs import refresh, run_job
+from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.workspace import Workspace
+from tests.pipelines.evaluations.workspaces import program_inputs
+from tests.support import query, run_workspace
+
+
+@pytest.fixture(scope="module")
+def refreshed(tmp_path_factory):
+    return run_workspace(tmp_path_factory.mktemp("rerun"), **program_inputs())
+
+
+@pytest.fixture
+def workspace(refreshed, tmp_path):
+    return Workspace.at(shutil.copytree(refreshed.folder, tmp_path / "copy"))
+
+
+def evaluate(workspace, *arguments):
+    return main(["evaluate", str(workspace.folder), *arguments])
+
+
+def test_a_rerun_reads_no_input_file_and_can_be_compared_in_sql(workspace, capsys):
+    (workspace.folder / "reads.csv").write_text("not,read,again")
+    assert (
+        evaluate(workspace, "loose", "--program", "retrofit", "--confidence", "0.8", "--set", "interval=ecam")
+        == 0
+    )
+    assert "80% interval" in capsys.readouterr().out
+    sql = """
+        select count(*), bool_and(a.avoided = b.avoided), list(distinct b.interval_method)
+        from savings_history a join savings_history b using (meter_id)
+        where a.evaluation_run = 1 and b.evaluation_run = 2
+    """
+    assert query(workspace, sql) == [(10, True, ["ecam"])]
+
+
+def test_a_rerun_survives_refreshes_and_says_when_it_is_out_of_date(workspace):
+    evaluate(workspace, "short", "--program", "retrofit", "--reporting-months", "3")
+    state = "select evaluation, evaluation_run, is_up_to_date from evaluations order by 1"
+    shutil.rmtree(workspace.work)
+    refresh(workspace)
+    assert query(workspace, state) == [("retrofit", 1, True), ("short", 2, True)]
+
+    (workspace.folder / "events.csv").write_text("meter_id,start,end\nm00,2023-03-01,2023-03-02\n")
+    refresh(workspace)
+    assert query(workspace, state) == [("retrofit", 3, True), ("short", 2, False)]
+    assert query(workspace, "select count(*) from savings where evaluation = 'short'") == [(10,)]
+
+
+def test_the_same_settings_give_the_same_numbers_and_a_refresh_restores_those_of_the_file(workspace):
+    options = ("--bootstrap", "pairs", "--set", "bootstrap_draws=100")
+    evaluate(workspace, "retrofit", *options)
+    first = query(workspace, "from savings_intervals order by all")
+    (workspace.folder / "prism.toml").write_text("[compute]\nshard_reads = 100")
+    evaluate(workspace, "retrofit", *options)
+    assert query(workspace, "from savings_intervals order by all") == first
+
+    refresh(workspace)
+    assert query(workspace, "select list(origin order by evaluation_run) from evaluation_runs") == [
+        (["refresh", "rerun", "rerun", "refresh"],)
+    ]
+    assert query(workspace, "from savings_intervals order by all") == [
+        row for row in first if row[2] != "pairs"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["retrofti"], 1, 'no program "retrofti" (it has retrofit)'),
+        (["x", "--program", "retrofit", "--set", 'drivers=["shifts"]'], 1, 'the driver "shifts"'),
+        (["retrofit", "--model", "cubic"], 2, "model = 'cubic' is refused"),
+        (["retrofit", "--set", "colour=red"], 2, "colour is not a setting"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_changes_nothing(workspace, capsys, arguments, status, message):
+    before = workspace.published.read_bytes()
+    assert evaluate(workspace, *arguments) == status
+    assert message in capsys.readouterr().err
+    assert workspace.published.read_bytes() == before
+
+
+def test_launchpad_settings_with_no_name_are_refused(workspace):
+    with pytest.raises(PrismError, match="confidence would apply to no evaluation"):
+        run_job(workspace, "evaluate", {"ops": {"evaluate_programs": {"config": {"confidence": 0.8}}}})
+
+
+def test_the_launchpad_describes_every_setting(refreshed):
+    job = build_definitions(refreshed.folder).resolve_job_def("evaluate")
+    fields = job.graph.node_named("evaluate_programs").definition.config_schema.config_type.fields
+    assert set(fields) == {"evaluation", *EvaluationSettings.model_fields}
+    assert all(len(field.description) > 25 for field in fields.values())
