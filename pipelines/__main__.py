@@ -1,5 +1,5 @@
 import sys
 
-from pipelines.cli import main
+from pipelines.cli import console
 
-sys.exit(main())
+sys.exit(console())

@@ -1,6 +1,7 @@
 """The ``prism`` command. Each command imports what it needs only when it runs, so help is instant."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -8,11 +9,24 @@ from collections.abc import Sequence
 
 from pipelines.commands import demo, evaluate, export, init, inspect, report, run, sql, ui
 from pipelines.errors import PrismError, UsageError
+from pipelines.terminal import printable
 from prism_core import __version__
 
-__all__ = ["main"]
+__all__ = ["console", "main"]
 
 COMMANDS = (demo, init, run, ui, evaluate, sql, inspect, report, export)
+
+
+def console() -> int:
+    """``main``, in a process that does nothing else and so may tune itself."""
+    # Shards are the unit of parallel work; BLAS threads on top of them only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for cycles, on import and on exit, costs over a second.
+    gc.set_threshold(200_000, 50, 50)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.run(arguments)
         sys.stdout.flush()
     except PrismError as error:
-        print(f"prism: {error}", file=sys.stderr)
+        print(printable(f"prism: {error}".split("\n")), file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
     except BrokenPipeError:
         # The reader, such as `head`, has all that it wants. Python would complain again on exit.

@@ -23,7 +23,10 @@ __all__ = ["serve"]
 
 HOST = "127.0.0.1"
 STOP_SECONDS = 20
-TARGET = ("--module-name", "pipelines.definitions", "--attribute", "defs")
+CODE_LOCATION = """\
+load_from:
+  - python_module: {module_name: pipelines.definitions, attribute: defs, location_name: prism}
+"""
 
 
 def serve(workspace: Workspace, port: int) -> None:
@@ -52,7 +55,7 @@ def serve(workspace: Workspace, port: int) -> None:
         ):
             servers.append(
                 subprocess.Popen(
-                    [sys.executable, "-m", *command, *TARGET],
+                    [sys.executable, "-m", *command, "--workspace", "workspace.yaml"],
                     cwd=home,
                     env=environment,
                     stdin=subprocess.DEVNULL,
@@ -80,6 +83,7 @@ def _set_up_home(home: Path, stack: ExitStack) -> None:
         stack.enter_context(FileLock(home / ".lock", timeout=0))
     except Timeout:
         raise PrismError(f"`prism ui` is already serving {home.parent}") from None
+    (home / "workspace.yaml").write_text(CODE_LOCATION)
     if not (config := home / "dagster.yaml").exists():
         config.write_bytes(files("pipelines").joinpath("dagster.yaml").read_bytes())
     # The two servers would race to create the storage. And a run that died with the last of them, still

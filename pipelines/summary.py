@@ -4,7 +4,9 @@ import json
 from collections.abc import Iterator
 from contextlib import closing
 
+from pipelines.evaluations import summary as evaluations
 from pipelines.run_record import last_published
+from pipelines.terminal import printable
 from pipelines.warehouse.connect import Connection, open_published
 from pipelines.workspace import Workspace
 
@@ -23,7 +25,7 @@ SHOWN_CODES = 4
 def summary(workspace: Workspace) -> str:
     with closing(open_published(workspace)) as db:
         lines = [f"Published {workspace.published}", *(f"  {line}" for line in _lines(db))]
-    return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines)
+    return printable(lines)
 
 
 def _lines(db: Connection) -> Iterator[str]:
@@ -35,6 +37,7 @@ def _lines(db: Connection) -> Iterator[str]:
         yield f"Latest twelve months: {run['n_fitted']:,} fitted, {n_reliable:,} of them reliable"
         if n_failed := run["n_meters"] - run["n_fitted"]:
             yield f"Not fitted: {n_failed:,}; most often, {usual_reason}"
+    yield from evaluations.summary_lines(db)
     if issues := db.execute(_ISSUES).fetchall():
         commonest = ", ".join(f"{count:,} {code}" for code, count in issues[:SHOWN_CODES])
         more = ", ..." if len(issues) > SHOWN_CODES else ""

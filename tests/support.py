@@ -61,7 +61,7 @@ def results(workspace):
     return {
         table.name: query(workspace, f"from {table.sql_name} order by all")
         for table in TABLES
-        if not (table.is_history or table.is_internal)
+        if not (table.is_history or table.is_internal or table.name == "evaluations")
     }
 
 
