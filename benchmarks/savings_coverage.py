@@ -26,7 +26,7 @@ from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 METHODS = ["calibrated", "calibrated_history", *FORMULA_METHODS, *BOOTSTRAP_METHODS]
 DRAWS = 300
-SIMULATED_METERS = 500
+SIMULATED_METERS = 1000
 DAILY_BOOTSTRAP_SHARE = 0.25
 
 
@@ -117,9 +117,9 @@ def print_calibration(name, rows):
     is_covered = rows.error <= rows.half_width
     by_year = is_covered.groupby(rows["year"]).mean()
     print(
-        f"{name}: {is_covered.mean():.1%} of {len(rows)} meter-years ({by_year.min():.0%} to {by_year.max():.0%} "
-        f"by year), median ±{rows.half_width.median():.1%}; a flat band with that coverage needs "
-        f"±{rows.error.quantile(is_covered.mean()):.1%}"
+        f"{name}: {is_covered.mean():.1%} of {len(rows)} meter-years ({by_year.min():.0%} to "
+        f"{by_year.max():.0%} by year), median ±{rows.half_width.median():.1%}; a flat band with that "
+        f"coverage needs ±{rows.error.quantile(is_covered.mean()):.1%}"
     )
 
 

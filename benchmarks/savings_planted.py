@@ -3,7 +3,8 @@
     python benchmarks/savings_planted.py [FOLDER]
 
 Reads are summed to months. Each halving gives two splits, one with either half as the participants. The truth
-is the energy that was taken out of the participants' reads.
+is the energy that was taken out of the participants' reads. Like net savings it is shown in percent of
+predicted use, so it is under 10 in a year when use fell for other reasons.
 """
 
 import argparse
@@ -40,6 +41,7 @@ def split(data, is_participant, year):
             yield {
                 "fuel": fuel,
                 "year": year,
+                "true": 100 * truth / evaluation.savings.measured.size[rows].sum(),
                 "net": net.percent.value,
                 "half_width": net.percent.high - net.percent.value,
                 "covers": 100 * (net.total.low <= truth <= net.total.high),
@@ -49,7 +51,7 @@ def split(data, is_participant, year):
 
 
 def summary(rows):
-    means = rows[["net", "covers", "median_meter", "median_covers"]].mean()
+    means = rows[["true", "net", "covers", "median_meter", "median_covers"]].mean()
     return pd.concat(
         [means, pd.Series({"scatter": rows["net"].std(), "half_width": rows["half_width"].median()})]
     )

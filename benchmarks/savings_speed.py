@@ -58,9 +58,10 @@ def large_program(n_participants, n_others):
     inputs = program(n_participants, n_others, spread_days=730, n_reads=56)
     n_dates = len(set(zip(inputs[3].start_day, inputs[3].end_day, strict=True)))
     seconds = cpu_seconds(inputs)
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
-        f"\n{n_participants:,} participants with {n_dates:,} different dates, {n_others:,} other billed meters: "
-        f"{seconds:.0f} CPU seconds, peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
+        f"\n{n_participants:,} participants with {n_dates:,} different dates, {n_others:,} other "
+        f"billed meters: {seconds:.0f} CPU seconds, peak memory {peak_gb:.1f} GB"
     )
 
 
