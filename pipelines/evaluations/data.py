@@ -19,8 +19,9 @@ from pipelines.sql import identifier
 from pipelines.step import Step
 from pipelines.tables.inputs import METERS, READS
 from pipelines.version import build_version
+from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints
-from prism_core.batch import Batch, Weather
+from prism_core.batch import Batch
 from prism_core.savings import Events, Meters, Projects
 from prism_core.savings.columns import Texts
 
@@ -43,7 +44,7 @@ class ProgramData:
     """
 
     reads: Batch
-    weather: Weather
+    stations: Stations
     meters: Meters
     projects: Projects
     other_projects: Projects
@@ -55,10 +56,12 @@ class ProgramData:
 
     def fingerprint(self, request: Request) -> str:
         """A hash of all that the results depend on. Days of weather after the last read are no part of it."""
-        weather, lengths = self.weather, np.diff(self.weather.offsets)
+        weather = self.stations.weather
+        lengths = np.diff(weather.offsets)
         day = np.arange(len(weather.temp_f)) + np.repeat(weather.first_day - weather.offsets[:-1], lengths)
         matters = (day < self.reads.end_day.max(initial=0)) | (weather.normal_weight > 0)
         arrays = [day[matters], weather.temp_f[matters], weather.normal_weight[matters]]
+        arrays.append(self.stations.is_borrowed[matters])
         for part in (self.reads, self.meters, self.projects, self.other_projects, self.events):
             arrays += vars(part).values()
         listed = None if self.comparisons is None else self.comparisons.tolist()
@@ -116,7 +119,7 @@ def load_program(step: Step, request: Request) -> ProgramData:
     end_day = events["end_day"].fill_null((date.max - _EPOCH).days).to_numpy().astype(np.int64)
     return ProgramData(
         reads=reads.where(_within_reach(reads, own, request)),
-        weather=portfolio.stations.weather,
+        stations=portfolio.stations,
         meters=meters,
         projects=own,
         other_projects=others,

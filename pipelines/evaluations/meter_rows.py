@@ -18,16 +18,19 @@ __all__ = ["Columns", "meter_tables"]
 Columns = dict[str, Any]
 
 
-def meter_tables(evaluation: Evaluation, net: Floats, unknown_meters: list[str]) -> dict[Table, pa.Table]:
+def meter_tables(
+    evaluation: Evaluation, net: Floats, flags: list[words.Flag], unknown_meters: list[str]
+) -> dict[Table, pa.Table]:
     """By table, its rows, without the run's own columns.
 
     Args:
         evaluation: The results.
         net: Each participant's net savings.
+        flags: Their flags.
         unknown_meters: Ids in projects that no other file knows.
     """
     savings, reads, parameters = evaluation.savings, evaluation.reads, evaluation.parameters
-    intervals, flags = evaluation.intervals, words.flags(evaluation)
+    intervals = evaluation.intervals
     matches = evaluation.placebos[evaluation.placebos.years_back == 0]
     avoided = savings.avoided[intervals.participant]
 

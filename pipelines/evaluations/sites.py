@@ -1,6 +1,5 @@
 """Turns projects, comparisons and events, whose rows name a meter or a building, into rows of meters."""
 
-from datetime import date, timedelta
 from typing import Any
 
 import pyarrow as pa
@@ -22,6 +21,22 @@ _BY_METER = """
     left join meters as named on named.meter_id = given.meter_id
     left join meters as member on given.meter_id is null and member.building_id = given.building_id
     order by given.place, member.meter_id
+"""
+
+# An event's end is its last day. But an end that is copied from a bill is a read date, and would otherwise
+# take the whole of the next bill with it.
+_WITH_ENDS = """
+    select given.* replace (
+        case
+            when year(given.end_date) >= 9999 then null
+            when next_bill.days is not null and given.start_date < given.end_date then given.end_date
+            else given.end_date + 1
+        end as end_date
+    )
+    from given
+    left join (from reads where days > 1) as next_bill
+        on next_bill.meter_id = given.meter_id and next_bill.start_date = given.end_date
+    order by given.place, given.meter_id
 """
 
 
@@ -48,7 +63,8 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
     where a guess could cost the truth of the savings.
     """
     events, seen = [], set()
-    found = rows_by_meter(step, "events", rows)
+    with lent(step.db, given=rows_by_meter(step, "events", rows)):
+        found = step.query(_WITH_ENDS)
     for row in found.to_pylist():
         identity = tuple(row[name] for name in ("meter_id", "start_date", "end_date", "adjustment", "note"))
         if row["meter_id"] is not None and identity in seen:
@@ -65,8 +81,6 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
             _issue(step, row, "unplaced_adjustment", "changed", message)
             step.warn(f"{row['file']} line {row['line']}: {message}")
             row["adjustment"] = None
-        if row["end_date"] is not None:
-            row["end_date"] = None if row["end_date"] == date.max else row["end_date"] + timedelta(days=1)
         events.append(row)
     return pa.Table.from_pylist(events, found.schema)
 

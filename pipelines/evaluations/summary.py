@@ -31,9 +31,13 @@ def summary_lines(db: Connection, name: str | None = None) -> Iterator[str]:
 
 def rerun_summary(workspace: Workspace, name: str) -> str:
     with closing(open_published(workspace)) as db:
-        query = "select evaluation_run, warnings from evaluations where evaluation = ?"
+        query = """
+            select evaluation_run, runs.warnings from evaluations join runs using (run_id)
+            where evaluation = ?
+        """
         [(number, warnings)] = db.execute(query, [name]).fetchall()
-        lines = [*summary_lines(db, name), *(f"Warning: {warning}" for warning in json.loads(warnings))]
+        own = [warning for warning in json.loads(warnings) if warning.startswith(f'evaluation "{name}"')]
+        lines = [*summary_lines(db, name), *(f"Warning: {warning}" for warning in own)]
     lines = [
         f"Published {workspace.published} with evaluation run {number}",
         *(f"  {line}" for line in lines),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prism_core.arrays import Ints
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings
 from prism_core.savings.options import FULL_YEAR_DAYS
 
@@ -106,12 +107,12 @@ def group_note(group: GroupSavings, n_unmatched: int) -> str | None:
     return None
 
 
-def flags(evaluation: Evaluation) -> list[Flag]:
-    """Every flag, in order of participant."""
-    return sorted(_flags(evaluation), key=lambda flag: flag.participant)
+def flags(evaluation: Evaluation, borrowed_days: Ints) -> list[Flag]:
+    """Every flag, in order of participant. ``borrowed_days`` counts each one's filled temperatures."""
+    return sorted(_flags(evaluation, borrowed_days), key=lambda flag: flag.participant)
 
 
-def _flags(evaluation: Evaluation) -> Iterator[Flag]:
+def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
     savings = evaluation.savings
     found, days = savings.findings, savings.measured.terms.reporting_days
     for period, steps in (("baseline", found.baseline_step), ("reporting", found.reporting_step)):
@@ -128,6 +129,11 @@ def _flags(evaluation: Evaluation) -> Iterator[Flag]:
             found.extrapolated_days > 0,
             "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
             found.extrapolated_days,
+        ),
+        "filled_weather": (
+            borrowed_days > 0,
+            "temperatures come from a neighbouring station or from normals on {} of its days",
+            borrowed_days,
         ),
         "baseline_read_set_aside": (
             found.n_set_aside > 0,
@@ -162,13 +168,13 @@ def _flags(evaluation: Evaluation) -> Iterator[Flag]:
             yield Flag(row, code, text.format(values[row]))
 
 
-def warnings(evaluation: Evaluation, n_unknown_meters: int) -> Iterator[str]:
+def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -> Iterator[str]:
     """What the person who reads only the run's summary should know."""
     savings, n_enrolled = evaluation.savings, len(evaluation.works) + n_unknown_meters
     if len(savings) < n_enrolled:
         yield f"no savings for {n_enrolled - len(savings):,} of {n_enrolled:,} meters; see reason in savings"
     if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
         yield f"{n_plain:,} of {len(savings):,} intervals fell back on ols, which {_NO_DRIFT}"
-    counts = Counter(flag.code for flag in _flags(evaluation))
+    counts = Counter(flag.code for flag in flags)
     if found := [f"{counts[code]:,} {code}" for code in WARNED_FLAGS if counts[code]]:
         yield f"see savings_flags for {', '.join(found)}"

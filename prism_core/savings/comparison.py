@@ -103,9 +103,11 @@ def stand_in_fate(
 
 
 def covered_days(participants: Analyses, options: SavingsOptions) -> Ints:
-    """How far each participant's reporting reads reach, in days, rounded to whole months."""
-    months = np.clip(np.rint(participants.reporting.reach_days / DAYS_PER_MONTH), 1, options.reporting_months)
-    return np.asarray(np.rint(months * DAYS_PER_MONTH), dtype=np.int64)
+    """How far each participant's reporting reads reach. Nearly the whole period counts as the whole."""
+    reach_days = participants.reporting.reach_days
+    slack_days = min(DAYS_PER_MONTH / 2, (1 - MIN_REPORTING_SHARE) * options.reporting_days)
+    is_whole = reach_days > options.reporting_days - slack_days
+    return np.where(is_whole, options.reporting_days, reach_days)
 
 
 def codes(*labels: Texts) -> Ints:
@@ -151,7 +153,7 @@ def plan_comparison(
         dates = (
             _middle(works.start_day[members]),
             _middle(works.end_day[members]),
-            int(reporting_days[members[0]]),
+            _middle(reporting_days[members]),
         )
         is_comparison, is_same_fuel = is_listed & (pool_kind == kind[first]), pool_fuel == fuel[first]
         admitted = (is_comparison, is_free & is_same_fuel & ~is_comparison, is_free & ~is_same_fuel)
@@ -191,15 +193,16 @@ def plan_comparison(
 
 def _cohorts(works: Projects, reporting_days: Ints, kind: Ints) -> Ints:
     """Numbers the cohorts. Dates are exact unless they are many; then they are binned by 7 or 30 days."""
+    months = np.rint(reporting_days / DAYS_PER_MONTH)
     for width in _DATE_BINS_DAYS:
-        dates = np.column_stack([works.start_day // width, works.end_day // width, reporting_days])
+        dates = np.column_stack([works.start_day // width, works.end_day // width, months])
         if len(np.unique(dates, axis=0)) <= _MAX_DATES:
             break
     return np.unique(np.column_stack([dates, kind]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _middle(days: Ints) -> int:
-    return int(np.sort(days)[len(days) // 2])
+    return int(np.sort(days)[(len(days) - 1) // 2])
 
 
 class _Pool:

@@ -181,11 +181,12 @@ def _without_comparison(
     _, year = np.unique(earlier.years_back, return_inverse=True)
     avoided, covered = (sum_by(year, x, 0) for x in (earlier.outcome.avoided, earlier.outcome.size))
     errors = ratio(avoided, covered)[covered > MIN_MATCHED_SHARE * size] * size
-    if len(errors):
+    if len(errors) and len(np.unique(participants.building)) > 1:
         # Each earlier year is one draw of the whole program's error, shared drift and all.
         from_years = _Variance(np.mean(errors**2), len(errors)).plus(_clustered(participants))
-        if from_years.half_width(confidence) < total_half_width:
-            total_half_width, method = from_years.half_width(confidence), "earlier_years"
+        # On a year or two Student's t is huge. No total is less sure than meters that all err together.
+        ceiling = max(total_half_width, _Variance(from_years.value, np.inf).half_width(confidence))
+        total_half_width, method = min(from_years.half_width(confidence), ceiling), "earlier_years"
     shared = float(ratio(total_half_width, size, 0.0))
     gross = _statistics(participants, participants.avoided.sum(), total_half_width, shared, confidence)
     return GroupSavings(gross, None, np.full(len(participants), np.nan), np.nan, method)

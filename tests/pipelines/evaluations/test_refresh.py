@@ -50,6 +50,7 @@ def published(tmp_path_factory):
         "m01,,2023-06-01,2023-06-30,300,a new kiln\n"
         "m01,,2023-06-01,2023-06-30,300,a new kiln\n"
         "m02,,2023-10-01,,,closed\n"
+        f"m00,,{reads['start'][20]},{reads['start'][21]},,one bill\n"
         ",bm12,2023-06-05,2023-06-05,50,\n"
     )
     return run_workspace(tmp_path_factory.mktemp("program"), SETTINGS, **inputs)
@@ -150,6 +151,7 @@ def test_events_count_once_and_what_they_do_not_explain_is_flagged(published):
         "savings",
         "and meter_id in ('m01', 'm02', 'm03')",
     )
+    assert retrofit(published, "n_reporting_reads", "savings", "and meter_id = 'm00'") == [(11,)]
     assert rows[0][:2] == (pytest.approx(300), 12)
     assert rows[1][1] < 10
     assert rows[1][2:] == (None, "part_year")

@@ -54,9 +54,10 @@ def test_a_rerun_survives_refreshes_and_says_when_it_is_out_of_date(workspace):
     assert query(workspace, "select count(*) from savings where evaluation = 'short'") == [(10,)]
 
 
-def test_the_same_settings_give_the_same_numbers_and_a_refresh_restores_those_of_the_file(workspace):
+def test_the_same_settings_give_the_same_numbers_and_a_refresh_restores_those_of_the_file(workspace, capsys):
     options = ("--bootstrap", "pairs", "--set", "bootstrap_draws=100")
     evaluate(workspace, "retrofit", *options)
+    assert "the next refresh goes back" in capsys.readouterr().out
     first = query(workspace, "from savings_intervals order by all")
     (workspace.folder / "prism.toml").write_text("[compute]\nshard_reads = 100")
     evaluate(workspace, "retrofit", *options)

@@ -164,6 +164,15 @@ def test_a_part_year_has_avoided_energy_but_is_not_annualised():
     assert found.avoided / found.measured.size == pytest.approx(0.1, abs=0.02)
 
 
+def test_a_program_that_is_still_running_is_compared_over_the_days_so_far():
+    program = program_of(3, 20, shared_drift=0.05, kinds=("flat",), **DAILY | {"n_reads": 365 + 50})
+    found = program.evaluate()
+    assert set(found.savings.interval.method) == {"calibrated"}
+    assert found.group().net.percent.value == pytest.approx(10.5, abs=1.5)
+    baseline_per_day = program.reads.usage.reshape(23, -1)[found.placebos.meter, :365].mean(axis=1)
+    assert found.placebos.outcome.size == pytest.approx(50 * baseline_per_day, rel=0.02)
+
+
 def test_events_undo_what_they_describe_in_either_period():
     program = program_of(3, **DAILY)
     reads = program.reads

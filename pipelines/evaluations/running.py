@@ -1,0 +1,85 @@
+"""Makes one run of an evaluation, and adds its rows to the history tables."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from pipelines.evaluations import words
+from pipelines.evaluations.data import ProgramData
+from pipelines.evaluations.meter_rows import meter_tables
+from pipelines.evaluations.program_rows import fate_tables, program_tables
+from pipelines.evaluations.requests import Request
+from pipelines.fitting.work import prepare_kernels
+from pipelines.run import log, utc_now
+from pipelines.step import PROGRESS_SECONDS, Step
+from pipelines.tables import evaluations as tables
+from pipelines.version import build_version
+from prism_core.savings import Evaluation, Fate, evaluate_program
+
+__all__ = ["add_run"]
+
+
+def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, origin: str) -> None:
+    """``origin`` says what asked for it: a refresh or a rerun."""
+    started_at = utc_now()
+    evaluation = _evaluate(step, request, data)
+    savings = evaluation.savings
+    borrowed_days = data.stations.borrowed_days(
+        data.reads.station[savings.meter], savings.baseline_start_day, savings.reporting_end_day
+    )
+    flags = words.flags(evaluation, borrowed_days)
+    results, net = program_tables(evaluation, data.breakdowns)
+    results |= meter_tables(evaluation, net, flags, data.unknown_meters)
+    results |= fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings)
+
+    [last] = step.query("select coalesce(max(evaluation_run), 0) from evaluation_runs")[0].to_pylist()
+    labels = {"evaluation": request.name, "evaluation_run": last + 1}
+    for table, rows in results.items():
+        for column, value in labels.items():
+            rows = rows.append_column(column, pa.repeat(value, len(rows)))
+        step.append(tables.HISTORY[table], rows)
+    hashes = dict(step.db.execute("select file, sha256 from input_files order by file").fetchall())
+    run = labels | {
+        "program": request.program,
+        "run_id": step.run.run_id,
+        "origin": origin,
+        "started_at": started_at,
+        "finished_at": utc_now(),
+        "version": build_version(),
+        "settings": request.resolved_json(),
+        "input_hashes": json.dumps(hashes),
+        "fingerprint": fingerprint,
+        "n_participants": len(savings),
+        "n_comparison": int((evaluation.fate == Fate.included).sum()),
+        "warnings": json.dumps(list(words.warnings(evaluation, flags, len(data.unknown_meters)))),
+    }
+    step.append(tables.EVALUATION_RUNS, pa.Table.from_pylist([run]))
+    step.writer.flush()
+
+
+def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
+    def map_shards(task: Callable[..., Any], shards: Iterable[Any]) -> Iterator[Any]:
+        said_at = time.monotonic()
+        for done, result in enumerate(step.pool.map(task, ((shard,) for shard in shards)), 1):
+            if time.monotonic() - said_at > PROGRESS_SECONDS:
+                log.info(f"  evaluation {request.name!r}: {done:,} shards done")
+                said_at = time.monotonic()
+            yield result
+
+    prepare_kernels(step)
+    return evaluate_program(
+        data.reads,
+        data.stations.weather,
+        data.meters,
+        data.projects,
+        other_projects=data.other_projects,
+        comparisons=data.comparisons,
+        events=data.events,
+        fit_options=request.fit,
+        options=request.options,
+        map_shards=map_shards,
+        shard_reads=step.settings.compute.shard_reads,
+    )
