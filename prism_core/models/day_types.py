@@ -2,7 +2,7 @@
 
 from datetime import date
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,40 @@ from prism_core.arrays import Floats, Ints, year_of
 if TYPE_CHECKING:
     from holidays import HolidayBase
 
-DAY_TYPES = ("day_off", "holiday", "closure")
-"""A day off is any weekend day, holiday or closure. The other two say how they differ from a weekend day.
+DAY_TYPES = ("day_off", "saturday", "holiday", "closure", "bridge_day")
+"""A day off is any weekend day, holiday or closure; the next three say how they differ from a Sunday.
 
-So a holiday or closure that the fitted reads never saw is predicted as a weekend day.
+So a holiday or closure that the fitted reads never saw is predicted as a Sunday. A bridge day is a working
+day between two holidays at most a week apart, as after Christmas, and differs from other working days.
 """
 
+
+class Term(NamedTuple):
+    """A day type's change in one parameter.
+
+    Attributes:
+        day_type: Its place in ``DAY_TYPES``.
+        parameter: The parameter's name.
+        least_days: The days of that type that a fit needs before it has this term.
+    """
+
+    day_type: int
+    parameter: str
+    least_days: int
+
+
+TERMS = (
+    *(Term(day_type, "base_load", 1) for day_type in range(len(DAY_TYPES))),
+    *(
+        Term(DAY_TYPES.index(day_type), slope, 28)
+        for slope in ("heating_slope", "cooling_slope")
+        for day_type in ("day_off", "closure")
+    ),
+)
+TERM_NAMES = tuple(f"{DAY_TYPES[term.day_type]}_{term.parameter}" for term in TERMS)
+
+_SATURDAY = 5
+_LONGEST_BRIDGE_DAYS = 7
 _SATURDAY_AND_SUNDAY: tuple[int, ...] = (5, 6)
 _WEEKDAY_OF_DAY_ZERO = 3
 
@@ -36,17 +64,20 @@ def day_type_shares(
     start_day: Ints, end_day: Ints, country: str | None, closures: tuple[date, ...]
 ) -> Floats:
     """The share of each read's days that are of each of ``DAY_TYPES``: one row to a type."""
-    if len(start_day) == 0:
-        return np.zeros((len(DAY_TYPES), 0))
-    day = np.arange(start_day.min(), end_day.max())
+    day = np.arange(start_day.min() - _LONGEST_BRIDGE_DAYS, end_day.max() + _LONGEST_BRIDGE_DAYS)
     weekend, holidays = _SATURDAY_AND_SUNDAY, []
     if country is not None:
         weekend = tuple(_calendar(country, 2000).weekend)
         holidays = [each for year in np.unique(year_of(day)) for each in _calendar(country, int(year))]
-    is_closure = np.isin(day, _day_numbers(list(closures)))
-    is_holiday = np.isin(day, _day_numbers(holidays)) & ~is_closure
-    is_off = np.isin((day + _WEEKDAY_OF_DAY_ZERO) % 7, weekend) | is_holiday | is_closure
-    so_far = np.pad(np.cumsum([is_off, is_holiday, is_closure], axis=1), ((0, 0), (1, 0)))
+    weekday = (day + _WEEKDAY_OF_DAY_ZERO) % 7
+    is_closure, is_holiday = np.isin(day, _day_numbers(list(closures))), np.isin(day, _day_numbers(holidays))
+    is_off = np.isin(weekday, weekend) | is_holiday | is_closure
+    is_saturday = is_off & (weekday == _SATURDAY) & ~is_holiday & ~is_closure
+    last_holiday = np.maximum.accumulate(np.where(is_holiday, day, -np.inf))
+    next_holiday = np.minimum.accumulate(np.where(is_holiday, day, np.inf)[::-1])[::-1]
+    is_bridge = ~is_off & (next_holiday - last_holiday <= _LONGEST_BRIDGE_DAYS)
+    marks = [is_off, is_saturday, is_holiday & ~is_closure, is_closure, is_bridge]
+    so_far = np.pad(np.cumsum(marks, axis=1), ((0, 0), (1, 0)))
     counts = so_far.take(end_day - day[0], axis=1) - so_far.take(start_day - day[0], axis=1)
     shares: Floats = counts / (end_day - start_day)
     return shares

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, offsets_of, ranges
-from prism_core.models.day_types import DAY_TYPES
+from prism_core.models.day_types import TERM_NAMES
 from prism_core.models.forms import candidate_models
 from prism_core.models.options import FitOptions
 from prism_core.models.tables import (
@@ -20,12 +20,6 @@ from prism_core.models.tables import (
     FitTable,
     IntervalTable,
     ResidualTable,
-)
-
-DAY_TYPE_TERMS = tuple(
-    f"{day_type}_{parameter}"
-    for parameter in ("base_load", "heating_slope", "cooling_slope")
-    for day_type in DAY_TYPES
 )
 
 
@@ -110,7 +104,7 @@ class Fits:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """``PARAMETERS``, the drivers, and then the day-type terms if any series uses them."""
-        return (*PARAMETERS, *self.options.drivers, *DAY_TYPE_TERMS)[: self.parameters.shape[1]]
+        return (*PARAMETERS, *self.options.drivers, *TERM_NAMES)[: self.parameters.shape[1]]
 
     @property
     def candidates(self) -> CandidateTable:
@@ -151,7 +145,7 @@ class Fits:
             term=term.astype(np.int8),
             coefficient=values[series, term],
             coefficient_se=np.where(is_estimated[series, term], error, np.inf),
-            terms=(*self.options.drivers, *DAY_TYPE_TERMS),
+            terms=(*self.options.drivers, *TERM_NAMES),
         )
 
 

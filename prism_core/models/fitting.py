@@ -5,22 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.arrays import Ints, offsets_of
 from prism_core.batch import Batch, Weather
 from prism_core.models.choice import Choice, choose
 from prism_core.models.climate import Normals, smoothed
+from prism_core.models.day_types import TERMS
 from prism_core.models.fits import Fits
 from prism_core.models.forms import COOLING_REF, FORMS, HEATING_REF, Shape, candidate_models, widest_form
 from prism_core.models.intervals import LIMITS_SHAPE
 from prism_core.models.options import FitOptions
 from prism_core.models.robust import reweighted
-from prism_core.models.sample import Sample, prepare, runs, usable_reads
+from prism_core.models.sample import Sample, are_daily, count_reads, prepare, runs, usable_reads
 from prism_core.models.screening import screen
-from prism_core.models.solution import N_DAY_TYPE_TERMS
 from prism_core.models.summary import summarise
 from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, Reason, ResidualTable
-
-_LEAST_DAILY_READS = 28
 
 
 def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
@@ -31,12 +29,10 @@ def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
 def fit_ordinary(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
     """Choose each series' form and fit it by weighted least squares. There are no intervals yet."""
 
-    def fit(part: Batch, series: Ints, is_daily: bool) -> Fits:
-        sample, choice = choose(part, weather, options, is_daily, np.full(len(part.usage), True))
+    def fit(part: Batch, series: Ints) -> Fits:
+        sample, choice = choose(part, weather, options, np.full(len(part.usage), True))
         final = reweighted(sample, choice.solve(sample), is_robust=False)
-        return summarise(
-            final, choice, _normals(part, weather, sample, choice), is_daily=is_daily, has_intervals=False
-        )
+        return summarise(final, choice, _normals(part, weather, sample, choice), has_intervals=False)
 
     return _in_parts(batch, weather, options, fit)
 
@@ -49,26 +45,22 @@ def reweight(batch: Batch, weather: Weather, options: FitOptions, ordinary: Fits
     if ordinary.options != options or not np.array_equal(ordinary.offsets, batch.offsets):
         raise ValueError("the ordinary fits are of another batch, or were made with other options")
 
-    def fit(part: Batch, series: Ints, is_daily: bool) -> Fits:
+    def fit(part: Batch, series: Ints) -> Fits:
         choice = _choice_in(ordinary, series)
         sample = prepare(part, weather, options, choice.smoothing_days, choice.has_day_types)
         solution = choice.solve(sample)
         if options.robust == "screened":
-            is_kept = screen(sample, solution, is_daily)
+            is_kept = screen(sample, solution)
             if not is_kept.all():
                 touched = np.unique(sample.series[~is_kept])
-                _, again = choose(
-                    part.take(touched), weather, options, is_daily, is_kept[sample.reads_of(touched)]
-                )
+                _, again = choose(part.take(touched), weather, options, is_kept[sample.reads_of(touched)])
                 choice.put(touched, again)
-                if is_daily:
+                if sample.is_daily:
                     sample = prepare(part, weather, options, choice.smoothing_days, choice.has_day_types)
                 sample = sample.weighted(sample.weight * is_kept)
                 solution = choice.solve(sample)
         final = reweighted(sample, solution, is_robust=options.robust != "off")
-        return summarise(
-            final, choice, _normals(part, weather, sample, choice), is_daily=is_daily, has_intervals=True
-        )
+        return summarise(final, choice, _normals(part, weather, sample, choice), has_intervals=True)
 
     fits = _in_parts(batch, weather, options, fit)
     before = ordinary.summary
@@ -78,7 +70,7 @@ def reweight(batch: Batch, weather: Weather, options: FitOptions, ordinary: Fits
 
 
 def _in_parts(
-    batch: Batch, weather: Weather, options: FitOptions, fit: Callable[[Batch, Ints, bool], Fits]
+    batch: Batch, weather: Weather, options: FitOptions, fit: Callable[[Batch, Ints], Fits]
 ) -> Fits:
     """Apply ``fit`` to the usable reads of the series that have enough, and put the results in order."""
     has_weather, has_drivers = usable_reads(batch, weather, options)
@@ -90,18 +82,17 @@ def _in_parts(
     needed = FORMS[candidate_models(options)[0]].n_weather_parameters + len(options.drivers) + 2
     reason = np.full(len(batch), EMPTY, dtype=np.int8)
     reason[n_reads < needed] = Reason.NO_DRIVERS
-    reason[_count(batch, has_usage & has_weather) < needed] = Reason.NO_WEATHER
-    reason[_count(batch, has_usage) < needed] = Reason.TOO_FEW_READS
-    reason[_count(batch, has_usage) == 0] = Reason.NO_READS
+    reason[count_reads(batch, has_usage & has_weather) < needed] = Reason.NO_WEATHER
+    reason[count_reads(batch, has_usage) < needed] = Reason.TOO_FEW_READS
+    reason[count_reads(batch, has_usage) == 0] = Reason.NO_READS
 
     failed = np.flatnonzero(reason != EMPTY)
     order, parts = [failed], [_not_fitted(usable.take(failed), options, reason[failed])]
-    n_daily = _count(usable, usable.days == 1)
-    is_daily = (2 * n_daily > n_reads) & (n_daily >= _LEAST_DAILY_READS)
+    is_daily = are_daily(usable)
     for kind in (False, True):
         for series in runs(np.flatnonzero((is_daily == kind) & (reason == EMPTY)), n_reads):
             order.append(series)
-            parts.append(fit(usable.take(series), series, kind))
+            parts.append(fit(usable.take(series), series))
     fits = Fits.concatenate(parts).take(np.argsort(np.concatenate(order)))
     if usable is batch:
         return fits
@@ -109,10 +100,6 @@ def _in_parts(
     rows = np.where(is_usable, np.cumsum(is_usable) - 1, -1)
     residuals = ResidualTable.concatenate([fits.residuals, ResidualTable.blank(1)]).take(rows)
     return replace(fits, offsets=batch.offsets, residuals=residuals)
-
-
-def _count(batch: Batch, marks: Bools) -> Ints:
-    return np.diff(offsets_of(marks.astype(np.int64))[batch.offsets])
 
 
 def _not_fitted(batch: Batch, options: FitOptions, reason: Codes) -> Fits:
@@ -137,7 +124,7 @@ def _not_fitted(batch: Batch, options: FitOptions, reason: Codes) -> Fits:
         covariance=np.full((n, width, width), np.nan),
         residual_variance=np.full(n, np.nan),
         degrees_of_freedom=np.zeros(n, dtype=np.int64),
-        day_type_means=np.full((n, N_DAY_TYPE_TERMS), np.nan),
+        day_type_means=np.full((n, len(TERMS)), np.nan),
         least_fitted=np.full(n, np.nan),
         candidate_rmse=np.full((n, n_candidates), np.nan),
         candidate_loss=np.full((n, n_candidates), EMPTY, dtype=np.int8),

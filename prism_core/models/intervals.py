@@ -20,8 +20,9 @@ from prism_core.models.kernels.grid import Grid, profile
 from prism_core.models.kernels.regression import regress
 from prism_core.models.kernels.sweep import sweep
 from prism_core.models.quantiles import student_t
-from prism_core.models.robust import WeightedFit, by_shape
-from prism_core.models.sample import Sample
+from prism_core.models.robust import WeightedFit
+from prism_core.models.sample import Sample, ratio
+from prism_core.models.search import by_shape
 from prism_core.models.solution import Solution, design, slope_gain
 from prism_core.models.tables import METHODS, PARAMETERS
 from prism_core.models.uncertainty import Uncertainty, normal_drivers
@@ -62,7 +63,7 @@ def intervals_of(
         standard_errors: Their standard errors.
     """
     sample = fit.sample
-    reach = critical_t(sample.options.confidence, errors) * _robust_widening(fit, errors)
+    reach = critical_t(sample.options.confidence, errors) * _robust_widening(errors)
     limits = np.full((len(sample), *LIMITS_SHAPE), np.nan)
     half_width = reach[:, None] * standard_errors
     limits[:, :, GAUSSIAN, 0], limits[:, :, GAUSSIAN, 1] = values - half_width, values + half_width  # Eq. 4.3
@@ -83,9 +84,12 @@ def intervals_of(
     return limits
 
 
-def _robust_widening(fit: WeightedFit, errors: Uncertainty) -> Floats:
-    """On few reads the robust standard errors run small, since the scale comes from the residuals."""
-    return np.ones(len(fit.sample))
+def _robust_widening(errors: Uncertainty) -> Floats:
+    """On few reads the robust standard errors run small, since the scale comes from the residuals.
+
+    So an interval is as wide as the plain residual variance would make it, up to twice the robust variance.
+    """
+    return np.sqrt(np.clip(ratio(errors.residual_variance, errors.fit_variance, 1.0), 1.0, 2.0))
 
 
 class _Target(NamedTuple):

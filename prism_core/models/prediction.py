@@ -7,11 +7,12 @@ import numpy as np
 from prism_core.arrays import Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models.fits import Fits
-from prism_core.models.forms import COOLING, COOLING_REF, HEATING, HEATING_REF, REF
-from prism_core.models.robust import by_shape, final_period_weights, refit_shape
+from prism_core.models.forms import COOLING, COOLING_REF, FORMS, HEATING, HEATING_REF, REF
+from prism_core.models.robust import final_period_weights
 from prism_core.models.sample import READS_AT_ONCE, Sample, prepare, runs, usable_reads
-from prism_core.models.solution import design, exposure, jacobian, solve
-from prism_core.models.tables import EMPTY
+from prism_core.models.search import search_or_keep
+from prism_core.models.solution import design, exposure, jacobian
+from prism_core.models.tables import EMPTY, MODELS
 from prism_core.models.uncertainty import add_up
 
 
@@ -107,6 +108,7 @@ def refit(
     weight = final_period_weights(sample, fit.residuals.predicted[reads] / sample.days, fit.least_fitted)
     weights = np.where(is_kept, weight * multiplicity[:, reads], 0.0)
     rates = np.where(is_kept, usage[:, reads] / sample.days, 0.0)
+    shape = FORMS[MODELS[fit.summary.model[0]]].shape
     ahead = _samples(fit, reporting, weather)
 
     result = Refits(np.zeros((len(rates), fit.parameters.shape[1])), np.zeros(len(rates)))
@@ -115,9 +117,9 @@ def refit(
         draws = slice(first, first + at_once)
         copies = np.zeros(len(rates[draws]), dtype=np.int64)
         drawn = replace(sample.take(copies), rate=rates[draws].ravel(), weight=weights[draws].ravel())
-        before = solve(drawn, fit.parameters[copies, HEATING_REF], fit.parameters[copies, COOLING_REF])
-        [(shape, _)] = by_shape(drawn, before, copies)
-        after = refit_shape(drawn, shape, before)
+        after = search_or_keep(
+            drawn, shape, fit.parameters[copies, HEATING_REF], fit.parameters[copies, COOLING_REF]
+        )
         result.parameters[draws, : after.parameters.shape[1]] = after.parameters
         for later, _, _ in ahead:
             later = later.take(copies)

@@ -5,13 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from prism_core.arrays import Floats, Ints
-from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
 from prism_core.models.kernels.regression import medians
 from prism_core.models.sample import Sample, period_weights
-from prism_core.models.search import search
-from prism_core.models.solution import Solution, solve
+from prism_core.models.search import search_again
+from prism_core.models.solution import Solution
 
 HUBER_LIMIT = 1.345
+_SCREENED_LIMIT = 2.0
+"""Weights fall from this many standard deviations, corrected for the parameters fitted.
+
+On twelve bills the published limit lowers some weight in most clean fits, which biases the total and predicts
+the next year worse.
+"""
+
 _MAD_TO_SD = 1.48
 _MOST_HUBER_ROUNDS = 6
 _HUBER_SETTLED = 0.01
@@ -74,14 +80,16 @@ def least_fitted(sample: Sample) -> Floats:
     return np.where(floor > 0, floor, 1.0)
 
 
-def standardised_residuals(sample: Sample, fitted: Floats) -> tuple[Floats, Floats]:
+def standardised_residuals(sample: Sample, solution: Solution) -> tuple[Floats, Floats]:
     """Each weighted residual over its series' robust scale, and that scale: 1.48 x their MAD (A II, A VI).
+
+    After screening no gross error is left, so the scale is widened: see ``_SCREENED_LIMIT``.
 
     The MAD collapses when many reads are identical, as the zeros of a gas meter are, and every other read
     would then look like an outlier. There the scale comes from the other reads alone.
     """
     offsets, is_kept = sample.offsets, sample.is_kept
-    residual = (sample.rate - fitted) * np.sqrt(sample.weight)
+    residual = (sample.rate - solution.fitted) * np.sqrt(sample.weight)
     is_zero = is_kept & (sample.rate == 0)
     is_repeat = is_kept & (sample.rate == medians(offsets, sample.rate, is_kept)[sample.series])
     n_kept, n_repeats = sample.n_kept, sample.total(is_repeat)
@@ -92,13 +100,17 @@ def standardised_residuals(sample: Sample, fitted: Floats) -> tuple[Floats, Floa
     mad = medians(offsets, np.abs(residual - centre[sample.series]), is_kept & ~is_tie)
     floor = _LEAST_SCALE_SHARE * medians(offsets, np.abs(sample.rate) * np.sqrt(sample.weight), is_kept)
     scale = np.maximum(_MAD_TO_SD * mad, np.maximum(floor, np.sqrt(sample.least_rss)))
+    if sample.options.robust == "screened":
+        scale *= (
+            _SCREENED_LIMIT / HUBER_LIMIT * np.sqrt(n_kept / np.maximum(n_kept - solution.n_parameters, 1))
+        )
     return residual / scale[sample.series], scale
 
 
 def _apply_huber(fit: WeightedFit, active: Ints) -> None:
     for _ in range(_MOST_HUBER_ROUNDS):
         part, reads = fit.sample.take(active), fit.sample.reads_of(active)
-        standardised, _ = standardised_residuals(part, fit.solution.fitted[reads])
+        standardised, _ = standardised_residuals(part, fit.solution.take(fit.sample, active))
         weight = HUBER_LIMIT / np.maximum(np.abs(standardised), HUBER_LIMIT)
         has_moved = part.total(np.abs(weight - fit.robust_weight[reads]) >= _HUBER_SETTLED) > 0
         if not has_moved.any():
@@ -110,33 +122,4 @@ def _apply_huber(fit: WeightedFit, active: Ints) -> None:
 
 def _refit(fit: WeightedFit, active: Ints) -> None:
     """Fit the active series' forms again under the weights as they now stand."""
-    sample = fit.sample.weighted(fit.sample.weight * fit.robust_weight)
-    for shape, series in by_shape(sample, fit.solution, active):
-        fit.solution.put(
-            sample, series, refit_shape(sample.take(series), shape, fit.solution.take(sample, series))
-        )
-
-
-def by_shape(sample: Sample, solution: Solution, series: Ints) -> list[tuple[Shape, Ints]]:
-    """The given series, grouped by the shape of their fits."""
-    if sample.options.model != "auto":
-        return [(widest_form(sample.options).shape, series)]
-    sides = solution.has(HEATING)[series] + 2 * solution.has(COOLING)[series]
-    shapes = (Shape.FLAT, Shape.HEATING, Shape.COOLING, Shape.BOTH)
-    return [(shape, series[sides == code]) for code, shape in enumerate(shapes) if (sides == code).any()]
-
-
-def refit_shape(sample: Sample, shape: Shape, before: Solution) -> Solution:
-    """Search again. A series for which ``auto`` now finds nothing sensible keeps its references."""
-    after = search(sample, shape)
-    if sample.options.model == "auto":
-        lost = np.flatnonzero(
-            (after.has(HEATING) != before.has(HEATING)) | (after.has(COOLING) != before.has(COOLING))
-        )
-        if len(lost):
-            after.put(
-                sample,
-                lost,
-                solve(sample.take(lost), before.ref_f(HEATING)[lost], before.ref_f(COOLING)[lost]),
-            )
-    return after
+    search_again(fit.sample.weighted(fit.sample.weight * fit.robust_weight), fit.solution, active)

@@ -24,6 +24,7 @@ class Sample:
 
     Attributes:
         options: How to fit.
+        is_daily: Whether the series are of daily reads, and not of bills.
         offsets: Series ``s`` owns the reads ``offsets[s]:offsets[s + 1]``.
         series: Per read, its series.
         days: Per read, its length.
@@ -39,6 +40,7 @@ class Sample:
     """
 
     options: FitOptions
+    is_daily: bool
     offsets: Ints
     series: Ints
     days: Floats
@@ -86,6 +88,10 @@ class Sample:
         """The same reads under other weights."""
         return replace(self, weight=weight)
 
+    def without_day_types(self) -> Self:
+        """The same reads, with every day alike."""
+        return replace(self, day_types=self.day_types[:0], has_day_types=np.full(len(self), False))
+
     def take(self, series: Ints) -> Self:
         """The given series, in the given order. They share the temperatures with this sample."""
         if np.array_equal(series, np.arange(len(self))):
@@ -93,6 +99,7 @@ class Sample:
         reads, counts = self.reads_of(series), np.diff(self.offsets)[series]
         return type(self)(
             options=self.options,
+            is_daily=self.is_daily,
             offsets=offsets_of(counts),
             series=np.repeat(np.arange(len(series)), counts),
             days=self.days[reads],
@@ -140,11 +147,22 @@ def runs(series: Ints, n_reads: Ints) -> list[Ints]:
     return np.split(series, np.flatnonzero(np.diff(run)) + 1) if len(series) else []
 
 
+def count_reads(batch: Batch, marks: Bools) -> Ints:
+    """Per series, how many of its reads are marked."""
+    return np.diff(offsets_of(marks.astype(np.int64))[batch.offsets])
+
+
+def are_daily(batch: Batch) -> Bools:
+    """Per series, whether it has four weeks of one-day reads, and they are most of its reads."""
+    n_daily = count_reads(batch, batch.days == 1)
+    return (n_daily >= 28) & (2 * n_daily > np.diff(batch.offsets))
+
+
 def usable_reads(batch: Batch, weather: Weather, options: FitOptions) -> tuple[Bools, Bools]:
     """Per read, whether it has the temperatures it needs, and its drivers."""
     if batch.drivers.shape[1] != len(options.drivers):
         raise ValueError(
-            f"the batch has {batch.drivers.shape[1]} driver columns, but the options name {len(options.drivers)}"
+            f"the batch has {batch.drivers.shape[1]} drivers; the options name {options.drivers}"
         )
     has_weather = _has_temperatures(batch, weather) | (options.model == "mean")
     return has_weather & (batch.days > 0), np.isfinite(batch.drivers.sum(axis=1))
@@ -177,6 +195,7 @@ def prepare(
         day_types = day_type_shares(batch.start_day, batch.end_day, options.holidays, options.closures)
     return Sample(
         options=options,
+        is_daily=bool(are_daily(batch).all()),
         offsets=offsets,
         series=batch.series,
         days=days.astype(np.float64),

@@ -7,14 +7,14 @@ from prism_core.models.choice import choose_form
 from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
 from prism_core.models.kernels.grid import Grid, Suspects, suspects
 from prism_core.models.quantiles import student_t
+from prism_core.models.ranges import allowed_ranges
 from prism_core.models.sample import Sample, ratio
-from prism_core.models.search import allowed_range, grid_of
 from prism_core.models.solution import Solution, regress_on
 
 _FALSE_ALARMS = 0.01
 """The share of meters with Gaussian noise on which the test of the sum of squares alone would fire."""
 
-_LEAST_MISS = 0.3
+_LEAST_MISS = 0.4
 """A wrong read misses its prediction by this share of the prediction, or of mean use if that is more."""
 
 _LEAST_MISS_AT_ENDS = 0.6
@@ -26,7 +26,7 @@ _GRID_STEP_F = 4.0
 _NO_TERM_F = 1000.0
 
 
-def screen(sample: Sample, solution: Solution, is_daily: bool) -> Bools:
+def screen(sample: Sample, solution: Solution) -> Bools:
     """Per read, whether it is kept.
 
     One read at a time, each series is refitted without the read that harms it most. That read is set aside
@@ -46,9 +46,7 @@ def screen(sample: Sample, solution: Solution, is_daily: bool) -> Bools:
         active, read = active[is_nominated], read[is_nominated]
         if len(active) == 0:
             break
-        is_wrong, rss_without = _is_wrong(
-            sample.take(active), read - sample.offsets[active], rss[active], is_daily
-        )
+        is_wrong, rss_without = _is_wrong(sample.take(active), read - sample.offsets[active], rss[active])
         rss[active] = rss_without
         sample.weight[read[is_wrong]] = 0.0
         active = active[is_wrong]
@@ -66,21 +64,19 @@ def _suspects(sample: Sample) -> Suspects:
     }
     if sample.options.model == "auto":
         has_side = {HEATING: sample.can_heat, COOLING: sample.can_cool}
-    grids = []
+    ranges, grids = allowed_ranges(sample), []
     for sign in (HEATING, COOLING):
-        refs_f = np.where(
-            has_side[sign][:, None], grid_of(*allowed_range(sample), sign, _GRID_STEP_F), np.nan
-        )
+        refs_f = np.where(has_side[sign][:, None], ranges.grid(sign, _GRID_STEP_F), np.nan)
         grids.append(Grid(np.insert(refs_f, 0, -sign * _NO_TERM_F, axis=1), nothing + 1))
-    return suspects(sample.offsets, sample.points, others, *grids)
+    return suspects(sample.offsets, sample.points, others, *grids, must_rise=sample.options.model == "auto")
 
 
-def _is_wrong(sample: Sample, place: Ints, rss: Floats, is_daily: bool) -> tuple[Bools, Floats]:
+def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Floats]:
     """Whether the read at each series' ``place`` is wrong, and the sum of squares without it."""
     read = sample.offsets[:-1] + place
     without = sample.weighted(sample.weight.copy())
     without.weight[read] = 0.0
-    fit = choose_form(without, is_daily).solve(without)
+    fit = choose_form(without).solve(without)
     spare = without.n_kept - fit.n_parameters
 
     limit = student_t(_FALSE_ALARMS / 2 / sample.n_kept, np.maximum(spare, 1))

@@ -1,38 +1,25 @@
 """Finding the reference temperatures of one shape, for every series of a sample."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
-
 import numpy as np
 
 from prism_core.arrays import Floats, Ints
-from prism_core.models.forms import COOLING, COOLING_REF, HEATING, HEATING_REF, HEATING_SLOPE, Shape
+from prism_core.models.forms import COOLING, HEATING, HEATING_SLOPE, Shape, widest_form
 from prism_core.models.imt import imt_references
 from prism_core.models.kernels.grid import Grid, best_pairs
+from prism_core.models.kernels.polish import polish
 from prism_core.models.kernels.regression import Regression
 from prism_core.models.kernels.sweep import sweep
+from prism_core.models.ranges import Ranges, allowed_ranges
+from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample
-from prism_core.models.solution import (
-    Solution,
-    jacobian,
-    regress_on,
-    regress_on_jacobian,
-    regress_without_weather,
-    slope_gain,
-    solve,
-)
+from prism_core.models.solution import Solution, regress_on, regress_without_weather, slope_gain, solve
 
-LEAST_SIDE_DAYS = 10.0
-"""Days that ``auto`` wants on each side of a reference temperature, as CalTRACK 3.2.2.2 does."""
+NARROW_SLOPE_F_STATISTIC = 20.0
+"""How strongly the reads must favour a slope that rests on few days, for ``auto`` to allow it."""
 
-LEAST_SIDE_READS = 2
-
-_GRID_LIMITS_F = (-80.0, 140.0)
-_MOST_ROUNDS = 12
-_SETTLED = 1e-9
-
-_Proposal: TypeAlias = Callable[[Sample, Solution], tuple[Floats, Floats]]
+_MOST_DAY_TYPE_ROUNDS = 6
+_SETTLED = 1e-5
+_NEARLY_JOINED_F = 1.0
 
 
 def search(sample: Sample, shape: Shape, others: Regression | None = None) -> Solution:
@@ -45,49 +32,39 @@ def search(sample: Sample, shape: Shape, others: Regression | None = None) -> So
         shape: The shape to fit.
         others: The regression without weather, if it is at hand.
     """
-    absent = np.full(len(sample), np.nan)
     if shape is Shape.FLAT:
-        return solve(sample, absent, absent)
+        return solve(sample, *np.full((2, len(sample)), np.nan))
     if shape is Shape.LINE:
         return _line(sample)
-    if shape is Shape.JOINED:
-        others = _regress_on_temperature(sample)
-    elif others is None:
-        others = regress_without_weather(sample)
-
-    is_imt, gain = sample.options.search == "imt", np.ones(len(sample.rate))
-    if is_imt:
-        heating_f, cooling_f = imt_references(sample, shape, others, *allowed_range(sample))
-    elif shape is Shape.BOTH:
-        heating_f, cooling_f = _best_whole_degrees(sample, others, gain)
-    else:
-        sign = COOLING if shape is Shape.COOLING else HEATING
-        ref_f = _best_reference(sample, others, sign, gain, *allowed_range(sample), may_end=True)
-        heating_f = absent if shape is Shape.COOLING else ref_f
-        cooling_f = absent if shape is Shape.HEATING else ref_f
-    if sample.options.model != "auto":
-        heating_f, cooling_f = _or_far_end(sample, shape, heating_f, cooling_f)
-
-    solution = solve(sample, heating_f, cooling_f)
-    if not is_imt:
-        refine(sample, shape, solution)
+    solution = _search_within(sample, shape, allowed_ranges(sample), others)
+    if sample.options.model == "auto":
+        _prefer_broad_slopes(sample, shape, solution)
     return solution
 
 
-def allowed_range(sample: Sample) -> tuple[Floats, Floats]:
-    """Per series, the lowest and highest reference temperatures that may be chosen."""
-    if sample.options.model == "auto":
-        return sample.inner_range(LEAST_SIDE_DAYS, LEAST_SIDE_READS)
-    return sample.inner_range()
+def search_again(sample: Sample, solution: Solution, series: Ints) -> None:
+    """Search anew, in place, for the given series, each in the shape that it has."""
+    for shape, group in by_shape(sample, solution, series):
+        refs_f = solution.ref_f(HEATING)[group], solution.ref_f(COOLING)[group]
+        solution.put(sample, group, search_or_keep(sample.take(group), shape, *refs_f))
 
 
-def grid_of(low_f: Floats, high_f: Floats, sign: int, step_f: float = 1.0) -> Floats:
-    """Per series, its range's ends and the multiples of ``step_f`` between, in the order ``sign`` walks."""
-    start, end = (sign * np.clip(edge, *_GRID_LIMITS_F) for edge in (low_f, high_f)[::sign])
-    first, last = np.floor(start / step_f), np.ceil(end / step_f)
-    steps = first[:, None] + np.arange(max(int((last - first).max()), 0) + 1)
-    is_used = (steps <= last[:, None]) & (start <= end)[:, None]
-    return np.where(is_used, sign * np.clip(steps * step_f, start[:, None], end[:, None]), np.nan)
+def search_or_keep(sample: Sample, shape: Shape, heating_ref_f: Floats, cooling_ref_f: Floats) -> Solution:
+    """As ``search``, but a series for which ``auto`` finds nothing sensible keeps the given references."""
+    found = search(sample, shape)
+    lost = np.flatnonzero(~found.has_weather & (shape is not Shape.FLAT))
+    if len(lost):
+        found.put(sample, lost, solve(sample.take(lost), heating_ref_f[lost], cooling_ref_f[lost]))
+    return found
+
+
+def by_shape(sample: Sample, solution: Solution, series: Ints) -> list[tuple[Shape, Ints]]:
+    """The given series, grouped by the shape of their fits."""
+    if sample.options.model != "auto":
+        return [(widest_form(sample.options).shape, series)]
+    sides = solution.has(HEATING)[series] + 2 * solution.has(COOLING)[series]
+    shapes = (Shape.FLAT, Shape.HEATING, Shape.COOLING, Shape.BOTH)
+    return [(shape, series[sides == code]) for code, shape in enumerate(shapes) if (sides == code).any()]
 
 
 def _line(sample: Sample) -> Solution:
@@ -102,101 +79,89 @@ def _regress_on_temperature(sample: Sample) -> Regression:
     return regress_on(sample, sample.mean_temp_f, np.zeros(len(sample.rate)))[0]
 
 
-def _best_reference(
-    sample: Sample, others: Regression, sign: int, gain: Floats, low_f: Floats, high_f: Floats, may_end: bool
+def _search_within(sample: Sample, shape: Shape, ranges: Ranges, others: Regression | None) -> Solution:
+    if shape is Shape.JOINED:
+        others = _regress_on_temperature(sample)
+    elif others is None:
+        others = regress_without_weather(sample)
+    if sample.options.search == "imt":
+        return solve(sample, *_or_far_end(sample, shape, imt_references(sample, shape, others, ranges)))
+
+    refs_f = _exact_references(sample, shape, ranges, others, None)
+    solution = solve(sample, *_or_far_end(sample, shape, refs_f))
+    # Slopes that differ by day type are held in proportion while the references move, and then fitted again.
+    active = np.flatnonzero(sample.has_day_types & solution.has_weather)
+    for _ in range(_MOST_DAY_TYPE_ROUNDS):
+        active = _improve(sample, shape, ranges, solution, active)
+    if shape is Shape.BOTH:
+        # Two references that have met can only move together.
+        have_met = solution.ref_f(COOLING) - solution.ref_f(HEATING) < _NEARLY_JOINED_F
+        _improve(sample, Shape.JOINED, ranges, solution, np.flatnonzero(have_met))
+    return solution
+
+
+def _exact_references(
+    sample: Sample, shape: Shape, ranges: Ranges, others: Regression, before: Solution | None
 ) -> Floats:
-    is_auto = sample.options.model == "auto"
-    found = sweep(
-        sample.offsets, sample.points, others, sign, gain, low_f, high_f, must_rise=is_auto, may_end=may_end
+    """The heating and cooling references, as two rows. ``before`` gives each day type's slopes."""
+
+    def gain(*signs: int) -> Floats:
+        if before is None:
+            return np.ones(len(sample.rate))
+        return slope_gain(sample, before.parameters, before.day_type_means, *signs)
+
+    reads, must_rise = (sample.offsets, sample.points, others), sample.options.model == "auto"
+    if shape is Shape.BOTH:
+        gains = np.stack([gain(HEATING), gain(COOLING)])
+        if before is None:
+            heating, cooling = Grid(ranges.grid(HEATING), gains[0]), Grid(ranges.grid(COOLING), gains[1])
+            start_f = best_pairs(*reads, heating, cooling, must_rise=must_rise)
+        else:
+            start_f = np.stack([before.ref_f(HEATING), before.ref_f(COOLING)])
+        return polish(*reads, gains, start_f, ranges.low_f, ranges.high_f, must_rise=must_rise)
+
+    signs = {Shape.HEATING: [HEATING], Shape.COOLING: [COOLING], Shape.JOINED: [HEATING, COOLING]}[shape]
+    low_f, high_f = ranges.of(*signs)
+    found = sweep(*reads, signs[0], gain(*signs), low_f, high_f, must_rise=must_rise, may_end=len(signs) == 1)
+    return np.stack(
+        [np.where((sign in signs) & (low_f <= high_f), found.ref_f, np.nan) for sign in (HEATING, COOLING)]
     )
-    return np.where(low_f <= high_f, found.ref_f, np.nan)
 
 
-def _best_whole_degrees(sample: Sample, others: Regression, gain: Floats) -> tuple[Floats, Floats]:
-    heating, cooling = (Grid(grid_of(*allowed_range(sample), sign), gain) for sign in (HEATING, COOLING))
-    must_rise = sample.options.model == "auto"
-    return best_pairs(sample.offsets, sample.points, others, heating, cooling, must_rise=must_rise)
-
-
-def _or_far_end(sample: Sample, shape: Shape, heating_f: Floats, cooling_f: Floats) -> tuple[Floats, Floats]:
+def _or_far_end(sample: Sample, shape: Shape, refs_f: Floats) -> Floats:
     """A named form keeps terms that the temperatures cannot place. They show as undetermined."""
+    if sample.options.model == "auto":
+        return refs_f
+    is_wanted = np.array([[shape is not Shape.COOLING], [shape is not Shape.HEATING]])
     low_f, high_f = sample.inner_range()
-    edge_f = low_f if shape is Shape.COOLING else high_f
-    if shape is not Shape.COOLING:
-        heating_f = np.where(np.isnan(heating_f), edge_f, heating_f)
-    if shape is not Shape.HEATING:
-        cooling_f = np.where(np.isnan(cooling_f), edge_f, cooling_f)
-    return heating_f, cooling_f
+    return np.where(is_wanted & np.isnan(refs_f), low_f if shape is Shape.COOLING else high_f, refs_f)
 
 
-def refine(sample: Sample, shape: Shape, solution: Solution) -> None:
-    """Improve, in place, the fits that one sweep cannot settle: two references, or slopes by day type.
-
-    Gauss-Newton steps move everything at once, and land exactly on an optimum that lies between observed
-    temperatures. Sweeps of one reference at a time find those that lie on one. No step makes a fit worse.
-    """
-    has_weather = solution.has(HEATING) | solution.has(COOLING)
-    active = np.flatnonzero(has_weather & (sample.has_day_types | (shape is Shape.BOTH)))
-    for _ in range(_MOST_ROUNDS):
-        if len(active) == 0:
-            return
-        moving, moved = active, []
-        for _ in range(_MOST_ROUNDS if shape is Shape.BOTH else 0):
-            moving = _improve(sample, solution, moving, _gauss_newton)
-        if shape in (Shape.HEATING, Shape.BOTH):
-            moved.append(_improve(sample, solution, active, partial(_sweep_side, HEATING)))
-        if shape in (Shape.COOLING, Shape.BOTH):
-            moved.append(_improve(sample, solution, active, partial(_sweep_side, COOLING)))
-        are_joined = solution.ref_f(HEATING)[active] == solution.ref_f(COOLING)[active]
-        moved.append(_improve(sample, solution, active[are_joined], _sweep_joined))
-        active = np.unique(np.concatenate(moved))
-
-
-def _improve(sample: Sample, solution: Solution, series: Ints, propose: _Proposal) -> Ints:
-    """Adopt the proposed references where they fit better. Returns the series that gained much."""
+def _improve(sample: Sample, shape: Shape, ranges: Ranges, solution: Solution, series: Ints) -> Ints:
+    """Search from the fits at hand, and adopt what is better. Returns the series that gained much."""
     if len(series) == 0:
         return series
     part, before = sample.take(series), solution.take(sample, series)
-    heating_f, cooling_f = propose(part, before)
-    trial = solve(
-        part,
-        np.where(np.isnan(heating_f), before.ref_f(HEATING), heating_f),
-        np.where(np.isnan(cooling_f), before.ref_f(COOLING), cooling_f),
+    others = _regress_on_temperature(part) if shape is Shape.JOINED else regress_without_weather(part)
+    refs_f = _exact_references(part, shape, ranges.take(series), others, before)
+    trial = solve(part, *refs_f)
+    is_better = (
+        trial.has_weather & (trial.rss < before.rss) & (trial.rises | (sample.options.model != "auto"))
     )
-    is_better = (trial.rss < before.rss) & (trial.rises | (sample.options.model != "auto"))
     solution.put(sample, series, trial, is_better)
     return series[is_better & (before.rss - trial.rss > _SETTLED * before.rss + part.least_rss)]
 
 
-def _gauss_newton(sample: Sample, fit: Solution) -> tuple[Floats, Floats]:
-    columns = jacobian(sample, fit.parameters, fit.day_type_means)
-    step = regress_on_jacobian(sample, columns, sample.rate - fit.fitted).coefficients
-    heating_f, cooling_f = (
-        fit.ref_f(HEATING) + step[:, HEATING_REF],
-        fit.ref_f(COOLING) + step[:, COOLING_REF],
-    )
-    middle_f, (low_f, high_f) = (heating_f + cooling_f) / 2, allowed_range(sample)
-    return np.clip(np.minimum(heating_f, middle_f), low_f, high_f), np.clip(
-        np.maximum(cooling_f, middle_f), low_f, high_f
-    )
-
-
-def _sweep_side(sign: int, sample: Sample, fit: Solution) -> tuple[Floats, Floats]:
-    """One side's best reference, with the other side's held."""
-    other_f, (low_f, high_f) = fit.ref_f(-sign), allowed_range(sample)
-    if sign == HEATING:
-        high_f = np.fmin(high_f, other_f)
-    else:
-        low_f = np.fmax(low_f, other_f)
-    others, _ = regress_on(sample, sample.degree_days(-sign, other_f)[0], np.zeros(len(sample.rate)))
-    gain = slope_gain(sample, fit.parameters, fit.day_type_means, sign)
-    ref_f = _best_reference(sample, others, sign, gain, low_f, high_f, may_end=not fit.has(-sign).any())
-    return (ref_f, other_f) if sign == HEATING else (other_f, ref_f)
-
-
-def _sweep_joined(sample: Sample, fit: Solution) -> tuple[Floats, Floats]:
-    """The best single reference for both sides."""
-    gain = slope_gain(sample, fit.parameters, fit.day_type_means, HEATING, COOLING)
-    others = _regress_on_temperature(sample)
-    ref_f = _best_reference(sample, others, HEATING, gain, *allowed_range(sample), may_end=False)
-    return ref_f, ref_f
+def _prefer_broad_slopes(sample: Sample, shape: Shape, solution: Solution) -> None:
+    """A steep slope on a few extreme days is usually one odd read, so look for a broad one."""
+    broad = allowed_ranges(sample, is_broad=True)
+    is_narrow = (solution.ref_f(HEATING) < broad.low_f[0]) | (solution.ref_f(COOLING) > broad.high_f[1])
+    series = np.flatnonzero(is_narrow)
+    if len(series) == 0:
+        return
+    part, narrow = sample.take(series), solution.take(sample, series)
+    other = _search_within(part, shape, broad.take(series), None)
+    variance = narrow.rss / np.maximum(part.n_kept - narrow.n_parameters, 1)
+    if part.is_daily:
+        variance *= variance_inflation(part, part.rate - narrow.fitted)
+    solution.put(sample, series, other, other.rss - narrow.rss < NARROW_SLOPE_F_STATISTIC * variance)

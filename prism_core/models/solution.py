@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints
-from prism_core.models.day_types import DAY_TYPES
+from prism_core.models.day_types import TERMS
 from prism_core.models.forms import (
     BASE,
     COOLING,
@@ -23,14 +23,10 @@ from prism_core.models.forms import (
 )
 from prism_core.models.kernels.regression import Regression, regress
 from prism_core.models.sample import Sample, ratio
+from prism_core.models.tables import PARAMETERS
 
-N_TYPES = len(DAY_TYPES)
-N_DAY_TYPE_TERMS = 3 * N_TYPES
-TYPE_TERMS = {HEATING: slice(N_TYPES, 2 * N_TYPES), COOLING: slice(2 * N_TYPES, 3 * N_TYPES)}
-"""Where each side's slopes stand among the day-type terms, after the base loads."""
-
-LEAST_DAYS_FOR_SLOPES = 28
-"""A rarer day type has its own base load, but the slopes of a weekend day."""
+_TERM_PARAMETERS = tuple(PARAMETERS.index(term.parameter) for term in TERMS)
+"""For each day-type term, the place of the parameter that it changes."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,11 @@ class Solution:
     def has(self, sign: int) -> Bools:
         """Per series, whether it has that side."""
         return ~np.isnan(self.parameters[:, REF[sign]])
+
+    @property
+    def has_weather(self) -> Bools:
+        """Per series, whether it has either side."""
+        return self.has(HEATING) | self.has(COOLING)
 
     @property
     def rises(self) -> Bools:
@@ -103,30 +104,45 @@ def exposure(sample: Sample, sign: int, ref_f: Floats) -> Exposure:
 def design(sample: Sample, heating: Floats, cooling: Floats, day_type_means: Floats) -> Floats:
     """The regressors, a row to a parameter, given each read's degree days. The references' rows are zero."""
     first_term = FIRST_DRIVER + len(sample.drivers)
-    columns = np.zeros((first_term + 3 * len(sample.day_types), len(sample.rate)))
+    columns = np.zeros((first_term + (len(TERMS) if len(sample.day_types) else 0), len(sample.rate)))
     columns[BASE], columns[HEATING_SLOPE], columns[COOLING_SLOPE] = 1.0, heating, cooling
     columns[FIRST_DRIVER:first_term] = sample.drivers
-    for term in range(3 * len(sample.day_types)):
-        if not np.isnan(day_type_means[:, term]).all():
-            scale = columns[(BASE, HEATING_SLOPE, COOLING_SLOPE)[term // N_TYPES]]
-            columns[first_term + term] = _centred(sample, day_type_means, term) * scale
+    for term in _terms_in_use(day_type_means):
+        np.multiply(
+            _centred(sample, day_type_means, term),
+            columns[_TERM_PARAMETERS[term]],
+            out=columns[first_term + term],
+        )
     return columns
 
 
+def _terms_in_use(day_type_means: Floats) -> list[int]:
+    return [int(term) for term in np.flatnonzero(~np.isnan(day_type_means).all(axis=0))]
+
+
 def _centred(sample: Sample, day_type_means: Floats, term: int) -> Floats:
-    mean = day_type_means[:, term][sample.series]
-    return np.where(np.isnan(mean), 0.0, sample.day_types[term % N_TYPES] - mean)
+    centred: Floats = sample.day_types[TERMS[term].day_type] - day_type_means[:, term][sample.series]
+    centred[np.isnan(centred)] = 0.0
+    return centred
 
 
 def day_type_means(sample: Sample, heating: Floats, cooling: Floats) -> Floats:
-    """Each day type's share of the days, of the heating degree days and of the cooling degree days."""
-    means = np.full((len(sample), N_DAY_TYPE_TERMS), np.nan)
+    """For each term, its day type's share of the days, or of the degree days if it changes a slope."""
+    means = np.full((len(sample), len(TERMS)), np.nan)
     if len(sample.day_types):
-        type_days = sample.total(sample.day_types * (sample.days * sample.is_kept)) * sample.has_day_types
-        for part, scale in enumerate((1.0, heating, cooling)):
-            share = sample.mean(sample.day_types, sample.days * scale)
-            is_used = (type_days >= (LEAST_DAYS_FOR_SLOPES if part else 1)) & (share != 0)
-            means[:, part * N_TYPES : (part + 1) * N_TYPES] = np.where(is_used, share, np.nan).T
+        days = sample.days * sample.is_kept
+        type_days = sample.total(sample.day_types * days) * sample.has_day_types
+        amounts = {HEATING_SLOPE: days * heating, COOLING_SLOPE: days * cooling}
+        wholes = {place: sample.total(amount) for place, amount in {BASE: days, **amounts}.items()}
+        for term, ((day_type, _, least_days), place) in enumerate(zip(TERMS, _TERM_PARAMETERS, strict=True)):
+            is_used = (type_days[day_type] >= least_days) & (wholes[place] != 0)
+            if is_used.any():
+                part = (
+                    type_days[day_type]
+                    if place == BASE
+                    else sample.total(sample.day_types[day_type] * amounts[place])
+                )
+                means[is_used, term] = part[is_used] / wholes[place][is_used]
     return means
 
 
@@ -159,13 +175,13 @@ def solve(sample: Sample, heating_ref_f: Floats, cooling_ref_f: Floats) -> Solut
 def slope_gain(sample: Sample, parameters: Floats, day_type_means: Floats, *signs: int) -> Floats:
     """Per read, its day type's slope as a multiple of the average one. Two sides' slopes are added."""
     gain = np.ones(len(sample.rate))
-    if len(sample.day_types):
-        average = np.sum([parameters[:, SLOPE[sign]] for sign in signs], axis=0)
-        for sign in signs:
-            for term in range(TYPE_TERMS[sign].start, TYPE_TERMS[sign].stop):
-                if not np.isnan(day_type_means[:, term]).all():
-                    change = ratio(parameters[:, FIRST_DRIVER + len(sample.drivers) + term], average, 0.0)
-                    gain += change[sample.series] * _centred(sample, day_type_means, term)
+    slopes = [SLOPE[sign] for sign in signs]
+    for term in _terms_in_use(day_type_means):
+        if _TERM_PARAMETERS[term] in slopes:
+            change = parameters[:, FIRST_DRIVER + len(sample.drivers) + term]
+            gain += ratio(change, parameters[:, slopes].sum(axis=1), 0.0)[sample.series] * _centred(
+                sample, day_type_means, term
+            )
     return gain
 
 

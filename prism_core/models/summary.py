@@ -20,12 +20,10 @@ FULL_YEAR_DAYS = 365 - 37
 """A shorter record is flagged, as CalTRACK 2.2.1.2 would refuse it."""
 
 
-def summarise(
-    fit: WeightedFit, choice: Choice, normals: Normals, *, is_daily: bool, has_intervals: bool
-) -> Fits:
+def summarise(fit: WeightedFit, choice: Choice, normals: Normals, *, has_intervals: bool) -> Fits:
     """Everything that is reported of these fits. The ordinary NAC is their own."""
     sample, solution, options = fit.sample, fit.solution, fit.sample.options
-    errors = uncertainty_of(fit, is_daily)
+    errors = uncertainty_of(fit)
     numbers = (
         _parameters(sample, solution, errors)
         | _nac(sample, solution, errors, normals)
@@ -33,7 +31,7 @@ def summarise(
     )
 
     n_reads, n_days = np.diff(sample.offsets), sample.total(sample.days).astype(np.int64)
-    is_flat, is_short = ~solution.has(HEATING) & ~solution.has(COOLING), n_days < FULL_YEAR_DAYS
+    is_flat, is_short = ~solution.has_weather, n_days < FULL_YEAR_DAYS
     is_tight = numbers["nac_se"] <= options.reliable_cv_nac * np.abs(numbers["nac"])
     is_explained = (numbers["r2"] >= options.reliable_r2) | (is_flat & ~is_short)
     models = np.array([MODELS.index(name) for name in candidate_models(options)], dtype=np.int8)
@@ -45,7 +43,7 @@ def summarise(
         n_days=n_days,
         n_set_aside=n_reads - sample.n_kept,
         n_parameters=solution.n_parameters,
-        has_day_types=~np.isnan(solution.day_type_means[:, 0]),
+        has_day_types=np.logical_or.reduce(~np.isnan(solution.day_type_means), axis=1),
         smoothing_days=choice.smoothing_days,
         variance_inflation=errors.inflation,
         nac_ordinary=numbers["nac"],

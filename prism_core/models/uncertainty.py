@@ -68,7 +68,7 @@ def add_up(rows: Floats) -> Floats:
     return total
 
 
-def uncertainty_of(fit: WeightedFit, is_daily: bool) -> Uncertainty:
+def uncertainty_of(fit: WeightedFit) -> Uncertainty:
     """Linearise the fit about its parameters."""
     sample, solution = fit.sample, fit.solution
     residual, n_kept = sample.rate - solution.fitted, sample.n_kept
@@ -76,13 +76,13 @@ def uncertainty_of(fit: WeightedFit, is_daily: bool) -> Uncertainty:
     residual_variance = fit_variance = sample.total(sample.weight * residual**2) / spare
     is_robust = sample.total(fit.robust_weight < 1) > 0
     if is_robust.any():
-        standardised, scale = standardised_residuals(sample, solution.fitted)
+        standardised, scale = standardised_residuals(sample, solution)
         psi_squared = sample.total(np.minimum(standardised**2, HUBER_LIMIT**2))
         n_inside = np.maximum(sample.total(sample.is_kept & (np.abs(standardised) <= HUBER_LIMIT)), 1)
         robust_variance = scale**2 * psi_squared / spare / (n_inside / n_kept) ** 2
         fit_variance = np.where(is_robust, robust_variance, residual_variance)
     inflation = np.ones(len(sample))
-    if is_daily and sample.options.search == "exact":
+    if sample.is_daily and sample.options.search == "exact":
         inflation = variance_inflation(sample, residual * fit.robust_weight)
 
     columns = jacobian(sample, solution.parameters, solution.day_type_means)

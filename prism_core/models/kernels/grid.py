@@ -99,13 +99,13 @@ class Grid(NamedTuple):
 
 def best_pairs(
     offsets: Ints, points: Points, others: Regression, heating: Grid, cooling: Grid, *, must_rise: bool
-) -> tuple[Floats, Floats]:
-    """Per series, the best heating reference and cooling reference not below it; NaN if none can be used."""
+) -> Floats:
+    """Two rows: the best heating references, and cooling ones not below them. NaN if none can be used."""
     best = np.full((2, len(offsets) - 1), np.nan)
     tables = _blank_table(offsets, others, heating.refs_f), _blank_table(offsets, others, cooling.refs_f)
     work = np.empty(cooling.refs_f.shape[1])
     _best_pairs(offsets, points, others, heating, cooling, must_rise, *tables, work, best)
-    return best[0], best[1]
+    return best
 
 
 @kernel
@@ -160,14 +160,14 @@ class Suspects(NamedTuple):
     miss: Floats
 
 
-def suspects(offsets: Ints, points: Points, others: Regression, heating: Grid, cooling: Grid) -> Suspects:
+def suspects(
+    offsets: Ints, points: Points, others: Regression, heating: Grid, cooling: Grid, *, must_rise: bool
+) -> Suspects:
     """Refit without each read in turn, at every pair of references. One beyond the data means no term."""
-    n_series = len(offsets) - 1
-    found = Suspects(offsets[:-1].copy(), others.rss.copy(), np.zeros(n_series))
+    found = Suspects(offsets[:-1].copy(), others.rss.copy(), np.zeros(len(offsets) - 1))
     tables = _blank_table(offsets, others, heating.refs_f), _blank_table(offsets, others, cooling.refs_f)
-    _suspects(
-        offsets, points, others, heating, cooling, *tables, np.empty(np.diff(offsets).max(initial=0)), found
-    )
+    work = np.empty((3 + cooling.refs_f.shape[1], np.diff(offsets).max(initial=0)))
+    _suspects(offsets, points, others, heating, cooling, must_rise, *tables, work, found)
     return found
 
 
@@ -178,44 +178,53 @@ def _suspects(
     others: Regression,
     heating: Grid,
     cooling: Grid,
+    must_rise: bool,
     heat: _Table,
     cool: _Table,
-    slack: Floats,
+    work: Floats,
     found: Suspects,
 ) -> None:
-    """Removing a read of residual e and leverage h lowers the sum of squares by e^2 / (1 - h)."""
+    """Removing a read of residual e and leverage h lowers the sum of squares by e^2 / (1 - h).
+
+    u is the heating term and v the cooling term, made orthogonal to it. ``left`` and ``slack`` are e and
+    1 - h before v is added.
+    """
+    u, left, slack, cooling_terms = work[0], work[1], work[2], work[3:]
     for s in range(len(offsets) - 1):
         n_heating = _fill(heat, s, offsets, points, others, _HEATING, heating.gain, heating.refs_f)
         n_cooling = _fill(cool, s, offsets, points, others, _COOLING, cooling.gain, cooling.refs_f)
         first, n_reads, best_rss = offsets[s], offsets[s + 1] - offsets[s], found.rss[s]
-        for i in range(n_reads):
-            slack[i] = 1.0
-            for k in range(others.rank[s]):
-                slack[i] -= others.basis[k, first + i] * others.basis[k, first + i]
+        for j in range(n_cooling):
+            for i in range(n_reads):
+                cooling_terms[j, i] = cool.unit[i, j]
         for g in range(n_heating):
+            heats = heat.along[g]
+            for i in range(n_reads):
+                u[i] = heat.unit[i, g]
+                left[i], slack[i] = others.residual[first + i] - heats * u[i], 1 - u[i] * u[i]
+                for k in range(others.rank[s]):
+                    slack[i] -= others.basis[k, first + i] * others.basis[k, first + i]
             for j in range(n_cooling):
                 if cooling.refs_f[s, j] < heating.refs_f[s, g]:
                     break
                 cosine = 0.0
                 for i in range(n_reads):
-                    cosine += heat.unit[i, g] * cool.unit[i, j]
+                    cosine += u[i] * cooling_terms[j, i]
                 if 1 - cosine * cosine <= _DEPENDENT:
                     continue
                 scale = 1 / np.sqrt(1 - cosine * cosine)
-                heats, cools = heat.along[g], (cool.along[j] - cosine * heat.along[g]) * scale
+                cools = (cool.along[j] - cosine * heats) * scale
                 rss = others.rss[s] - heats * heats - cools * cools
                 for i in range(n_reads):
-                    u, v = heat.unit[i, g], (cool.unit[i, j] - cosine * heat.unit[i, g]) * scale
-                    residual, free = (
-                        others.residual[first + i] - heats * u - cools * v,
-                        slack[i] - u * u - v * v,
-                    )
+                    v = (cooling_terms[j, i] - cosine * u[i]) * scale
+                    residual, free = left[i] - cools * v, slack[i] - v * v
                     if residual * residual > (rss - best_rss) * free and free > 1e-6 and residual != 0:
-                        best_rss = rss - residual * residual / free
-                        found.read[s], found.miss[s] = (
-                            first + i,
-                            residual / free / others.root_weight[first + i],
-                        )
+                        miss = residual / free
+                        cooling_slope = (cools - v * miss) * scale
+                        heating_slope = heats - u[i] * miss - cosine * cooling_slope
+                        if min(heating_slope, cooling_slope) >= 0 or not must_rise:
+                            best_rss, found.read[s] = rss - residual * miss, first + i
+                            found.miss[s] = miss / others.root_weight[first + i]
         found.rss[s] = best_rss
 
 
