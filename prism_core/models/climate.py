@@ -85,7 +85,7 @@ def _normal_year(temp_f: Floats, weight: Floats, span_days: int) -> _NormalYear 
     if not is_used.any():
         return None
     if span_days > 1:
-        daily_f, temp_f = temp_f, np.empty_like(temp_f)
+        daily_f, temp_f = np.where(is_used, temp_f, np.nan), np.empty_like(temp_f)
         moving_average(daily_f, np.ones(span_days), span_days // 2, temp_f)
     order = np.argsort(temp_f[is_used])
     temp_f, weight = temp_f[is_used][order], weight[is_used][order]

@@ -123,8 +123,8 @@ def _statistics(fit: WeightedFit, errors: Uncertainty) -> dict[str, Floats]:
     sample, residual = fit.sample, fit.sample.rate - fit.solution.fitted
     weight, days, n_kept = sample.weight * fit.robust_weight, sample.days * sample.is_kept, sample.n_kept
     spread = sample.total(weight * (sample.rate - sample.mean(sample.rate, weight)[sample.series]) ** 2)
-    unexplained = np.minimum(
-        ratio(fit.solution.rss, np.where(spread > sample.least_rss, spread, 0.0), 1.0), 1.0
+    unexplained = ratio(
+        fit.solution.rss, np.where(spread - fit.solution.rss > sample.least_rss, spread, 0.0), 1.0
     )
     rmse = np.sqrt(errors.residual_variance * n_kept / sample.total(sample.weight))
     autocorrelation, durbin_watson = serial_statistics(sample, residual)

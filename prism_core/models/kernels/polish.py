@@ -34,7 +34,8 @@ def polish(
 ) -> Floats:
     """Better references, heating never above cooling. Each array has a row to a side; NaN is left alone."""
     sign = np.array([[1.0], [-1.0]])
-    refs, start, end = sign * refs_f, np.stack([low_f[0], -high_f[1]]), np.stack([high_f[0], -low_f[1]])
+    refs: Floats = sign * refs_f
+    start, end = np.stack([low_f[0], -high_f[1]]), np.stack([high_f[0], -low_f[1]])
     longest = np.diff(offsets).max(initial=0)
     work = np.empty((4, longest)), np.empty((4, len(others.basis))), np.empty((4, 5)), np.empty((4, 2))
     _polish(offsets, points, others, gains * others.root_weight, refs, start, end, must_rise, *work)
