@@ -8,6 +8,7 @@ import pytest
 from tests.pipelines.readers.reading import periods, read, spans, values
 
 NEW_YORK = "America/New_York"
+MINUTE = dt.timedelta(minutes=1)
 
 
 def instants(first_day, n_days, minutes=60, zone=NEW_YORK):
@@ -46,6 +47,10 @@ def test_a_meter_on_standard_time_all_year_has_24_hours_on_every_day(tmp_path, f
     assert not len(issues)
 
 
+def last_minute(start, end):
+    return end.astimezone(dt.timezone(start.utcoffset())) - MINUTE
+
+
 FORMS = {
     "clock start": ("timestamp", lambda start, end: f"{start:%Y-%m-%d %H:%M}"),
     "clock end": ("timestamp", lambda start, end: f"{end:%Y-%m-%d %H:%M}"),
@@ -57,10 +62,7 @@ FORMS = {
     "date and time": ("Date,Time", lambda start, end: f"{start:%d %b %Y},{start:%H:%M:%S}"),
     "date and two times": (
         "DATE,START TIME,END TIME",
-        lambda start, end: (
-            f"{start:%Y-%m-%d},{start:%H:%M},{start + (end.astimezone(dt.UTC) - start"
-            ") - dt.timedelta(minutes=1):%H:%M}"
-        ),
+        lambda start, end: f"{start:%Y-%m-%d,%H:%M},{last_minute(start, end):%H:%M}",
     ),
 }
 
