@@ -52,9 +52,10 @@ def build_definitions(workspace: Path | str, out: Path | str | None = None) -> d
 @dg.definitions
 def defs() -> dg.Definitions:
     """For the workspace in ``PRISM_WORKSPACE`` (by default data/demo), writing to ``PRISM_OUT`` if set."""
-    definitions = build_definitions(
-        os.environ.get("PRISM_WORKSPACE", "data/demo"), os.environ.get("PRISM_OUT")
-    )
+    folder = os.environ.get("PRISM_WORKSPACE", "data/demo")
+    if not Path(folder).is_dir():
+        raise PrismError(f"{folder} is not a folder; set PRISM_WORKSPACE to a workspace, or run `make demo`")
+    definitions = build_definitions(folder, os.environ.get("PRISM_OUT"))
     return dg.Definitions.merge(definitions, dg.Definitions(executor=dg.in_process_executor))
 
 

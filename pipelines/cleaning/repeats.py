@@ -7,6 +7,7 @@ import numpy as np
 
 from pipelines.cleaning.cancellations import drop_cancelled
 from pipelines.cleaning.periods import Periods, first_of_runs, last_of_runs
+from pipelines.cleaning.standing import standing
 from pipelines.issues import Issues
 from prism_core.arrays import Bools, Ints
 
@@ -17,21 +18,17 @@ MIN_BILL_DAYS = 7
 
 
 def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
-    """Leave each day of each meter in at most one row.
-
-    Where rows disagree, the more current file wins: the one whose reads of that meter run latest, and then
-    the one whose name sorts last. File times play no part.
-    """
+    """Leave each day of each meter in at most one row."""
     is_touched = _overlaps_earlier(periods) | periods.is_cancelled
     if not is_touched.any():
         return periods
     # Most meters have nothing to resolve, and are spared the sorting.
     at = np.flatnonzero(np.isin(periods.meter, periods.meter[is_touched]))
     some = periods.take(at)
-    file_rank, standing = _standing(some)
+    file_rank, row_rank = standing(some)
 
-    kept = np.delete(np.arange(len(some)), drop_cancelled(some, standing, issues))
-    kept = kept[_one_row_per_period(some.take(kept), standing[kept], issues)]
+    kept = np.delete(np.arange(len(some)), drop_cancelled(some, row_rank, issues))
+    kept = kept[_one_row_per_period(some.take(kept), row_rank[kept], issues)]
     trimmed = _trim_shared_days(some.take(kept), issues)
     end = periods.end.copy()
     end[at[kept]] = trimmed.end
@@ -44,24 +41,9 @@ def _overlaps_earlier(periods: Periods) -> Bools:
     return np.append(False, periods.on_timeline(periods.start)[1:] < reach[:-1])[: len(periods)]
 
 
-def _standing(periods: Periods) -> tuple[Ints, Ints]:
-    """How current each row's file is for its meter, and each row's rank from superseded to current."""
-    _, source = np.unique(periods.on_timeline(periods.file), return_inverse=True)
-    reach = np.full(source.max() + 1, np.iinfo(np.int32).min)
-    np.maximum.at(reach, source, periods.end)
-    file_rank = (reach[source] << 32) + periods.file
-
-    # In a file that lists its newest bills first, a correction stands above the bill that it corrects.
-    line = periods.line - (np.bincount(source, periods.line) / np.bincount(source))[source]
-    is_newest_first = np.bincount(source, line * periods.start)[source] < -0.5
-    standing = np.empty(len(periods), dtype=np.int64)
-    standing[np.lexsort((np.where(is_newest_first, -line, line), file_rank))] = np.arange(len(periods))
-    return file_rank, standing
-
-
-def _one_row_per_period(periods: Periods, standing: Ints, issues: Issues) -> Ints:
+def _one_row_per_period(periods: Periods, row_rank: Ints, issues: Issues) -> Ints:
     """Of rows with the same dates, keep an actual read before an estimate, and then the most current."""
-    order = np.lexsort((standing, ~periods.estimated, periods.end, periods.on_timeline(periods.start)))
+    order = np.lexsort((row_rank, ~periods.estimated, periods.end, periods.on_timeline(periods.start)))
     is_best = last_of_runs(periods.meter[order], periods.start[order], periods.end[order])
     best = order[is_best]
     loser, winner = order[~is_best], best[np.cumsum(is_best)[~is_best]]

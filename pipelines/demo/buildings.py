@@ -126,7 +126,7 @@ def _with_faults(reads: pd.DataFrame) -> pd.DataFrame:
     def bill(meter_id: str, month: str) -> int:
         return int(rows.index[(rows["meter_id"] == meter_id) & (rows["start"] >= month)][0])
 
-    rows["usage"] *= np.where(rows.index == bill("home001-gas", "2025-01"), 10, 1)
+    rows["usage"] *= np.where(rows.index == bill("home001-gas", "2025-09"), 10, 1)
     rows.loc[bill("home002-gas", "2023-05"), "end"] = "2023-06-36"
     rows.loc[bill("home003-gas", "2025-02"), "estimated"] = "true"
     return pd.concat([rows, rows.loc[[bill("home004-electricity", "2025-03")]]])

@@ -11,6 +11,10 @@ __all__ = ["observed_days", "station_rows"]
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
 
+_LAST_GIVEN = """
+    select station_id, date, arg_max(temp_f, position) as temp_f from rows group by all order by all
+"""
+
 _RANKED = """
     select *, row_number() over newest as rank, first(temp_f) over newest as kept_f,
         first(file) over newest as kept_file
@@ -49,7 +53,7 @@ def observed_days(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
     with lent(db, rows=_numbered(rows)):
         days = fetch_table(
             db,
-            "select station_id, date, arg_max(temp_f, position) as temp_f from rows group by all order by all",
+            _LAST_GIVEN,
         )
         repeats = db.execute(_REPEATS, [SAME_WITHIN_F]).fetchall() if len(days) < len(rows) else []
     for file, line, is_same, station, kept_file, n_days, first in repeats:

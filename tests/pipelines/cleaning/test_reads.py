@@ -93,6 +93,21 @@ def test_the_download_that_runs_latest_corrects_the_other_whatever_its_name():
     assert outcome.listed == [(3, "conflict", "set_aside")]
 
 
+def test_a_file_of_corrections_overrules_a_longer_download():
+    download = bills(5, 60, 7, file="gas.csv")
+    assert Outcome([*download, row(30, 60, 6, file="gas_corrected.csv")]).usage == [5, 6, 7]
+    assert Outcome([*download, row(30, 60, -60, file="a.csv"), row(30, 60, 6, file="a.csv")]).usage == [
+        5,
+        6,
+        7,
+    ]
+
+
+def test_of_downloads_of_the_same_dates_the_one_numbered_last_wins():
+    rows = bills(5, 8, file="gas.csv") + bills(5, 9, file="gas (2).csv") + bills(5, 6, file="gas (10).csv")
+    assert Outcome(rows).usage == [5, 6]
+
+
 def test_a_correction_in_the_same_file_wins_in_either_order_of_listing():
     rows = [*bills(5, 60), row(30, 60, 6), *bills(7, 8, first=60)]
     assert Outcome(rows).usage == Outcome(rows[::-1]).usage == [5, 6, 7, 8]
