@@ -1,6 +1,7 @@
 """Large synthetic workspaces, and `prism run` on them as a user would run it."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -75,8 +76,9 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
     )
 
 
-def cost_of(*arguments: str) -> Cost:
-    """Of a fresh Python process."""
+def cost_of(*arguments: str, n_cores: int | None = None) -> Cost:
+    """Of a fresh Python process, held to some of the cores if asked."""
+    cores = sorted(os.sched_getaffinity(0))[:n_cores]
     began = time.perf_counter()
     # A child inherits its parent's peak memory, so a small process in between does the measuring.
     report = (
@@ -85,7 +87,10 @@ def cost_of(*arguments: str) -> Cost:
         "sys.exit(os.waitstatus_to_exitcode(status))"
     )
     done = subprocess.run(
-        [sys.executable, "-c", report, sys.executable, *arguments], capture_output=True, text=True
+        [sys.executable, "-c", report, sys.executable, *arguments],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
     )
     if done.returncode:
         sys.exit(done.stderr)
@@ -93,8 +98,8 @@ def cost_of(*arguments: str) -> Cost:
     return Cost(cpu_seconds, time.perf_counter() - began, peak_kb * 1024 / 1e9)
 
 
-def prism_run(folder: Path, *flags: str) -> Cost:
-    cost = cost_of("-m", "pipelines", "run", str(folder), *flags)
+def prism_run(folder: Path, *flags: str, n_cores: int | None = None) -> Cost:
+    cost = cost_of("-m", "pipelines", "run", str(folder), *flags, n_cores=n_cores)
     with closing(duckdb.connect(folder / "results" / "prism.duckdb", read_only=True)) as db:
         [(stages, n_refitted)] = db.sql(
             "select stage_seconds, n_refitted from runs order by started_at desc limit 1"

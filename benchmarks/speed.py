@@ -1,0 +1,107 @@
+"""The whole `prism run` against the peers' bare fits, in one run on the same synthetic meters.
+
+    python -m benchmarks.speed [--scale 0.1] [--only bills daily million cores]
+
+At full scale it takes about a quarter of an hour on two cores, and needs 10 GB of disk.
+"""
+
+import argparse
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.peers import run_peer
+from benchmarks.portfolios import WEATHER, Cost, add_a_night, cost_of, prism_run, write_portfolio
+from pipelines.ingest import SETTLED_NS
+from prism_core.batch import Batch
+from prism_core.models import compile_kernels
+
+CASES = ("bills", "daily", "million", "cores")
+FITTING = ("fit_meters", "reweight_fits")
+START_UP = "import gc; gc.disable(); import pipelines.jobs; gc.freeze()"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="of the numbers of meters")
+    parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
+    arguments = parser.parse_args()
+    n_billed = round(100_000 * arguments.scale)
+    compile_kernels()
+    costs: dict[str, Cost] = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        bills = Path(scratch) / "bills"
+        batch = write_portfolio(bills, n_billed)
+        time.sleep(SETTLED_NS / 1e9)
+        full = costs[f"{n_billed:,} x 12 bills"] = prism_run(bills)
+        if "bills" in arguments.only:
+            against_peer("better-lbnl-os", batch, full, sample=100)
+            costs |= incremental(bills, batch, full)
+        if "cores" in arguments.only:
+            two_cores_against_one(bills)
+        shutil.rmtree(bills)
+        if "daily" in arguments.only:
+            batch = write_portfolio(Path(scratch) / "daily", n_billed // 10, is_daily=True)
+            daily = costs[f"{len(batch):,} x 365 days"] = prism_run(Path(scratch) / "daily")
+            against_peer("opendsm", batch, daily, sample=12)
+        if "million" in arguments.only:
+            write_portfolio(Path(scratch) / "million", 10 * n_billed)
+            large = costs[f"{10 * n_billed:,} x 12 bills"] = prism_run(Path(scratch) / "million")
+            print(f"Ten times the meters: {large.cpu_seconds / full.cpu_seconds:.1f} times the CPU time")
+    print_stages(costs)
+
+
+def against_peer(name: str, batch: Batch, ours: Cost, sample: int) -> None:
+    seconds = run_peer(name, batch.take(np.arange(sample)), WEATHER).cpu_seconds
+    theirs, per_meter = np.nanmean(seconds), ours.cpu_seconds / len(batch)
+    print(
+        f"{name}: {1e3 * theirs:.0f} ms a meter ({np.isnan(seconds).sum()} of {sample} failed); "
+        f"ours {1e3 * per_meter:.3f} ms; {theirs / per_meter:.0f} times as fast"
+    )
+
+
+def incremental(folder: Path, batch: Batch, full: Cost) -> dict[str, Cost]:
+    start_up = cost_of("-c", START_UP).cpu_seconds
+    costs = {"nothing new": prism_run(folder)}
+    add_a_night(folder, batch, share=0.05)
+    costs["5% new bills"] = prism_run(folder)
+    for name, cost in costs.items():
+        share = (cost.cpu_seconds - start_up) / (full.cpu_seconds - start_up)
+        print(
+            f"{name}: {share:.0%} of a full run, less {start_up:.1f} s of start-up; {cost.n_refitted:,} refitted"
+        )
+    return costs
+
+
+def two_cores_against_one(folder: Path) -> None:
+    seconds = []
+    for workers in (1, 2):
+        (folder / "prism.toml").write_text(f"[compute]\nworkers = {workers}\n")
+        stages = prism_run(folder, "--full", n_cores=workers).stage_seconds
+        seconds.append(sum(stages[stage] for stage in FITTING))
+    print(
+        f"Fitting stages: {seconds[0]:.1f} s on one core, {seconds[1]:.1f} s on two; {seconds[0] / seconds[1]:.2f} times"
+    )
+
+
+def print_stages(costs: dict[str, Cost]) -> None:
+    def row(name: str, values: list[float]) -> None:
+        print(f"| {name} | {' | '.join(f'{value:.1f}' for value in values)} |")
+
+    print(f"\n| seconds | {' | '.join(costs)} |\n|---|{'--:|' * len(costs)}")
+    for stage in next(iter(costs.values())).stage_seconds:
+        row(f"`{stage}`", [cost.stage_seconds[stage] for cost in costs.values()])
+    row(
+        "start-up, Dagster, publishing",
+        [c.wall_seconds - sum(c.stage_seconds.values()) for c in costs.values()],
+    )
+    row("**wall time**", [cost.wall_seconds for cost in costs.values()])
+    row("**CPU time**", [cost.cpu_seconds for cost in costs.values()])
+    row("**peak memory, GB**", [cost.peak_gb for cost in costs.values()])
+
+
+if __name__ == "__main__":
+    main()
