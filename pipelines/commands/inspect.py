@@ -1,11 +1,69 @@
-"""Show how one input file is understood."""
+"""Show how one input file is understood: tidy CSV on stdout, what was inferred on stderr."""
 
+import sys
+import tomllib
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import InputError, UsageError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    pass
+    parser.add_argument("file", metavar="FILE", type=Path, help="a file of reads, weather or any other input")
+    parser.add_argument(
+        "--kind", help="the input that it is, such as reads or weather (default: told from it)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an [inputs] setting, such as date_order=day_first or columns.usage=Verbrauch; may be repeated, "
+        "and overrules the prism.toml of the file's workspace",
+    )
+    parser.add_argument("--lines", action="store_true", help="show the line that each row comes from")
+    parser.add_argument(
+        "--verbatim",
+        action="store_true",
+        help="put no apostrophe before text that a spreadsheet would take for a formula",
+    )
 
 
 def run(arguments: Namespace) -> None:
-    raise NotImplementedError
+    from pipelines.inspection import inspect_file, write_csv
+    from pipelines.readers import KINDS
+
+    if not arguments.file.is_file():
+        raise UsageError(f"{arguments.file} is not a file")
+    if arguments.kind not in (None, *KINDS):
+        raise UsageError(f"--kind is one of {', '.join(KINDS)}")
+    try:
+        found = inspect_file(arguments.file, arguments.kind, _settings(arguments.set))
+    except InputError as error:
+        hint = " (or try it here with --set KEY=VALUE)" if "[inputs]" in str(error) else ""
+        raise InputError(f"{error}{hint}") from None
+    print(*found.account(), sep="\n", file=sys.stderr)
+    if found.n_set_aside and not found.rows.num_rows:
+        raise InputError(f"{found.name}: no row can be used")
+    rows = found.rows if arguments.lines else found.rows.drop_columns("line")
+    write_csv(rows, sys.stdout, guard_formulas=not arguments.verbatim)
+
+
+def _settings(assignments: list[str]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        key, is_assignment, text = assignment.partition("=")
+        *tables, name = key.strip().removeprefix("inputs.").split(".")
+        table = settings
+        for part in tables:
+            table = table.setdefault(part, {}) if isinstance(table, dict) else table
+        if not is_assignment or not isinstance(table, dict):
+            raise UsageError(f'--set takes KEY=VALUE, such as date_order=day_first, not "{assignment}"')
+        # Numbers are left as text: the settings model converts them where it wants one, and an id stays an
+        # id.
+        try:
+            table[name] = tomllib.loads(f"value = {text}")["value"] if text[:1] in '"[{' else text
+        except tomllib.TOMLDecodeError:
+            table[name] = text
+    return settings
