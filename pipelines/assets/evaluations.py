@@ -41,16 +41,19 @@ def load_projects(step: Step) -> None:
 def evaluate_programs(step: Step, config: dg.Config) -> None:
     """Measure savings: of every program whose data or settings changed, or of the one evaluation named."""
     changes = config.model_dump(exclude_none=True)
-    name = changes.pop("evaluation", None)
-    if name is None and changes:
+    name = changes.pop("evaluation")
+    if changes and not name:
         raise PrismError(f"{', '.join(changes)} would apply to no evaluation; set evaluation to a name too")
-    if name is None and step.is_current(step.settings.fit, step.settings.evaluations, step.settings.inputs):
+    if not name and step.is_current(step.settings.fit, step.settings.evaluations, step.settings.inputs):
         return
     standing = standing_requests(step)
-    requests = standing if name is None else [rerun_request(step, name, changes)]
-    for request in requests:
-        bring_up_to_date(step, request, is_rerun=name is not None)
-    show_newest(step, standing, [request.name for request in requests])
+    reruns = [rerun_request(step, name, changes)] if name else []
+    refreshed = [] if reruns and step.run.job == EVALUATE.name else standing
+    for request in refreshed:
+        bring_up_to_date(step, request)
+    for request in reruns:
+        bring_up_to_date(step, request, is_rerun=True)
+    show_newest(step, standing, [request.name for request in (*refreshed, *reruns)])
 
 
 EVALUATE = Rerun(

@@ -41,6 +41,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     workspace = workspace_of(arguments)
+    if not arguments.name.strip():
+        raise UsageError("NAME is empty; give a program, or a name for the evaluation")
     workspace.require_published()
     from pipelines.assets.evaluations import EVALUATE
     from pipelines.evaluations.summary import rerun_summary

@@ -13,7 +13,7 @@ __all__ = ["EvaluationConfig"]
 
 _NAME = (
     "The name under which results are stored: a program, an evaluation in prism.toml, or a new name together "
-    "with program. Unset: every program and every evaluation in prism.toml is brought up to date."
+    "with program. Empty: every program and every evaluation in prism.toml is brought up to date."
 )
 
 
@@ -39,7 +39,8 @@ def _field(setting: FieldInfo) -> tuple[Any, Any]:
 
 
 _FIELDS: dict[str, Any] = {
-    "evaluation": (str | None, Field(None, description=_NAME)),
+    # The Launchpad opens showing the keys that have a default, and this is the one to fill in.
+    "evaluation": (str, Field("", description=_NAME)),
     **{key: _field(setting) for key, setting in EvaluationSettings.model_fields.items()},
 }
 

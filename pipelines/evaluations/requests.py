@@ -70,8 +70,6 @@ def rerun_request(step: Step, name: str, changes: Mapping[str, Any]) -> Request:
     """
     known, configured = programs(step), step.settings.evaluations
     earlier = dict(step.db.execute("select evaluation, program from evaluations").fetchall())
-    if not name.strip():
-        raise PrismError("an evaluation needs a name")
     program = name if name in configured else earlier.get(name, name)
     program = changes.get("program") or (name in configured and configured[name].program) or program
     if program not in known:

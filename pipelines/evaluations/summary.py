@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import closing
 
+from pipelines.terminal import printable
 from pipelines.warehouse.connect import Connection, open_published
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.workspace import Workspace
@@ -42,7 +43,7 @@ def rerun_summary(workspace: Workspace, name: str) -> str:
         f"Published {workspace.published} with evaluation run {number}",
         *(f"  {line}" for line in lines),
     ]
-    return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines)
+    return printable(lines)
 
 
 def _amount(value: float) -> str:

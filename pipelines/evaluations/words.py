@@ -25,7 +25,13 @@ __all__ = [
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 
-WARNED_FLAGS = ("weather_outside_baseline", "baseline_step_change", "reporting_step_change", "other_project")
+WARNED_FLAGS = (
+    "weather_outside_baseline",
+    "baseline_step_change",
+    "reporting_step_change",
+    "implausible_read",
+    "other_project",
+)
 """The flags that also show in the run's summary and in ``data_issues``."""
 
 PARTICIPANT_RULES = {
@@ -50,6 +56,7 @@ COMPARISON_RULES = {
     Fate.project_in_period.name: "its building had works within the participants' dates",
     Fate.not_matched.name: "other meters are nearer matches",
     Fate.not_fitted.name: "the baseline has too few reads for the model",
+    Fate.implausible_read.name: "one reporting read is so high that it is probably a mistake",
     Fate.included.name: "matched to a participant",
 }
 
@@ -139,6 +146,11 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             found.n_set_aside > 0,
             'baseline reads set aside as grossly wrong: {}; if they are real, set robust = "huber"',
             found.n_set_aside,
+        ),
+        "implausible_read": (
+            savings.measured.has_spike,
+            "one reporting read is over three times its prediction, and counts; if it is wrong, correct it",
+            days,
         ),
         "poor_fit": (found.cv_rmse > POOR_CV_RMSE, "the baseline model's CV(RMSE) is {:.0%}", found.cv_rmse),
         "short_baseline": (

@@ -40,7 +40,8 @@ class Fate(IntEnum):
     project_in_period = 6
     not_matched = 7
     not_fitted = 8
-    included = 9
+    implausible_read = 9
+    included = 10
 
 
 class Tier(IntEnum):

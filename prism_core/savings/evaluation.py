@@ -114,10 +114,13 @@ def _stand_ins(
     """Analyses the meters with no project, and the participants' earlier years where those are lacking."""
     portfolio, options = workers.portfolio, workers.options
     compared = workers.measure(plan.analyses)
-    matches = plan.matches[compared.is_fitted[plan.matches.analysis]]
+    # One slipped decimal point in a comparison meter's bill would otherwise be paid to the program.
+    reached = np.select(
+        [~compared.is_fitted, compared.has_spike], [Fate.not_fitted, Fate.implausible_read], Fate.included
+    )
+    matches = plan.matches[reached[plan.matches.analysis] == Fate.included]
     fate = plan.fate.copy()
-    fate[plan.analyses.meter[plan.matches.analysis]] = Fate.not_fitted
-    fate[plan.analyses.meter[matches.analysis]] = Fate.included
+    np.maximum.at(fate, plan.analyses.meter[plan.matches.analysis], reached[plan.matches.analysis])
     calibration = _calibrate(plan, compared, options)
 
     is_matched = np.isin(np.arange(len(participants)), matches.participant)

@@ -16,6 +16,9 @@ from prism_core.savings.formulas import ErrorTerms, Linearized, error_terms
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.portfolio import Periods
 
+_SPIKE_FACTOR = 3.0
+_SPIKE_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class Measured(Columns):
@@ -27,6 +30,7 @@ class Measured(Columns):
         observed: What was metered, every read at its face value.
         size: ``predicted`` with exported energy counted as positive.
         usage_norm: The root sum of squares of the reporting reads.
+        has_spike: Whether one lone reporting read is so high that it is more likely a mistake than use.
         terms: What the formulas need.
     """
 
@@ -35,6 +39,7 @@ class Measured(Columns):
     observed: Floats
     size: Floats
     usage_norm: Floats
+    has_spike: Bools
     terms: ErrorTerms
 
     @property
@@ -89,6 +94,7 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         observed=total(reads, reads.usage),
         size=total(reads, np.abs(reporting.predicted + periods.adjustment)),
         usage_norm=np.sqrt(total(reads, reads.usage**2)),
+        has_spike=_has_spike(reads, reporting.predicted + periods.adjustment),
         terms=terms,
     )
     return Prediction(fits, baseline, reporting, balance, measured)
@@ -97,6 +103,16 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
 def shortfall(reads: Batch, predicted: Floats) -> Floats:
     """Per series, observed minus predicted use, as a fraction of the size of the predictions."""
     return ratio(total(reads, reads.usage - predicted), total(reads, np.abs(predicted)), 0.0)
+
+
+def _has_spike(reads: Batch, predicted: Floats) -> Bools:
+    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total."""
+    size, series = total(reads, np.abs(predicted)), reads.series
+    usual = np.maximum(np.abs(predicted), ratio(size, total(reads, reads.days))[series] * reads.days)
+    is_high = reads.usage > _SPIKE_FACTOR * usual
+    excess = total(reads, np.where(is_high, reads.usage - predicted, 0.0))
+    is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
+    return is_lone & (excess > _SPIKE_SHARE * size)
 
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:

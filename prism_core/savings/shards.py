@@ -30,12 +30,20 @@ class Workers:
     shard_reads: int
 
     def measure(self, analyses: Analyses) -> Measured:
-        """The totals of meters with no project."""
+        """The totals of meters with no project. Dates that pick the same bills are analysed once."""
         # A fit prepares the normals of each station in its shard, so a shard should have few stations.
-        order = np.argsort(self.portfolio.reads.station[analyses.meter], kind="stable")
+        before, after = analyses.baseline, analyses.reporting
+        keys = [
+            self.portfolio.reads.station[analyses.meter],
+            before.first,
+            before.stop,
+            after.first,
+            after.stop,
+        ]
+        _, distinct, place = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
         task = partial(measure, fit_options=self.fit_options, options=self.options)
-        shards = self.map_shards(task, self._shards(analyses[order], self.shard_reads))
-        return Measured.concatenate(list(shards))[np.argsort(order)]
+        shards = self.map_shards(task, self._shards(analyses[distinct], self.shard_reads))
+        return Measured.concatenate(list(shards))[place.ravel()]
 
     def examine(self, analyses: Analyses) -> Examined:
         """Everything about participants."""

@@ -145,6 +145,15 @@ def test_a_wrong_baseline_bill_makes_no_savings_but_a_high_reporting_bill_counts
     assert lost.sum() == pytest.approx(extra.sum(), rel=0.15)
 
 
+def test_a_comparison_meters_mistyped_bill_is_not_paid_to_the_program_but_a_lasting_rise_counts():
+    program = program_of(5, 12, noise=0.02, kinds=("flat",))
+    program = scaled(program, [0, 5], "2022-03-01", "2022-04-01", 10)
+    found = scaled(program, [6], "2022-07-01", "2024-01-01", 4).evaluate()
+    assert found.savings.measured.has_spike.tolist() == [True, False, False, False, False]
+    assert list(found.fate[5:7]) == [Fate.implausible_read, Fate.included]
+    assert 5 not in found.placebos.meter
+
+
 def test_skewed_use_does_not_turn_into_savings_through_robust_weights():
     program = program_of(20, saving=0.0, **DAILY)
     is_quiet = np.random.default_rng(0).random(len(program.reads.usage)) < 0.15
