@@ -64,6 +64,7 @@ _NO_DRIFT = "leaves out year-to-year drift, so the true uncertainty is likely to
 _SOURCES = {
     "same_fuel": "sized from the errors of {} meters with no project over the same dates",
     "all_fuels": "sized from the errors of {} meters with no project over the same dates, with fuels pooled",
+    "all_dates": "sized from the errors of {} meters with no project, over any participant's dates",
     "earlier_years": "sized from {} errors in the participants' earlier years, for want of other meters",
 }
 

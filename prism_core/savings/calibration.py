@@ -25,7 +25,8 @@ class Calibration(Columns):
     """Per participant, what sized its interval.
 
     Attributes:
-        source: ``same_fuel`` or ``all_fuels`` for other meters over the same dates, ``earlier_years`` for the
+        source: ``same_fuel`` or ``all_fuels`` for other meters over the same dates, ``all_dates`` for
+            other meters over any participant's dates, ``earlier_years`` for the
             participants' own past, or empty.
         n_errors: How many errors were drawn on.
         multiplier: The half width over the participant's scale.

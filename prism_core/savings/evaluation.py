@@ -153,6 +153,11 @@ def _calibrate(plan: ComparisonPlan, compared: Measured, options: SavingsOptions
                 source = "all_fuels" if tier == Tier.other_fuels else "same_fuel"
                 calibration.fill(plan.participant_cohort == cohort, source, found, options)
                 break
+    # Where each date has few meters but all the dates together have enough, each meter lends one error.
+    has_score = np.isfinite(score)
+    _, first = np.unique(plan.analyses.meter[has_score], return_index=True)
+    if len(first) >= meters_needed(options):
+        calibration.fill(~calibration.is_calibrated, "all_dates", score[has_score][first], options)
     return calibration
 
 

@@ -1,4 +1,4 @@
-from concurrent.futures import ThreadPoolExecutor
+import pickle
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
@@ -78,6 +78,18 @@ def test_fuels_are_pooled_for_calibration_but_never_for_net_savings():
     assert set(found.savings.calibration.source) == {"all_fuels"}
     assert found.group().net is None
     assert set(found.fate[5:]) == {Fate.other_fuel_or_unit}
+
+
+def test_dates_are_pooled_when_no_one_date_has_enough_meters():
+    program = program_of(2, 24, first_date="2017-11-01", n_reads=64)
+    reads = program.reads
+    is_early, is_late = reads.start_day < day("2020-06-01"), reads.start_day > day("2020-11-01")
+    projects = Projects.concatenate([projects_of([0], "2019-03-01"), projects_of([1], "2022-01-01")])
+    program = replace(
+        program, reads=reads.where(np.where(reads.series % 2, is_late, is_early)), projects=projects
+    )
+    found = program.evaluate().savings.calibration
+    assert (found.source.tolist(), found.n_errors.tolist()) == (["all_dates"] * 2, [24, 24])
 
 
 def test_different_units_are_never_added():
@@ -258,6 +270,13 @@ def arrays(result):
     return [result]
 
 
+def as_on_a_cluster(task, shards):
+    def sent(value):
+        return pickle.loads(pickle.dumps(value))
+
+    return [sent(sent(task)(sent(shard))) for shard in shards]
+
+
 def test_results_do_not_depend_on_the_shards():
     bills, days = program_of(10, 25).reads, program_of(10, 25, weekend_share=0.7, **DAILY).reads
     is_daily = np.arange(35) % 7 == 0
@@ -269,8 +288,7 @@ def test_results_do_not_depend_on_the_shards():
         program_of(10, 25), reads=replace(bills, offsets=parts[0].offsets + parts[1].offsets, **mixed)
     )
     options = SavingsOptions(bootstrap=("pairs",), bootstrap_draws=100)
-    with ThreadPoolExecutor(2) as pool:
-        split = program.evaluate(options=options, map_shards=pool.map, shard_reads=40)
+    split = program.evaluate(options=options, map_shards=as_on_a_cluster, shard_reads=40)
     whole = program.evaluate(options=options, shard_reads=10**9)
     for left, right in zip(arrays(split), arrays(whole), strict=True):
         np.testing.assert_array_equal(left, right)
