@@ -1,9 +1,10 @@
-"""What the Dagster UI shows on a table's asset: its columns, its size and its first rows."""
+"""What the Dagster UI shows on a table's asset: its columns, its size, its first rows and any plot."""
 
 from typing import Any
 
 import dagster as dg
 
+from pipelines.report.asset_plots import plot_markdown
 from pipelines.tables.declare import Table
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
@@ -26,7 +27,10 @@ def table_metadata(db: Connection, table: Table) -> dict[str, Any]:
         [dg.TableRecord({name: _shown(value) for name, value in row.items()}) for row in first.to_pylist()],
         dg.TableSchema([dg.TableColumn(name) for name in first.column_names]),
     )
-    return {"dagster/row_count": n_rows, "preview": preview}
+    metadata = {"dagster/row_count": n_rows, "preview": preview}
+    if plot := plot_markdown(db, table.name):
+        metadata["plot"] = dg.MetadataValue.md(plot)
+    return metadata
 
 
 def _shown(value: object) -> str:

@@ -1,0 +1,42 @@
+"""The published tables as files, in the folder ``export`` of the results."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import Literal
+
+from pipelines.export.files import write_csv, write_parquet
+from pipelines.export.sources import choose_sources
+from pipelines.export.workbook import write_workbook
+from pipelines.warehouse.connect import open_published
+from pipelines.whole_file import whole_file
+from pipelines.workspace import Workspace
+
+__all__ = ["export"]
+
+
+def export(
+    workspace: Workspace,
+    file_format: Literal["csv", "parquet", "xlsx"],
+    names: Sequence[str] = (),
+    *,
+    verbatim: bool = False,
+) -> Iterator[str]:
+    """Write the named tables and views, or all the current results, and yield lines that say so."""
+    folder = workspace.out / "export"
+    with closing(open_published(workspace)) as db:
+        sources = choose_sources(db, names)
+        if file_format == "xlsx":
+            yield from write_workbook(sources, folder / "prism.xlsx")
+            return
+        yield f"Writing to {folder}"
+        for source in sources:
+            path = folder / f"{source.name}.{file_format}"
+            with whole_file(path) as draft:
+                if file_format == "csv":
+                    write_csv(source, draft, verbatim=verbatim)
+                else:
+                    write_parquet(source, draft)
+            if source.n_rows:
+                yield f"  {path.name:<32}{source.n_rows:>12,} rows"
+        if empty := [source.name for source in sources if not source.n_rows]:
+            yield f"  With columns but no rows: {', '.join(empty)}"

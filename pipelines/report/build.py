@@ -1,0 +1,60 @@
+"""Writing the report into the results folder."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from pipelines.demo import LABEL_FILE
+from pipelines.errors import PrismError
+from pipelines.report.edition import Edition
+from pipelines.report.folder import INDEX, ReportFolder, meter_address
+from pipelines.report.pages.evaluation import evaluation_page
+from pipelines.report.pages.meter import meter_pages
+from pipelines.report.pages.portfolio import portfolio_page
+from pipelines.settings.report import ReportSettings
+from pipelines.settings_file import checked, read_toml
+from pipelines.warehouse.connect import Connection, open_published
+from pipelines.workspace import Workspace
+
+__all__ = ["write_report"]
+
+
+def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Path]:
+    """Write the report, and return the path of its first page or of the named meters' pages.
+
+    Named meters' pages are added to a report that is up to date. Any other is replaced as a whole.
+    """
+    table = read_toml(workspace.settings_file).get("report", {})
+    settings = checked(ReportSettings, table, workspace.settings_file.name, "report")
+    folder, named = ReportFolder(workspace.out / "report"), tuple(dict.fromkeys(meter_ids))
+    with closing(open_published(workspace)) as db:
+        for meter_id in named:
+            _require_meter(db, meter_id)
+        folder.require_free(INDEX)
+        is_synthetic = (workspace.folder / LABEL_FILE).is_file()
+        edition = Edition(db, settings, workspace.folder.name, is_synthetic, named)
+        is_addition = named and folder.edition_of(INDEX) == edition.stamp
+        for address, html in meter_pages(edition, named) if is_addition else _all_pages(edition):
+            folder.write(address, html)
+        folder.remove_stale(edition.stamp)
+    return [folder.path / address for address in [*map(meter_address, named)] or [INDEX]]
+
+
+def _all_pages(edition: Edition) -> Iterator[tuple[str, str]]:
+    """The first page comes last, so that it never links to one that is missing."""
+    yield from meter_pages(edition, list(edition.meter_pages))
+    for name, address in edition.evaluation_pages.items():
+        yield address, evaluation_page(edition, name)
+    yield INDEX, portfolio_page(edition)
+
+
+def _require_meter(db: Connection, meter_id: str) -> None:
+    text = meter_id.encode(errors="replace").decode()
+    query = "select meter_id from meters order by levenshtein(lower(meter_id), lower($1)), 1 limit 1"
+    if db.execute("from meters where meter_id = ?", [text]).fetchall():
+        return
+    nearest = [name for (name,) in db.execute(query, [text]).fetchall()]
+    close = nearest and difflib.SequenceMatcher(None, text.lower(), nearest[0].lower()).ratio() > 0.6
+    advice = f"did you mean {nearest[0]!r}?" if close else "the table meters lists them all"
+    raise PrismError(f"there is no meter {text!r} in the results; {advice}")

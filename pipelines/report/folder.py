@@ -1,0 +1,74 @@
+"""The report's folder: what its pages are called, and replacing them while other files are left alone."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipelines.errors import PrismError
+from pipelines.whole_file import whole_file
+
+__all__ = ["INDEX", "TRANSFORMERS", "ReportFolder", "evaluation_address", "meter_address"]
+
+INDEX = "index.html"
+TRANSFORMERS = "transformers.html"
+
+_PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9]+([-_][a-z0-9]+)*")
+_LONGEST_NAME = 60
+_EDITION = re.compile(rb'<meta name="prism-report" content="(\w+)">')
+_HEAD_BYTES = 400
+
+
+def meter_address(meter_id: str) -> str:
+    return f"meters/{_file_name(meter_id)}"
+
+
+def evaluation_address(name: str) -> str:
+    return f"evaluations/{_file_name(name)}"
+
+
+def _file_name(text: str) -> str:
+    """A name that is safe in a link and on any file system, even one that ignores letter case."""
+    if len(text) <= _LONGEST_NAME and _PLAIN_NAME.fullmatch(text):
+        return f"{text}.html"
+    readable = "-".join(re.findall("[a-z0-9]+", text.lower()))[:_LONGEST_NAME] or "x"
+    return f"{readable}--{hashlib.sha256(text.encode()).hexdigest()[:12]}.html"
+
+
+@dataclass(frozen=True)
+class ReportFolder:
+    """Each page that we write names its edition. A file that names none is someone else's."""
+
+    path: Path
+
+    def edition_of(self, address: str) -> str | None:
+        try:
+            with (self.path / address).open("rb") as page:
+                found = _EDITION.search(page.read(_HEAD_BYTES))
+        except OSError:
+            return None
+        return found[1].decode() if found else None
+
+    def require_free(self, address: str) -> None:
+        if (self.path / address).exists() and self.edition_of(address) is None:
+            raise PrismError(
+                f"{self.path / address} is not a page of a report; move it, or choose another --out"
+            )
+
+    def write(self, address: str, html: str) -> None:
+        self.require_free(address)
+        with whole_file(self.path / address) as draft:
+            draft.write_text(html, encoding="utf-8")
+
+    def remove_stale(self, edition: str) -> None:
+        """Remove the pages that earlier editions left."""
+        for pattern in (TRANSFORMERS, "meters/*.html", "evaluations/*.html"):
+            for page in list(self.path.glob(pattern)):
+                address = page.relative_to(self.path).as_posix()
+                if self.edition_of(address) not in (None, edition):
+                    try:
+                        page.unlink()
+                    except OSError as error:
+                        raise PrismError(
+                            f"{page} is out of date, and cannot be removed: {error.strerror}"
+                        ) from error

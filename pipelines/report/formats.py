@@ -1,0 +1,109 @@
+"""Numbers, dates and temperatures as a reader sees them."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal, TypeVar
+
+from prism_core.arrays import Floats
+
+__all__ = [
+    "Degrees",
+    "amount",
+    "counted",
+    "day",
+    "fixed",
+    "interval",
+    "last_day",
+    "level",
+    "percent",
+    "sentence",
+    "span",
+    "unit_name",
+    "words",
+]
+
+MISSING = "\N{EN DASH}"
+Value = TypeVar("Value", float, Floats)
+
+
+@dataclass(frozen=True)
+class Degrees:
+    """The temperature scale in which the report is shown. What it converts is always in F."""
+
+    letter: Literal["F", "C"]
+
+    def __str__(self) -> str:
+        return f"°{self.letter}"
+
+    def temperature(self, temp_f: Value) -> Value:
+        return temp_f if self.letter == "F" else (temp_f - 32) / 1.8
+
+    def slope(self, per_degree_f: float) -> float:
+        return per_degree_f if self.letter == "F" else per_degree_f * 1.8
+
+
+def fixed(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    text = f"{value:{'+' * signed}z,.{decimals}f}"
+    return text.replace("inf", "∞").replace("-", "\N{MINUS SIGN}")
+
+
+def amount(value: float | None) -> str:
+    """Three significant digits, and all of those before the point."""
+    if value is None or not math.isfinite(value) or abs(value) < 1e-9:
+        return fixed(value)
+    return fixed(value, max(2 - math.floor(math.log10(abs(value))), 0))
+
+
+def percent(value: float | None, decimals: int = 1, *, signed: bool = False) -> str:
+    text = fixed(value, decimals, signed=signed)
+    return text if text == MISSING else f"{text}%"
+
+
+def interval(low: float | None, high: float | None, decimals: int | None = None, suffix: str = "") -> str:
+    """An interval, in words where the data leave an end open."""
+    if low is None or high is None:
+        return MISSING
+    low_text, high_text = (amount(end) if decimals is None else fixed(end, decimals) for end in (low, high))
+    if math.isinf(low):
+        return "undetermined" if math.isinf(high) else f"at most {high_text}{suffix}"
+    return f"at least {low_text}{suffix}" if math.isinf(high) else f"{low_text} to {high_text}{suffix}"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def day(when: date | None) -> str:
+    return MISSING if when is None else f"{when.day} {when:%b %Y}"
+
+
+def last_day(end: date) -> str:
+    """Given the day after it, as the tables hold it."""
+    return day(end - timedelta(days=1))
+
+
+def span(start: date, end: date) -> str:
+    return f"{day(start)} to {last_day(end)}"
+
+
+def unit_name(unit: str | None) -> str:
+    return unit or "units"
+
+
+def words(code: str) -> str:
+    """One of our own codes, such as ``natural_gas``, as the start of a sentence."""
+    text = code.replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def sentence(message: str) -> str:
+    """A message of the pipeline's, which has no capital and no full stop, with both."""
+    return message[:1].upper() + message[1:].removesuffix(".") + "."
+
+
+def level(confidence: float) -> str:
+    """A confidence level, with all of its digits."""
+    return f"{100 * confidence:g}%"

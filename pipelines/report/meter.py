@@ -1,0 +1,136 @@
+"""All that the results hold about one meter, loaded for many meters at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pipelines.report.edition import Edition
+from pipelines.report.fitted_model import FittedModel, fitted_models
+from pipelines.report.rows import Row, fetch_rows, grouped
+from pipelines.sql import identifier
+from pipelines.weather.stations import Stations
+
+__all__ = ["Meter", "load_meters"]
+
+METERS_AT_ONCE = 200
+MOST_ISSUES = 20
+MOST_RECORD_READS = 400
+
+_WANTED = "meter_id in (select unnest($1::varchar[]))"
+_LATEST = f"{_WANTED} and period = 'latest'"
+_DAYS = "start_date - date '1970-01-01' as start_day, end_date - date '1970-01-01' as end_day"
+
+_QUERIES = {
+    "fits": f"from fits where {_WANTED} order by period",
+    "intervals": f"""
+        from fit_intervals where {_WANTED} and method in ('sum_of_squares', 'gaussian')
+        qualify method = max(method) over (partition by meter_id, period, parameter)
+    """,
+    "coefficients": f"from fit_coefficients where {_LATEST} order by term",
+    "candidates": f"from fit_candidates where {_LATEST} order by expected_rmse, model",
+    "record": f"""
+        with placed as (
+            select *, if(
+                count(*) over (partition by meter_id) > {MOST_RECORD_READS},
+                date_trunc('month', start_date)::date, start_date
+            ) as step
+            from (select meter_id, start_date, end_date, days, usage from reads where {_WANTED})
+        ),
+        steps as (
+            select meter_id, min(start_date) as start_date, max(end_date) as end_date,
+                sum(usage) / sum(days) as per_day, count(*) as n_reads
+            from placed group by meter_id, step
+        )
+        select *, {_DAYS} from steps order by start_date
+    """,
+    "savings": f"from savings where {_WANTED} order by evaluation",
+    "savings_intervals": f"from savings_intervals where {_WANTED} order by evaluation, half_width, method",
+    "savings_flags": f"from savings_flags where {_WANTED} order by evaluation, code",
+    "issues": f"""
+        select *, count(*) over (partition by meter_id) as n_issues from data_issues where {_WANTED}
+        qualify row_number() over (
+            partition by meter_id order by action <> 'set_aside', file desc, line desc, code, message
+        ) <= {MOST_ISSUES}
+        order by action <> 'set_aside', file, line, code, message
+    """,
+}
+
+_RESIDUALS = """
+    select * from (select *, {days} from fit_residuals where {latest})
+    join (select meter_id, start_date{drivers} from reads where {wanted}) using (meter_id, start_date)
+    order by start_date
+"""
+
+
+@dataclass(frozen=True)
+class Meter:
+    """One meter's rows, under the names of their tables.
+
+    Attributes:
+        about: Its row of ``meters``.
+        judged: Its row of ``Attention.meters``.
+        fits: Its calendar years in order, and then its latest twelve months.
+        intervals: Sum-of-squares intervals where there are any, and otherwise Gaussian ones.
+        residuals: The reads of the latest fit.
+        record: Its use per day over all its reads, by month if they are many.
+        model: The latest fit, if there is one and this release repeats it.
+    """
+
+    about: Row
+    judged: Row
+    fits: list[Row]
+    intervals: list[Row]
+    residuals: list[Row]
+    coefficients: list[Row]
+    candidates: list[Row]
+    record: list[Row]
+    savings: list[Row]
+    savings_intervals: list[Row]
+    savings_flags: list[Row]
+    issues: list[Row]
+    model: FittedModel | None
+
+    @property
+    def latest(self) -> Row:
+        return self.fits[-1]
+
+    @property
+    def is_daily(self) -> bool:
+        return 2 * sum(read["end_day"] - read["start_day"] == 1 for read in self.residuals) > len(
+            self.residuals
+        )
+
+    @property
+    def sides(self) -> list[str]:
+        """Those of heating and cooling that the latest fit has."""
+        return [side for side in ("heating", "cooling") if self.latest[f"{side}_slope"] is not None]
+
+    def limits(self, parameter: str, period: str = "latest") -> tuple[float, float] | tuple[None, None]:
+        for row in self.intervals:
+            if row["parameter"] == parameter and row["period"] == period:
+                return row["low"], row["high"]
+        return None, None
+
+
+def load_meters(edition: Edition, meter_ids: Sequence[str]) -> Iterator[Meter]:
+    db, options = edition.db, edition.fit_options
+    stations = Stations.filled(db)
+    drivers = "".join(f", {identifier(name)} as driver_{at}" for at, name in enumerate(options.drivers))
+    queries = _QUERIES | {
+        "residuals": _RESIDUALS.format(days=_DAYS, latest=_LATEST, wanted=_WANTED, drivers=drivers)
+    }
+    for first in range(0, len(meter_ids), METERS_AT_ONCE):
+        ids = list(meter_ids[first : first + METERS_AT_ONCE])
+        rows = {name: grouped(fetch_rows(db, query, ids), "meter_id") for name, query in queries.items()}
+        about, judged = (
+            grouped(fetch_rows(db, f"from meters where {_WANTED}", ids), "meter_id"),
+            edition.attention.rows_of(ids),
+        )
+        models = fitted_models(
+            [about[name][0] | {"station_id": rows["fits"][name][-1]["station_id"]} for name in ids],
+            [rows["residuals"][name] for name in ids],
+            stations,
+            options,
+        )
+        for name, model in zip(ids, models, strict=True):
+            own = {table: by_meter[name] for table, by_meter in rows.items()}
+            yield Meter(about=about[name][0], judged=judged[name], model=model, **own)

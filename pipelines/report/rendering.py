@@ -1,0 +1,37 @@
+"""Filling the templates. Every value is escaped, so users' text stays text."""
+
+import base64
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pipelines.report import formats
+from pipelines.report.chart import Chart
+
+__all__ = ["picture_uri", "render"]
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def picture_uri(chart: Chart) -> str:
+    """The chart as an image that needs no page around it."""
+    return (
+        "data:image/svg+xml;base64," + base64.b64encode(render("picture.svg", chart=chart).encode()).decode()
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("pipelines.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update({name: getattr(formats, name) for name in formats.__all__ if name.islower()})
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
