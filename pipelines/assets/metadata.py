@@ -28,8 +28,11 @@ def table_metadata(db: Connection, table: Table) -> dict[str, Any]:
         dg.TableSchema([dg.TableColumn(name) for name in first.column_names]),
     )
     metadata = {"dagster/row_count": n_rows, "preview": preview}
-    if plot := plot_markdown(db, table.name):
-        metadata["plot"] = dg.MetadataValue.md(plot)
+    try:
+        if plot := plot_markdown(db, table.name):
+            metadata["plot"] = dg.MetadataValue.md(plot)
+    except Exception as error:  # A picture is no reason to hold back a night's results.
+        metadata["plot"] = f"It could not be drawn: {error!r}"
     return metadata
 
 

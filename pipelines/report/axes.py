@@ -36,6 +36,10 @@ class Scale:
         share = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
         return np.asarray(100 * np.clip(share, 0, 1))
 
+    def at(self, value: float) -> float:
+        """The place of one value, with no more digits than a page needs."""
+        return round(float(self.place(value)), 2)
+
 
 @dataclass(frozen=True)
 class Axis:
