@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def campus(year: int, *, is_daily: bool) -> Case:
     """cambridge in a calendar year and the next: the meters with every day of both, and use in each."""
     batch, weather = workspace("cambridge")
     edges, years, is_whole = year_start(np.arange(year, year + 3)), [], np.full(len(batch), True)
-    for first, stop in zip(edges[:-1], edges[1:], strict=True):
+    for first, stop in pairwise(edges):
         years.append(batch.where((batch.start_day >= first) & (batch.start_day < stop)))
         has_use = np.bincount(years[-1].series, years[-1].usage, len(batch)) > 0
         is_whole &= (np.diff(years[-1].offsets) == stop - first) & has_use

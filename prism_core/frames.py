@@ -106,7 +106,8 @@ def _day_numbers(dates: "pd.Index[Any] | pd.Series[Any]", what: str) -> Ints:
     """By the local calendar, if the dates have a time zone. Text must be ISO dates."""
     if isinstance(dates, pd.PeriodIndex):
         dates = dates.start_time
-    times = pd.DatetimeIndex(pd.to_datetime(dates, format="ISO8601", errors="coerce"))
-    if pd.api.types.is_numeric_dtype(dates.dtype) or times.hasnans:
-        raise ValueError(f"{what} must hold only dates; convert them with pandas.to_datetime")
-    return times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    if not pd.api.types.is_numeric_dtype(dates.dtype):
+        times = pd.DatetimeIndex(pd.to_datetime(dates, format="ISO8601", errors="coerce"))
+        if not times.hasnans:
+            return times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    raise ValueError(f"{what} must hold only dates; convert them with pandas.to_datetime")

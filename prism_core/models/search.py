@@ -94,16 +94,25 @@ def _search_within(sample: Sample, shape: Shape, ranges: Ranges, others: Regress
     for _ in range(_MOST_DAY_TYPE_ROUNDS):
         active = _improve(sample, shape, ranges, solution, active)
     if shape is Shape.BOTH:
-        # Two references that have met can only move together.
-        have_met = solution.ref_f(COOLING) - solution.ref_f(HEATING) < _NEARLY_JOINED_F
-        _improve(sample, Shape.JOINED, ranges, solution, np.flatnonzero(have_met))
+        # References that have met can only move together, or spring apart at once.
+        have_met = np.flatnonzero(solution.ref_f(COOLING) - solution.ref_f(HEATING) < _NEARLY_JOINED_F)
+        _improve(sample, Shape.JOINED, ranges, solution, have_met)
+        _improve(sample, Shape.BOTH, ranges, solution, have_met, apart_f=2 * _NEARLY_JOINED_F)
     return solution
 
 
 def _exact_references(
-    sample: Sample, shape: Shape, ranges: Ranges, others: Regression, before: Solution | None
+    sample: Sample,
+    shape: Shape,
+    ranges: Ranges,
+    others: Regression,
+    before: Solution | None,
+    apart_f: float = 0.0,
 ) -> Floats:
-    """The heating and cooling references, as two rows. ``before`` gives each day type's slopes."""
+    """The heating and cooling references, as two rows.
+
+    ``before`` gives each day type's slopes, and where two references start after moving ``apart_f`` out.
+    """
 
     def gain(*signs: int) -> Floats:
         if before is None:
@@ -117,7 +126,8 @@ def _exact_references(
             heating, cooling = Grid(ranges.grid(HEATING), gains[0]), Grid(ranges.grid(COOLING), gains[1])
             start_f = best_pairs(*reads, heating, cooling, must_rise=must_rise)
         else:
-            start_f = np.stack([before.ref_f(HEATING), before.ref_f(COOLING)])
+            start_f = np.stack([before.ref_f(HEATING) - apart_f, before.ref_f(COOLING) + apart_f])
+            start_f = np.clip(start_f, ranges.low_f, ranges.high_f)
         return polish(*reads, gains, start_f, ranges.low_f, ranges.high_f, must_rise=must_rise)
 
     signs = {Shape.HEATING: [HEATING], Shape.COOLING: [COOLING], Shape.JOINED: [HEATING, COOLING]}[shape]
@@ -137,13 +147,15 @@ def _or_far_end(sample: Sample, shape: Shape, refs_f: Floats) -> Floats:
     return np.where(is_wanted & np.isnan(refs_f), low_f if shape is Shape.COOLING else high_f, refs_f)
 
 
-def _improve(sample: Sample, shape: Shape, ranges: Ranges, solution: Solution, series: Ints) -> Ints:
+def _improve(
+    sample: Sample, shape: Shape, ranges: Ranges, solution: Solution, series: Ints, apart_f: float = 0.0
+) -> Ints:
     """Search from the fits at hand, and adopt what is better. Returns the series that gained much."""
     if len(series) == 0:
         return series
     part, before = sample.take(series), solution.take(sample, series)
     others = _regress_on_temperature(part) if shape is Shape.JOINED else regress_without_weather(part)
-    refs_f = _exact_references(part, shape, ranges.take(series), others, before)
+    refs_f = _exact_references(part, shape, ranges.take(series), others, before, apart_f)
     trial = solve(part, *refs_f)
     is_better = (
         trial.has_weather & (trial.rss < before.rss) & (trial.rises | (sample.options.model != "auto"))

@@ -18,7 +18,8 @@ _DEPENDENT = 1e-10
 _OVER_THE_EDGE_F = 1e-9
 _SETTLED_F = 1e-8
 _MOST_CELLS = 400
-_MOST_TURNS = 400
+_MOST_TURNS = 20_000
+"""A few suffice unless the references are close, when the valley between them is narrow."""
 
 
 def polish(
