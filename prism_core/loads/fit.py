@@ -19,7 +19,7 @@ from prism_core.loads.results import ClassCurves, LoadFit
 from prism_core.loads.screening import screen, tail_freedom
 from prism_core.loads.splines import choose_splines
 from prism_core.loads.summary import Summary, day_shifts, mean_curves, summarise
-from prism_core.loads.suspects import find_suspects
+from prism_core.loads.suspects import examine_loads, find_suspects
 
 __all__ = ["fit_class_curves"]
 
@@ -82,6 +82,7 @@ def fit_class_curves(
     beliefs = learned_beliefs(candidates)
     expected = moments(beliefs)
     screening = screen(on_average_day, *expected)
+    evidence = examine_loads(screening, on_record)
 
     tail = (1 - confidence) / 2
     if model == "lasting":
@@ -91,6 +92,8 @@ def fit_class_curves(
         quantile = t.isf(tail, is_used.sum() - len(names) + 2)
         curves = _curves(summary, [lasting.curves], regression.curve_covariance, float(quantile))
         posteriors = regression.prediction.weigh(beliefs, tail_freedom(lasting.spread))[0]
+        for i in np.flatnonzero(evidence.is_unexplained):
+            posteriors[i] = beliefs[i]  # Such a load says nothing that can be trusted about the counts.
         counts = describe_counts(posteriors, on_record, confidence, None)
         variances, history, has_converged = (
             lasting.variances(summary, observed),
@@ -120,7 +123,7 @@ def fit_class_curves(
         perturbation_splines=perturbation_splines,
         curves=curves,
         counts=counts,
-        suspects=find_suspects(screening, counts, is_used, confidence),
+        suspects=find_suspects(evidence, counts, is_used, confidence),
         variances=variances,
         observed_kw=observed,
         fitted_kw=counts.estimated @ curves.load_kw + shifts,

@@ -73,7 +73,7 @@ class Prediction:
     residual: Floats
     covariance: Floats
 
-    def quadratics(self) -> tuple[Floats, Floats, Floats]:
+    def _quadratics(self) -> tuple[Floats, Floats, Floats]:
         """Per transformer, the a, b and c of its squared distance d'ad - 2b'd + c at ``counts + d``."""
         precision = invert(self.covariance)
         pulled = apply(precision, self.residual)
@@ -90,7 +90,7 @@ class Prediction:
             The new beliefs, and the log likelihood less its normalising constant.
         """
         updated, total, dimensions = [], 0.0, self.residual.shape[1]
-        for belief, centre, a, b, c in zip(beliefs, self.counts, *self.quadratics(), strict=True):
+        for belief, centre, a, b, c in zip(beliefs, self.counts, *self._quadratics(), strict=True):
             step = belief.counts - centre
             squared = np.maximum(np.einsum("ij,ij->i", step @ a - 2 * b, step) + c, 0.0)
             deviance = squared if np.isinf(freedom) else (freedom + dimensions) * np.log1p(squared / freedom)

@@ -58,15 +58,16 @@ class Suspects:
         verdict: ``unexplained`` when no mix of its customers gives such a load, ``miscount`` when another
             mix than the reported one probably does, else ``ok``.
         order: The indices of the transformers that are not ``ok``, the most worth a visit first.
-        best_mix: Per class, the customers that would fit the load best, whatever was reported.
-        misfit: The distance of the load from that best mix, in units of its usual size: about 1 is normal.
+        likely_mix: Per class, the estimated counts or, where the load favours another mix beyond what the
+            misreporting matrix allows, that mix.
+        misfit: The distance of the load from the best of all mixes, scaled so that about 1 is normal.
         p_misfit: The probability of so large a misfit by chance.
         is_in_curves: Whether the transformer took part in fitting the class curves.
     """
 
     verdict: NDArray[np.str_]
     order: Ints
-    best_mix: Floats
+    likely_mix: Ints
     misfit: Floats
     p_misfit: Floats
     is_in_curves: Bools

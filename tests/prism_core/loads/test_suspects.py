@@ -49,7 +49,7 @@ def test_a_gross_miscount_is_told_apart_from_an_unexplained_load(model, matrix):
     suspects = fit(replace(data, reported=reported), matrix, model=model).suspects
     assert suspects.order[:2].tolist() == [5, wrong]
     assert suspects.verdict[[5, wrong]].tolist() == ["unexplained", "miscount"]
-    assert suspects.best_mix[wrong] == pytest.approx(data.true_counts[wrong], abs=4)
+    assert suspects.likely_mix[wrong] == pytest.approx(data.true_counts[wrong], abs=4)
 
 
 def test_an_unexplained_load_does_not_move_its_transformers_counts():
