@@ -108,16 +108,14 @@ def _finding(days: _Days, row: int, is_missing: Bools, longest: int, is_usable: 
     start = days.day[row] * DAY + int(is_missing.argmax()) * interval
     missing = int(is_missing.sum()) * interval
     if days.has_outage[row]:
-        code, cause = "outage", "an outage"
+        code, cause = "outage", " (an outage)"
     elif missing == longest == HOUR and is_clock_change_night(np.array([start]))[0]:
-        code, cause = "clock_change", "the clocks going forward"
+        code, cause = "clock_change", " (the clocks went forward)"
     else:
-        code, cause = "missing_intervals", "missing intervals"
+        code, cause = "missing_intervals", ""
     date, clock = str(np.datetime64(int(start), "s"))[:-3].split("T")
     outcome = "they were interpolated" if is_usable else "the day is set aside"
-    message = (
-        f"{date} has no load for {missing // 60} minutes, the first at {clock}, through {cause}; {outcome}"
-    )
+    message = f"{date} has no load for {missing // 60} minutes, the first at {clock}{cause}; {outcome}"
     return code, "changed" if is_usable else "set_aside", message
 
 

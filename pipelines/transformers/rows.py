@@ -66,6 +66,11 @@ def fit_warnings(network: Network, fit: LoadFit) -> Iterator[str]:
         yield f"the class curves had not converged after {len(fit.log_likelihood)} iterations"
     if not fit.has_exact_counts:
         yield "with so many classes, the probabilities of some transformers' counts were simulated"
+    if fit.p_same_mix > 0.01:
+        yield (
+            "the transformers' mixes differ no more than misreporting could make them, so the class curves "
+            "are not to be relied on; add transformers with other mixes"
+        )
     width, size = (fit.curves.high - fit.curves.low).mean(axis=1), np.abs(fit.curves.load_kw).mean(axis=1)
     for c in np.flatnonzero(width > 2 * size):
         yield (

@@ -8,7 +8,14 @@ from scipy.stats import chi2
 
 from prism_core.arrays import Floats, Ints
 
-__all__ = ["LoadsError", "check_loads", "check_misreporting", "check_separable", "least_contrast"]
+__all__ = [
+    "LoadsError",
+    "chance_of_same_mix",
+    "check_loads",
+    "check_misreporting",
+    "check_separable",
+    "least_contrast",
+]
 
 _LEAST_CONTRAST = 0.04
 """Below this, mixes differ by little more than the rounding of one mix to whole customers."""
@@ -82,23 +89,26 @@ def check_separable(reported: Ints, misreporting: Floats, classes: Sequence[str]
     advice = "so the counts cannot separate the classes; add transformers with other mixes, or merge classes"
     if least_contrast(reported.astype(float)) < _LEAST_CONTRAST:
         raise LoadsError(f"every transformer has the same mix of two or more classes, or nearly, {advice}")
-    if _varies_only_by_misreporting(reported, misreporting):
-        raise LoadsError(
-            f"the transformers have the same mix but for what misreporting alone would do, {advice}"
-        )
+    # Refuse when the mixes surely vary under twice as much as misreporting makes them, and maybe no more.
+    variation, freedom = _mix_variation(reported, misreporting)
+    if variation < min(2 * chi2.ppf(0.05, freedom), chi2.ppf(0.99, freedom)):
+        raise LoadsError(f"the transformers have the same mix but for what misreporting would do, {advice}")
 
 
-def _varies_only_by_misreporting(reported: Ints, misreporting: Floats) -> bool:
-    """Whether the mixes surely vary less than twice as much as misreporting makes them, and maybe no more."""
+def chance_of_same_mix(reported: Ints, misreporting: Floats) -> float:
+    """The probability that misreporting alone would make the mixes differ so much, were they all one."""
+    return float(chi2.sf(*_mix_variation(reported, misreporting)))
+
+
+def _mix_variation(reported: Ints, misreporting: Floats) -> tuple[float, int]:
+    """Chi-squared against one true mix, in the direction in which it is least, and its degrees of freedom."""
     customers = reported.sum(axis=1, keepdims=True)
     share = reported.sum(axis=0) / customers.sum()
     true_share = np.maximum(np.linalg.solve(misreporting.T, share), 0.0)
     noise = np.diag(true_share @ misreporting) - (misreporting.T * true_share) @ misreporting
     contrasts = null_space(np.ones((1, len(share))))
-    if contrasts.size == 0:
-        return False
     deviation = (reported - customers * share) / np.sqrt(customers) @ contrasts
-    # The direction in which the mixes vary most, for their noise: if not even that one does, none does.
-    least_noise = eigvalsh(contrasts.T @ noise @ contrasts, deviation.T @ deviation)[0]
-    freedom = len(reported) - 1
-    return bool(least_noise * min(2 * chi2.ppf(0.01, freedom), chi2.ppf(0.99, freedom)) > 1)
+    ratios = (
+        eigvalsh(contrasts.T @ noise @ contrasts, deviation.T @ deviation) if contrasts.size else np.zeros(1)
+    )
+    return 1 / max(float(ratios[-1]), 1e-12), max(len(reported) - len(share) + 1, 1)

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm, t
 
 from prism_core.arrays import Floats
-from prism_core.loads.checks import LoadsError, check_loads, check_misreporting, check_separable
+from prism_core.loads.checks import (
+    LoadsError,
+    chance_of_same_mix,
+    check_loads,
+    check_misreporting,
+    check_separable,
+)
 from prism_core.loads.counts import describe_counts, learned_beliefs, moments
 from prism_core.loads.lasting import fit_lasting
 from prism_core.loads.published import fit_published, starting_noise
@@ -129,6 +135,7 @@ def fit_class_curves(
         fitted_kw=counts.estimated @ curves.load_kw + shifts,
         log_likelihood=history,
         has_converged=bool(has_converged),
+        p_same_mix=chance_of_same_mix(on_record, matrix),
         has_exact_counts=all(each.is_exact for each in candidates),
     )
 

@@ -104,6 +104,8 @@ class LoadFit:
         fitted_kw: Per transformer, the class curves times its estimated counts, for the days it has.
         log_likelihood: After each iteration; for ``lasting``, with the penalty that shrinks the covariance.
         has_converged: Whether the iterations stopped because the likelihood no longer rose.
+        p_same_mix: The probability that misreporting alone would make the mixes differ as much as they do.
+            Unless it is small, nothing may separate the classes, and the curves are not to be relied on.
         has_exact_counts: False when some transformer had too many candidate counts to list, so that the
             probability of its reported counts was simulated.
     """
@@ -119,4 +121,5 @@ class LoadFit:
     fitted_kw: Floats
     log_likelihood: Floats
     has_converged: bool
+    p_same_mix: float
     has_exact_counts: bool

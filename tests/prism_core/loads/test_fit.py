@@ -134,3 +134,15 @@ def test_missing_loads_are_refused():
     data.load_kw[3, 4] = np.nan
     with pytest.raises(LoadsError, match="missing values"):
         fit(data)
+
+
+def test_one_true_mix_is_refused_or_doubted_however_few_transformers_show_it():
+    def is_trusted(seed):
+        data = simulate_transformers(network().curves_kw, [[24, 16]] * 8, misreporting=HEAVY, seed=seed)
+        try:
+            return fit(data).p_same_mix < 0.01
+        except LoadsError:
+            return False
+
+    assert sum(map(is_trusted, range(20))) <= 1
+    assert fit(network(8)).p_same_mix < 0.01
