@@ -34,6 +34,7 @@ class Run:
     """What the stages of one run share.
 
     Attributes:
+        notices: Warnings about this run alone, such as a download that failed.
         seconds: The time that each stage has taken.
         n_refitted: Meters that had to be fitted again.
         memo: Large arrays that one stage loaded and the next needs, with the state that they were loaded at.
@@ -46,6 +47,7 @@ class Run:
     warehouse: Warehouse
     pool: Pool
     started_at: datetime
+    notices: list[str]
     seconds: dict[str, float] = field(default_factory=dict)
     n_refitted: int = 0
     memo: dict[str, tuple[object, Any]] = field(default_factory=dict)
@@ -64,7 +66,7 @@ def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Itera
         stack.callback(warehouse.close)
         pool = Pool(settings.compute)
         stack.callback(pool.close)
-        yield Run(run_id, job, workspace, settings, warehouse, pool, started_at)
+        yield Run(run_id, job, workspace, settings, warehouse, pool, started_at, list(warehouse.notices))
 
 
 @contextmanager

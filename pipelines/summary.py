@@ -7,6 +7,7 @@ from contextlib import closing
 from pipelines.evaluations import summary as evaluations
 from pipelines.run_record import last_published
 from pipelines.terminal import printable
+from pipelines.transformers import summary as transformers
 from pipelines.warehouse.connect import Connection, open_published
 from pipelines.workspace import Workspace
 
@@ -38,6 +39,7 @@ def _lines(db: Connection) -> Iterator[str]:
         if n_failed := run["n_meters"] - run["n_fitted"]:
             yield f"Not fitted: {n_failed:,}; most often, {usual_reason}"
     yield from evaluations.summary_lines(db)
+    yield from transformers.summary_lines(db)
     if issues := db.execute(_ISSUES).fetchall():
         commonest = ", ".join(f"{count:,} {code}" for code, count in issues[:SHOWN_CODES])
         more = ", ..." if len(issues) > SHOWN_CODES else ""

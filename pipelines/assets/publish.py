@@ -22,7 +22,7 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
 
     def publish(step: Step) -> None:
         """Record the run and publish prism.duckdb, but only if every table is built from today's inputs."""
-        warnings = [*step.run.warehouse.notices, *_standing_warnings(step, stages)]
+        warnings = [*step.run.notices, *_standing_warnings(step, stages)]
         row = run_row(step.run)
         step.watches = check_health(step.db, step.settings.refresh, row, last_published(step.db))
         warnings += filter(None, step.watches.values())

@@ -1,9 +1,14 @@
 """Weather, from files to degree days and each meter's station."""
 
+from collections.abc import Iterable
+from pathlib import Path
+
 import pyarrow as pa
 
 from pipelines.assets.inputs import load_reads
 from pipelines.assets.stage import stage
+from pipelines.noaa import download_weather
+from pipelines.readers import find_files
 from pipelines.step import Step
 from pipelines.tables.weather import (
     DEGREE_DAY_NORMALS,
@@ -24,8 +29,10 @@ __all__ = ["STAGES", "choose_stations", "fill_weather"]
 
 @stage(STATIONS, WEATHER, main=WEATHER, group="weather", after=[load_reads])
 def load_weather(step: Step) -> None:
-    """Read the weather and station files."""
-    weather_files, station_files = step.find("weather"), step.find("stations")
+    """Read the weather and station files, having fetched NOAA's if the settings ask."""
+    downloaded_weather, downloaded_stations = _download(step) if step.settings.weather.download else ((), ())
+    weather_files = step.find("weather", downloaded_weather)
+    station_files = step.find("stations", downloaded_stations)
     # The meters decide only what is downloaded, and that is among these files.
     if step.is_current(weather_files, station_files, on_stages_above=False):
         return
@@ -74,6 +81,19 @@ def choose_stations(step: Step) -> None:
         return
     chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues)
     step.replace(METER_STATIONS, chosen)
+
+
+def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:
+    workspace, settings = step.run.workspace, step.settings.weather
+    got = download_weather(
+        step.query(METER_SPANS),
+        workspace.out / "noaa",
+        settings.base_url,
+        also=[settings.default_station] if settings.default_station else (),
+        has_own_weather=bool(find_files(workspace.folder, "weather")),
+    )
+    step.run.notices += got.warnings
+    return got.weather, got.stations
 
 
 STAGES = (load_weather, fill_weather, count_degree_days, choose_stations)

@@ -53,7 +53,9 @@ DATA_ISSUES = Table(
     (
         FILE.optional,
         LINE.optional,
-        METER_ID.optional,
+        Column(
+            "meter_id", Type.TEXT, "The meter or, for the transformer inputs, the transformer.", nullable=True
+        ),
         Column("code", Type.TEXT, "A stable name for the cause."),
         Column(
             "action", Type.TEXT, "What was done: set_aside, skipped, merged, changed, waiting or flagged."

@@ -14,7 +14,7 @@ from pipelines.warehouse.fetch import fetch_arrays, lent
 __all__ = ["Writer"]
 
 BATCH_ROWS = 245_760
-"""Two of DuckDB's row groups. Smaller pieces are gathered, since each check and insert has a fixed cost."""
+"""Exactly two of DuckDB's row groups: it compresses whole ones once, and partial ones again on closing."""
 
 
 class Writer:
@@ -42,24 +42,25 @@ class Writer:
             waiting = self._waiting.setdefault(table, [])
             waiting.append(conform(table, piece))
             if sum(map(len, waiting)) >= BATCH_ROWS:
-                self._insert(table)
+                self._insert(table, BATCH_ROWS)
 
     def flush(self) -> None:
-        for table in self._waiting:
-            self._insert(table)
+        for table, waiting in self._waiting.items():
+            self._insert(table, sum(map(len, waiting)))
 
     def check_keys(self) -> None:
         for table in self._waiting:
             if table.key and (repeated := self._repeated_key(table)):
                 raise TableCheckError(table, f"more than one row has {', '.join(table.key)} = {repeated}")
 
-    def _insert(self, table: Table) -> None:
-        pieces, self._waiting[table] = self._waiting[table], []
-        if not any(map(len, pieces)):
+    def _insert(self, table: Table, n_rows: int) -> None:
+        if not n_rows:
             return
-        rows = pa.concat_tables(pieces)
+        waiting = pa.concat_tables(self._waiting[table])
+        rows, self._waiting[table] = waiting[:n_rows], [waiting[n_rows:]]
         validate(table, rows)
-        with lent(self._db, new_rows=rows):
+        # The transaction keeps whatever it was lent until it ends, and a spent reader holds no rows.
+        with lent(self._db, new_rows=pa.RecordBatchReader.from_batches(rows.schema, iter(rows.to_batches()))):
             self._db.execute(f"insert into {table.sql_name} by name from new_rows")
         self.n_written[table.name] += len(rows)
 
