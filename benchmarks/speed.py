@@ -70,9 +70,7 @@ def incremental(folder: Path, batch: Batch, full: Cost) -> dict[str, Cost]:
     costs["5% new bills"] = prism_run(folder)
     for name, cost in costs.items():
         share = (cost.cpu_seconds - start_up) / (full.cpu_seconds - start_up)
-        print(
-            f"{name}: {share:.0%} of a full run, less {start_up:.1f} s of start-up; {cost.n_refitted:,} refitted"
-        )
+        print(f"{name}: {share:.0%} of a full run, start-up aside; {cost.n_refitted:,} meters refitted")
     return costs
 
 
@@ -82,9 +80,8 @@ def two_cores_against_one(folder: Path) -> None:
         (folder / "prism.toml").write_text(f"[compute]\nworkers = {workers}\n")
         stages = prism_run(folder, "--full", n_cores=workers).stage_seconds
         seconds.append(sum(stages[stage] for stage in FITTING))
-    print(
-        f"Fitting stages: {seconds[0]:.1f} s on one core, {seconds[1]:.1f} s on two; {seconds[0] / seconds[1]:.2f} times"
-    )
+    one, two = seconds
+    print(f"Fitting stages: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f} times")
 
 
 def print_stages(costs: dict[str, Cost]) -> None:

@@ -48,5 +48,6 @@ def _columns(columns: Sequence[Column]) -> Iterator[str]:
     if columns:
         yield "| column | type | meaning |\n|---|---|---|"
         for column in columns:
-            yield f"| `{column.name}` | {column.type.value.lower()}{'?' * column.nullable} | {cell(column.comment)} |"
+            kind = column.type.value.lower() + "?" * column.nullable
+            yield f"| `{column.name}` | {kind} | {cell(column.comment)} |"
         yield ""

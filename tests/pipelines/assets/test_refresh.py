@@ -163,7 +163,8 @@ def test_a_driver_alone_is_fitted_with_no_weather_at_all(tmp_path):
     workspace = run_workspace(tmp_path, "[fit]\nmodel = 'mean'\ndrivers = ['made']", reads=reads)
     [found] = query(
         workspace,
-        "select base_load, coefficient from fits join fit_coefficients using (meter_id, period) where period = 'latest'",
+        "select base_load, coefficient from fits join fit_coefficients using (meter_id, period) "
+        "where period = 'latest'",
     )
     assert found == pytest.approx((4, 2.5))
 

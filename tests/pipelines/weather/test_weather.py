@@ -47,7 +47,10 @@ def test_each_meter_gets_its_named_station_or_the_nearest_with_enough_data(works
 
 
 def test_filled_days_are_marked_and_counted_in_the_fits_that_rest_on_them(workspace):
-    origins = "select origin, neighbour_id, count(*) from temperatures where station_id = 'A' group by all order by 1"
+    origins = (
+        "select origin, neighbour_id, count(*) from temperatures where station_id = 'A' "
+        "group by all order by 1"
+    )
     assert query(workspace, origins) == [
         ("interpolated", None, 1),
         ("neighbour", "B", 20),
@@ -71,8 +74,10 @@ def test_a_day_given_twice_takes_the_later_files_value_and_is_listed(workspace):
 def test_monthly_degree_days_equal_the_sum_of_the_days(workspace):
     compared = query(
         workspace,
-        "select any_value(hdd), any_value(cdd), sum(greatest(base_f - temp_f, 0)), sum(greatest(temp_f - base_f, 0)) "
-        "from degree_days d join temperatures t on d.station_id = t.station_id and month = date_trunc('month', date) "
+        "select any_value(hdd), any_value(cdd), "
+        "sum(greatest(base_f - temp_f, 0)), sum(greatest(temp_f - base_f, 0)) "
+        "from degree_days d join temperatures t "
+        "on d.station_id = t.station_id and month = date_trunc('month', date) "
         "group by d.station_id, month, base_f",
     )
     assert len(compared) == (60 + 60 + 17) * 61
