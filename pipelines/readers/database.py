@@ -10,6 +10,9 @@ def connect() -> "duckdb.DuckDBPyConnection":
     """A fresh database that installs nothing, prints nothing and writes nothing beside the user's files."""
     import duckdb
 
-    database = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""})
+    # With more threads it reads ahead of Python, and holds a large file in memory.
+    database = duckdb.connect(
+        config={"autoinstall_known_extensions": False, "temp_directory": "", "threads": 1}
+    )
     database.execute("set enable_progress_bar = false")
     return database

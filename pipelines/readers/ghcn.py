@@ -26,7 +26,7 @@ _LINES_LISTED = 5
 def implied_header(cells: list[str]) -> list[str] | None:
     """The header that NOAA leaves off its long CSV files, if `cells` is a row of one."""
     starts_like_one = re.match(
-        r"\w{11},[\d/.-]{5,10},[A-Z][\w*]{3},-?\d+$", ",".join(map(str.strip, cells[:4]))
+        r"\w{11},[\d/.-]{5,10},[A-Za-z][\w*]{3},-?\d+(\.0)?$", ",".join(map(str.strip, cells[:4]))
     )
     return _LONG_HEADER[: max(len(cells), 6)] if starts_like_one else None
 
@@ -105,7 +105,7 @@ def read_long(table: Table, station_id: pa.Array, date: Moments) -> Reading:
     """A table with one row for each station, day and element."""
     if "data_value" not in table:
         raise table.refuse("there is an ELEMENT column but no DATA_VALUE; download the file again")
-    is_element = [table.test("element", element.__eq__) for element in ELEMENTS]
+    is_element = [table.test("element", re.compile(element, re.I).fullmatch) for element in ELEMENTS]
     table.ledger.pass_over(~np.logical_or.reduce(is_element), "not_temperature", "are not temperatures")
     tenths = table.numbers("data_value", required=True)
     if (tenths != np.round(tenths))[table.ledger.keep].any():
@@ -164,7 +164,7 @@ def read_station_list(text: Text) -> Reading:
     stations: list[tuple[int, str, float, float]] = []
     issues: list[Issue] = []
     for line, raw in text.lines():
-        match = re.match(r"(\S{11}) +(-?\d+\.\d+) +(-?\d+\.\d+)\s", raw)
+        match = re.match(r"\s*(\S{11})\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)\s", raw)
         if match and abs(float(match[2])) <= 90 and abs(float(match[3])) <= 180:
             stations.append((line, match[1], float(match[2]), float(match[3])))
         elif raw.strip():

@@ -58,7 +58,7 @@ class Layout:
 
     Attributes:
         needs: Groups of columns. A header has at least one of each group.
-        implied_header: For tables that come without a header: the header that a first row implies, if any.
+        implied_header: For tables that come without a header: the header that a row implies, if any.
     """
 
     needs: tuple[tuple[str, ...], ...]
@@ -96,6 +96,21 @@ class Header:
                     return position
         return None
 
+    def check_above(self, name: str, head: Sequence[Row]) -> None:
+        """Refuse to pass over rows of data as if they were a title."""
+        dates = [at for column, at in self.positions.items() if column in _MOMENTS]
+        amounts = [at for column, at in self.positions.items() if column in _QUANTITIES | _TEMPERATURES]
+        for line, cells in head:
+            if line >= self.line or not dates or not amounts or len(cells) <= max(dates + amounts):
+                continue
+            has_amounts = all(re.fullmatch(r"-?[\d., ]+", cells[at]) for at in amounts)
+            if has_amounts and all(_DATE_LIKE.search(cells[at]) for at in dates):
+                raise InputError(
+                    f"{name} line {line}: this looks like data, but the header is below it on line "
+                    f"{self.line}; "
+                    "move the header to the top"
+                )
+
     def check_ties(self, name: str) -> None:
         for column, cells in self.ties.items():
             listed = " and ".join(f'"{cell}"' for cell in cells)
@@ -119,10 +134,10 @@ def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> He
     """The first row that has the layout's columns; failing that the closest, with what is `missing`."""
     if not head:
         return None
-    if layout.implied_header and (implied := layout.implied_header(head[0][1])):
-        return match_header(head[0][0] - 1, implied, layout, FileOptions())
     headers: list[Header] = []
     for at, (line, cells) in enumerate(head):
+        if layout.implied_header and (implied := layout.implied_header(cells)):
+            return match_header(line - 1, implied, layout, FileOptions())
         if headers and _is_data(cells):
             continue
         header = match_header(line, cells, layout, options)

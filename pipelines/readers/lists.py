@@ -46,7 +46,7 @@ def read_meters(table: Table) -> Reading:
         is_unknown = table.test("timezone", lambda text: text and not is_timezone(text))
         is_unknown &= ~table.is_missing("timezone", is_unknown)
         table.reject(is_unknown, "bad_timezone", "timezone", 'is not a time zone such as "America/Chicago"')
-    columns |= {name: table.text(name) for name in table.positions if name.startswith("attribute:")}
+    columns |= {name: table.attribute(name) for name in table.positions if name.startswith("attribute:")}
     return table.finish("meters", columns)
 
 

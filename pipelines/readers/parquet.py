@@ -53,10 +53,10 @@ def _plain(array: pa.Array) -> pa.Array:
     """Numbers, dates and times as they are, and anything else as text."""
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
-    if pa.types.is_float32(array.type) or pa.types.is_float16(array.type):
+    if pa.types.is_float32(array.type) or pa.types.is_float16(array.type) or pa.types.is_decimal(array.type):
         # By way of text, so that 0.1 does not become 0.10000000149.
         return array.cast(pa.string()).cast(pa.float64())
-    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_temporal)
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_temporal)
     if any(is_kind(array.type) for is_kind in kinds):
         return array
     try:

@@ -71,10 +71,11 @@ def read_file(
     if file_format == "xml":
         return read_green_button(source, options, tuple(drivers))
     if file_format != "text" and file_format in _KIND_OF_FORMAT:
-        text = Text.of(source, options.encoding)
-        return ghcn.read_dly(text) if file_format == "dly" else ghcn.read_station_list(text)
-    with _open_sheets(source, options) as (sheets, notes):
-        tables = _find_tables(name, sheets, kind, options)
+        read = ghcn.read_dly if file_format == "dly" else ghcn.read_station_list
+        return read(Text.of(source, options.encoding))
+    with _open_sheets(source, options) as (sheets, text):
+        notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
+        tables = _find_tables(name, sheets, kind, options, doubt)
         readings = [
             _read_table(name, found, kind, options, drivers, is_alone=len(tables) == 1) for found in tables
         ]
@@ -84,6 +85,8 @@ def read_file(
             if sheet.title and all(sheet is not found.sheet for found in tables)
         ]:
             notes.append(f"Sheets not read: {', '.join(unread)} (setting: sheet).")
+    if doubt and not all(_is_ascii(reading.rows) for reading in readings):
+        raise doubt
     return Reading(
         pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
         pa.concat_tables([reading.issues for reading in readings]),
@@ -123,25 +126,27 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
 
 
 @contextmanager
-def _open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], list[str]]]:
-    """A workbook's sheets, or a text file split at each delimiter in turn; and notes on the file."""
+def _open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
+    """A workbook's sheets, or a text file split at each delimiter in turn, with its text."""
     file_format = source.format()
     # These two are imported here because they take longer to load than a small file takes to read.
     if file_format == "xlsx":
         from pipelines.readers.workbook import open_workbook
 
         with open_workbook(source) as sheets:
-            yield sheets, []
+            yield sheets, None
     elif file_format == "parquet":
         from pipelines.readers.parquet import ParquetSheet
 
-        yield [ParquetSheet(source)], []
+        yield [ParquetSheet(source)], None
     else:
         text = Text.of(source, options.encoding)
-        yield [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS], list(text.notes)
+        yield [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS], text
 
 
-def _find_tables(name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions) -> list[_Found]:
+def _find_tables(
+    name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions, doubt: InputError | None
+) -> list[_Found]:
     layout, _ = _TABLES[kind]
     is_workbook = any(sheet.title for sheet in sheets)
     if is_workbook:
@@ -154,6 +159,8 @@ def _find_tables(name: str, sheets: Sequence[Sheet], kind: str, options: ReadOpt
     best = min(
         found, key=lambda one: (len(one.header.missing), -len(one.header.positions), -len(one.header.cells))
     )
+    if best.header.missing and doubt:
+        raise doubt
     if best.header.missing:
         missing = best.header.missing[0]
         cells = [quoted(cell) for cell in best.header.cells if cell]
@@ -183,6 +190,7 @@ def _read_table(
     layout, read = _TABLES[kind]
     sheet, header = found.sheet, found.header
     header.check_ties(name)
+    header.check_above(name, sheet.head())
     names_itself = header.positions.keys() & {
         "meter_id",
         "building_id",
@@ -230,6 +238,12 @@ def _extra_columns(header: Header, kind: str, drivers: Sequence[str]) -> dict[st
             is_repeat = f"attribute:{cell}".casefold() in map(str.casefold, attributes)
             attributes[f"attribute:{cell} ({at + 1})" if is_repeat else f"attribute:{cell}"] = at
     return attributes
+
+
+def _is_ascii(rows: pa.Table) -> bool:
+    texts = [column for column in rows.columns if pa.types.is_string(column.type)]
+    is_ascii = (pc.all(pc.string_is_ascii(column), min_count=0).as_py() for column in texts)
+    return "".join(rows.column_names).isascii() and all(is_ascii)
 
 
 def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str) -> Iterator[str]:

@@ -68,7 +68,7 @@ def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_
     gaps = _gaps(table, meter_id, stamp)
     is_guessed = table.options.dated_values is None
     if stamp.seconds is not None and (
-        np.median(gaps) < SHORTEST_DAY_SECONDS if len(gaps) else stamp is not day or "date" in found
+        np.mean(gaps < SHORTEST_DAY_SECONDS) > 0.25 if len(gaps) else stamp is not day or "date" in found
     ):
         return replace(_stamped_intervals(table, meter_id, stamp, is_end=stamp is end), is_guessed=is_guessed)
     is_delivery = stamp is found.get("delivery_date") or is_delivered

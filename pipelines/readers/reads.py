@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.files import stem
-from pipelines.readers.headers import Layout
+from pipelines.readers.headers import Layout, squeeze
 from pipelines.readers.ledger import quoted
 from pipelines.readers.read_times import TIME_COLUMNS, read_times
 from pipelines.readers.schemas import Reading
@@ -80,9 +80,10 @@ def _meter_ids(table: Table, fuel: pa.Array | None) -> pa.Array | str:
     if column and table.options.meter_id is None and not (column == "serial" and "register" in table):
         # One account may have a gas file and an electric file, so a lone account number does not name a
         # meter.
-        counts = pc.value_counts(pc.drop_null(table.text(column)))
-        n_repeated = int((np.asarray(counts.field("counts")) > 1).sum())
-        if n_repeated > 1 or (name.lower() == "reads" and (n_repeated or len(counts) == 1)):
+        has_amount = np.isfinite(table.lenient_numbers(_amount_column(table))) & table.ledger.keep
+        n_accounts = pc.count_distinct(pc.filter(table.text(column), has_amount)).as_py()
+        numbers_rows = squeeze(table.label(column)) == "id" and n_accounts == has_amount.sum()
+        if n_accounts >= (1 if name.lower() == "reads" else 2) and not numbers_rows:
             meter_id = table.text(column, required=True)
             table.notes.append(f"There is no meter column; {quoted(table.label(column))} stands in for it.")
     if isinstance(meter_id, str):
@@ -178,7 +179,7 @@ def _check_one_meter(table: Table, starts: np.ndarray, usage: np.ndarray) -> Non
     keep = table.ledger.keep
     n_values = len(np.unique(starts[keep] + 1j * np.abs(usage[keep])))
     n_times = len(np.unique(starts[keep]))
-    if n_times > 2 and n_values >= 1.5 * n_times:
+    if n_values > 3 and n_values > 1.5 * n_times:
         raise table.refuse(
             "there is no meter column, yet most dates have several different reads; name the column under "
             '[inputs], as in columns = { meter_id = "Site" }, or set meter_id if they are all one meter'

@@ -61,7 +61,7 @@ ISSUES = pa.schema({"line": pa.int32(), "meter_id": _TEXT, "code": _TEXT, "actio
 Issue = tuple[int, str | None, str, str, str]
 """One row of `ISSUES`."""
 
-_CONSTANT_CHUNK_ROWS = 1 << 17
+_CONSTANT_CHUNK_ROWS = 1 << 16
 
 
 @dataclass(frozen=True)

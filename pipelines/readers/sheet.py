@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 HEAD_ROWS = 100
 """How far down a header is looked for."""
 
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = _SAMPLE_ROWS = 50_000
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -104,10 +104,13 @@ def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict
     for batch in batches:
         for position, array in zip(wanted, batch, strict=True):
             if position not in repeats:
-                is_text = pa.types.is_string(array.type)
-                repeats[position] = is_text and len(array.unique()) < len(array) / 2
+                repeats[position] = _is_worth_encoding(array)
             chunks[position].append(_encode(array) if repeats[position] else array)
-    return {position: Column.of(chunks.pop(position)) for position in wanted}
+    columns = {}
+    for position in wanted:
+        columns[position] = Column.of(chunks.pop(position))
+        pa.default_memory_pool().release_unused()
+    return columns
 
 
 def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Column]]:
@@ -131,9 +134,15 @@ def is_blank(cells: Sequence[str]) -> bool:
     return not "".join(cells).strip()
 
 
+def _is_worth_encoding(array: pa.Array) -> bool:
+    if not pa.types.is_string(array.type):
+        return False
+    sample = array.slice(0, _SAMPLE_ROWS)
+    # A number with decimals is quicker to parse than to look up.
+    if pc.any(pc.match_substring_regex(sample.slice(0, 100), r"^\d+\.\d+$")).as_py():
+        return False
+    return len(sample.unique()) < 0.9 * len(sample)
+
+
 def _encode(array: pa.Array) -> pa.DictionaryArray:
-    if pa.types.is_string(array.type):
-        array = array.fill_null("")
-    elif array.null_count:
-        array = Column(array).texts()
-    return array.dictionary_encode()
+    return (Column(array).texts() if array.null_count else array).dictionary_encode()

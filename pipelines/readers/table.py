@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,9 @@ class Table:
         if column not in self:
             return None
         cells = self.column(column).distinct()
-        values = [None if is_missing(text) else function(text) for text in cells.texts().to_pylist()]
+        values = [
+            None if is_missing(text) else function(_plain_text(text)) for text in cells.texts().to_pylist()
+        ]
         return pa.array(values, pa.string()).take(cells.codes) if any(values) else None
 
     def test(self, column: str, predicate: Callable[[str], object]) -> np.ndarray:
@@ -168,6 +171,19 @@ class Table:
                 column, [texts[at] for at in np.flatnonzero(~is_typed)], is_small
             )
         return cells.per_row(values)
+
+    def attribute(self, column: str) -> pa.Array | None:
+        """Text as written, except that a column of numbers with commas in them is spelled plainly."""
+        cells = self.column(column).distinct()
+        texts = [text for text in cells.texts().to_pylist() if text]
+        if any("," in text for text in texts):
+            with suppress(AmbiguousNumberError):
+                values, mark = parse_numbers(texts, Hints(self.options.decimal_mark, self.sheet.delimiter))
+                # Among commas or in a workbook, "1,2" is as likely to be a list.
+                if np.isfinite(values).all() and (mark == "." or self.sheet.delimiter not in (",", None)):
+                    plain = {text: f"{value:.15g}" for text, value in zip(texts, values, strict=True)}
+                    return pa.array(map(plain.get, cells.texts().to_pylist()), pa.string()).take(cells.codes)
+        return self.text(column)
 
     def is_missing(self, column: str, among: np.ndarray) -> np.ndarray:
         """Which of some rows say that they have no value in a column."""
@@ -245,7 +261,7 @@ class Table:
 
 def _plain_text(text: str) -> str:
     """Text with no invisible marks and one form of accents, out of the ="007" that guards it in Excel."""
-    text = unicodedata.normalize("NFC", text).strip("\u200b\ufeff ")
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\u200b\ufeff ")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
@@ -255,9 +271,10 @@ def _plain_numbers(values: pa.Array, is_small: bool) -> np.ndarray | None:
         sample = values.slice(0, _SAMPLE_VALUES).drop_null().to_pylist()
         if not (is_small or shows_decimal_point(sample)) and pc.any(pc.match_substring(values, ".")).as_py():
             return None
-        values = pc.if_else(pc.equal(values, ""), None, values)
+        if pc.any(is_empty := pc.equal(values, "")).as_py():
+            values = pc.if_else(is_empty, None, values)
     try:
         numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return np.asarray(np.where(np.isinf(numbers), np.nan, numbers) if np.isinf(numbers).any() else numbers)

@@ -19,7 +19,7 @@ _MARKS = {
 }
 # Western text has its accents and signs one or two at a time. Other scripts, read as Windows-1252, come out
 # as long runs of them, or as rare signs inside words.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[ƒ†‡‰¤¦¨¬¯\xb8]|[¹³¾¿¡¥£][a-z]{2}(?<=[a-z]...)")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[\ufffdƒ†‡‰¤¦¨¬¯\xb8]|[¹³¾¿¡¥£][a-z]{2}(?<=[a-z]...)")
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x90-\xa6]")
 _ENCODING_ADVICE = 'save it as UTF-8, or name its code page under [inputs], such as encoding = "cp1251"'
 
@@ -31,6 +31,7 @@ class Text:
     Attributes:
         n_lines: Lines up to the last that is not blank, counted by their line feeds.
         n_bytes: The unpacked size.
+        doubt: For a file whose code page is unknown, the error to raise if any text beyond ASCII is used.
     """
 
     source: Source
@@ -38,28 +39,31 @@ class Text:
     n_lines: int
     n_bytes: int
     notes: tuple[str, ...]
+    doubt: InputError | None
 
     @classmethod
     def of(cls, source: Source, code_page: str | None) -> "Text":
         """Check a whole file. `code_page` is used only if it is not Unicode."""
         marked = _marked_encoding(source.head())
-        encoding, notes = marked or "utf-8", []
+        encoding, notes, doubt = marked or "utf-8", [], None
         try:
             n_lines, n_bytes = _scan(source, encoding)
         except _UndecodableError as error:
             if marked:
                 raise error.explained(source, "the file may be cut off or damaged") from None
-            encoding = code_page or "cp1252"
+            encoding, note = code_page or "cp1252", "it was read as Windows-1252 (setting: encoding)"
+            if code_page is None and not _is_western(source):
+                # Latin-1 decodes any byte. That does no harm as long as only ASCII text is used.
+                encoding, note = "latin-1", "its code page is unknown, but the cells that are used are ASCII"
+                doubt = error.explained(source, f"nor does it look like Windows-1252; {_ENCODING_ADVICE}")
             try:
                 n_lines, n_bytes = _scan(source, encoding)
             except _UndecodableError as second_error:
                 raise second_error.explained(source, _ENCODING_ADVICE) from None
-            if code_page is None:
-                _check_western(source, error)
-                notes.append("The text is not Unicode; it was read as Windows-1252 (setting: encoding).")
+            notes.append(f"The text is not Unicode; {f'it was read as {code_page}' if code_page else note}.")
         if marked and marked != "utf-8-sig":
             notes.append(f"The text is {marked.upper()}.")
-        return cls(source, encoding, n_lines, n_bytes, tuple(notes))
+        return cls(source, encoding, n_lines, n_bytes, tuple(notes), doubt)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line's number and text, ending in a line feed whichever ending it has in the file."""
@@ -121,7 +125,8 @@ def _scan(source: Source, encoding: str) -> tuple[int, int]:
     return n_lines, n_bytes
 
 
-def _check_western(source: Source, not_utf8: _UndecodableError) -> None:
-    for block in source.blocks():
-        if _NOT_WESTERN.search(block.decode("cp1252")) or _UTF8_LETTER.search(block):
-            raise not_utf8.explained(source, f"nor does it look like Windows-1252; {_ENCODING_ADVICE}")
+def _is_western(source: Source) -> bool:
+    return not any(
+        _NOT_WESTERN.search(block.decode("cp1252", "replace")) or _UTF8_LETTER.search(block)
+        for block in source.blocks()
+    )

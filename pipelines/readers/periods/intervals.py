@@ -116,7 +116,7 @@ def _by_zone(reads: Reads, zones: list[str | None]) -> Iterator[tuple[str | None
 def _spacing(reads: Reads, is_end: np.ndarray) -> np.ndarray:
     """Each read's length, from the usual step between its file's times; 0 if there is none to go by."""
     gaps = np.where(starts_run(reads.source), 0, reads.time - np.roll(reads.time, 1))
-    gaps[gaps > SECONDS_PER_DAY // 2] = 0
+    gaps[gaps > SECONDS_PER_DAY] = 0
     usual, _ = _commonest(reads.source, gaps)
     if not usual.all():
         usual = np.where(usual > 0, usual, _commonest(reads.meter, gaps)[0])
@@ -129,8 +129,8 @@ def _spacing(reads: Reads, is_end: np.ndarray) -> np.ndarray:
 
 def _commonest(group: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row, its group's commonest gap above zero (the shortest of equals), and its count."""
-    keys, counts = np.unique((group.astype(np.int64) * SECONDS_PER_DAY + gaps)[gaps > 0], return_counts=True)
-    groups, values = np.divmod(keys, SECONDS_PER_DAY)
+    keys, counts = np.unique(((group.astype(np.int64) << 32) + gaps)[gaps > 0], return_counts=True)
+    groups, values = np.divmod(keys, 1 << 32)
     order = np.lexsort((values, -counts, groups))
     best = order[starts_run(groups[order])]
     found = np.zeros((2, group.max() + 1), np.int64)

@@ -1,0 +1,55 @@
+import gzip
+import io
+import os
+import zipfile
+
+import pytest
+
+from pipelines.errors import InputError
+from pipelines.readers import ReadOptions, limits, read_file
+from tests.pipelines.readers.reading import read
+
+ENTITIES = '<?xml version="1.0"?><!DOCTYPE feed [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><feed>&b;</feed>'
+
+
+def archive(name, content):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr(name, content)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (
+            lambda: "meter_id,start,end,usage\n" + "x" * (limits.MAX_LINE_BYTES + 1),
+            "line 2: the line is longer",
+        ),
+        (lambda: gzip.compress(b"0\n" * (1 << 19)) * 70, "expands to over 200 times"),
+        (lambda: archive("xl/workbook.xml", b" " * (65 << 20)), "expands to over 200 times"),
+        (lambda: "<feed>" + "<a>" * 100, "nested deeper than the limit of 64"),
+        (lambda: archive("xl/workbook.xml", "<a>" * 100), "nested deeper than the limit of 64"),
+        (lambda: ENTITIES, "DOCTYPE"),
+        (lambda: ENTITIES.encode("utf-16"), "DOCTYPE"),
+        (lambda: archive("xl/workbook.xml", ENTITIES), "DOCTYPE"),
+        (lambda: archive("reads.csv", "x"), "zip archive"),
+    ],
+)
+def test_a_file_past_a_limit_is_refused(tmp_path, make, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, make())
+
+
+def test_a_file_that_is_too_large_is_refused_unread(tmp_path):
+    path = tmp_path / "reads.csv"
+    with path.open("wb") as stream:
+        stream.truncate(limits.MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="over the limit of 8 GiB"):
+        read_file(path, "reads", ReadOptions(), name="reads.csv")
+
+
+def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "reads.csv")
+    with pytest.raises(InputError, match="not an ordinary file"):
+        read_file(tmp_path / "reads.csv", "reads", ReadOptions(), name="reads.csv")
