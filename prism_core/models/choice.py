@@ -7,9 +7,8 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
-from prism_core.models.forms import COOLING, FORMS, HEATING, REF, Shape, candidate_models
+from prism_core.models.forms import COOLING, FORMS, HEATING, Form, Shape, candidate_models
 from prism_core.models.options import FitOptions
-from prism_core.models.ranges import allowed_ranges
 from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample, are_daily, prepare, ratio
 from prism_core.models.search import search, search_again
@@ -104,55 +103,53 @@ def choose(batch: Batch, weather: Weather, options: FitOptions, is_kept: Bools) 
 
 def choose_form(sample: Sample) -> Choice:
     """Fit every candidate form that makes sense for each series, and keep the one of least expected error."""
-    models, n_kept, is_auto = candidate_models(sample.options), sample.n_kept, sample.options.model == "auto"
-    shape = (len(sample), len(models))
-    loss = np.full(shape, Loss.LARGER_ERROR, dtype=np.int8)
-    rss, n_parameters = np.full(shape, np.nan), np.ones(shape)
-    refs_f = {sign: np.full(shape, np.nan) for sign in REF}
+    forms, n_kept = [FORMS[model] for model in candidate_models(sample.options)], sample.n_kept
     others, inflation = regress_without_weather(sample), np.ones(len(sample))
-    is_narrow = np.greater(*allowed_ranges(sample).of(HEATING))
-    for place, model in enumerate(models):
-        form = FORMS[model]
-        if is_auto and form.shape is not Shape.FLAT:
-            loss[is_narrow, place] = Loss.NARROW_WEATHER
-            loss[n_kept <= others.rank + form.n_weather_parameters, place] = Loss.TOO_FEW_READS
-            loss[~_suits_fuel(sample, form.shape), place] = Loss.WRONG_FUEL
+    loss = np.column_stack([_ruled_out(sample, form, others.rank) for form in forms])
+    rss, heating_f, cooling_f = np.full((3, *loss.shape), np.nan)
+    n_parameters = np.ones(loss.shape)
+    for place, form in enumerate(forms):
         series = np.flatnonzero(loss[:, place] == Loss.LARGER_ERROR)
         if len(series) == 0:
             continue
+        least_so_far = np.fmin.reduce(rss * _optimism(n_parameters, n_kept[:, None]), axis=1, initial=np.inf)
+        rss_to_beat = least_so_far / _optimism(others.rank + form.n_weather_parameters, n_kept)
         part = sample.take(series)
-        fit = search(part, form.shape, others if part is sample else None)
-        is_sensible = np.full(len(series), True)
-        if is_auto and form.shape is not Shape.FLAT:
-            is_sensible = fit.has_weather & fit.rises & (fit.n_parameters < n_kept[series])
-        loss[series[~is_sensible], place] = Loss.WRONG_SIGN
+        fit = search(part, form.shape, others if part is sample else None, rss_to_beat[series])
+
+        if sample.options.model == "auto" and form.shape is not Shape.FLAT:
+            loss[series[~(fit.has_weather & fit.rises)], place] = Loss.WRONG_SIGN
+            loss[series[fit.n_parameters >= n_kept[series]], place] = Loss.TOO_FEW_READS
+        is_sensible = loss[series, place] == Loss.LARGER_ERROR
         rss[series, place] = np.where(is_sensible, np.maximum(fit.rss, part.least_rss), np.nan)
         n_parameters[series, place] = fit.n_parameters
-        for sign in REF:
-            refs_f[sign][series, place] = fit.ref_f(sign)
+        heating_f[series, place], cooling_f[series, place] = fit.ref_f(HEATING), fit.ref_f(COOLING)
         if sample.is_daily:
             is_closest = rss[series, place] <= np.fmin.reduce(rss[series], axis=1)
             inflation[series[is_closest]] = variance_inflation(part, part.rate - fit.fitted)[is_closest]
 
-    n_weather = np.array([FORMS[model].n_weather_parameters for model in models])
+    n_weather = np.array([form.n_weather_parameters for form in forms])
     n_parameters += n_weather * (np.minimum(inflation, _MOST_INFLATION)[:, None] - 1)
-    expected_rmse = _expected_rmse(rss / sample.total(sample.weight)[:, None], n_parameters, n_kept[:, None])
+    expected_rmse = np.sqrt(
+        rss / sample.total(sample.weight)[:, None] * _optimism(n_parameters, n_kept[:, None])
+    )
     winner = np.arange(len(sample)), np.argmin(np.nan_to_num(expected_rmse, nan=np.inf), axis=1)
     loss[winner] = EMPTY
-    return Choice(
-        np.zeros(len(sample)),
-        sample.has_day_types.copy(),
-        refs_f[HEATING][winner],
-        refs_f[COOLING][winner],
-        expected_rmse,
-        loss,
-    )
+    no_smoothing, has_day_types = np.zeros(len(sample)), sample.has_day_types.copy()
+    return Choice(no_smoothing, has_day_types, heating_f[winner], cooling_f[winner], expected_rmse, loss)
 
 
-def _suits_fuel(sample: Sample, shape: Shape) -> Bools:
-    return (sample.can_heat | (shape is Shape.COOLING)) & (sample.can_cool | (shape is Shape.HEATING))
+def _ruled_out(sample: Sample, form: Form, n_others: Ints) -> Codes:
+    """Per series, why ``auto`` need not fit this form; ``LARGER_ERROR`` where only a fit can tell."""
+    loss = np.full(len(sample), Loss.LARGER_ERROR, dtype=np.int8)
+    if sample.options.model == "auto" and form.shape is not Shape.FLAT:
+        loss[np.greater(*sample.spread.allowed_f)] = Loss.NARROW_WEATHER
+        loss[sample.n_kept <= n_others + form.n_weather_parameters] = Loss.TOO_FEW_READS
+        loss[~sample.can_heat & (form.shape is not Shape.COOLING)] = Loss.WRONG_FUEL
+        loss[~sample.can_cool & (form.shape is not Shape.HEATING)] = Loss.WRONG_FUEL
+    return loss
 
 
-def _expected_rmse(mean_square: Floats, n_parameters: Floats, n_reads: Ints) -> Floats:
-    """Generalised cross-validation: the error of predicting each read from the rest, at average leverage."""
-    return np.sqrt(mean_square) * ratio(n_reads, np.maximum(n_reads - n_parameters, 0.5))
+def _optimism(n_parameters: Floats | Ints, n_reads: Ints) -> Floats:
+    """How many times the fit's own squared error to expect on unseen reads: generalised cross-validation."""
+    return ratio(n_reads, np.maximum(n_reads - n_parameters, 0.5)) ** 2

@@ -127,7 +127,7 @@ class _Contour:
         self.others = others = regress(sample.offsets, columns, sample.rate, sample.weight)
         gain = slope_gain(sample, solution.parameters, solution.day_type_means, *self.sides)
 
-        low_f, high_f = sample.inner_range()
+        low_f, high_f = sample.spread.observed_f
         least_drop = others.rss - solution.rss - allowance
         found = sweep(sample.offsets, sample.points, others, sign, gain, low_f, high_f, least_drop=least_drop)
         ends = sign * np.column_stack([found.accepted_from_f, found.accepted_to_f])

@@ -116,7 +116,7 @@ def refit(
     for first in range(0, len(rates), at_once):
         draws = slice(first, first + at_once)
         copies = np.zeros(len(rates[draws]), dtype=np.int64)
-        drawn = replace(sample.take(copies), rate=rates[draws].ravel(), weight=weights[draws].ravel())
+        drawn = replace(sample.take(copies), rate=rates[draws].ravel()).weighted(weights[draws].ravel())
         after = search_or_keep(
             drawn, shape, fit.parameters[copies, HEATING_REF], fit.parameters[copies, COOLING_REF]
         )

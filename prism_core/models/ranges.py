@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Floats, Ints
-from prism_core.models.forms import HEATING
-from prism_core.models.sample import Sample
+from prism_core.models.forms import COOLING, HEATING
+from prism_core.models.kernels.points import Points, inner_edge
 
 LEAST_SIDE_DAYS = 10.0
 LEAST_SIDE_READS = 2
-"""What ``auto`` wants on each side of a reference temperature. CalTRACK also asks for ten days."""
+"""What ``auto`` wants on each side of a reference temperature."""
 
 BROAD_SLOPE_SHARE = 1 / 8
 """A slope is broad when it covers this share of the days: a bill and a half in a year."""
@@ -42,12 +42,45 @@ class Ranges(NamedTuple):
         return np.where(steps <= last[:, None], sign * refs_f, np.nan)
 
 
-def allowed_ranges(sample: Sample, *, is_broad: bool = False) -> Ranges:
-    """Any observed temperature for a named form; for ``auto``, those with enough days on each side."""
-    is_auto = sample.options.model == "auto"
-    low_f, high_f = sample.inner_range(LEAST_SIDE_DAYS, LEAST_SIDE_READS) if is_auto else sample.inner_range()
-    coldest_f, warmest_f = low_f, high_f
-    if is_broad:
-        days = np.maximum(BROAD_SLOPE_SHARE * sample.total(sample.days * sample.is_kept), LEAST_SIDE_DAYS)
-        coldest_f, warmest_f = sample.inner_range(days, LEAST_SIDE_READS)
-    return Ranges(np.stack([coldest_f, low_f]), np.stack([high_f, warmest_f]))
+class Spread(NamedTuple):
+    """How far each series' temperatures reach. Each attribute has two rows: the cold end and the warm.
+
+    Attributes:
+        observed_f: The coldest and warmest temperatures of the reads kept.
+        allowed_f: The furthest that a reference may go: for ``auto``, where a side still has enough days.
+        broad_f: Where a slope still covers ``BROAD_SLOPE_SHARE`` of the days.
+    """
+
+    observed_f: Floats
+    allowed_f: Floats
+    broad_f: Floats
+
+    def take(self, series: Ints) -> "Spread":
+        """The given series' spreads."""
+        return Spread(*(ends_f.take(series, axis=1) for ends_f in self))
+
+    def ranges(self, *, is_broad: bool = False) -> Ranges:
+        """The references allowed or, of them, those whose slopes are broad."""
+        (low_f, high_f), (coldest_f, warmest_f) = self.allowed_f, self.broad_f if is_broad else self.allowed_f
+        return Ranges(np.array([coldest_f, low_f]), np.array([high_f, warmest_f]))
+
+
+def spread_of(offsets: Ints, points: Points, days: Floats, is_auto: bool) -> Spread:
+    """The spread of the reads that have any ``days``."""
+
+    def ends_f(least_days: Floats, least_reads: int) -> Floats:
+        found = np.repeat([[np.inf], [-np.inf]], len(least_days), axis=1)
+        inner_edge(offsets, points, HEATING, days, least_days, least_reads, found[0])
+        inner_edge(offsets, points, COOLING, days, least_days, least_reads, found[1])
+        return found
+
+    total = np.add.reduceat(days, offsets[:-1])
+    observed_f = ends_f(np.zeros(len(total)), 1)
+    if not is_auto:
+        return Spread(observed_f, observed_f, observed_f)
+    allowed_f = ends_f(np.full(len(total), LEAST_SIDE_DAYS), LEAST_SIDE_READS)
+    return Spread(
+        observed_f,
+        allowed_f,
+        ends_f(np.maximum(BROAD_SLOPE_SHARE * total, LEAST_SIDE_DAYS), LEAST_SIDE_READS),
+    )

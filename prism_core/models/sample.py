@@ -13,9 +13,10 @@ from prism_core.models.forms import widest_form
 from prism_core.models.kernels import points as kernels
 from prism_core.models.kernels.points import Points
 from prism_core.models.options import FitOptions
+from prism_core.models.ranges import Spread, spread_of
 
-READS_AT_ONCE = 32_000
-"""Enough to hide Python's overhead, and few enough that the working arrays stay in the processor's cache."""
+READS_AT_ONCE = 96_000
+"""Enough to hide Python's overhead, and few enough that the working arrays take about 100 MB."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Sample:
         drivers: One row to a driver: its level, or its total per day.
         day_types: One row to a day type: its share of the read. No rows when no series is daily.
         points: The temperatures.
+        spread: How far those of the reads kept reach.
         has_day_types: Per series, whether it uses its day types.
         can_heat: Per series, whether its fuel can serve heating.
         can_cool: Per series, whether its fuel can serve cooling.
@@ -50,6 +52,7 @@ class Sample:
     drivers: Floats
     day_types: Floats
     points: Points
+    spread: Spread
     has_day_types: Bools
     can_heat: Bools
     can_cool: Bools
@@ -86,7 +89,16 @@ class Sample:
 
     def weighted(self, weight: Floats) -> Self:
         """The same reads under other weights."""
-        return replace(self, weight=weight)
+        if np.array_equal(weight > 0, self.is_kept):
+            return replace(self, weight=weight)
+        spread = spread_of(self.offsets, self.points, self.days * (weight > 0), self.options.model == "auto")
+        return replace(self, weight=weight, spread=spread)
+
+    def without(self, reads: Ints) -> Self:
+        """The same reads, with no weight on the given ones."""
+        weight = self.weight.copy()
+        weight[reads] = 0.0
+        return self.weighted(weight)
 
     def without_day_types(self) -> Self:
         """The same reads, with every day alike."""
@@ -109,6 +121,7 @@ class Sample:
             drivers=self.drivers.take(reads, axis=1),
             day_types=self.day_types.take(reads, axis=1),
             points=self.points._replace(first=self.points.first[series], stop=self.points.stop[series]),
+            spread=self.spread.take(series),
             has_day_types=self.has_day_types[series],
             can_heat=self.can_heat[series],
             can_cool=self.can_cool[series],
@@ -119,14 +132,6 @@ class Sample:
         degrees, share = np.zeros((2, len(self.rate)))
         kernels.degree_days(self.offsets, self.points, sign, np.ascontiguousarray(ref_f), degrees, share)
         return degrees, share
-
-    def inner_range(self, least_days: float | Floats = 0.0, least_reads: int = 1) -> tuple[Floats, Floats]:
-        """Per series, the lowest and highest temperatures with so many days and reads at or beyond them."""
-        low_f, high_f = np.full(len(self), np.inf), np.full(len(self), -np.inf)
-        days, least = self.days * self.is_kept, np.full(len(self), least_days, dtype=np.float64)
-        kernels.inner_edge(self.offsets, self.points, 1, days, least, least_reads, low_f)
-        kernels.inner_edge(self.offsets, self.points, -1, days, least, least_reads, high_f)
-        return low_f, high_f
 
 
 def ratio(top: Floats | Ints, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
@@ -205,6 +210,7 @@ def prepare(
         drivers=np.ascontiguousarray(batch.drivers.T / np.where(is_level[:, None], 1.0, days)),
         day_types=day_types,
         points=points,
+        spread=spread_of(offsets, points, days.astype(np.float64), options.model == "auto"),
         has_day_types=has_day_types,
         can_heat=batch.can_heat,
         can_cool=batch.can_cool,

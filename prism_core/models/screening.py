@@ -7,7 +7,6 @@ from prism_core.models.choice import choose_form
 from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
 from prism_core.models.kernels.grid import Grid, Suspects, suspects
 from prism_core.models.quantiles import student_t
-from prism_core.models.ranges import allowed_ranges
 from prism_core.models.sample import Sample, ratio
 from prism_core.models.solution import Solution, regress_on
 
@@ -18,11 +17,13 @@ _LEAST_MISS = 0.4
 """A wrong read misses its prediction by this share of the prediction, or of mean use if that is more."""
 
 _LEAST_MISS_AT_ENDS = 0.6
-"""The first or last read needs more, since it may be the edge of a real step in use."""
+"""More is needed where the other reads cannot vouch: the first or last read may be the edge of a real step in
+use, and use may really climb faster in the coldest weather."""
 
 _MOST_SET_ASIDE = 3
 _LEAST_DEGREES_OF_FREEDOM = 3
-_GRID_STEP_F = 4.0
+_GRID_STEP_F = 5.0
+_NEARLY_F = 2.0
 _NO_TERM_F = 1000.0
 
 
@@ -32,7 +33,7 @@ def screen(sample: Sample, solution: Solution) -> Bools:
     One read at a time, each series is refitted without the read that harms it most. That read is set aside
     if the residual sum of squares falls overwhelmingly and the refit misses the read by a lot.
     """
-    sample, rss = sample.weighted(sample.weight.copy()), solution.rss.copy()
+    rss = solution.rss.copy()
     active = np.flatnonzero(sample.n_kept > _LEAST_DEGREES_OF_FREEDOM + 1)
     for _ in range(_MOST_SET_ASIDE):
         if len(active) == 0:
@@ -48,7 +49,7 @@ def screen(sample: Sample, solution: Solution) -> Bools:
             break
         is_wrong, rss_without = _is_wrong(sample.take(active), read - sample.offsets[active], rss[active])
         rss[active] = rss_without
-        sample.weight[read[is_wrong]] = 0.0
+        sample = sample.without(read[is_wrong])
         active = active[is_wrong]
     return sample.is_kept
 
@@ -64,7 +65,7 @@ def _suspects(sample: Sample) -> Suspects:
     }
     if sample.options.model == "auto":
         has_side = {HEATING: sample.can_heat, COOLING: sample.can_cool}
-    ranges, grids = allowed_ranges(sample), []
+    ranges, grids = sample.spread.ranges(), []
     for sign in (HEATING, COOLING):
         refs_f = np.where(has_side[sign][:, None], ranges.grid(sign, _GRID_STEP_F), np.nan)
         grids.append(Grid(np.insert(refs_f, 0, -sign * _NO_TERM_F, axis=1), nothing + 1))
@@ -74,15 +75,16 @@ def _suspects(sample: Sample) -> Suspects:
 def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Floats]:
     """Whether the read at each series' ``place`` is wrong, and the sum of squares without it."""
     read = sample.offsets[:-1] + place
-    without = sample.weighted(sample.weight.copy())
-    without.weight[read] = 0.0
+    without = sample.without(read)
     fit = choose_form(without).solve(without)
     spare = without.n_kept - fit.n_parameters
 
     limit = student_t(_FALSE_ALARMS / 2 / sample.n_kept, np.maximum(spare, 1))
     is_overwhelming = rss > fit.rss * np.maximum(1 + limit**2 / np.maximum(spare, 1), 2.0)
     miss = (sample.rate - fit.fitted)[read]
-    is_at_end = (place == 0) | (read == sample.offsets[1:] - 1)
+    is_at_end = (
+        (place == 0) | (read == sample.offsets[1:] - 1) | (_is_extreme(sample, read, HEATING) & (miss > 0))
+    )
     is_gross = _relative_miss(sample, read, miss) > np.where(is_at_end, _LEAST_MISS_AT_ENDS, _LEAST_MISS)
     has_other_use = without.total(without.is_kept & (sample.rate != 0)) > 0
     is_wrong = is_overwhelming & is_gross & has_other_use & (spare >= _LEAST_DEGREES_OF_FREEDOM)
@@ -98,9 +100,11 @@ def _relative_miss(sample: Sample, read: Ints, miss: Floats) -> Floats:
 
 def _may_be_cooling(sample: Sample, read: Ints, miss: Floats, without: Solution) -> Bools:
     """Whether the read is a high one in the hottest weather, which the other reads cannot speak for."""
-    warmest_f = np.maximum.reduceat(
-        np.where(sample.is_kept, sample.mean_temp_f, -np.inf), sample.offsets[:-1]
-    )
-    is_hottest = sample.mean_temp_f[read] >= warmest_f - 2.0
     is_beyond_known_cooling = without.has(COOLING) & (miss > np.abs(without.fitted[read]))
-    return sample.can_cool & is_hottest & (miss > 0) & ~is_beyond_known_cooling
+    return sample.can_cool & _is_extreme(sample, read, COOLING) & (miss > 0) & ~is_beyond_known_cooling
+
+
+def _is_extreme(sample: Sample, read: Ints, sign: int) -> Bools:
+    """Whether the read is its series' coldest (for heating) or hottest, or nearly so."""
+    mildness_f = np.where(sample.is_kept, sign * sample.mean_temp_f, np.inf)
+    return mildness_f[read] <= np.minimum.reduceat(mildness_f, sample.offsets[:-1]) + _NEARLY_F

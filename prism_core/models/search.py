@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.models.forms import COOLING, HEATING, HEATING_SLOPE, Shape, widest_form
 from prism_core.models.imt import imt_references
 from prism_core.models.kernels.grid import Grid, best_pairs
 from prism_core.models.kernels.polish import polish
 from prism_core.models.kernels.regression import Regression
 from prism_core.models.kernels.sweep import sweep
-from prism_core.models.ranges import Ranges, allowed_ranges
+from prism_core.models.ranges import Ranges
 from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample
 from prism_core.models.solution import Solution, regress_on, regress_without_weather, slope_gain, solve
@@ -22,7 +22,9 @@ _SETTLED = 1e-5
 _NEARLY_JOINED_F = 1.0
 
 
-def search(sample: Sample, shape: Shape, others: Regression | None = None) -> Solution:
+def search(
+    sample: Sample, shape: Shape, others: Regression | None = None, rss_to_beat: Floats | float = np.inf
+) -> Solution:
     """The best fit of one shape under the sample's weights.
 
     With ``model = "auto"`` only sensible fits count, and a series with none gets a flat fit.
@@ -31,14 +33,15 @@ def search(sample: Sample, shape: Shape, others: Regression | None = None) -> So
         sample: The series.
         shape: The shape to fit.
         others: The regression without weather, if it is at hand.
+        rss_to_beat: Per series, a sum of squares above which the fit will not be used.
     """
     if shape is Shape.FLAT:
         return solve(sample, *np.full((2, len(sample)), np.nan))
     if shape is Shape.LINE:
         return _line(sample)
-    solution = _search_within(sample, shape, allowed_ranges(sample), others)
+    solution = _search_within(sample, shape, sample.spread.ranges(), others)
     if sample.options.model == "auto":
-        _prefer_broad_slopes(sample, shape, solution)
+        _prefer_broad_slopes(sample, shape, solution, solution.rss <= rss_to_beat)
     return solution
 
 
@@ -69,7 +72,7 @@ def by_shape(sample: Sample, solution: Solution, series: Ints) -> list[tuple[Sha
 
 def _line(sample: Sample) -> Solution:
     """A straight line is heating or cooling by its sign, anchored where its use is least."""
-    low_f, high_f = sample.inner_range()
+    low_f, high_f = sample.spread.observed_f
     falls = _regress_on_temperature(sample).coefficients[:, HEATING_SLOPE] < 0
     return solve(sample, np.where(falls, high_f, np.nan), np.where(falls, np.nan, low_f))
 
@@ -143,7 +146,7 @@ def _or_far_end(sample: Sample, shape: Shape, refs_f: Floats) -> Floats:
     if sample.options.model == "auto":
         return refs_f
     is_wanted = np.array([[shape is not Shape.COOLING], [shape is not Shape.HEATING]])
-    low_f, high_f = sample.inner_range()
+    low_f, high_f = sample.spread.observed_f
     return np.where(is_wanted & np.isnan(refs_f), low_f if shape is Shape.COOLING else high_f, refs_f)
 
 
@@ -164,11 +167,11 @@ def _improve(
     return series[is_better & (before.rss - trial.rss > _SETTLED * before.rss + part.least_rss)]
 
 
-def _prefer_broad_slopes(sample: Sample, shape: Shape, solution: Solution) -> None:
+def _prefer_broad_slopes(sample: Sample, shape: Shape, solution: Solution, is_wanted: Bools) -> None:
     """A steep slope on a few extreme days is usually one odd read, so look for a broad one."""
-    broad = allowed_ranges(sample, is_broad=True)
+    broad = sample.spread.ranges(is_broad=True)
     is_narrow = (solution.ref_f(HEATING) < broad.low_f[0]) | (solution.ref_f(COOLING) > broad.high_f[1])
-    series = np.flatnonzero(is_narrow)
+    series = np.flatnonzero(is_narrow & is_wanted)
     if len(series) == 0:
         return
     part, narrow = sample.take(series), solution.take(sample, series)

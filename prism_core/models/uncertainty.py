@@ -99,7 +99,7 @@ def _open_parameters(sample: Sample, solution: Solution, is_kept: Bools) -> Bool
     days, and it trades against the slope.
     """
     shape, is_open = widest_form(sample.options).shape, np.zeros(is_kept.shape, dtype=bool)
-    low_f, high_f = sample.inner_range()
+    low_f, high_f = sample.spread.observed_f
     for sign, far_end_f in ((HEATING, high_f), (COOLING, low_f)):
         is_open[:, SLOPE[sign]] = solution.has(sign) & ~is_kept[:, SLOPE[sign]]
         if shape is Shape.LINE:

@@ -125,16 +125,20 @@ def _best_pairs(
     for s in range(len(offsets) - 1):
         n_heating = _fill(heat, s, offsets, points, others, _HEATING, heating.gain, heating.refs_f)
         n_cooling = _fill(cool, s, offsets, points, others, _COOLING, cooling.gain, cooling.refs_f)
-        best_drop = -0.5
+        n_reads, best_drop = offsets[s + 1] - offsets[s], -0.5
         for g in range(n_heating):
             while n_cooling > 0 and cooling.refs_f[s, n_cooling - 1] < heating.refs_f[s, g]:
                 n_cooling -= 1
             for j in range(n_cooling):
                 work[j] = 0.0
-            for i in range(offsets[s + 1] - offsets[s]):
-                value = heat.unit[i, g]
+            for block in range(n_reads // 4):  # Four reads at once, since these loops are short.
+                i, h, c = 4 * block, heat.unit, cool.unit
+                h0, h1, h2, h3 = h[i, g], h[i + 1, g], h[i + 2, g], h[i + 3, g]
                 for j in range(n_cooling):
-                    work[j] += value * cool.unit[i, j]
+                    work[j] += h0 * c[i, j] + h1 * c[i + 1, j] + h2 * c[i + 2, j] + h3 * c[i + 3, j]
+            for i in range(n_reads - n_reads % 4, n_reads):
+                for j in range(n_cooling):
+                    work[j] += heat.unit[i, g] * cool.unit[i, j]
             along = heat.along[g]
             for j in range(n_cooling):
                 cosine = work[j]
