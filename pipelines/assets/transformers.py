@@ -19,16 +19,17 @@ from pipelines.transformers.rows import fit_rows, fit_warnings
 __all__ = ["RERUNS", "STAGES"]
 
 
-def _setting(description: str) -> Any:
-    return Field(default=None, description=description)
+def _setting(description: str, unset: str | None = None) -> Any:
+    """A setting whose ``unset`` is an empty text is already written out when the Launchpad opens."""
+    return Field(default=unset, description=description)
 
 
 class CurveConfig(dg.Config):
-    """Settings for one run. Those left out come from prism.toml, as they all do at the next refresh."""
+    """Settings for one run. Those left empty come from prism.toml, as all do at the next refresh."""
 
-    first_date: str | None = _setting('The first day to fit, in quotes: "2024-01-08".')
-    last_date: str | None = _setting('The last day to fit, in quotes: "2024-01-19".')
-    days: str | None = _setting("The days of the week to fit: weekdays, weekends or all.")
+    first_date: str = _setting("The first day to fit, such as 2024-01-08.", "")
+    last_date: str = _setting("The last day to fit.", "")
+    days: str = _setting("The days of the week to fit: weekdays, weekends or all.", "")
     model: str | None = _setting("lasting, or published for the paper's own model.")
     splines: Any = _setting("Cubic B-splines in a class curve, or auto to choose by cross-validation.")
     perturbation_splines: int | None = _setting("Splines in a customer's departure from the class curve.")
@@ -49,6 +50,8 @@ def load_transformers(step: Step) -> None:
     unreadable = step.issues.table().filter(
         (pc.field("action") == "set_aside") & (pc.field("code") != "total_row")
     )
+    if unreadable["meter_id"].null_count:
+        step.warn("transformer_counts has unreadable rows, so some transformers may lack customers")
     step.replace(TRANSFORMER_COUNTS, settle_counts(counts, unreadable, step.issues))
     step.replace(
         TRANSFORMER_LOADS,
@@ -59,7 +62,8 @@ def load_transformers(step: Step) -> None:
 @stage(*FITTED, group="transformers", after=[load_transformers], config=CurveConfig)
 def fit_transformers(step: Step, config: dg.Config) -> None:
     """Fit each class's daily curve and each transformer's true counts, and rank the suspects."""
-    chosen = step.settings.transformers.model_dump() | config.model_dump(exclude_none=True)
+    changes = {key: value for key, value in config.model_dump().items() if value not in (None, "")}
+    chosen = step.settings.transformers.model_dump() | changes
     settings = checked(TransformerSettings, chosen, "the run's configuration")
     confidence = settings.confidence or step.settings.fit.confidence
     if step.is_current(settings, confidence):

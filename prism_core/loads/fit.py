@@ -17,8 +17,8 @@ from prism_core.loads.checks import (
     check_separable,
 )
 from prism_core.loads.counts import describe_counts, learned_beliefs, moments
-from prism_core.loads.lasting import fit_lasting
-from prism_core.loads.published import fit_published, starting_noise
+from prism_core.loads.lasting import LastingFit, fit_lasting
+from prism_core.loads.published import PublishedFit, fit_published, starting_noise
 from prism_core.loads.regression import regress
 from prism_core.loads.reporting import candidate_counts
 from prism_core.loads.results import ClassCurves, LoadFit
@@ -91,38 +91,25 @@ def fit_class_curves(
     evidence = examine_loads(screening, on_record)
 
     tail = (1 - confidence) / 2
+    best: LastingFit | PublishedFit
     if model == "lasting":
-        lasting = fit_lasting(on_average_day, beliefs, screening)
-        is_used, covariance = lasting.spread.is_used, lasting.spread.covariance_from_others()
-        regression = regress(on_average_day.mean, covariance, *expected, lasting.curves, is_used)
-        quantile = t.isf(tail, is_used.sum() - len(names) + 2)
-        curves = _curves(summary, [lasting.curves], regression.curve_covariance, float(quantile))
-        posteriors = regression.prediction.weigh(beliefs, tail_freedom(lasting.spread))[0]
+        best = fit_lasting(on_average_day, beliefs, screening, observed)
+        is_used, covariance = best.spread.is_used, best.spread.covariance_from_others()
+        regression = regress(on_average_day.mean, covariance, *expected, best.curves, is_used)
+        estimates, quantile = [best.curves], t.isf(tail, is_used.sum() - len(names) + 2)
+        posteriors = regression.prediction.weigh(beliefs, tail_freedom(best.spread))[0]
         for i in np.flatnonzero(evidence.is_unexplained):
             posteriors[i] = beliefs[i]  # Such a load says nothing that can be trusted about the counts.
         counts = describe_counts(posteriors, on_record, confidence, None)
-        variances, history, has_converged = (
-            lasting.variances(summary, observed),
-            lasting.log_likelihood,
-            lasting.has_converged,
-        )
     else:
-        published = fit_published(summary, on_record, candidates, starting_noise(loads))
+        best = fit_published(summary, on_record, candidates, starting_noise(loads))
         is_used, shifts = np.ones(len(on_record), dtype=bool), np.zeros_like(shifts)
-        regression = regress(summary.mean, published.covariance, *expected, published.curves, is_used)
+        regression = regress(summary.mean, best.covariance, *expected, best.curves, is_used)
         # Maximising over the counts biases the curves (section 6.2), so the band also spans the regression's.
-        curves = _curves(
-            summary, [published.curves, regression.curves], regression.curve_covariance, float(norm.isf(tail))
-        )
-        counts = describe_counts(
-            regression.prediction.weigh(beliefs)[0], on_record, confidence, published.counts
-        )
-        variances, history, has_converged = (
-            published.variances,
-            published.log_likelihood,
-            published.has_converged,
-        )
+        estimates, quantile = [best.curves, regression.curves], norm.isf(tail)
+        counts = describe_counts(regression.prediction.weigh(beliefs)[0], on_record, confidence, best.counts)
 
+    curves = _curves(summary, estimates, regression.curve_covariance, float(quantile))
     return LoadFit(
         model=model,
         splines=splines,
@@ -130,11 +117,11 @@ def fit_class_curves(
         curves=curves,
         counts=counts,
         suspects=find_suspects(evidence, counts, is_used, confidence),
-        variances=variances,
+        variances=best.variances,
         observed_kw=observed,
         fitted_kw=counts.estimated @ curves.load_kw + shifts,
-        log_likelihood=history,
-        has_converged=bool(has_converged),
+        log_likelihood=best.log_likelihood,
+        has_converged=bool(best.has_converged),
         p_same_mix=chance_of_same_mix(on_record, matrix),
         has_exact_counts=all(each.is_exact for each in candidates),
     )

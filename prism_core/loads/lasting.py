@@ -31,32 +31,12 @@ class LastingFit:
 
     curves: Floats
     spread: Spread
+    variances: Variances
     log_likelihood: Floats
     has_converged: bool
 
-    def variances(self, summary: Summary, observed_kw: Floats) -> Variances:
-        """Split the covariance into its components, given each transformer's mean daily curve."""
-        spread, points, is_used = self.spread, len(summary.basis), self.spread.is_used
-        repeats, weight = summary.days[is_used] - 1, spread.class_weight
-        unknown = np.full(len(weight), np.nan)
-        outside, freedom = summary.outside[is_used].sum(), len(repeats) * summary.spare_points
-        if repeats.any():
-            # Detail that is finer than the splines and comes back every day is not noise.
-            recurring = np.sum((observed_kw - observed_kw @ summary.basis @ summary.basis.T) ** 2, axis=1)
-            outside = max(outside - summary.days[is_used] @ recurring[is_used], 0.0)
-            freedom = repeats.sum() * summary.spare_points
-        noise = outside / freedom if freedom else np.nan
-        noise_part = np.nan_to_num(noise) * len(spread.daily) * np.mean(1 / spread.size[is_used])
-        if not repeats.any():
-            return Variances(
-                noise, unknown, weight * max(np.trace(spread.lasting) - noise_part, 0) / points, unknown
-            )
-        daily = max(np.trace(spread.daily) - noise_part, 0.0)
-        lasting = max(np.trace(spread.lasting) - np.trace(spread.daily) / (repeats.max() + 1), 0.0)
-        return Variances(noise, weight * daily / points, weight * lasting / points, unknown)
 
-
-def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening) -> LastingFit:
+def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening, observed_kw: Floats) -> LastingFit:
     """EM over the transformers that screening kept, given what their reported counts say of the true ones."""
     curves, spread, is_used = start.curves, start.spread, start.spread.is_used
     priors = [beliefs[i].within(_MARGIN) for i in np.flatnonzero(is_used)]
@@ -71,9 +51,33 @@ def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening) -> La
         history.append(log_evidence - log_volume / 2 + spread.log_penalty())
         has_converged = len(history) > 1 and history[-1] - history[-2] < _TOLERANCE * len(priors)
         if has_converged or len(history) == _MAX_ITERATIONS:
-            return LastingFit(curves, spread, np.array(history), has_converged)
+            return LastingFit(
+                curves, spread, _variances(summary, spread, observed_kw), np.array(history), has_converged
+            )
 
         counts, count_covariance = moments(posteriors)
         curves = solve_curves(mean, counts, outer(counts) + count_covariance, invert(covariance))
         products[is_used] = outer(mean - counts @ curves) + curves.T @ count_covariance @ curves
         spread = spread.updated(products)
+
+
+def _variances(summary: Summary, spread: Spread, observed_kw: Floats) -> Variances:
+    """Split the covariance into its components, given each transformer's mean daily curve."""
+    points, is_used = len(summary.basis), spread.is_used
+    repeats, weight = summary.days[is_used] - 1, spread.class_weight
+    unknown = np.full(len(weight), np.nan)
+    outside, freedom = summary.outside[is_used].sum(), len(repeats) * summary.spare_points
+    if repeats.any():
+        # Detail that is finer than the splines and comes back every day is not noise.
+        recurring = np.sum((observed_kw - observed_kw @ summary.basis @ summary.basis.T) ** 2, axis=1)
+        outside = max(outside - summary.days[is_used] @ recurring[is_used], 0.0)
+        freedom = repeats.sum() * summary.spare_points
+    noise = outside / freedom if freedom else np.nan
+    noise_part = np.nan_to_num(noise) * len(spread.daily) * np.mean(1 / spread.size[is_used])
+    if not repeats.any():
+        return Variances(
+            noise, unknown, weight * max(np.trace(spread.lasting) - noise_part, 0) / points, unknown
+        )
+    daily = max(np.trace(spread.daily) - noise_part, 0.0)
+    lasting = max(np.trace(spread.lasting) - np.trace(spread.daily) / (repeats.max() + 1), 0.0)
+    return Variances(noise, weight * daily / points, weight * lasting / points, unknown)
