@@ -75,14 +75,14 @@ def _why_omitted(source: Source) -> str | None:
 
 def _write_table(book: Workbook, source: Source) -> str:
     """Add as many sheets as the rows need, and return what the reader should know about them."""
+    n_sheets, n_cut = max(math.ceil(source.n_rows / (SHEET_ROWS - 1)), 1), 0
     batches = source.batches()
     header = batches.schema.names
     widths = [max(len(name) + 4, _COLUMN_WIDTH) * (1.5 if name == "meter_id" else 1) for name in header]
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
-    n_sheets, n_cut = max(math.ceil(source.n_rows / (SHEET_ROWS - 1)), 1), 0
     for number in range(1, n_sheets + 1):
         sheet = _Sheet(book, source.name if number == 1 else f"{source.name} {number}", header, widths)
-        sheet.extend(islice(rows, SHEET_ROWS - 1))
+        sheet.extend(rows if number == n_sheets else islice(rows, SHEET_ROWS - 1))
         n_cut += sheet.n_cut
     notes = [f"too long for one sheet: split over {n_sheets} sheets"] if n_sheets > 1 else []
     if n_cut:

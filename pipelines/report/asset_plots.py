@@ -6,6 +6,7 @@ from pipelines.report.chart import Chart
 from pipelines.report.formats import words
 from pipelines.report.pages.evaluation_charts import against_comparison
 from pipelines.report.pages.portfolio import r2_chart
+from pipelines.report.pages.transformers import class_curves_chart
 from pipelines.report.rendering import picture_uri
 from pipelines.report.rows import fetch_rows
 from pipelines.warehouse.connect import Connection
@@ -39,4 +40,5 @@ def _savings_chart(db: Connection) -> Chart | None:
 _PLOTS: dict[str, Callable[[Connection], Chart | None]] = {
     "fits": r2_chart,
     "savings": _savings_chart,
+    "class_curves": class_curves_chart,
 }

@@ -25,7 +25,7 @@ _METERS = """
     before as (
         select meter_id, max(year.period) as period
         from fits as year join latest using (meter_id)
-        where year.period <> 'latest' and year.nac <> 0 and year.start_date <= latest.start_date - 183
+        where year.period <> 'latest' and year.nac <> 0 and year.end_date <= latest.start_date + 92
         group by meter_id
     ),
     faults as (
@@ -48,7 +48,7 @@ _METERS = """
             latest.status = 'ok' and not latest.is_reliable as is_unreliable,
             list_position([is_not_fitted, has_large_change, has_bad_data, is_unreliable], true) as cause
         from latest
-        join meters using (meter_id)
+        join (select meter_id, building_id, fuel from meters) using (meter_id)
         left join (from before join fits using (meter_id, period)) as year using (meter_id)
         left join faults using (meter_id)
     )
@@ -73,7 +73,7 @@ class Attention:
 
     @classmethod
     def find(cls, db: Connection, large_change_percent: float) -> Self:
-        """A change is that of the latest NAC from the last calendar year that began half a year before it."""
+        """A change runs to the latest NAC from the last year that overlaps it by a quarter at most."""
         meters = fetch_table(db, _METERS, large_change_percent)
         return cls(meters, len(meters) - meters["cause"].null_count)
 

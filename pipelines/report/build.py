@@ -8,10 +8,11 @@ from pathlib import Path
 from pipelines.demo import LABEL_FILE
 from pipelines.errors import PrismError
 from pipelines.report.edition import Edition
-from pipelines.report.folder import INDEX, ReportFolder, meter_address
+from pipelines.report.folder import INDEX, TRANSFORMERS, ReportFolder, meter_address
 from pipelines.report.pages.evaluation import evaluation_page
 from pipelines.report.pages.meter import meter_pages
 from pipelines.report.pages.portfolio import portfolio_page
+from pipelines.report.pages.transformers import transformers_page
 from pipelines.settings.report import ReportSettings
 from pipelines.settings_file import checked, read_toml
 from pipelines.warehouse.connect import Connection, open_published
@@ -46,6 +47,8 @@ def _all_pages(edition: Edition) -> Iterator[tuple[str, str]]:
     yield from meter_pages(edition, list(edition.meter_pages))
     for name, address in edition.evaluation_pages.items():
         yield address, evaluation_page(edition, name)
+    if edition.has_transformers:
+        yield TRANSFORMERS, transformers_page(edition)
     yield INDEX, portfolio_page(edition)
 
 

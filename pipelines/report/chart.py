@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pipelines.report.axes import Axis, Scale
 from prism_core.arrays import Floats
 
-__all__ = ["SERIES_STYLES", "Chart"]
+__all__ = ["SERIES_STYLES", "Chart", "Shape"]
 
 Shape: TypeAlias = Literal["line", "dots", "rings", "crosses", "arrows", "band", "bars"]
 

@@ -77,7 +77,7 @@ class Edition:
 
     @cached_property
     def has_transformers(self) -> bool:
-        return False
+        return bool(self.db.execute("select 1 from transformer_fit").fetchall())
 
     def render(self, template: str, address: str, **values: object) -> str:
         links = {

@@ -10,6 +10,7 @@ from prism_core.arrays import Floats
 __all__ = [
     "Degrees",
     "amount",
+    "clock",
     "counted",
     "day",
     "fixed",
@@ -102,6 +103,10 @@ def words(code: str) -> str:
 def sentence(message: str) -> str:
     """A message of the pipeline's, which has no capital and no full stop, with both."""
     return message[:1].upper() + message[1:].removesuffix(".") + "."
+
+
+def clock(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
 
 
 def level(confidence: float) -> str:

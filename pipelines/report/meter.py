@@ -12,7 +12,7 @@ from pipelines.weather.stations import Stations
 __all__ = ["Meter", "load_meters"]
 
 METERS_AT_ONCE = 200
-MOST_ISSUES = 20
+MOST_ISSUES_OF_A_KIND = 5
 MOST_RECORD_READS = 400
 
 _WANTED = "meter_id in (select unnest($1::varchar[]))"
@@ -47,9 +47,8 @@ _QUERIES = {
     "savings_flags": f"from savings_flags where {_WANTED} order by evaluation, code",
     "issues": f"""
         select *, count(*) over (partition by meter_id) as n_issues from data_issues where {_WANTED}
-        qualify row_number() over (
-            partition by meter_id order by action <> 'set_aside', file desc, line desc, code, message
-        ) <= {MOST_ISSUES}
+        qualify row_number() over (partition by meter_id, code order by file desc, line desc, message)
+            <= {MOST_ISSUES_OF_A_KIND}
         order by action <> 'set_aside', file, line, code, message
     """,
 }

@@ -24,9 +24,11 @@ LATEST_FITS = View(
     "One row per meter: its fit for the latest twelve months, with its fuel, building and attributes. "
     "An attribute that is named like a column of fits gains the ending _1.",
     """
-    select fits.*, meters.* exclude (meter_id, unit, station_id, is_net_metered)
-    from fits join meters using (meter_id)
-    where fits.period = 'latest'
+    select * from (  -- Selecting again makes the names of the columns distinct.
+        select fits.*, meters.* exclude (meter_id, unit, station_id, is_net_metered)
+        from fits join meters using (meter_id)
+        where fits.period = 'latest'
+    )
     """,
     sources=(FITS, METERS),
 )

@@ -103,7 +103,7 @@ def _trust(meter: Meter) -> str:
         reads += f" ({fit['n_set_aside']:,} more set aside)"
     findings = [f"rests on {reads}"]
     if meter.sides:
-        findings = [f"explains {percent(math.floor(100 * fit['r2']), 0)} of the variation in {reads}"]
+        findings = [f"explains {percent(min(100 * fit['r2'], 99), 0)} of the variation in {reads}"]
     if fit["is_short_record"]:
         findings.append(f"covers only {counted(fit['n_days'], 'day')}")
     if (error := meter.judged["nac_se_percent"]) is not None:

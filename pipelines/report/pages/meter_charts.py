@@ -128,6 +128,9 @@ class MeterCharts:
             (sides[0][is_open], sides[1][is_open]), (0, nac[is_open]), "grey", "Split undetermined", "band"
         )
         low, high = np.array([self.meter.limits("nac", period) for period in fits], dtype=float).T
+        # One wild interval runs off the plot, and does not flatten every bar.
+        reach = np.abs(nac).max() / 2
+        low[low < min(nac.min(), 0) - reach / 4], high[high > max(nac.max(), 0) + reach] = -np.inf, np.inf
         chart.whiskers(at, low, high, "ink thin")
         chart.add("dots", at, nac, "ink small", f"NAC, with its {level(self.confidence)} interval")
         return chart

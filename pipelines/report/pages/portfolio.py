@@ -25,11 +25,12 @@ _FUELS = """
     select fuel, unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
         count(*) filter (is_reliable) as n_reliable, count(*) filter (model = 'mean') as n_flat,
         median(r2) filter (model <> 'mean') as r2, 100 * median(cv_rmse) as cv_rmse_percent, sum(nac) as nac
-    from latest_fits group by all order by n_meters desc, fuel, unit
+    from (from fits where period = 'latest') join (select meter_id, fuel from meters) using (meter_id)
+    group by all order by n_meters desc, fuel, unit
 """
 
 _YEARS = """
-    select fuel, unit, year, n_meters, total, change_percent,
+    select fuel, unit, year, n_meters, total, total_change_percent, median_change_percent,
         quartiles[1] as low, quartiles[2] as median, quartiles[3] as high
     from (
         select fuel, fits.unit, try_cast(period as bigint) as year, count(*) as n_meters, sum(nac) as total,
@@ -40,7 +41,8 @@ _YEARS = """
     ) as years
     left join (
         select fuel as its_fuel, unit as its_unit, year as its_year,
-            100 * sum(change) / nullif(abs(sum(nac_before)), 0) as change_percent
+            100 * sum(change) / nullif(abs(sum(nac_before)), 0) as total_change_percent,
+            median(change_percent) as median_change_percent
         from year_on_year group by all
     ) on (fuel, unit, year) is not distinct from (its_fuel, its_unit, its_year)
     order by fuel, unit, year
@@ -122,7 +124,10 @@ def _year_charts(years: dict[tuple[str, str | None], list[Row]]) -> Iterator[Cha
 
 def _trend(years: list[Row]) -> Floats:
     """The median of the year with most meters, carried both ways for as long as years share meters."""
-    growth, fullest = 1 + column(years, "change_percent") / 100, int(np.argmax(column(years, "n_meters")))
+    growth, fullest = (
+        1 + column(years, "median_change_percent") / 100,
+        int(np.argmax(column(years, "n_meters"))),
+    )
     growth[growth <= 0] = np.nan
     earlier, later = 1 / np.cumprod(growth[fullest:0:-1])[::-1], np.cumprod(growth[fullest + 1 :])
     return np.asarray(years[fullest]["median"] * np.concatenate([earlier, [1.0], later]))

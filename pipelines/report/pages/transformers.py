@@ -1,0 +1,137 @@
+"""The page of transformers and class load curves."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+from pipelines.report.axes import Axis, ClockAxis
+from pipelines.report.chart import SERIES_STYLES, Chart, Shape
+from pipelines.report.edition import Edition
+from pipelines.report.folder import TRANSFORMERS
+from pipelines.report.formats import level
+from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.warehouse.connect import Connection
+
+__all__ = ["class_curves_chart", "transformers_page"]
+
+MOST_SUSPECTS = 100
+MOST_LISTED = 500
+DRAWN_TRANSFORMERS = 5
+
+_TIME_OF_DAY = ClockAxis("Time of day")
+_MIDDLE = "minute + (select interval_minutes / 2 from transformer_fit) as middle"
+
+_CLASSES = """
+    select * from (
+        select class, max(load_kw) as peak_kw, first(minute order by load_kw desc, minute) as peak_minute,
+            24 * avg(load_kw) as daily_kwh
+        from class_curves group by class
+    )
+    join (
+        select class, sum(reported)::bigint as reported, sum(estimated)::bigint as estimated
+        from transformer_classes group by class
+    ) using (class)
+    order by class
+"""
+
+_RANKED = """
+    select transformers.*, rank, reason
+    from transformers left join transformer_suspects using (transformer_id)
+    order by rank, observed_peak_kw desc, transformer_id
+"""
+
+_COUNTS = """
+    select distinct class, reported, estimated, low, high, verdict
+    from transformer_classes join (select transformer_id, verdict from transformers) using (transformer_id)
+    order by all
+"""
+
+_MARKS: dict[str, tuple[Shape, str, str]] = {
+    "ok": ("dots", "blue small", "Not suspect"),
+    "miscount": ("rings", "orange", "Likely miscount"),
+    "unexplained": ("crosses", "vermilion", "Unexplained load"),
+}
+
+
+def transformers_page(edition: Edition) -> str:
+    db = edition.db
+    [fit] = fetch_rows(db, "from transformer_fit")
+    transformers = fetch_rows(db, _RANKED)
+    listed = [row["transformer_id"] for row in transformers[:MOST_LISTED]]
+    counts = "from transformer_classes where transformer_id in (select unnest(?)) order by class"
+    return edition.render(
+        "transformers.html",
+        TRANSFORMERS,
+        fit=fit,
+        classes=fetch_rows(db, _CLASSES),
+        transformers=transformers,
+        verdicts=grouped(transformers, "verdict"),
+        verdict_names={verdict: name for verdict, (_, _, name) in _MARKS.items()},
+        counts=grouped(fetch_rows(db, counts, listed), "transformer_id"),
+        most_suspects=MOST_SUSPECTS,
+        most_listed=MOST_LISTED,
+        class_curves=class_curves_chart(db),
+        peaks=_peaks_chart(transformers),
+        curves=[_curve_chart(db, row) for row in transformers[:DRAWN_TRANSFORMERS]],
+        count_charts=list(_count_charts(db, fit)),
+    )
+
+
+def class_curves_chart(db: Connection) -> Chart | None:
+    classes = grouped(
+        fetch_rows(db, f"select *, {_MIDDLE} from class_curves order by class, minute"), "class"
+    )
+    if not classes:
+        return None
+    [(confidence,)] = db.execute("select confidence from transformer_fit").fetchall()
+    chart = Chart(
+        "A typical customer's day",
+        _TIME_OF_DAY,
+        Axis("Load, kW per customer", including=(0,)),
+        f"Each band is a {level(confidence)} interval for the class's mean at that time.",
+    )
+    for (name, rows), style in zip(classes.items(), cycle(SERIES_STYLES)):
+        chart.band(column(rows, "middle"), column(rows, "low"), column(rows, "high"), style)
+        chart.add("line", column(rows, "middle"), column(rows, "load_kw"), style, name)
+    return chart
+
+
+def _peaks_chart(transformers: list[Row]) -> Chart:
+    chart = Chart(
+        "Peaks of all transformers",
+        Axis("Fitted peak of the mean day, kW"),
+        Axis("Observed peak of the mean day, kW"),
+    )
+    _against_each_other(chart, transformers, "fitted_peak_kw", "observed_peak_kw")
+    return chart
+
+
+def _curve_chart(db: Connection, transformer: Row) -> Chart:
+    name = transformer["transformer_id"]
+    query = f"select *, {_MIDDLE} from transformer_curves where transformer_id = ? order by minute"
+    rows = fetch_rows(db, query, name)
+    title = f"{name}: {_MARKS[transformer['verdict']][2].lower()}"
+    chart = Chart(title, _TIME_OF_DAY, Axis("Mean load, kW", including=(0,)))
+    chart.add("line", column(rows, "middle"), column(rows, "observed_kw"), "blue", "Observed")
+    chart.add("line", column(rows, "middle"), column(rows, "fitted_kw"), "ink thin dashed", "Fitted")
+    return chart
+
+
+def _count_charts(db: Connection, fit: Row) -> Iterator[Chart]:
+    for name, rows in grouped(fetch_rows(db, _COUNTS), "class").items():
+        chart = Chart(
+            name, Axis("Customers reported", is_whole=True), Axis("Customers estimated", is_whole=True)
+        )
+        suspects = [row for row in rows if row["verdict"] == "miscount"]
+        reported, low, high = (column(suspects, name) for name in ("reported", "low", "high"))
+        chart.whiskers(reported, low, high, "orange thin", f"{level(fit['confidence'])} interval")
+        _against_each_other(chart, rows, "reported", "estimated")
+        yield chart
+
+
+def _against_each_other(chart: Chart, rows: list[Row], x: str, y: str) -> None:
+    """Two figures that should be equal, marked by the transformer's verdict."""
+    ends = [pick(row[name] for row in rows for name in (x, y)) for pick in (min, max)]
+    chart.add("line", ends, ends, "grey thin")
+    by_verdict = grouped(rows, "verdict")
+    for verdict, (shape, style, label) in _MARKS.items():
+        chart.add(shape, column(by_verdict[verdict], x), column(by_verdict[verdict], y), style, label)

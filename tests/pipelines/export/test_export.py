@@ -1,0 +1,127 @@
+import csv
+from contextlib import closing
+
+import duckdb
+import openpyxl
+import pytest
+from openpyxl.utils.escape import unescape
+from pyarrow import parquet
+
+from pipelines.cli import main
+from pipelines.export import sources, workbook
+from tests.support import query, run_workspace, synthetic_inputs
+
+NAMES = {"m00": "=1+1", "m01": "007", "m02": "@SUM(A1)", "m03": "-5", "m04": 'Zähler, "a"', "m05": "#N/A!"}
+NOTES = ["bell\x07", "_x0041_", "two\nlines", "x" * 40_000, "#REF!", "+x"]
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    inputs, _ = synthetic_inputs(6)
+    inputs["meters"]["=note"] = "to come"
+    inputs = {name: rows.replace({"meter_id": NAMES}) for name, rows in inputs.items()}
+    workspace = run_workspace(tmp_path_factory.mktemp("it's"), **inputs)
+    with closing(duckdb.connect(workspace.published)) as db:
+        db.executemany(
+            'update meters set "=note" = ? where meter_id = ?', list(zip(NOTES, NAMES.values(), strict=True))
+        )
+        db.execute("update fits set base_load_se = 'inf' where meter_id = '007'")
+    return workspace
+
+
+def export(workspace, *flags):
+    assert main(["export", str(workspace.folder), *flags]) == 0
+    return workspace.out / "export"
+
+
+def csv_rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def sheets(workspace, *flags):
+    book = openpyxl.load_workbook(export(workspace, "--format", "xlsx", *flags) / "prism.xlsx")
+    return {sheet.title: list(sheet.iter_rows()) for sheet in book}
+
+
+def values(sheet):
+    header, *rows = ([cell.value for cell in row] for row in sheet)
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_csv_holds_every_digit_of_every_row_across_batches(workspace, monkeypatch):
+    monkeypatch.setattr(sources, "BATCH_ROWS", 7)
+    rows = csv_rows(export(workspace, "--verbatim") / "fit_residuals.csv")
+    expected = query(
+        workspace, "select meter_id, predicted from fit_residuals order by meter_id, period, start_date"
+    )
+    assert [(row["meter_id"], float(row["predicted"])) for row in rows] == expected
+
+
+def test_csv_text_that_looks_like_a_formula_gains_an_apostrophe(workspace):
+    rows = csv_rows(export(workspace, "--table", "meters") / "meters.csv")
+    assert {row["meter_id"] for row in rows} == {"'=1+1", "007", "'@SUM(A1)", "-5", 'Zähler, "a"', "#N/A!"}
+    assert "'+x" in [row["'=note"] for row in rows]
+
+
+def test_parquet_holds_every_table_as_it_is(workspace):
+    files = list(export(workspace, "--format", "parquet").glob("*.parquet"))
+    assert {"latest_fits", "fits", "reads", "savings"} < {path.stem for path in files}
+    assert not {"stages", "savings_history", "compared_savings"} & {path.stem for path in files}
+    for path in files:
+        rows = [tuple(row.values()) for row in parquet.read_table(path).to_pylist()]
+        assert sorted(map(repr, rows)) == sorted(map(repr, query(workspace, f"from {path.stem}"))), path.stem
+
+
+def test_a_workbook_has_no_formula_and_keeps_ids_as_text(workspace):
+    book = sheets(workspace)
+    assert not {"f", "e"} & {cell.data_type for sheet in book.values() for row in sheet for cell in row}
+    fits = {row["meter_id"]: row for row in values(book["latest_fits"])}
+    nac = dict(query(workspace, "select meter_id, nac from latest_fits"))
+    assert {name: row["nac"] for name, row in fits.items()} == pytest.approx(nac, rel=1e-14)
+    assert fits["007"]["base_load_se"] == "inf"
+
+
+def test_a_workbook_names_the_tables_that_it_leaves_out(workspace, capsys):
+    book = sheets(workspace)
+    notes = {row["table"]: row["note"] for row in values(book["contents"])}
+    assert "reads" not in book
+    assert notes["reads"] == "left out: ask for it with --table reads"
+    assert "Left out unless named with --table: reads" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("sheet_rows", "n_sheets"), [(73, 1), (72, 2), (25, 3)])
+def test_a_table_too_long_for_a_sheet_goes_on_to_others(workspace, monkeypatch, capsys, sheet_rows, n_sheets):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", sheet_rows)
+    parts = [
+        sheet for name, sheet in sheets(workspace, "--table", "reads").items() if name.startswith("reads")
+    ]
+    assert len(parts) == n_sheets
+    assert max(map(len, parts)) <= sheet_rows
+    assert [(row["usage"],) for part in parts for row in values(part)] == query(
+        workspace, "select usage from reads"
+    )
+    assert (f"split over {n_sheets} sheets" in capsys.readouterr().out) == (n_sheets > 1)
+
+
+def test_odd_text_survives_a_workbook_and_a_cut_cell_says_so(workspace, capsys):
+    rows = values(sheets(workspace, "--table", "meters")["meters"])
+    notes = {row["meter_id"]: unescape(row["=note"]) for row in rows}
+    assert notes.pop("-5").endswith("[cut: too long for a cell]")
+    assert notes == {name: note for name, note in zip(NAMES.values(), NOTES, strict=True) if name != "-5"}
+    assert "cells cut at 32,767 characters: 1" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("fit", "did you mean fits?"), ("../x", "choose from attrition")]
+)
+def test_an_unknown_table_is_a_wrong_call(workspace, capsys, name, advice):
+    assert main(["export", str(workspace.folder), "--table", name]) == 2
+    assert advice in capsys.readouterr().err
+
+
+def test_a_file_that_cannot_be_replaced_is_a_clear_error_that_leaves_no_draft(workspace, capsys):
+    (workspace.out / "export" / "savings_history.csv").mkdir(parents=True)
+    assert main(["export", str(workspace.folder), "--table", "savings_history"]) == 1
+    assert "savings_history.csv cannot be written" in capsys.readouterr().err
+    assert list((workspace.out / "export").glob(".*")) == []

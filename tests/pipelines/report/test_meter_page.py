@@ -1,0 +1,102 @@
+from contextlib import closing
+
+import duckdb
+import numpy as np
+import pytest
+
+from pipelines.cli import main
+from pipelines.report.pages.meter_charts import correlogram
+from tests.pipelines.report.pages import charts_of, mark, meter_text
+from tests.support import query, run_workspace, synthetic_inputs
+
+LATEST = "from fits where meter_id = ? and period = 'latest'"
+
+
+def test_the_sentences_give_the_published_figures(awkward):
+    [(nac, share, ref_f)] = query(awkward, f"select nac, nac_heating / nac, heating_ref_f {LATEST}", "m12")
+    text = meter_text(awkward, "m12")
+    assert f"uses about {nac:,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
+    assert "The fit is reliable" in text
+
+
+@pytest.mark.parametrize(
+    ("meter_id", "words"),
+    [
+        ("m25", "uses about 1,096 kWh, with no part that is put down to the weather"),
+        ("m28", "exports a net"),
+        ("m29", "have no fit: too few reads"),
+        ("m24", "(1 more set aside)"),
+        ("m09", "The meter has no savings"),
+    ],
+)
+def test_an_unusual_meter_is_put_in_words(awkward, meter_id, words):
+    assert words in meter_text(awkward, meter_id)
+
+
+def test_celsius_converts_temperatures_and_slopes(copy):
+    copy.settings_file.write_text('[report]\ntemperature_unit = "C"\nmeter_pages = 0')
+    assert main(["report", str(copy.folder), "--meter", "m12"]) == 0
+    [(slope, ref_f)] = query(copy, f"select heating_slope, heating_ref_f {LATEST}", "m12")
+    text = meter_text(copy, "m12")
+    assert f"Heating slope {slope * 9 / 5:#.3g} " in text
+    assert f"Heating reference {(ref_f - 32) * 5 / 9:.1f} " in text
+    assert "°F" not in text
+    in_f, in_c = (charts_of(copy, "m12", temperature_unit=unit) for unit in "FC")
+    for chart in (lambda charts: charts.against_temperature(), lambda charts: next(charts.profiles())):
+        for mark_f, mark_c in zip(chart(in_f).marks, chart(in_c).marks, strict=True):
+            assert mark_c.x == pytest.approx((mark_f.x - 32) * 5 / 9, nan_ok=True)
+
+
+def test_every_read_is_drawn_once_under_its_weight(demo):
+    sql = """
+        select count(*) filter (weight = 1), count(*) filter (weight < 1)
+        from fit_residuals where meter_id = 'office001-electricity' and period = 'latest'
+    """
+    chart = charts_of(demo, "office001-electricity").over_time()
+    assert [(len(mark(chart, "Read").x), len(mark(chart, "Down-weighted").x))] == query(demo, sql)
+
+
+def test_a_wild_read_is_marked_and_does_not_flatten_the_rest(awkward):
+    charts = charts_of(awkward, "m24")
+    chart = charts.over_time()
+    assert len(mark(chart, "Set aside, off the scale").x) == 1
+    assert chart.y_scale.high < charts.use.max() / 3
+
+
+def test_the_parts_of_nac_stack_up_to_it(demo):
+    chart = charts_of(demo, "office001-electricity").nac_split()
+    nac = query(demo, "select nac from fits where meter_id = 'office001-electricity' order by period")
+    assert mark(chart, "Cooling").y[2::5] == pytest.approx(np.ravel(nac))
+
+
+def test_only_daily_meters_have_a_correlogram(demo):
+    assert charts_of(demo, "office001-electricity").correlogram() is not None
+    assert charts_of(demo, "home001-gas").correlogram() is None
+
+
+def test_the_correlogram_keeps_lags_true_across_missing_days():
+    day = np.delete(np.arange(700.0), np.arange(3, 700, 50))
+    assert correlogram(day, (day % 7 == 0).astype(float))[[6, 13]] == pytest.approx(1, abs=0.05)
+
+
+def test_a_model_that_this_release_would_not_fit_is_not_drawn(copy):
+    assert mark(charts_of(copy, "m12").against_temperature(), "Model")
+    with closing(duckdb.connect(copy.published)) as db:
+        db.execute("update fit_residuals set predicted = 1.01 * predicted")
+    charts = charts_of(copy, "m12")
+    assert "Model" not in [each.label for each in charts.against_temperature().marks]
+    assert "another release" in charts.against_temperature().caption
+    assert list(charts.profiles()) == []
+
+
+@pytest.mark.parametrize("form", ["mean", "2p", "4p"])
+def test_the_page_follows_the_settings_of_the_run_and_not_todays(tmp_path, form):
+    inputs, _ = synthetic_inputs(2)
+    inputs["reads"]["<b>shifts"] = np.random.default_rng(0).uniform(10, 20, len(inputs["reads"]))
+    settings = f'[fit]\nmodel = "{form}"\nconfidence = 0.8\ndrivers = ["<b>shifts"]'
+    workspace = run_workspace(tmp_path, settings, **inputs)
+    workspace.settings_file.write_text('[fit]\nmodel = "cdd"')
+    assert main(["report", str(tmp_path)]) == 0
+    text = meter_text(workspace, "m00")
+    assert all(words in text for words in ("80% interval", "<b>shifts", "drivers at their means"))
+    assert ("Profile of the change point" in text) == (form == "4p")

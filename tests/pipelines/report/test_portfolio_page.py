@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from pipelines.cli import main
+from pipelines.report.pages import meter_list
+from pipelines.report.pages.portfolio import r2_chart
+from tests.pipelines.report.pages import edition_of, text_of
+from tests.support import query
+
+
+def test_the_headline_counts_are_the_published_ones(awkward):
+    sql = "select count(*), count(model), count(*) filter (is_reliable) from fits where period = 'latest'"
+    [(n, n_fitted, n_reliable)] = query(awkward, sql)
+    assert n > n_fitted
+    lead = (
+        f"Of {n} meters, {n_fitted} have a fit for the latest twelve months, and {n_reliable} a reliable one."
+    )
+    assert lead in text_of(awkward.out / "report" / "index.html")
+
+
+def test_the_change_in_a_year_counts_only_meters_that_have_both_years(demo):
+    sql = "select meter_id, nac from fits where unit = 'therms' and period = ?"
+    before, after = (dict(query(demo, sql, year)) for year in ("2024", "2025"))
+    assert len(after) < len(before)
+    change = f"{sum(after.values()) / sum(before[name] for name in after) - 1:+.1%}".replace(
+        "-", "\N{MINUS SIGN}"
+    )
+    assert f"2025 {len(after)} {sum(after.values()):,.0f} {change}" in text_of(
+        demo.out / "report" / "index.html"
+    )
+
+
+def test_the_histogram_is_numpys(demo):
+    r2 = np.ravel(query(demo, "select r2 from fits where period = 'latest' and model <> 'mean'"))
+    with edition_of(demo) as edition:
+        assert r2_chart(edition.db).marks[0].y[2::5] == pytest.approx(np.histogram(r2, 40, (0, 1))[0])
+
+
+def test_a_list_that_is_too_long_says_that_it_is_cut(copy, monkeypatch):
+    monkeypatch.setattr(meter_list, "MOST_METERS", 12)
+    copy.settings_file.write_text("[report]\nmeter_pages = 0")
+    assert main(["report", str(copy.folder)]) == 0
+    assert "This list holds 12 of the 40 meters" in text_of(copy.out / "report" / "index.html")
+
+
+def test_the_demo_is_called_synthetic_on_every_page(demo):
+    assert all("(synthetic data)" in text_of(page) for page in (demo.out / "report").rglob("*.html"))
+
+
+def test_real_deliveries_and_bills_all_get_their_model_drawn(shared_data, tmp_path):
+    place = [str(shared_data / "oil_and_gas_homes"), "--out", str(tmp_path)]
+    assert main(["run", *place]) == main(["report", *place]) == 0
+    texts = [text_of(page) for page in (tmp_path / "report" / "meters").iterdir()]
+    assert len(texts) == 15
+    assert all("Use against temperature" in text and "another release" not in text for text in texts)
