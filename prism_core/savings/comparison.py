@@ -1,7 +1,7 @@
 """Chooses the meters with no project that are analysed over the participants' dates.
 
 They serve twice: each participant's nearest ones give net savings, and a wider circle calibrates its
-interval. Participants with the same dates, fuel and unit form a cohort, and share those analyses.
+interval. Participants with the same dates, fuel and unit form a cohort, and share that circle.
 """
 
 from dataclasses import dataclass
@@ -54,10 +54,19 @@ class Tier(IntEnum):
 
 @dataclass(frozen=True)
 class Matches(Columns):
-    """Pairs of a participant and an analysis of one of its comparison meters."""
+    """Pairs of a participant and a comparison meter, which is analysed over that participant's own dates."""
 
     participant: Ints
-    analysis: Ints
+    analyses: Analyses
+
+
+@dataclass(frozen=True)
+class Calibrators(Columns):
+    """Meters that calibrate a cohort's intervals, with their ``Tier``, analysed over the cohort's dates."""
+
+    cohort: Ints
+    tier: Ints
+    analyses: Analyses
 
 
 @dataclass(frozen=True)
@@ -65,19 +74,15 @@ class ComparisonPlan:
     """The analyses to run on meters with no project.
 
     Attributes:
-        analyses: The meters and their windows.
-        cohort: Per analysis, the cohort whose dates it has.
-        tier: Per analysis, its ``Tier``.
-        participant_cohort: Per participant, its cohort.
         matches: Each participant's comparison meters.
+        calibrators: Each cohort's calibration meters, in order of cohort.
+        cohort: Per participant, its cohort.
         fate: Per meter of the portfolio, its ``Fate`` before any fit is made.
     """
 
-    analyses: Analyses
-    cohort: Ints
-    tier: Ints
-    participant_cohort: Ints
     matches: Matches
+    calibrators: Calibrators
+    cohort: Ints
     fate: Ints
 
 
@@ -111,7 +116,7 @@ def covered_days(participants: Analyses, options: SavingsOptions) -> Ints:
     return np.where(is_whole, options.reporting_days, reach_days)
 
 
-def codes(*labels: Texts) -> Ints:
+def _codes(*labels: Texts) -> Ints:
     """A number for each distinct combination of labels."""
     known: dict[tuple[str, ...], int] = {}
     return np.array([known.setdefault(row, len(known)) for row in zip(*labels, strict=True)], dtype=np.int64)
@@ -130,66 +135,39 @@ def plan_comparison(
             ``other_fuel_or_unit`` if nothing does.
         options: The settings.
     """
-    meters = portfolio.meters
-    fuel, kind = codes(meters.fuel), codes(meters.fuel, meters.unit)
+    pool, station = _Pool(portfolio, barred, options), portfolio.reads.station
     reporting_days = covered_days(participants, options)
-    participant_cohort = _cohorts(works, reporting_days, kind[works.meter])
-    participant_profiles = profiles(portfolio, participants)
-    pool = _Pool(portfolio, options, barred.copy())
-    is_free = barred[pool.order] != Fate.shares_building
-    is_listed = barred[pool.order] == Fate.other_fuel_or_unit
-    pool_fuel, pool_kind = fuel[pool.order], kind[pool.order]
+    cohorts = _cohorts(works, reporting_days, pool.kind[works.meter])
+    participant_profiles, needed = profiles(portfolio, participants), meters_needed(options)
 
     nothing = np.zeros(0, dtype=np.int64)
-    chosen, cohorts, tiers, matches = (
-        [participants[nothing]],
-        [nothing],
-        [nothing],
-        [Matches(nothing, nothing)],
-    )
-    n_chosen, needed = 0, meters_needed(options)
-    for cohort in range(participant_cohort.max(initial=-1) + 1):
-        members = np.flatnonzero(participant_cohort == cohort)
-        first, like = works.meter[members[0]], participant_profiles[members]
-        dates = (
-            _middle(works.start_day[members]),
-            _middle(works.end_day[members]),
-            _middle(reporting_days[members]),
-        )
-        is_comparison, is_same_fuel = is_listed & (pool_kind == kind[first]), pool_fuel == fuel[first]
-        admitted = (is_comparison, is_free & is_same_fuel & ~is_comparison, is_free & ~is_same_fuel)
+    calibrators, pairs = [Calibrators(nothing, nothing, participants[nothing])], [(nothing, nothing)]
+    for cohort in np.unique(cohorts):
+        members = np.flatnonzero(cohorts == cohort)
+        own, like = works[members], participant_profiles[members]
+        dates = _middle(own.start_day), _middle(own.end_day), _middle(reporting_days[members])
         n_found = 0
         for tier in Tier:
-            wanted = max(_CANDIDATES, _CANDIDATES_PER_PARTICIPANT * len(members))
-            candidates = pool.eligible(pool.order[admitted[tier]], dates, wanted, tier)
+            candidates = pool.candidates(own.meter, dates, tier, cohort)
             described = profiles(portfolio, candidates)
-            picked = neighbourhood(like, described, max(CALIBRATION_METERS, 2 * needed))
             if tier == Tier.comparison:
-                stations = portfolio.reads.station
                 member, found = match(
-                    like,
-                    stations[works.meter[members]],
-                    described,
-                    stations[candidates.meter],
-                    options.matches,
+                    like, station[own.meter], described, station[candidates.meter], options.matches
                 )
-                picked = np.union1d(picked, found)
-                analysis = n_chosen + np.searchsorted(picked, found)
-                matches.append(Matches(members[member], analysis))
-            chosen.append(candidates[picked])
-            cohorts.append(np.full(len(picked), cohort))
-            tiers.append(np.full(len(picked), tier))
-            n_chosen, n_found = n_chosen + len(picked), n_found + len(picked)
+                pairs.append((members[member], candidates.meter[found]))
+            picked = candidates[neighbourhood(like, described, max(CALIBRATION_METERS, 2 * needed))]
+            calibrators.append(Calibrators(np.full(len(picked), cohort), np.full(len(picked), tier), picked))
+            n_found += len(picked)
             if n_found >= 2 * needed:  # The surplus allows for fits that fail.
                 break
-    return ComparisonPlan(
-        analyses=Analyses.concatenate(chosen),
-        cohort=np.concatenate(cohorts),
-        tier=np.concatenate(tiers),
-        participant_cohort=participant_cohort,
-        matches=Matches.concatenate(matches),
-        fate=pool.fate,
-    )
+
+    participant, meter = map(np.concatenate, zip(*pairs, strict=True))
+    own, days = works[participant], reporting_days[participant]
+    analyses = portfolio.analyses(meter, own.start_day, own.end_day, options.baseline_days, days)
+    matches = Matches(participant, analyses)[
+        stand_in_fate(portfolio, analyses, days, options) == Fate.not_matched
+    ]
+    return ComparisonPlan(matches, Calibrators.concatenate(calibrators), cohorts, pool.fate)
 
 
 def _cohorts(works: Projects, reporting_days: Ints, kind: Ints) -> Ints:
@@ -209,27 +187,33 @@ def _middle(days: Ints) -> int:
 class _Pool:
     """The meters in a seeded order, so that a large pool is sampled by taking the first that qualify."""
 
-    def __init__(self, portfolio: Portfolio, options: SavingsOptions, fate: Ints) -> None:
-        self._portfolio, self._options, self.fate = portfolio, options, fate
-        self.order = np.argsort(
-            [seed_of(f"{options.seed} {name}") for name in portfolio.meters.name], kind="stable"
-        )
+    def __init__(self, portfolio: Portfolio, barred: Ints, options: SavingsOptions) -> None:
+        meters = portfolio.meters
+        self._portfolio, self._options, self.fate = portfolio, options, barred.copy()
+        self._fuel, self.kind = _codes(meters.fuel), _codes(meters.fuel, meters.unit)
+        self._is_listed = barred == Fate.other_fuel_or_unit
+        order = np.argsort([seed_of(f"{options.seed} {name}") for name in meters.name], kind="stable")
+        self._order = order[barred[order] != Fate.shares_building]
 
-    def eligible(self, meters: Ints, dates: tuple[int, int, int], wanted: int, tier: Tier) -> Analyses:
-        """At least ``wanted`` meters, or all, with the reads for these dates and no project in them."""
+    def candidates(self, members: Ints, dates: tuple[int, int, int], tier: Tier, cohort: int) -> Analyses:
+        """Plenty of a tier's meters, or all, that have the reads for these dates and no project in them."""
         portfolio, options = self._portfolio, self._options
         works_start, works_end, reporting_days = dates
+        is_comparison = self._is_listed & (self.kind == self.kind[members[0]])
+        is_same_fuel = self._fuel == self._fuel[members[0]]
+        is_admitted = (is_comparison, is_same_fuel & ~is_comparison, ~is_same_fuel)[tier]
+        # Cohorts start at different places in a large pool, so that together they draw on all of it.
+        waiting = np.roll(self._order[is_admitted[self._order]], -cohort * _CANDIDATES)
+        wanted = max(_CANDIDATES, _CANDIDATES_PER_PARTICIPANT * len(members))
         found: list[Analyses] = []
-        seen = 0
-        while not found or (seen < len(meters) and sum(map(len, found)) < wanted):
-            meter = meters[seen : seen + wanted]
+        while not found or (len(waiting) and sum(map(len, found)) < wanted):
+            meter, waiting = np.sort(waiting[:wanted]), waiting[wanted:]
             start, end = np.full(len(meter), works_start), np.full(len(meter), works_end)
             analyses = portfolio.analyses(meter, start, end, options.baseline_days, reporting_days)
             fate = stand_in_fate(portfolio, analyses, reporting_days, options)
+            found.append(analyses[fate == Fate.not_matched])
             if tier == Tier.comparison:
                 self.fate[meter] = np.maximum(self.fate[meter], fate)
-            found.append(analyses[fate == Fate.not_matched])
-            seen += wanted
         if tier == Tier.comparison:
-            self.fate[meters[seen:]] = Fate.not_matched
+            self.fate[waiting] = Fate.not_matched
         return Analyses.concatenate(found)

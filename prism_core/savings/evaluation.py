@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prism_core.arrays import Ints
+from prism_core.arrays import Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions
 from prism_core.savings.calibration import Calibration, meters_needed, scores
@@ -113,15 +113,16 @@ def _stand_ins(
 ) -> tuple[Placebos, Calibration, Ints]:
     """Analyses the meters with no project, and the participants' earlier years where those are lacking."""
     portfolio, options = workers.portfolio, workers.options
-    compared = workers.measure(plan.analyses)
+    both = workers.measure(Analyses.concatenate([plan.matches.analyses, plan.calibrators.analyses]))
+    is_match = np.arange(len(both)) < len(plan.matches)
+    compared, calibration = both[is_match], _calibrate(plan, scores(both[~is_match]), options)
     # One slipped decimal point in a comparison meter's bill would otherwise be paid to the program.
     reached = np.select(
         [~compared.is_fitted, compared.has_spike], [Fate.not_fitted, Fate.implausible_read], Fate.included
     )
-    matches = plan.matches[reached[plan.matches.analysis] == Fate.included]
+    matches, compared = plan.matches[reached == Fate.included], compared[reached == Fate.included]
     fate = plan.fate.copy()
-    np.maximum.at(fate, plan.analyses.meter[plan.matches.analysis], reached[plan.matches.analysis])
-    calibration = _calibrate(plan, compared, options)
+    np.maximum.at(fate, plan.matches.analyses.meter, reached)
 
     is_matched = np.isin(np.arange(len(participants)), matches.participant)
     history = plan_earlier_years(
@@ -131,8 +132,8 @@ def _stand_ins(
     history, earlier = history[earlier.is_fitted], earlier[earlier.is_fitted]
     calibration.fill(~calibration.is_calibrated, "earlier_years", scores(earlier), options)
 
-    meter = np.concatenate([plan.analyses.meter[matches.analysis], history.analyses.meter])
-    found = Measured.concatenate([compared[matches.analysis], earlier])
+    meter = np.concatenate([matches.analyses.meter, history.analyses.meter])
+    found = Measured.concatenate([compared, earlier])
     placebos = Placebos(
         participant=np.concatenate([matches.participant, history.participant]),
         meter=meter,
@@ -142,22 +143,21 @@ def _stand_ins(
     return placebos, calibration, fate
 
 
-def _calibrate(plan: ComparisonPlan, compared: Measured, options: SavingsOptions) -> Calibration:
+def _calibrate(plan: ComparisonPlan, score: Floats, options: SavingsOptions) -> Calibration:
     """Each cohort's multipliers, from as few tiers of other meters as are enough."""
-    calibration, score = Calibration.none(len(plan.participant_cohort)), scores(compared)
-    for cohort in np.unique(plan.participant_cohort):
-        own = slice(*np.searchsorted(plan.cohort, [cohort, cohort + 1]))
+    calibration, needed = Calibration.none(len(plan.cohort)), meters_needed(options)
+    calibrators, score = plan.calibrators[np.isfinite(score)], score[np.isfinite(score)]
+    for cohort in np.unique(plan.cohort):
+        own = slice(*np.searchsorted(calibrators.cohort, [cohort, cohort + 1]))
         for tier in Tier:
-            found = score[own][(plan.tier[own] <= tier) & np.isfinite(score[own])]
-            if len(found) >= meters_needed(options):
+            if len(found := score[own][calibrators.tier[own] <= tier]) >= needed:
                 source = "all_fuels" if tier == Tier.other_fuels else "same_fuel"
-                calibration.fill(plan.participant_cohort == cohort, source, found, options)
+                calibration.fill(plan.cohort == cohort, source, found, options)
                 break
     # Where each date has few meters but all the dates together have enough, each meter lends one error.
-    has_score = np.isfinite(score)
-    _, first = np.unique(plan.analyses.meter[has_score], return_index=True)
-    if len(first) >= meters_needed(options):
-        calibration.fill(~calibration.is_calibrated, "all_dates", score[has_score][first], options)
+    _, first = np.unique(calibrators.analyses.meter, return_index=True)
+    if len(first) >= needed:
+        calibration.fill(~calibration.is_calibrated, "all_dates", score[first], options)
     return calibration
 
 
