@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipelines.errors import InputError
 
-__all__ = ["find_files", "stem"]
+__all__ = ["find_files", "name_ranks", "stem"]
 
 _CLUTTER = re.compile(r"\..*|~\$.*|#.*#|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.I | re.S)
 _FORMAT_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|pq|xml|dly))?(\.gz)?$", re.I)
@@ -35,6 +35,17 @@ def stem(name: str) -> str:
     """A file's name without its folder and format: the id of a meter that the file does not name."""
     base = Path(name).name
     return _FORMAT_SUFFIX.sub("", base, count=1).strip() or base
+
+
+def name_ranks(names: list[str]) -> list[int]:
+    """Each name's place as a file manager sorts them: gas.csv, gas (2).csv, gas (10).csv."""
+
+    def key(name: str) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", _FORMAT_SUFFIX.sub("", name, count=1).casefold())
+        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+    ranks = {name: rank for rank, name in enumerate(sorted(names, key=key))}
+    return [ranks[name] for name in names]
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -84,6 +84,9 @@ def read_transformer_loads(table: Table) -> Reading:
     if clock := next((moments for moments in found.values() if not moments.has_days), None):
         stamp = stamp.at(clock)
     table.require(stamp)
+    if "end" in stamp.columns and table.options.interval_stamps is None and table.n_rows:
+        message = f'if {quoted(table.label("end"))} marks the ends of intervals, set interval_stamps = "end"'
+        table.ledger.remark(0, "end_stamps", "flagged", f"{message} under [inputs]")
     stated = table.qualifier("load_kw")
     unit = known_unit(stated) if stated else "kW"
     if unit not in KILOWATTS:

@@ -234,7 +234,7 @@ class Table:
 
     def finish(self, kind: str, columns: Mapping[str, Any]) -> Reading:
         """The tidy table of the rows that are left, and the account of the others."""
-        issues, n_rows = self.ledger.close(columns.get("meter_id"))
+        issues, n_rows = self.ledger.close(columns.get("meter_id", columns.get("transformer_id")))
         rows = tidy_table(kind, {"line": self.grid.lines, **columns}, self.ledger.keep)
         return Reading(rows, issues, tuple(dict.fromkeys(self.notes)), n_rows)
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.dates import SECONDS_PER_DAY
+from pipelines.readers.files import name_ranks
 from pipelines.readers.moments import as_dates
 from pipelines.readers.schemas import ISSUES, tidy_table
 
@@ -121,16 +122,11 @@ class Origin:
         table = self.table
         midnights = pc.multiply(table["end_date"].cast(pa.int32()).cast(pa.int64()), SECONDS_PER_DAY)
         time = pc.coalesce(table["timestamp"].cast(pa.timestamp("s")).cast(pa.int64()), midnights).to_numpy()
-        # A meter's most current file is the one that reaches latest, and then the one whose name sorts last.
-        pairs, pair = np.unique(
-            self._meter.astype(np.int64) * len(self.files) + self.file, return_inverse=True
+        value = table["usage"].to_numpy()
+        source = _rank_sources(
+            self._meter, np.array(name_ranks(self.files.to_pylist()), int)[self.file], time, value
         )
-        reach = np.full(len(pairs), np.iinfo(np.int64).min)
-        np.maximum.at(reach, pair, time)
-        rank = np.argsort(np.lexsort((pairs, reach, pairs // max(len(self.files), 1)))).astype(np.int32)
-        reads = Reads(
-            self, np.arange(len(table)), self._meter, rank[pair], time, table["usage"].to_numpy(), self._unit
-        )
+        reads = Reads(self, np.arange(len(table)), self._meter, source, time, value, self._unit)
         return _without_cancelled(reads)
 
     def report(self, rows: np.ndarray, code: str, action: str, message: str | Sequence[str]) -> None:
@@ -173,6 +169,27 @@ def ends_run(*keys: np.ndarray) -> np.ndarray:
 def runs(*keys: np.ndarray) -> np.ndarray:
     """A number for each run of equal keys, from 0."""
     return np.asarray(np.cumsum(starts_run(*keys)) - 1)
+
+
+def _rank_sources(
+    meter: np.ndarray, name_rank: np.ndarray, time: np.ndarray, value: np.ndarray
+) -> np.ndarray:
+    """A number for each row's meter and file, rising from the meter's least current file to its most.
+
+    As for bills, a file of only corrections wins, then the one that reaches latest, then the last name.
+    """
+    pairs, pair = np.unique((meter.astype(np.int64) << 32) + name_rank, return_inverse=True)
+    if starts_run(pairs >> 32).all():
+        return pair.astype(np.int32)
+    reach = np.full(len(pairs), np.iinfo(np.int64).min)
+    np.maximum.at(reach, pair, time)
+    order = np.lexsort((name_rank, time, meter))
+    original = order[starts_run(meter[order], time[order])][runs(meter[order], time[order])]
+    amends = (name_rank[order] > name_rank[original]) & (value[order] != value[original])
+    is_correction = np.bincount(pair[order], ~amends) == 0
+    return np.asarray(
+        np.argsort(np.lexsort((pairs, reach * ~is_correction, is_correction, pairs >> 32)))[pair], np.int32
+    )
 
 
 def _without_cancelled(reads: Reads) -> Reads:

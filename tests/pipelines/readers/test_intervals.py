@@ -141,6 +141,11 @@ def test_the_download_that_reaches_later_corrects_the_other(tmp_path):
     assert set(values(issues, "file", "code")) == {("1.csv", "conflict")}
 
 
+def test_a_file_of_nothing_but_corrections_wins_though_it_ends_sooner(tmp_path):
+    days, _ = periods(tmp_path, hourly("2021-06-01", 3), hourly("2021-06-02", 1, usage=2))
+    assert values(days, "usage") == [24, 48, 24]
+
+
 def test_average_power_becomes_energy(tmp_path):
     days, _ = periods(tmp_path, hourly("2021-06-01", 1, minutes=15, usage=2).replace("usage", "kW"))
     assert values(days, "usage", "unit") == [(48, "kWh")]

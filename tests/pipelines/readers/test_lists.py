@@ -81,6 +81,15 @@ def test_transformer_loads_keep_their_clock_time_and_are_in_kilowatts(tmp_path):
         read(tmp_path, content.replace("MW", "kWh"), "transformer_loads")
 
 
+def test_a_transformers_issues_name_it(tmp_path):
+    reading = read(
+        tmp_path,
+        "transformer_id,Interval End,kW\nt,2020-01-15 00:15,1\nu,2020-01-15 00:15,x\n",
+        "transformer_loads",
+    )
+    assert values(reading.issues, "meter_id", "code") == [("t", "end_stamps"), ("u", "bad_number")]
+
+
 def test_an_input_is_its_file_in_any_format_and_all_below_its_folder(tmp_path):
     wanted = ["Reads.XLSX", "reads.csv.gz", "reads.xls", "reads/2020/a b.csv", "reads/notes.pdf"]
     others = [
