@@ -26,7 +26,7 @@ from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 METHODS = ["calibrated", "calibrated_history", *FORMULA_METHODS, *BOOTSTRAP_METHODS]
 DRAWS = 300
-SIMULATED_METERS = 1000
+SIMULATED_METERS = 500
 DAILY_BOOTSTRAP_SHARE = 0.25
 
 

@@ -1,8 +1,7 @@
 """Makes one run of an evaluation, and adds its rows to the history tables."""
 
 import json
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -13,11 +12,12 @@ from pipelines.evaluations.meter_rows import meter_tables
 from pipelines.evaluations.program_rows import fate_tables, program_tables
 from pipelines.evaluations.requests import Request
 from pipelines.fitting.work import prepare_kernels
-from pipelines.run import log, utc_now
-from pipelines.step import PROGRESS_SECONDS, Step
+from pipelines.run import utc_now
+from pipelines.step import Step
 from pipelines.tables import evaluations as tables
 from pipelines.version import build_version
 from prism_core.savings import Evaluation, Fate, evaluate_program
+from prism_core.savings.shards import Shards
 
 __all__ = ["add_run"]
 
@@ -61,13 +61,11 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
 
 
 def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
-    def map_shards(task: Callable[..., Any], shards: Iterable[Any]) -> Iterator[Any]:
-        said_at = time.monotonic()
-        for done, result in enumerate(step.pool.map(task, ((shard,) for shard in shards)), 1):
-            if time.monotonic() - said_at > PROGRESS_SECONDS:
-                log.info(f"  evaluation {request.name!r}: {done:,} shards done")
-                said_at = time.monotonic()
-            yield result
+    groups = iter(("participants", "comparison meters", "earlier years"))
+
+    def map_shards(task: Callable[..., Any], shards: Shards) -> Iterator[Any]:
+        results = step.pool.map(task, ((shard,) for shard in shards))
+        return step.progress(results, len(shards), f"the {next(groups, 'meters')} of {request.name!r}")
 
     prepare_kernels(step)
     return evaluate_program(

@@ -1,6 +1,5 @@
 """An evaluation's reasons, notes and flags, in the words that the tables give them."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,13 +24,15 @@ __all__ = [
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 
-WARNED_FLAGS = (
-    "weather_outside_baseline",
-    "baseline_step_change",
-    "reporting_step_change",
-    "implausible_read",
-    "other_project",
-)
+_SHOWN_METERS = 3
+
+WARNED_FLAGS = {
+    "weather_outside_baseline": "the reporting weather lies outside the baseline's",
+    "baseline_step_change": "no event explains a step in baseline use",
+    "reporting_step_change": "no event explains a step in reporting use",
+    "implausible_read": "savings rest on a read that is probably mistyped",
+    "other_project": "savings may be shared with another program",
+}
 """The flags that also show in the run's summary and in ``data_issues``."""
 
 PARTICIPANT_RULES = {
@@ -188,6 +189,14 @@ def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -
         yield f"no savings for {n_enrolled - len(savings):,} of {n_enrolled:,} meters; see reason in savings"
     if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
         yield f"{n_plain:,} of {len(savings):,} intervals fell back on ols, which {_NO_DRIFT}"
-    counts = Counter(flag.code for flag in flags)
-    if found := [f"{counts[code]:,} {code}" for code in WARNED_FLAGS if counts[code]]:
-        yield f"see savings_flags for {', '.join(found)}"
+    names = evaluation.meters.name
+    for code, finding in WARNED_FLAGS.items():
+        if flagged := [names[savings.meter[flag.participant]] for flag in flags if flag.code == code]:
+            yield f"{finding} for {_some(flagged)}; see savings_flags"
+    if dropped := list(names[evaluation.fate == Fate.implausible_read]):
+        yield f"the comparison group leaves out {_some(dropped)}, for a read that is probably mistyped"
+
+
+def _some(names: list[str]) -> str:
+    shown = ", ".join(names[:_SHOWN_METERS])
+    return shown if len(names) <= _SHOWN_METERS else f"{shown} and {len(names) - _SHOWN_METERS:,} more"

@@ -13,10 +13,29 @@ from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import Examined, examine
 from prism_core.savings.portfolio import Analyses, Periods, Portfolio
 
-Map: TypeAlias = Callable[[Callable[[Periods], Any], Iterable[Periods]], Iterable[Any]]
-
 _DRAWS_PER_FIT = 50
 """Bootstrap draws that cost about as much as one full fit. Shards are made smaller in proportion."""
+
+
+class Shards:
+    """Analyses in pieces of about ``reads`` baseline reads, each gathered only when its turn comes.
+
+    There is always one, so that an empty result has its columns.
+    """
+
+    def __init__(self, portfolio: Portfolio, analyses: Analyses, reads: int) -> None:
+        self._portfolio, self._analyses = portfolio, analyses
+        shard = np.cumsum(analyses.baseline.stop - analyses.baseline.first) // max(reads, 1)
+        self._rows = np.split(np.arange(len(analyses)), np.flatnonzero(np.diff(shard)) + 1)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Periods]:
+        return (self._portfolio.periods(self._analyses[rows]) for rows in self._rows)
+
+
+Map: TypeAlias = Callable[[Callable[[Periods], Any], Shards], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -42,18 +61,12 @@ class Workers:
         ]
         _, distinct, place = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
         task = partial(measure, fit_options=self.fit_options, options=self.options)
-        shards = self.map_shards(task, self._shards(analyses[distinct], self.shard_reads))
+        shards = self.map_shards(task, Shards(self.portfolio, analyses[distinct], self.shard_reads))
         return Measured.concatenate(list(shards))[place.ravel()]
 
     def examine(self, analyses: Analyses) -> Examined:
         """Everything about participants."""
         draws = len(self.options.bootstrap_methods) * self.options.bootstrap_draws
         task = partial(examine, fit_options=self.fit_options, options=self.options)
-        shards = self._shards(analyses, self.shard_reads // (1 + draws // _DRAWS_PER_FIT))
+        shards = Shards(self.portfolio, analyses, self.shard_reads // (1 + draws // _DRAWS_PER_FIT))
         return Examined.concatenate(list(self.map_shards(task, shards)))
-
-    def _shards(self, analyses: Analyses, reads: int) -> Iterator[Periods]:
-        """At least one shard, so that an empty result has its columns."""
-        shard = np.cumsum(analyses.baseline.stop - analyses.baseline.first) // max(reads, 1)
-        for rows in np.split(np.arange(len(analyses)), np.flatnonzero(np.diff(shard)) + 1):
-            yield self.portfolio.periods(analyses[rows])

@@ -33,6 +33,7 @@ def published(tmp_path_factory):
     reads.loc[reads["meter_id"] == "m09", "usage"] /= 1000
     reads.loc[reads["meter_id"] == "m20", "usage"] *= 0.0036
     reads.loc[(reads["meter_id"] == "m03") & (pd.to_datetime(reads["start"]) >= "2023-07-01"), "usage"] *= 2
+    reads.loc[39 * 32 + 20, "usage"] *= 10
     inputs["projects__a"] = inputs.pop("projects")
     inputs["projects__b"] = (
         "program,meter_id,building_id,start,end\n"
@@ -69,6 +70,8 @@ def test_each_program_and_each_named_evaluation_is_run(published):
     [(warnings,)] = query(published, "select warnings from runs")
     assert "evaluations.gone was not run" in warnings
     assert "typo" in warnings
+    assert "no event explains a step in reporting use for m03" in warnings
+    assert "the comparison group leaves out m39" in warnings
 
 
 def test_the_planted_saving_is_found_with_calibrated_intervals(published):
@@ -123,7 +126,7 @@ def test_every_meters_fate_can_be_traced(published):
         (group, reason): n
         for group, reason, n in retrofit(published, '"group", reason, n_meters', "attrition")
     }
-    assert counts.pop(("comparison", "included")) + counts.pop(("comparison", "not_matched"), 0) == 26
+    assert counts.pop(("comparison", "included")) + counts.pop(("comparison", "not_matched"), 0) == 25
     assert counts == {
         ("participant", "unknown_building"): 1,
         ("participant", "unknown_meter"): 1,
@@ -131,6 +134,7 @@ def test_every_meters_fate_can_be_traced(published):
         ("participant", "included"): 10,
         ("comparison", "shares_building"): 1,
         ("comparison", "has_project"): 2,
+        ("comparison", "implausible_read"): 1,
     }
     reasons = dict(
         retrofit(published, "meter_id, reason", "savings", "and status = 'not_fitted' and avoided is null")
