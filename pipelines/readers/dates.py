@@ -116,6 +116,8 @@ def _split_clock(text: str) -> tuple[str, Moment] | None:
     text = unicodedata.normalize("NFKC", text).casefold()
     if (compact := _COMPACT.fullmatch(text)) is not None:
         text = compact.expand(r"\1-\2-\3") + (compact.expand(r" \4:\5\7") if compact[4] else "")
+    elif re.fullmatch(r"1\d{9}(000)?", text):
+        text = f"{dt.datetime.fromtimestamp(int(text[:10]), dt.UTC):%Y-%m-%d %H:%M:%S}z"
     clock = _CLOCK.search(text)
     if clock is None:
         text = _NOISE.sub("", text).strip(" ,.")

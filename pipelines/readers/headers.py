@@ -171,7 +171,8 @@ def match_header(line: int, cells: list[str], layout: Layout, options: FileOptio
             [(fits[column], at) for at, fits in candidates if column in fits and at not in taken]
         ):
             (_, _, header.qualifiers[column]), header.positions[column] = best[0]
-            if len(best) > 1 and column not in _MINOR:
+            is_in_two_units = {temperature_unit(fit[2]) for fit, _ in best} == {"F", "C"} and len(best) == 2
+            if len(best) > 1 and column not in _MINOR and not is_in_two_units:
                 header.ties[column] = [cells[at] for _, at in best]
     missing = [group[0] for group in layout.needs if header.positions.keys().isdisjoint(group)]
     return replace(header, missing=missing)

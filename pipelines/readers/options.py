@@ -59,6 +59,11 @@ class FileOptions(BaseModel):
         description="What a row with one date and one number holds: that day's use, use since the previous "
         "date, use until the next date, or a cumulative reading. Unset: told from headers and dates.",
     )
+    split_rows: Literal["add", "replace"] | None = Field(
+        default=None,
+        description="Whether several rows for one meter and time in a file are parts to add up (peak and "
+        "off-peak) or corrections. Unset: corrections, and a file where they are the rule is refused.",
+    )
     interval_stamps: Literal["start", "end"] | None = Field(
         default=None,
         description="Which end of a sub-daily read its one time marks. Unset: the start, unless the "

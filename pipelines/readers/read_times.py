@@ -246,14 +246,15 @@ def _meaning_of_dates(
         return "daily"
     dates = _calendar_days(stamp)[table.ledger.keep].astype("datetime64[D]")
     is_monthly = len(gaps) > 0 and np.median(gaps) < 32 * SECONDS_PER_DAY
-    if is_monthly and not is_delivery and (dates == dates.astype("datetime64[M]")).all():
-        if is_start:
-            return "months"
-        if "date" in stamp.columns:
-            raise table.refuse(
-                "every date is the first of a month, which could be the month of use or the day of the read; "
-                'set dated_values under [inputs] to "until_next" or "since_previous"'
-            )
+    is_month_start = (dates == dates.astype("datetime64[M]")).all()
+    if is_monthly and is_month_start and not (is_delivery or is_start) and "date" in stamp.columns:
+        raise table.refuse(
+            "every date is the first of a month, which could be the month of use or the day of the read; "
+            'set dated_values under [inputs] to "until_next" or "since_previous"'
+        )
+    is_month_end = (dates + 1 == (dates + 1).astype("datetime64[M]")).all()
+    if is_monthly and is_month_end and not (is_delivery or is_start or "read_date" in stamp.columns):
+        return "month_ends"
     return "until_next" if is_start else "since_previous"
 
 
@@ -269,9 +270,12 @@ def _dated(
         table.notes.append("Each row is the use since the meter's previous date (setting: dated_values).")
         return ReadTimes("delivery", {"shape": "delivery", "end_date": as_dates(days)}, days)
     months = days.astype("datetime64[D]").astype("datetime64[M]")
-    if (months.astype("datetime64[D]").astype(int) == days)[table.ledger.keep].all():
+    firsts = months.astype("datetime64[D]").astype(np.int32)
+    if meaning == "month_ends":
+        return _periods(table, firsts, days + 1, "Each row is the calendar month that ends on its date.")
+    if (firsts == days)[table.ledger.keep].all():
         ends = (months + 1).astype("datetime64[D]").astype(np.int32)
-        if np.median([*_gaps(table, meter_id, stamp), 0]) < 32 * SECONDS_PER_DAY:
+        if np.median(np.append(_gaps(table, meter_id, stamp), 0)) < 32 * SECONDS_PER_DAY:
             return _periods(table, days, ends, "Each row is the calendar month that starts on its date.")
     rows, meters = _sorted_rows(table, meter_id, days)
     keys = (meters.astype(np.int64) << 32) + days[rows]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pipelines.readers.files import stem
 from pipelines.readers.headers import Layout, squeeze
 from pipelines.readers.ledger import quoted
+from pipelines.readers.read_checks import add_split_rows, check_growth, check_one_row_per_time
 from pipelines.readers.read_times import TIME_COLUMNS, read_times
 from pipelines.readers.schemas import Reading
 from pipelines.readers.table import Table
@@ -27,8 +28,7 @@ _ESTIMATED = r"e|est\.?|estimated?( read(ing)?)?"
 _ACTUAL = r"a|act\.?|actual( read(ing)?)?|c|customer( read(ing)?)?"
 _CANCELLED = r"cancell?(ed|ation)?( bill)?|void(ed)?|revers(ed|al)"
 _ESTIMATE_IN_PROSE = re.compile(r"(?<!not )(?<!non-)(?<!previous )\bestimated?\b", re.I)
-# A year of use that never once falls is a dial, not use.
-_ROWS_TO_TELL_A_REGISTER = 12
+_AMOUNT_WITH_UNIT = re.compile(r"(.*?\d)\s*([^\W\d][\w ]*)")
 
 
 def read_reads(table: Table) -> Reading:
@@ -36,8 +36,9 @@ def read_reads(table: Table) -> Reading:
     fuel = table.mapped("fuel", canonical_fuel)
     if fuel is None:
         fuel = table.mapped("type", known_fuel)
-    meter_id = _meter_ids(table, fuel)
     amount = _amount_column(table)
+    _split_off_units(table, amount)
+    meter_id = _meter_ids(table, fuel)
     unit = _units(table, amount)
     is_register = table.options.dated_values == "register" or (
         amount == "register" and "previous_register" not in table and table.options.dated_values is None
@@ -63,12 +64,27 @@ def read_reads(table: Table) -> Reading:
         )
     if times.shape != "interval":
         _set_aside_power(table, unit)
-    if table.ledger.keep.any():
-        if isinstance(meter_id, str) and table.options.meter_id is None:
-            _check_one_meter(table, times.starts, usage)
-        if times.is_guessed or (times.shape == "register" and table.options.dated_values is None):
-            _check_growth(table, amount, meter_id, times.starts, usage, is_register=times.shape == "register")
-    return table.finish("reads", columns)
+    is_open = times.is_guessed or (times.shape == "register" and table.options.dated_values is None)
+    if is_open and table.ledger.keep.any():
+        check_growth(table, amount, meter_id, times.starts, usage, is_register=times.shape == "register")
+    reading = table.finish("reads", columns)
+    check_one_row_per_time(
+        table, reading.rows, is_named_by_file=isinstance(meter_id, str) and not table.options.meter_id
+    )
+    return add_split_rows(reading) if table.options.split_rows == "add" else reading
+
+
+def _split_off_units(table: Table, amount: str) -> None:
+    """Make two columns of cells such as "120 kWh"."""
+
+    def parts(text: str) -> tuple[str, str]:
+        match = _AMOUNT_WITH_UNIT.fullmatch(text)
+        return (match[1], match[2]) if match and known_unit(match[2]) else (text, "")
+
+    first_cells = table.column(amount).cells(np.arange(min(table.n_rows, 20)))
+    if "unit" not in table and any(parts(cell)[1] for cell in first_cells):
+        table.derive("unit", amount, lambda text: parts(text)[1])
+        table.derive(amount, amount, lambda text: parts(text)[0])
 
 
 def _meter_ids(table: Table, fuel: pa.Array | None) -> pa.Array | str:
@@ -132,6 +148,8 @@ def _usage(table: Table, amount: str) -> np.ndarray:
         table.reject(usage < 0, "register_fell", amount, complaint)
         table.notes.append("Use is the difference between each row's two readings.")
         return np.asarray(np.round(usage * np.nan_to_num(_multipliers(table), nan=1.0), 9))
+    if amount == "usage" and "multiplier" in table and table.options.dated_values != "register":
+        table.notes.append(f"Use is taken to have {quoted(table.label('multiplier'))} in it already.")
     if amount == "usage" and "export" in table:
         table.notes.append(f"Use is net of {quoted(table.label('export'))}.")
         return np.asarray(np.round(usage - np.abs(np.nan_to_num(table.numbers("export"))), 9))
@@ -171,51 +189,4 @@ def _set_aside_power(table: Table, unit: pa.Array | str | None) -> None:
     elif unit in KILOWATTS:
         raise table.refuse(
             f"the reads are in {unit}, which is demand; days and bills need energy, such as kWh"
-        )
-
-
-def _check_one_meter(table: Table, starts: np.ndarray, usage: np.ndarray) -> None:
-    """Refuse to pour several meters into one because their column has a header that we do not know."""
-    keep = table.ledger.keep
-    n_values = len(np.unique(starts[keep] + 1j * np.abs(usage[keep])))
-    n_times = len(np.unique(starts[keep]))
-    if n_values > 3 and n_values > 1.5 * n_times:
-        raise table.refuse(
-            "there is no meter column, yet most dates have several different reads; name the column under "
-            '[inputs], as in columns = { meter_id = "Site" }, or set meter_id if they are all one meter'
-        )
-
-
-def _check_growth(
-    table: Table,
-    amount: str,
-    meter_id: pa.Array | str,
-    times: np.ndarray,
-    values: np.ndarray,
-    *,
-    is_register: bool,
-) -> None:
-    """Refuse a register that is headed as use, and use that is headed as a register."""
-    rows = np.flatnonzero(table.ledger.keep)[:100_000]
-    meters = (
-        np.zeros(len(rows))
-        if isinstance(meter_id, str)
-        else np.asarray(meter_id.take(rows).dictionary_encode().indices)
-    )
-    order = np.lexsort((times[rows], meters))
-    steps = np.diff(values[rows][order])[(np.diff(meters[order]) == 0) & (np.diff(times[rows][order]) > 0)]
-    if len(steps) < _ROWS_TO_TELL_A_REGISTER - 1:
-        return
-    label = quoted(table.label(amount))
-    if is_register and np.mean(steps < 0) > 1 / 3:
-        raise table.refuse(
-            f"{label} falls too often to be a cumulative reading; if it is use, set columns = "
-            f"{{ usage = {label} }} "
-            'under [inputs]; if not, set dated_values = "register"'
-        )
-    is_rising = np.mean(steps < 0) < 0.02 and np.mean(steps > 0) > 0.6 and np.ptp(steps) > 1e-6
-    if not is_register and is_rising:
-        raise table.refuse(
-            f"{label} only ever rises, like a cumulative reading; under [inputs] set dated_values to "
-            '"register" if it is one, or else to "daily" or "since_previous"'
         )

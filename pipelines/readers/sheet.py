@@ -1,5 +1,6 @@
 """What CSV, workbooks and Parquet have in common: a grid of cells that has not yet been given a meaning."""
 
+from array import array as typed_list
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -115,19 +116,23 @@ def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict
 
 def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Column]]:
     """The lines and wanted columns of rows that may be too short."""
-    lines = [np.empty(0, np.int32)]
+    lines = typed_list("i")
     remaining = iter(rows)
+    width = max(wanted) + 1
 
     def batches() -> Iterable[list[pa.Array]]:
-        while batch := list(islice(remaining, _BATCH_ROWS)):
-            lines.append(np.array([line for line, _ in batch], np.int32))
-            yield [
-                pa.array([cells[at] if at < len(cells) else "" for _, cells in batch], pa.string())
-                for at in wanted
-            ]
+        while True:
+            # One flat list: keeping a list for each row would set the garbage collector to work on them all.
+            flat: list[str] = []
+            for line, cells in islice(remaining, _BATCH_ROWS):
+                lines.append(line)
+                flat += cells if len(cells) == width else (cells + [""] * width)[:width]
+            if not flat:
+                return
+            yield [pa.array(flat[at::width], pa.string()) for at in wanted]
 
     columns = gather(batches(), wanted)
-    return np.concatenate(lines), columns
+    return np.array(lines, np.int32), columns
 
 
 def is_blank(cells: Sequence[str]) -> bool:

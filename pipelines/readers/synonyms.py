@@ -49,6 +49,7 @@ _TIERS = {
         "date",
         "timestamp, datetime, date and time, local time, local datetime, usage date, interval date",
         "day, ts, dt",
+        "bill date, billing date, statement date, invoice date",
     ),
     "time": ("time, time of day, start time, interval start time, interval time", "hour, hour beginning"),
     "end_time": ("end time, interval end time, time ending, hour ending",),

@@ -109,6 +109,8 @@ class Table:
             self.reject(
                 cells.per_row(is_empty.to_numpy(zero_copy_only=False)), "missing_value", column, "is empty"
             )
+        if column.endswith("_id") and len(rounded := pc.indices_nonzero(pc.match_substring(texts, "E+"))):
+            self._flag_rounded_ids(column, texts.take(rounded).to_pylist())
         texts = pc.if_else(is_empty, None, texts)
         return texts if cells.codes is None else texts.take(cells.codes)
 
@@ -237,6 +239,11 @@ class Table:
         issues, n_rows = self.ledger.close(columns.get("meter_id", columns.get("transformer_id")))
         rows = tidy_table(kind, {"line": self.grid.lines, **columns}, self.ledger.keep)
         return Reading(rows, issues, tuple(dict.fromkeys(self.notes)), n_rows)
+
+    def _flag_rounded_ids(self, column: str, ids: list[str]) -> None:
+        if rounded := next((text for text in ids if re.fullmatch(r"\d[.,]\d+E\+\d\d", text)), None):
+            message = f'"{rounded}" looks like a long id that a spreadsheet rounded, which can merge two ids'
+            self.ledger.remark(np.argmax(self.test(column, rounded.__eq__)), "rounded_id", "flagged", message)
 
     def _written_numbers(self, column: str, texts: Sequence[str], is_small: bool) -> np.ndarray:
         head = self.sheet.head() if self.sheet.delimiter else []

@@ -50,12 +50,13 @@ def daily_mean(tmax: np.ndarray, tmin: np.ndarray, tavg: np.ndarray) -> np.ndarr
     return np.asarray(np.round(np.where(np.isnan(midrange), tavg, midrange), 6))
 
 
-def plausible_units(evidence: Evidence) -> list[str]:
-    """The units in which the values would be weather on Earth."""
-    values = _values(evidence)
+def plausible_units(evidence: Evidence, *, allow_a_slip: bool = False) -> list[str]:
+    """The units in which the values would be weather on Earth, leaving out the hundredth at each extreme."""
+    values = np.sort(_values(evidence))
     if not len(values):
         return list(_USUAL_RANGE)
-    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
+    n_ignored = max(len(values) // 100, int(allow_a_slip and len(values) > 2))
+    low, high = values[n_ignored], values[-1 - n_ignored]
     units = [unit for unit, (least, most) in _USUAL_RANGE.items() if least <= low and high <= most]
     has_seasons = evidence.n_days_of_year >= _DAYS_FOR_ALL_SEASONS and high - low > 10
     return [unit for unit in units if not (has_seasons and unit == "F" and high < _COOLEST_SUMMER_F)]

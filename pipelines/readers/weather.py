@@ -170,7 +170,7 @@ def _unit(table: Table, evidence: Evidence, lcd_station: pa.Array | None) -> str
         raise table.refuse("the temperature columns are in different units; give them all in F or all in C")
     if stated:
         unit = str(stated.pop())
-        if unit not in plausible_units(evidence):
+        if unit not in plausible_units(evidence, allow_a_slip=True):
             raise table.refuse(
                 f"the header says {describe(unit)}, but the values cannot be; correct the header"
             )

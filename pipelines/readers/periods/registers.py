@@ -7,8 +7,10 @@ from pipelines.readers.dates import SECONDS_PER_DAY
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.periods.rows import Reads, codes, runs, starts_run
 
-# A fall is a rollover only if the use that this implies is at most so many times the meter's busiest rate.
+# A fall is a rollover if the use that this implies is at most so many times the meter's busiest rate, or
+# so small a share of the dial that a swap would seldom happen to fall there.
 _ROLLOVER_RATE_RATIO = 3
+_NEAR_THE_TOP = 0.05
 _FEWEST_DIGITS = 3
 
 
@@ -112,7 +114,8 @@ def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions
     )
     rolled = steps + rollover
     is_likely = rolled <= _ROLLOVER_RATE_RATIO * busiest[dial] * seconds
-    is_likely |= (busiest[dial] == 0) & (rolled < (0.5 if options.register_rollover else 0.1) * rollover)
+    is_likely |= rolled < _NEAR_THE_TOP * rollover * np.where(busiest[dial] == 0, 2, 1)
+    is_likely |= (options.register_rollover is not None) & (rolled < rollover / 4)
     is_rollover = (steps < 0) & (previous < rollover) & (rolled < rollover / 2) & is_likely
     reads.report(is_rollover, "register_rollover", "changed", "the dial rolled over before this reading")
     steps = np.where(is_rollover, rolled, np.where(steps < 0, np.nan, steps)) * reads.column(

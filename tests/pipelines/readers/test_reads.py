@@ -1,5 +1,6 @@
 import pytest
 
+from pipelines.errors import InputError
 from tests.pipelines.readers.reading import read, spans, values
 
 JANUARY = [("2020-01-01", "2020-02-01", 5)]
@@ -10,6 +11,8 @@ JANUARY = [("2020-01-01", "2020-02-01", 5)]
     [
         "Read Date,Days,Usage\n2020-02-01,31,5\n",
         "Start Date,Number of Days,Usage\n2020-01-01,31,5\n",
+        "start,end,usage\n2020-01-01,2020-02-01,5 kWh\n",
+        "start,end,usage\n1577836800,1580515200,5\n",
         "Month,Usage\nJan 2020,5\n",
         "Year,Month,Usage\n2020,1,5\n",
         "start,end,usage\n2020-01-01 00:00:00,2020-01-31 23:59:59,5\n",
@@ -23,6 +26,28 @@ def test_each_layout_of_a_bill_gives_the_same_period(tmp_path, content):
     rows = read(tmp_path, content).rows
     assert spans(rows) == JANUARY
     assert values(rows, "end_is_inclusive") != [True]
+
+
+def test_month_ends_are_calendar_months(tmp_path):
+    assert spans(read(tmp_path, "date,kWh\n2020-01-31,5\n2020-02-29,3\n").rows)[:1] == JANUARY
+
+
+def test_peak_and_off_peak_rows_are_not_taken_for_corrections(tmp_path):
+    rows = [f"m,2020-0{month}-01,2020-0{month + 1}-01,{part}\n" for month in range(1, 8) for part in (2, 3)]
+    content = "meter_id,start,end,usage\n" + "".join(rows)
+    with pytest.raises(InputError, match="split_rows"):
+        read(tmp_path, content)
+    added = read(tmp_path, content, split_rows="add")
+    assert (values(added.rows, "usage"), len(added.issues)) == ([5] * 7, 7)
+    assert len(read(tmp_path, content, split_rows="replace").rows) == 14
+
+
+def test_an_id_that_a_spreadsheet_rounded_is_kept_and_flagged(tmp_path):
+    reading = read(tmp_path, "meter_id,start,end,usage\n1.23457E+11,2020-01-01,2020-02-01,5\n")
+    assert (values(reading.rows, "meter_id"), values(reading.issues, "code")) == (
+        ["1.23457E+11"],
+        ["rounded_id"],
+    )
 
 
 def test_a_start_alone_runs_to_the_next_start(tmp_path):

@@ -31,6 +31,10 @@ def test_a_dial_that_rolls_over_gives_the_true_use(tmp_path, seed):
     assert values(made, "usage") == use
 
 
+def test_a_rollover_near_the_top_of_the_dial_is_seen_in_a_first_cold_month(tmp_path):
+    assert values(periods(tmp_path, monthly(99_500, 99_600, 250, 350))[0], "usage") == [100, 650, 100]
+
+
 def test_a_setting_gives_a_rollover_that_is_not_a_power_of_ten(tmp_path):
     made, _ = periods(tmp_path, monthly(65_000, 65_400, 264), register_rollover=65_536)
     assert values(made, "usage") == [400, 400]

@@ -107,6 +107,11 @@ def test_each_layouts_mark_of_a_bad_value_is_respected(tmp_path, content):
     assert values(weather(tmp_path, content).rows, "temp_f") == [70]
 
 
+def test_one_mistyped_temperature_costs_only_its_row(tmp_path):
+    reading = weather(tmp_path, "date,temp_f,temp_c\n2020-07-15,68,20\n2020-07-16,680,20\n2020-07-17,77,25\n")
+    assert (values(reading.rows, "temp_f"), values(reading.issues, "line")) == ([68, 77], [3])
+
+
 def test_a_unit_that_cannot_be_told_is_refused_until_it_is_set(tmp_path):
     content = f"{WEB}{STATION},X,2021-01-15,30,10\n"
     with pytest.raises(InputError, match=r"degrees F or degrees C.*weather_unit"):
