@@ -131,11 +131,17 @@ class _Contour:
         least_drop = others.rss - solution.rss - allowance
         found = sweep(sample.offsets, sample.points, others, sign, gain, low_f, high_f, least_drop=least_drop)
         ends = sign * np.column_stack([found.accepted_from_f, found.accepted_to_f])
-        ends[least_drop <= 0] = -np.inf, np.inf
+        self.may_be_flat = least_drop <= 0
+        ends[self.may_be_flat] = -np.inf, np.inf
         best = sign * best_f[:, None]
         self.ends_f = sign * np.column_stack([np.minimum(ends[:, :1], best), np.maximum(ends[:, 1:], best)])
 
         # At the very edge of the data the term vanishes, so an open end is traced from just inside it.
+        # The sloping end stops where the search did: a slope on a day or two says anything of a colder year.
+        if sign == HEATING:
+            low_f = sample.spread.allowed_f[0]
+        else:
+            high_f = sample.spread.allowed_f[1]
         inside_f = 1e-3 * (high_f - low_f)[:, None]
         traced_f = np.clip(
             self.ends_f,
@@ -180,6 +186,8 @@ class _Contour:
         heads_for = np.where(np.isinf(self.ends_f), target.runs_off, 0.0)
         is_open = np.column_stack([(heads_for < 0).any(axis=1), (heads_for > 0).any(axis=1)])
         whole, extreme = (np.where(is_open, sides * np.inf, each) for each in (whole, extreme))
+        # Where a flat fit is acceptable, so is a slope of either sign at a reference beyond the data.
+        whole[self.may_be_flat & target.runs_off.any(axis=1)] = -np.inf, np.inf
         composite = best + sides * np.sqrt((extreme - best) ** 2 + fixed**2)  # Eq. 5.8
         return np.stack([whole, best + sides * fixed, extreme, composite], axis=1)
 

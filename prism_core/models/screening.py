@@ -23,7 +23,7 @@ use, and use may really climb faster in the coldest weather."""
 _MOST_SET_ASIDE = 3
 _LEAST_DEGREES_OF_FREEDOM = 3
 _GRID_STEP_F = 5.0
-_NEARLY_F = 2.0
+_NEARLY_F = 4.0
 _NO_TERM_F = 1000.0
 
 

@@ -94,7 +94,15 @@ def test_autocorrelated_daily_reads_get_intervals_wide_enough_to_hold():
 def test_a_reference_that_the_reads_do_not_bound_has_infinite_limits():
     found = limits(fit(meter(MONTHS, 20 + 0.001 * heating(MONTHS, 60) + np.resize([1, -1], 12)), model="hdd"))
     assert found["heating_ref_f", "sum_of_squares"] == (-np.inf, np.inf)
+    assert found["heating_slope", "sum_of_squares"] == (-np.inf, np.inf)
     assert np.isfinite(found["heating_slope", "fixed_tau"]).all()
+
+
+def test_an_open_reference_does_not_blow_up_the_nac_interval_of_an_automatic_fit():
+    fits = fit(homes(200, "flat", is_daily=True, n_reads=365, noise=0.3, autocorrelation=0.95).batch)
+    found = [limits(fits.take(np.array([series]))) for series in np.flatnonzero(fits.summary.model == 1)]
+    assert any(each["heating_ref_f", "sum_of_squares"][0] == -np.inf for each in found)
+    assert max(np.ptp(each["nac", "sum_of_squares"]) / np.ptp(each["nac", "gaussian"]) for each in found) < 3
 
 
 def test_the_toolkits_statistics_and_band_match_their_formulas():
