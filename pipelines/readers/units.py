@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from pipelines.readers.options import ReadOptions
 
 __all__ = [
-    "DELIVERED_FUELS",
     "KILOWATTS",
     "can_cool",
     "can_heat",
@@ -82,7 +81,6 @@ _FUEL_SPELLINGS = {
     "chilled_water": "chw districtchilledwater districtcooling",
 }
 _HEATING_FUELS = frozenset({"natural_gas", "fuel_oil", "propane", "steam", "hot_water"})
-DELIVERED_FUELS = frozenset({"fuel_oil", "propane"})
 
 
 def _squeeze(text: str) -> str:

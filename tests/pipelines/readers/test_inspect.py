@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -51,6 +52,15 @@ def test_text_that_a_spreadsheet_would_run_is_guarded(tmp_path, capsys):
 @pytest.mark.parametrize("flags", [("--kind", "bills"), ("--set", "date_order"), ("--set", "colour=red")])
 def test_a_wrong_call_has_status_2(tmp_path, capsys, flags):
     assert inspect(capsys, tmp_path / "gas.csv", BILLS, *flags)[:2] == (2, "")
+
+
+def test_the_csv_is_utf8_in_any_locale(tmp_path):
+    (tmp_path / "meters.csv").write_bytes("meter_id\nZoë\n".encode())
+    command = [sys.executable, "-m", "pipelines", "inspect", tmp_path / "meters.csv"]
+    done = subprocess.run(
+        command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert "\nZoë," in done.stdout.decode()
 
 
 def test_nothing_heavy_is_loaded(tmp_path):
