@@ -124,7 +124,7 @@ SAVINGS = Table(
         Column("flags", Type.TEXT, "The codes of its rows in savings_flags.", nullable=True),
         _energy("normalized_savings", "nac_before minus nac_after; empty unless both periods cover a year."),
         _energy("normalized_savings_se", "Its standard error, which leaves out year-to-year drift."),
-        _energy("nac_before", "Use in a year of normal weather, from the baseline."),
+        _energy("nac_before", "Use in a year of normal weather, from the baseline, at the later drivers."),
         _energy("nac_after", "Use in a year of normal weather, from the reporting period."),
         _energy("net", "Avoided energy, less what its matched comparison meters seemed to save."),
         _energy("adjustment", "The use that events added in the reporting period."),

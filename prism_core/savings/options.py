@@ -30,7 +30,7 @@ class SavingsOptions:
         confidence: The level of every interval.
         interval: The method of each meter's headline interval.
         balance_baseline: Whether to scale predictions so that they sum to the baseline's real total.
-        meter_accuracy: The error of one read as a fraction of it, at the level ``confidence``.
+        meter_accuracy: The error of one read as a fraction of it, such as 0.01, at the level ``confidence``.
         matches: The most comparison meters matched to each participant.
         min_calibration_meters: The fewest meters with no project from which an interval is calibrated.
         bootstrap: The bootstraps to run.
@@ -71,6 +71,15 @@ class SavingsOptions:
             value = getattr(self, name)
             if value is not None and not value >= bound:
                 raise ValueError(f"{name} must be at least {bound}, not {value}")
+        most = {
+            "baseline_months": 600,
+            "reporting_months": 600,
+            "meter_accuracy": 0.5,
+            "bootstrap_draws": 10**6,
+        }
+        for name, limit in most.items():
+            if getattr(self, name) > limit:
+                raise ValueError(f"{name} must be at most {limit}, not {getattr(self, name)}")
         if not 0 < self.confidence < 1:
             raise ValueError(f"confidence must lie between 0 and 1, not {self.confidence}")
         if self.interval not in get_args(IntervalChoice):

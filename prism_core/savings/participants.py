@@ -6,11 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, offsets_of
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of
 from prism_core.batch import Batch
-from prism_core.models import FitOptions, Fits, fit_batch
+from prism_core.models import FitOptions, fit_batch
+from prism_core.models.tables import PARAMETERS
 from prism_core.savings.bootstrap import bootstrap
-from prism_core.savings.columns import Columns, Texts, total
+from prism_core.savings.columns import Columns, Texts, ratio, total
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
 from prism_core.savings.intervals import Intervals, ParameterIntervals
 from prism_core.savings.measure import Measured, Prediction, predict_reporting, shortfall
@@ -35,7 +36,8 @@ class Findings(Columns):
         baseline_days: Days of the baseline reads.
         balance: The fraction by which predictions were raised to match the baseline's total.
         adjustment: The energy that events added in the reporting period.
-        nac_before: Use in a normal year, from the baseline. NaN unless both periods cover a year.
+        nac_before: Use in a normal year by the baseline model, at the reporting period's mean drivers. NaN
+            unless both periods cover a year.
         nac_after: The same from the reporting period, with every read counted.
         normalized_savings_se: The standard error of their difference.
         extrapolated_days: Days of the reporting reads whose weather lies outside the baseline's.
@@ -163,15 +165,36 @@ def _normalized(
     later = fit_batch(routine, periods.weather, fit_options)
     # A read that the fit discounts was still used and billed, so all of them count towards the total after.
     balance = shortfall(routine, later.residuals.predicted) * options.balance_baseline
-    nac_before, nac_after = _raised_nac(prediction.fits, prediction.balance), _raised_nac(later, balance)
+    shift, shift_se = _driver_shift(prediction)
+    nac_before = _raised(prediction.fits.summary.nac + shift, prediction.balance)
+    nac_after = _raised(later.summary.nac, balance)
     is_known = np.isfinite(nac_before) & np.isfinite(nac_after)
-    standard_error = np.hypot(prediction.fits.summary.nac_se, later.summary.nac_se)
+    standard_error = np.hypot(np.hypot(prediction.fits.summary.nac_se, shift_se), later.summary.nac_se)
     before, after, error = np.where(is_known, [nac_before, nac_after, standard_error], np.nan)
     return before, after, error
 
 
-def _raised_nac(fits: Fits, fraction: Floats) -> Floats:
-    return fits.summary.nac + fraction * np.abs(fits.summary.nac)
+def _driver_shift(prediction: Prediction) -> tuple[Floats, Floats]:
+    """What the baseline's NAC gains at the reporting period's mean drivers, and its standard error.
+
+    Each fit's NAC is at its own period's means, so a fall in production would otherwise pass for savings.
+    """
+    fits = prediction.fits
+    drivers = slice(len(PARAMETERS), len(PARAMETERS) + len(fits.options.drivers))
+    change = np.zeros(fits.parameters[:, drivers].shape)
+    for sign, model in ((1, prediction.reporting), (-1, prediction.baseline)):
+        years = total(model.reads, model.reads.days) / DAYS_PER_YEAR
+        for driver, column in enumerate(model.jacobian[:, drivers].T):
+            change[:, driver] += sign * ratio(total(model.reads, column), years)
+    variance = (
+        change[:, :, np.newaxis] * fits.covariance[:, drivers, drivers] * change[:, np.newaxis, :]
+    ).sum(axis=(1, 2))
+    shift = (change * fits.parameters[:, drivers]).sum(axis=1)
+    return shift, np.sqrt(np.maximum(variance, 0.0) * fits.summary.variance_inflation)
+
+
+def _raised(nac: Floats, fraction: Floats) -> Floats:
+    return nac + fraction * np.abs(nac)
 
 
 def _extrapolated_days(periods: Periods) -> Floats:

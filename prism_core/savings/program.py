@@ -252,7 +252,7 @@ def _statistics(
     """``shared_fraction`` is the error that all meters share, as a fraction of their use."""
 
     def scaled(factor: float) -> Estimate:
-        return Estimate(total * factor, (total - half_width) * factor, (total + half_width) * factor)
+        return Estimate(*(float(factor * (total + side * half_width)) for side in (0, -1, 1)))
 
     def median(values: Floats, building: Ints, shared: float, factor: float) -> Estimate:
         if len(values) == 0:

@@ -1,8 +1,10 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from pipelines.cli import main
 from pipelines.errors import PrismError
 from pipelines.jobs import refresh
 from pipelines.tables.evaluations import HISTORY
@@ -213,6 +215,21 @@ def test_a_refresh_adds_a_run_only_when_the_evaluation_could_change(tmp_path):
     assert not any(shown(workspace).values())
     assert query(workspace, "select count(*) from evaluations") == [(0,)]
     assert query(workspace, "select count(*) from savings_history") == [(20,)]
+
+
+def test_an_evaluation_may_have_drivers_and_closures_of_its_own(tmp_path):
+    inputs = program_inputs()
+    reads = inputs["reads"]
+    reads["shifts"] = np.random.default_rng(0).integers(20, 60, len(reads))
+    reads["usage"] += 30 * reads["shifts"]
+    settings = "[evaluations.driven]\nprogram = 'retrofit'\ndrivers = ['shifts']\nclosures = [2022-12-27]"
+    workspace = run_workspace(tmp_path, settings, **inputs)
+    error = dict(query(workspace, "select evaluation, median(cv_rmse) from savings group by 1"))
+    assert error["driven"] < error["retrofit"] / 5
+
+    assert main(["evaluate", str(tmp_path), "driven", "--set", "closures=[2022-12-28]"]) == 0
+    sql = "select settings ->> '$.closures[0]', is_up_to_date from evaluations order by evaluation"
+    assert query(workspace, sql) == [("2022-12-28", True), (None, True)]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +36,21 @@ def test_with_no_noise_avoided_and_normalised_savings_are_exact():
     assert found.savings.findings.normalized_savings == pytest.approx(0.1 * truth.nac, rel=1e-4)
     per_read = np.bincount(found.reads.participant, found.reads.predicted - found.reads.usage)
     assert per_read == pytest.approx(found.savings.avoided)
+
+
+@pytest.mark.parametrize("levels", [(), ("output",)])
+def test_a_fall_in_production_is_not_a_saving_when_it_is_a_driver(levels):
+    program = program_of(6, saving=0.0, noise=0.005, kinds=("heating",))
+    reads = program.reads
+    per_day = np.random.default_rng(0).uniform(5, 15, len(reads.usage)) - 4 * (
+        reads.start_day >= day("2022-01-01")
+    )
+    driver = per_day if levels else per_day * reads.days
+    reads = replace(reads, usage=reads.usage + 2 * per_day * reads.days, drivers=driver[:, np.newaxis])
+    options = FitOptions(drivers=("output",), level_drivers=levels)
+    found = replace(program, reads=reads).evaluate(fit_options=options).savings
+    assert found.avoided / found.measured.size == pytest.approx(0, abs=0.01)
+    assert found.findings.normalized_savings / found.measured.size == pytest.approx(0, abs=0.01)
 
 
 def test_ols_holds_where_buildings_do_not_drift():
@@ -294,13 +310,20 @@ def test_results_do_not_depend_on_the_shards():
         np.testing.assert_array_equal(left, right)
 
 
+def test_the_example_in_the_docs_runs(capsys):
+    page = (Path(__file__).parents[3] / "docs" / "savings.md").read_text()
+    exec(page.partition("```python")[2].partition("```")[0], {})
+    assert "Estimate(value=" in capsys.readouterr().out
+
+
 def test_fit_options_reach_the_baseline():
     found = program_of(3).evaluate(fit_options=FitOptions(model="2p"))
     assert set(found.savings.findings.model) == {"2p"}
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"confidence": 90}, {"matches": 0}, {"bootstrap": ("wild",)}, {"interval": "x"}]
+    "wrong",
+    [{"confidence": 90}, {"matches": 0}, {"meter_accuracy": 2}, {"bootstrap": ("wild",)}, {"interval": "x"}],
 )
 def test_a_bad_option_is_refused_by_name(wrong):
     with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must"):
