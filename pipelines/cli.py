@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import logging
 import os
 import sys
@@ -23,6 +24,9 @@ def console() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching the libraries' objects for cycles, on import and on exit, costs over a second.
     gc.set_threshold(200_000, 50, 50)
+    # Under cron the locale is often ASCII, which lacks the letters of many ids.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         return main()
     finally:

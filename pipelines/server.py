@@ -6,14 +6,12 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
-from importlib.resources import files
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
-from dagster import DagsterInstance, RunsFilter
-from dagster import DagsterRunStatus as Status
 from filelock import FileLock, Timeout
 
+from pipelines.dagster_home import LOCATIONS_FILE, set_up_home
 from pipelines.errors import PrismError
 from pipelines.run import explained
 from pipelines.settings import load_settings
@@ -23,10 +21,6 @@ __all__ = ["serve"]
 
 HOST = "127.0.0.1"
 STOP_SECONDS = 20
-CODE_LOCATION = """\
-load_from:
-  - python_module: {module_name: pipelines.definitions, attribute: defs, location_name: prism}
-"""
 
 
 def serve(workspace: Workspace, port: int) -> None:
@@ -41,7 +35,8 @@ def serve(workspace: Workspace, port: int) -> None:
 
     with ExitStack() as stack:
         with explained(workspace):
-            _set_up_home(home, stack)
+            stack.enter_context(_only_server(home))
+            set_up_home(home, workspace)
             log = stack.enter_context((home / "ui.log").open("w"))
         environment = os.environ | {
             "DAGSTER_HOME": str(home),
@@ -55,7 +50,7 @@ def serve(workspace: Workspace, port: int) -> None:
         ):
             servers.append(
                 subprocess.Popen(
-                    [sys.executable, "-m", *command, "--workspace", "workspace.yaml"],
+                    [sys.executable, "-m", *command, "--workspace", LOCATIONS_FILE],
                     cwd=home,
                     env=environment,
                     stdin=subprocess.DEVNULL,
@@ -77,21 +72,12 @@ def serve(workspace: Workspace, port: int) -> None:
                 )
 
 
-def _set_up_home(home: Path, stack: ExitStack) -> None:
+def _only_server(home: Path) -> AbstractContextManager[object]:
     home.mkdir(parents=True, exist_ok=True)
     try:
-        stack.enter_context(FileLock(home / ".lock", timeout=0))
+        return FileLock(home / ".lock").acquire(timeout=0)
     except Timeout:
         raise PrismError(f"`prism ui` is already serving {home.parent}") from None
-    (home / "workspace.yaml").write_text(CODE_LOCATION)
-    if not (config := home / "dagster.yaml").exists():
-        config.write_bytes(files("pipelines").joinpath("dagster.yaml").read_bytes())
-    # The two servers would race to create the storage. And a run that died with the last of them, still
-    # marked as started, would hold the queue's one place for ever.
-    with DagsterInstance.from_config(str(home)) as instance:
-        unfinished = RunsFilter(statuses=[Status.STARTING, Status.STARTED, Status.CANCELING])
-        for run in instance.get_runs(unfinished):
-            instance.report_run_failed(run, "The UI stopped while this run was in progress.")
 
 
 def _is_listening(port: int) -> bool:

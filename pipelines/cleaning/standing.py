@@ -1,11 +1,9 @@
 """Which of two rows that disagree is the more current. File times play no part."""
 
-import re
-from pathlib import PurePosixPath
-
 import numpy as np
 
 from pipelines.cleaning.periods import Periods, first_of_runs
+from pipelines.readers.files import name_ranks
 from prism_core.arrays import Bools, Ints
 
 __all__ = ["standing"]
@@ -17,7 +15,7 @@ def standing(periods: Periods) -> tuple[Ints, Ints]:
     A file of corrections comes first, then the file whose reads of the meter run latest, then the last name.
     """
     _, source = np.unique(periods.on_timeline(periods.file), return_inverse=True)
-    name_rank = _name_ranks(periods.files.to_pylist())[periods.file]
+    name_rank = np.array(name_ranks(periods.files.to_pylist()))[periods.file]
     reach = np.full(source.max() + 1, np.iinfo(np.int32).min)
     np.maximum.at(reach, source, periods.end)
     reach[_holds_corrections(periods, source, name_rank)] = reach.max() + 1
@@ -29,16 +27,6 @@ def standing(periods: Periods) -> tuple[Ints, Ints]:
     row_rank = np.empty(len(periods), dtype=np.int64)
     row_rank[np.lexsort((np.where(is_newest_first, -line, line), file_rank))] = np.arange(len(periods))
     return file_rank, row_rank
-
-
-def _name_ranks(names: list[str]) -> Ints:
-    """As a file manager sorts them, so that gas.csv, gas (2).csv and gas (10).csv come in that order."""
-
-    def key(index: int) -> list[str | int]:
-        parts = re.split(r"([0-9]+)", str(PurePosixPath(names[index]).with_suffix("")).casefold())
-        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-    return np.argsort(sorted(range(len(names)), key=key))
 
 
 def _holds_corrections(periods: Periods, source: Ints, name_rank: Ints) -> Bools:

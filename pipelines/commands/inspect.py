@@ -1,6 +1,5 @@
 """Show how one input file is understood: tidy CSV on stdout, what was inferred on stderr."""
 
-import io
 import sys
 import tomllib
 from argparse import ArgumentParser, Namespace
@@ -48,8 +47,6 @@ def run(arguments: Namespace) -> None:
     if found.n_set_aside and not found.rows.num_rows:
         raise InputError(f"{found.name}: no row can be used")
     rows = found.rows if arguments.lines else found.rows.drop_columns("line")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # The locale's encoding may lack the letters of an id.
     write_csv(rows, sys.stdout, guard_formulas=not arguments.verbatim)
 
 
