@@ -165,4 +165,8 @@ def _reason(network: Network, fit: LoadFit, i: int) -> str:
     ]
     if not changes:
         return "the reported counts are probably not all right, though no other mix stands out"
+    if not np.array_equal(mix, fit.counts.estimated[i]):
+        return (
+            f"the load points to about {', '.join(changes)}: more than transformers.misreporting allows for"
+        )
     return f"the counts are more likely about {', '.join(changes)}"

@@ -19,8 +19,8 @@ from prism_core.loads.summary import Summary
 
 __all__ = ["PublishedFit", "fit_published", "starting_noise", "starting_variances"]
 
-_MAX_ITERATIONS = 500
-_SHORTLIST = 64
+_MAX_ITERATIONS = 1000
+_SHORTLIST = 24
 _TOLERANCE = 1e-5
 _SMOOTHER_DEGREES_OF_FREEDOM = 10
 
@@ -44,17 +44,17 @@ def fit_published(
     counts = reported
     variances = starting_variances(summary, reported, max(noise, summary.least_variance))
     history: list[float] = []
-    has_converged, searched = False, candidates
+    has_converged, has_stalled = False, True
     while not has_converged and len(history) < _MAX_ITERATIONS:
         curves = _update_curves(summary, counts, variances)
         variances = _update_variances(summary, counts, curves, variances)
-        shortlists, log_likelihood = _rank_counts(summary, searched, curves, variances)
-        counts = np.array([each.counts[0] for each in shortlists], dtype=np.int64)
+        # Most iterations search only each transformer's best few counts. The first and last search all.
+        if is_full_search := has_stalled:
+            shortlists = _shortlist(summary, candidates, curves, variances)
+        counts, log_likelihood = _update_counts(summary, shortlists, curves, variances)
         has_stalled = bool(history) and log_likelihood - history[-1] < _TOLERANCE * len(reported)
+        has_converged = has_stalled and is_full_search
         history.append(log_likelihood)
-        # Most iterations search only the last one's best few. The search that ends them is of all.
-        has_converged = has_stalled and searched is candidates
-        searched = candidates if has_stalled else shortlists
 
     of_mean = _day_variance(summary, counts, variances) / summary.days[:, np.newaxis]
     return PublishedFit(
@@ -106,7 +106,7 @@ def starting_variances(summary: Summary, reported: Ints, noise: float) -> Floats
 
 def _day_variance(summary: Summary, counts: NDArray[np.integer], variances: Floats) -> Floats:
     """The diagonal of section 4's Delta, for each row of counts."""
-    return np.asarray(np.outer(counts @ variances[:-1], summary.eigenvalues) + variances[-1])
+    return np.asarray(np.multiply.outer(counts @ variances[:-1], summary.eigenvalues) + variances[-1])
 
 
 def _update_curves(summary: Summary, counts: Ints, variances: Floats) -> Floats:
@@ -141,20 +141,35 @@ def _update_variances(summary: Summary, counts: Ints, curves: Floats, variances:
     return best.x * unit if best.fun <= l1(variances / unit)[0] else variances
 
 
-def _rank_counts(
+def _scores(summary: Summary, rows: slice, options: Candidates, curves: Floats, variances: Floats) -> Floats:
+    """Section 3.3's L*, for these transformers (the first axis) and each of their options (the second)."""
+    days, mean = summary.days[rows, np.newaxis, np.newaxis], summary.mean[rows, np.newaxis]
+    squares = np.diagonal(summary.scatter[rows], axis1=1, axis2=2)[:, np.newaxis]
+    squares = squares + days * (mean - options.counts @ curves) ** 2
+    variance = _day_variance(summary, options.counts, variances)
+    return np.asarray(options.log_p - (days * np.log(variance) + squares / variance).sum(axis=2) / 2)
+
+
+def _shortlist(
     summary: Summary, candidates: list[Candidates], curves: Floats, variances: Floats
-) -> tuple[list[Candidates], float]:
-    """Section 3.3: each transformer's best few candidates in order, and Eq. 5's sum at the first ones."""
-    shortlists, total = [], 0.0
-    for each, days, mean, scatter in zip(
-        candidates, summary.days, summary.mean, summary.scatter, strict=True
-    ):
-        variance = _day_variance(summary, each.counts, variances)
-        squares = np.diagonal(scatter) + days * (mean - each.counts @ curves) ** 2
-        log_likelihood = each.log_p - (days * np.log(variance) + squares / variance).sum(axis=1) / 2
-        best = np.argsort(-log_likelihood)[:_SHORTLIST]
-        shortlists.append(Candidates(each.counts[best], each.log_p[best]))
-        total += log_likelihood.max()
+) -> Candidates:
+    """The best few candidates of every transformer, stacked. One that has fewer repeats them."""
+    counts, log_p = [], []
+    for i, each in enumerate(candidates):
+        best = np.resize(
+            np.argsort(-_scores(summary, slice(i, i + 1), each, curves, variances)[0]), _SHORTLIST
+        )
+        counts.append(each.counts[best])
+        log_p.append(each.log_p[best])
+    return Candidates(np.array(counts), np.array(log_p))
+
+
+def _update_counts(
+    summary: Summary, shortlists: Candidates, curves: Floats, variances: Floats
+) -> tuple[Ints, float]:
+    """Each transformer's best counts, and the whole log likelihood (Eq. 5) at them."""
+    scores = _scores(summary, slice(None), shortlists, curves, variances)
     per_day = summary.spare_points * np.log(variances[-1]) + len(summary.basis) * np.log(2 * np.pi)
-    total -= (summary.days.sum() * per_day + summary.outside.sum() / variances[-1]) / 2
-    return shortlists, float(total)
+    rest = (summary.days.sum() * per_day + summary.outside.sum() / variances[-1]) / 2
+    best = shortlists.counts[np.arange(len(scores)), scores.argmax(axis=1)]
+    return best.astype(np.int64), float(scores.max(axis=1).sum() - rest)

@@ -60,14 +60,16 @@ def find_suspects(evidence: Evidence, counts: Counts, is_in_curves: Bools, confi
     """Judge each transformer. Unexplained loads rank first, then miscounts by the customers at stake."""
     is_unexplained, is_doubted = evidence.is_unexplained, counts.p_all_reported < 1 - confidence
     is_miscount = ~is_unexplained & (is_doubted | evidence.favours_other_mix)
-    is_beyond_matrix = is_miscount & (evidence.is_outlier | ~is_doubted)
-    moved = np.abs(evidence.best_mix - counts.reported).sum(axis=1) / 2
+    best_mix = _whole(evidence.best_mix)
+    is_outside = ((best_mix < counts.low) | (best_mix > counts.high)).any(axis=1)
+    is_beyond_matrix = is_miscount & (~is_doubted | (evidence.is_outlier & is_outside))
+    moved = np.abs(best_mix - counts.reported).sum(axis=1) / 2
     at_stake = np.where(is_beyond_matrix, moved, counts.expected_misreported)
     order = np.lexsort((-np.where(is_unexplained, evidence.misfit, at_stake), ~is_unexplained))
     return Suspects(
         verdict=np.select([is_unexplained, is_miscount], ["unexplained", "miscount"], "ok"),
         order=order[(is_unexplained | is_miscount)[order]],
-        likely_mix=np.where(is_beyond_matrix[:, np.newaxis], _whole(evidence.best_mix), counts.estimated),
+        likely_mix=np.where(is_beyond_matrix[:, np.newaxis], best_mix, counts.estimated),
         misfit=evidence.misfit,
         p_misfit=evidence.p_misfit,
         is_in_curves=is_in_curves,

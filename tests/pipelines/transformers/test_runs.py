@@ -74,8 +74,9 @@ def test_a_workspace_with_no_buildings_is_fitted_and_can_be_rerun_for_other_days
     assert_published(workspace, direct_fit(range(5)))
 
 
-def test_transformers_that_lack_loads_or_counts_are_listed(tmp_path):
-    counts = COUNTS[~COUNTS.transformer_id.isin(["000", "002"])]
+def test_transformers_that_lack_loads_counts_or_one_readable_count_are_listed(tmp_path):
+    counts = COUNTS[COUNTS.transformer_id != "000"].astype({"reported_count": str})
+    counts.loc[4, "reported_count"] = "a few"
     loads = LOADS[
         (LOADS.transformer_id != "001")
         & ((LOADS.transformer_id != "003") | (LOADS.timestamp >= "2024-01-13"))
