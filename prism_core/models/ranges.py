@@ -7,6 +7,7 @@ import numpy as np
 from prism_core.arrays import Floats, Ints
 from prism_core.models.forms import COOLING, HEATING
 from prism_core.models.kernels.points import Points, inner_edge
+from prism_core.models.kernels.regression import totals
 
 LEAST_SIDE_DAYS = 10.0
 LEAST_SIDE_READS = 2
@@ -74,7 +75,7 @@ def spread_of(offsets: Ints, points: Points, days: Floats, is_auto: bool) -> Spr
         inner_edge(offsets, points, COOLING, days, least_days, least_reads, found[1])
         return found
 
-    total = np.add.reduceat(days, offsets[:-1])
+    total = totals(offsets, days)
     observed_f = ends_f(np.zeros(len(total)), 1)
     if not is_auto:
         return Spread(observed_f, observed_f, observed_f)

@@ -12,6 +12,7 @@ from prism_core.models.day_types import day_type_shares
 from prism_core.models.forms import widest_form
 from prism_core.models.kernels import points as kernels
 from prism_core.models.kernels.points import Points
+from prism_core.models.kernels.regression import totals
 from prism_core.models.options import FitOptions
 from prism_core.models.ranges import Spread, spread_of
 
@@ -68,7 +69,7 @@ class Sample:
     @property
     def n_kept(self) -> Ints:
         """Per series, the reads with any weight."""
-        return np.add.reduceat(self.is_kept, self.offsets[:-1], dtype=np.int64)
+        return self.total(self.is_kept).astype(np.int64)
 
     @property
     def least_rss(self) -> Floats:
@@ -77,7 +78,7 @@ class Sample:
 
     def total(self, per_read: Floats | Bools) -> Floats:
         """Sum over each series' reads, which are the last axis."""
-        return np.add.reduceat(per_read, self.offsets[:-1], axis=-1, dtype=np.float64)
+        return totals(self.offsets, per_read)
 
     def mean(self, per_read: Floats, weight: Floats) -> Floats:
         """Weighted mean over each series' reads; 0 where the weights sum to 0."""

@@ -117,6 +117,8 @@ def design(sample: Sample, heating: Floats, cooling: Floats, day_type_means: Flo
 
 
 def _terms_in_use(day_type_means: Floats) -> list[int]:
+    if np.isnan(day_type_means).all():  # Much quicker than the test by column, and true of all bills.
+        return []
     return [int(term) for term in np.flatnonzero(~np.isnan(day_type_means).all(axis=0))]
 
 

@@ -1,4 +1,4 @@
-"""Weighted linear regression, and medians, for each series of a batch."""
+"""Weighted linear regression, totals and medians for each series of a batch."""
 
 from typing import NamedTuple
 
@@ -124,6 +124,24 @@ def _add_leverages(offsets: Ints, columns: Floats, transform: Floats, along: Flo
                         along[i] += transform[s, c, k] * columns[c, i]
             for i in range(offsets[s], offsets[s + 1]):
                 result[i] += along[i] * along[i]
+
+
+def totals(offsets: Ints, values: Floats | Bools) -> Floats:
+    """The sum of each series' values, which are the last axis. NumPy's ``reduceat`` would hold the GIL."""
+    result = np.empty((*values.shape[:-1], len(offsets) - 1))
+    rows = np.ascontiguousarray(np.atleast_2d(values), dtype=np.float64)
+    _add_up(offsets.view(np.uint64), rows, np.atleast_2d(result))
+    return result
+
+
+@kernel
+def _add_up(offsets: Ints, rows: Floats, result: Floats) -> None:
+    for row in range(len(rows)):
+        for s in range(len(offsets) - 1):
+            total = 0.0
+            for i in range(offsets[s], offsets[s + 1]):
+                total += rows[row, i]
+            result[row, s] = total
 
 
 def medians(offsets: Ints, values: Floats, is_used: Bools) -> Floats:
