@@ -5,7 +5,10 @@ const byId = (id) => document.getElementById(id);
 const meters = JSON.parse(byId("meter-data").textContent);
 const headings = [...byId("meter-list").tHead.rows[0].cells];
 const collator = new Intl.Collator("en", { numeric: true });
-const order = meters.id.map((_, row) => row);
+const order = meters.id.map((_, row) => row).sort((a, b) => collator.compare(meters.id[a], meters.id[b]));
+// Collating is slow, so the ids are ranked once.
+const idRanks = new Int32Array(order.length);
+order.forEach((row, rank) => (idRanks[row] = rank));
 let found = order;
 let first = 0;
 let searchable;
@@ -70,8 +73,9 @@ function filter() {
 
 function sortBy(heading) {
   const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  const values = meters.id.map((_, row) => valueOf(heading.dataset.key, row));
-  const compare = heading.className === "number" ? (a, b) => a - b : collator.compare;
+  const { key } = heading.dataset;
+  const values = key === "id" ? idRanks : meters.id.map((_, row) => valueOf(key, row));
+  const compare = meters[key].codes ? collator.compare : (a, b) => a - b;
   // Empty values go last in either direction.
   order.sort((a, b) =>
     values[a] === null || values[b] === null

@@ -67,6 +67,11 @@ def test_a_named_meter_is_added_to_a_current_report_and_replaces_an_older_one(co
     assert {page for page in pages_of(copy) if page.startswith("meters/")} == {"meters/m16.html"}
 
 
+def test_a_meter_with_no_reads_can_be_the_only_page(copy):
+    assert report(copy, "meter_pages = 0", "--meter", "m30") == 0
+    assert "The meter has 0 accepted reads" in meter_text(copy, "m30")
+
+
 def test_a_new_report_removes_old_pages_and_keeps_the_users_files(copy):
     report(copy, "meter_pages = 3")
     (copy.out / "report" / "meters" / "notes.html").write_text("mine")

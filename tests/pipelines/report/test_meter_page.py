@@ -89,7 +89,7 @@ def test_a_model_that_this_release_would_not_fit_is_not_drawn(copy):
     assert list(charts.profiles()) == []
 
 
-@pytest.mark.parametrize("form", ["mean", "2p", "4p"])
+@pytest.mark.parametrize("form", ["2p", "4p"])
 def test_the_page_follows_the_settings_of_the_run_and_not_todays(tmp_path, form):
     inputs, _ = synthetic_inputs(2)
     inputs["reads"]["<b>shifts"] = np.random.default_rng(0).uniform(10, 20, len(inputs["reads"]))
@@ -100,3 +100,11 @@ def test_the_page_follows_the_settings_of_the_run_and_not_todays(tmp_path, form)
     text = meter_text(workspace, "m00")
     assert all(words in text for words in ("80% interval", "<b>shifts", "drivers at their means"))
     assert ("Profile of the change point" in text) == (form == "4p")
+
+
+def test_a_flat_model_with_no_weather_has_a_page_without_temperatures(tmp_path):
+    reads = synthetic_inputs(1)[0]["reads"]
+    workspace = run_workspace(tmp_path, '[fit]\nmodel = "mean"', reads=reads)
+    assert main(["report", str(tmp_path)]) == 0
+    assert "Use over time" in meter_text(workspace, "m00")
+    assert "°F" not in meter_text(workspace, "m00")
