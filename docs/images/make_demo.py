@@ -14,7 +14,8 @@ from pipelines.cli import main as prism
 
 METER = "office001-electricity"
 KEEP_THE_HEAD_AND_TWO_CHARTS = """() => {
-    const chart = (title) => [...document.querySelectorAll("figure")].find((f) => f.innerText.startsWith(title));
+    const figures = [...document.querySelectorAll("figure")];
+    const chart = (title) => figures.find((figure) => figure.innerText.startsWith(title));
     const pair = document.querySelector(".pair");
     pair.replaceChildren(chart("Use against temperature"), chart("NAC"));
     document.querySelector("header .kind").append(" · synthetic data");
@@ -22,7 +23,8 @@ KEEP_THE_HEAD_AND_TWO_CHARTS = """() => {
 }"""
 FRAME = """
     body { max-width: none; padding: 0 36px 4px; border: 1px solid var(--rule); }
-    header { margin-top: 24px; } h1 { font-size: 28px; } .lead { max-width: none; margin: 8px 0; font-size: 18px; }
+    header { margin-top: 24px; } h1 { font-size: 28px; }
+    .lead { max-width: none; margin: 8px 0; font-size: 18px; }
     .facts, figcaption { display: none; } .plot > svg { height: 190px; }
 """
 

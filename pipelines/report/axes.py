@@ -14,6 +14,7 @@ from prism_core.arrays import Floats
 __all__ = ["Axis", "CategoryAxis", "ClockAxis", "DateAxis", "Scale", "round_step"]
 
 MOST_TICKS = 7
+_MOST_DATES = 5
 _MARGIN = 0.03
 
 
@@ -84,12 +85,12 @@ class DateAxis(Axis):
 
     def _ticks(self, low: float, high: float) -> list[Tick]:
         if high - low < 70:
-            days = _multiples(math.ceil((high - low) / 5), low, high)
+            days = _multiples(math.ceil((high - low) / _MOST_DATES), low, high)
             return [Tick(day, f"{np.datetime64(int(day), 'D').item():%d %b %Y}".lstrip("0")) for day in days]
         first, last = (
             np.datetime64(int(end), "D").astype("datetime64[M]").astype(int) for end in (low, high)
         )
-        step = next((n for n in (1, 2, 3, 6, 12, 24, 60, 120) if (last - first) / n <= MOST_TICKS), 600)
+        step = next((n for n in (1, 2, 3, 6, 12, 24, 60, 120) if (last - first) / n <= _MOST_DATES), 600)
         months = np.array(_multiples(step, first + 1, last), dtype=int).astype("datetime64[M]")
         return [
             Tick(float(start.astype(int)), f"{start.item():{'%Y' if step >= 12 else '%b %Y'}}")

@@ -101,8 +101,9 @@ def words(code: str) -> str:
 
 
 def sentence(message: str) -> str:
-    """A message of the pipeline's, which has no capital and no full stop, with both."""
-    return message[:1].upper() + message[1:].removesuffix(".") + "."
+    """A message with a full stop, and with a capital unless it starts with a file's name or the like."""
+    first = message[:1].upper() if message.partition(" ")[0].isalpha() else message[:1]
+    return first + message[1:].removesuffix(".") + "."
 
 
 def clock(minute: int) -> str:

@@ -74,8 +74,9 @@ def _use(meter: Meter, degrees: Degrees) -> str:
     fit = meter.latest
     if fit["nac"] is None:
         return f"This meter's use in a normal year cannot be given, because {fit['nac_reason']}."
-    verb = "exports a net" if fit["nac"] < 0 else "uses about"
-    use = f"In a year of normal weather this meter {verb} {amount(abs(fit['nac']))} {unit_name(fit['unit'])}"
+    verb = "exports, on balance, about" if fit["nac"] < 0 else "uses about"
+    rounded = float(f"{abs(fit['nac']):.3g}")
+    use = f"In a year of normal weather this meter {verb} {amount(rounded)} {unit_name(fit['unit'])}"
     if not meter.sides:
         return f"{use}, with no part that is put down to the weather."
     if fit["model"] == "2p":
@@ -107,8 +108,8 @@ def _trust(meter: Meter) -> str:
     if fit["is_short_record"]:
         findings.append(f"covers only {counted(fit['n_days'], 'day')}")
     if (error := meter.judged["nac_se_percent"]) is not None:
-        known = f"has a standard error of {percent(error)} on that figure"
-        findings.append(known if math.isfinite(error) else "leaves that figure undetermined")
+        known = f"gives the yearly use with a standard error of {percent(error)}"
+        findings.append(known if math.isfinite(error) else "leaves the yearly use undetermined")
     *first, last = findings
     verdict = "The fit is reliable" if fit["is_reliable"] else "Treat the fit with caution"
     return f"{verdict}: it {', '.join(first)}{', and ' if first else ''}{last}."

@@ -15,15 +15,16 @@ LATEST = "from fits where meter_id = ? and period = 'latest'"
 def test_the_sentences_give_the_published_figures(awkward):
     [(nac, share, ref_f)] = query(awkward, f"select nac, nac_heating / nac, heating_ref_f {LATEST}", "m12")
     text = meter_text(awkward, "m12")
-    assert f"uses about {nac:,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
+    assert f"uses about {float(f'{nac:.3g}'):,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
     assert "The fit is reliable" in text
+    assert f"NAC {nac:,.0f} kWh/year" in text
 
 
 @pytest.mark.parametrize(
     ("meter_id", "words"),
     [
-        ("m25", "uses about 1,096 kWh, with no part that is put down to the weather"),
-        ("m28", "exports a net"),
+        ("m25", "uses about 1,100 kWh, with no part that is put down to the weather"),
+        ("m28", "exports, on balance"),
         ("m29", "have no fit: too few reads"),
         ("m24", "(1 more set aside)"),
         ("m09", "The meter has no savings"),
