@@ -15,10 +15,8 @@ LATEST = "from fits where meter_id = ? and period = 'latest'"
 def test_the_sentences_give_the_published_figures(awkward):
     [(nac, share, ref_f)] = query(awkward, f"select nac, nac_heating / nac, heating_ref_f {LATEST}", "m12")
     text = meter_text(awkward, "m12")
-    assert (
-        f"uses about {float(f'{nac:.3g}'):,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F."
-        in text
-    )
+    rounded = float(f"{nac:.3g}")
+    assert f"uses about {rounded:,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
     assert "The fit is reliable" in text
     assert f"NAC {nac:,.0f} kWh/year" in text
 
