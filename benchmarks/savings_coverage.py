@@ -1,7 +1,7 @@
 """How often each method's 90% interval holds the truth, in simulation and on real buildings.
 
-    python benchmarks/savings_coverage.py simulated
-    python benchmarks/savings_coverage.py cambridge [FOLDER]
+    python -m benchmarks.savings_coverage simulated
+    python -m benchmarks.savings_coverage cambridge [FOLDER]
 
 Every project is empty, so the true saving is zero. The simulated data are of the four kinds in SBW
 Consulting's report, and are fitted as there. The Cambridge meters get the default settings. Their buildings
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import savings_cambridge
+from benchmarks import savings_cambridge
 from scipy.signal import lfilter
 
 from prism_core.models import FitOptions

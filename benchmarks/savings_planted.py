@@ -1,6 +1,6 @@
 """Net savings on the Cambridge meters when a 10% saving is planted in a random half of the buildings.
 
-    python benchmarks/savings_planted.py [FOLDER]
+    python -m benchmarks.savings_planted [FOLDER]
 
 Reads are summed to months. Each halving gives two splits, one with either half as the participants. The truth
 is the energy that was taken out of the participants' reads. Like net savings it is shown in percent of
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import savings_cambridge
+from benchmarks import savings_cambridge
 
 from prism_core.savings import Projects, SavingsOptions, evaluate_program
 from prism_core.savings.options import FULL_YEAR_DAYS

@@ -1,6 +1,6 @@
 """CPU time of the bootstraps, and of a large program's evaluation, on synthetic meters.
 
-    python benchmarks/savings_speed.py
+    python -m benchmarks.savings_speed
 
 A bootstrap's time is all that it adds to an evaluation: drawing, refitting and taking the percentiles.
 """

@@ -107,6 +107,8 @@ def _table(table: Table, rows: list[dict[str, Any]]) -> pa.Table:
 def _totals(evaluation: Evaluation, rows: Ints, group: GroupSavings) -> dict[str, Any]:
     measured, placebos = evaluation.savings.measured, evaluation.placebos.of(rows, len(evaluation.savings))
     matches = placebos[placebos.years_back == 0]
+    n_unmatched = len(rows) - len(np.unique(matches.participant))
+    names = evaluation.meters.name[evaluation.savings.meter[rows]]
     estimates = {
         "gross": group.gross.total,
         "net": group.net.total if group.net else _UNKNOWN,
@@ -120,7 +122,7 @@ def _totals(evaluation: Evaluation, rows: Ints, group: GroupSavings) -> dict[str
         "gross_percent": group.gross.percent.value,
         "comparison_percent": group.comparison_percent,
         "gross_interval_method": group.gross_interval_method,
-        "note": words.group_note(group, len(rows) - len(np.unique(matches.participant))),
+        "note": words.group_note(group, n_unmatched, names, measured.size[rows]),
     } | {
         name + suffix: value
         for name, estimate in estimates.items()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import Ints
+from prism_core.arrays import Floats, Ints
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings
+from prism_core.savings.columns import Texts
 from prism_core.savings.options import FULL_YEAR_DAYS
 
 __all__ = [
@@ -25,6 +26,7 @@ POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 
 _SHOWN_METERS = 3
+_DOMINANT_ONE_IN = 3
 
 WARNED_FLAGS = {
     "weather_outside_baseline": "the reporting weather lies outside the baseline's",
@@ -107,13 +109,17 @@ def interval_notes(evaluation: Evaluation) -> list[str]:
     ]
 
 
-def group_note(group: GroupSavings, n_unmatched: int) -> str | None:
-    """Why a fuel has no net savings, or what they rest on."""
+def group_note(group: GroupSavings, n_unmatched: int, names: Texts, size: Floats) -> str | None:
+    """Why a fuel has no net savings, and what its totals rest on. ``size`` is each meter's predicted use."""
+    notes = []
     if group.net is None:
-        return "no net savings: too few comparison meters have this fuel and these dates; see attrition"
-    if n_unmatched:
-        return f"participants with no comparison meter on their dates take the others' average: {n_unmatched}"
-    return None
+        notes.append("no net savings: too few comparison meters have this fuel and these dates (see attrition)")
+    elif n_unmatched:
+        notes.append(f"participants with no comparison meter on their dates take the average: {n_unmatched}")
+    if len(size) > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
+        share = size.max() / size.sum()
+        notes.append(f"{names[size.argmax()]} alone has {share:.0%} of the predicted use, so see the median too")
+    return "; ".join(notes) or None
 
 
 def flags(evaluation: Evaluation, borrowed_days: Ints) -> list[Flag]:

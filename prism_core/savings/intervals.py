@@ -23,8 +23,7 @@ class Intervals(Columns):
         participant: The participant's index.
         method: The method's name.
         half_width: At the chosen confidence.
-        model_error: The part that comes from the parameters, where the method has one. Parts add in
-            quadrature.
+        model_error: The part that comes from the parameters, if the method has one. Parts add in quadrature.
         noise_error: The part that comes from the reporting reads' scatter.
         half_width_68: The half width at 68% confidence.
         measurement_error: The part that comes from the meter's stated accuracy.

@@ -45,8 +45,7 @@ class Placebos(Columns):
     Attributes:
         participant: The participant's index.
         meter: The index of the meter analysed.
-        years_back: Zero for a comparison meter; else how many years earlier the participant itself was
-            analysed.
+        years_back: Zero for a comparison meter; else how far back the participant itself was analysed.
         outcome: What the analysis found.
     """
 

@@ -36,6 +36,7 @@ def published(tmp_path_factory):
     reads.loc[reads["meter_id"] == "m20", "usage"] *= 0.0036
     reads.loc[(reads["meter_id"] == "m03") & (pd.to_datetime(reads["start"]) >= "2023-07-01"), "usage"] *= 2
     reads.loc[39 * 32 + 20, "usage"] *= 10
+    reads.loc[reads["meter_id"] == "m08", "usage"] *= 20
     inputs["projects__a"] = inputs.pop("projects")
     inputs["projects__b"] = (
         "program,meter_id,building_id,start,end\n"
@@ -121,6 +122,11 @@ def test_units_are_kept_apart_and_comparison_meters_are_converted(published):
         ("natural_gas", "kWh", 0),
     ]
     assert retrofit(published, "reason", "evaluation_meters", "and meter_id = 'm20'") == [("included",)]
+
+
+def test_a_total_that_one_meter_carries_says_so(published):
+    [(note,)] = retrofit(published, "note", "program_savings", "and n_participants = 9")
+    assert note.startswith("m08 alone has")
 
 
 def test_every_meters_fate_can_be_traced(published):
