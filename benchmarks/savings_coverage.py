@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from benchmarks import savings_cambridge
 from scipy.signal import lfilter
 
+from benchmarks import savings_cambridge
 from prism_core.models import FitOptions
 from prism_core.savings import Meters, Projects, SavingsOptions, evaluate_program
 from prism_core.savings.options import BOOTSTRAP_METHODS, FORMULA_METHODS, FULL_YEAR_DAYS

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from benchmarks import savings_cambridge
 
+from benchmarks import savings_cambridge
 from prism_core.savings import Projects, SavingsOptions, evaluate_program
 from prism_core.savings.options import FULL_YEAR_DAYS
 

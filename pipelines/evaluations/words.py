@@ -113,12 +113,16 @@ def group_note(group: GroupSavings, n_unmatched: int, names: Texts, size: Floats
     """Why a fuel has no net savings, and what its totals rest on. ``size`` is each meter's predicted use."""
     notes = []
     if group.net is None:
-        notes.append("no net savings: too few comparison meters have this fuel and these dates (see attrition)")
+        notes.append(
+            "no net savings: too few comparison meters have this fuel and these dates (see attrition)"
+        )
     elif n_unmatched:
         notes.append(f"participants with no comparison meter on their dates take the average: {n_unmatched}")
     if len(size) > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
         share = size.max() / size.sum()
-        notes.append(f"{names[size.argmax()]} alone has {share:.0%} of the predicted use, so see the median too")
+        notes.append(
+            f"{names[size.argmax()]} alone has {share:.0%} of the predicted use, so see the median too"
+        )
     return "; ".join(notes) or None
 
 
