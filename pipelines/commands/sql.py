@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
 
 def _print_csv(result: "DuckDBPyRelation", guard: Callable[[str], str]) -> None:
     is_text = [str(kind) == "VARCHAR" for kind in result.types]
-    batches = result.query("result", "select columns(*)::varchar from result").to_arrow_reader()
+    batches = result.project("columns(*)::varchar").to_arrow_reader()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(guard, result.columns))
     for batch in batches:
