@@ -11,7 +11,8 @@ import dagster as dg
 from pipelines.assets import evaluations, fits, inputs, transformers, weather
 from pipelines.assets.publish import publish_stage
 from pipelines.assets.stage import RUN_RESOURCE, Stage
-from pipelines.errors import PrismError
+from pipelines.errors import PrismError, UsageError
+from pipelines.readers import KINDS
 from pipelines.run import Run, open_run
 from pipelines.settings import load_settings
 from pipelines.settings.refresh import RefreshSettings
@@ -36,6 +37,8 @@ def build_definitions(workspace: Path | str, out: Path | str | None = None) -> d
         out: Where results go. By default, ``results`` in the workspace.
     """
     place = Workspace.at(workspace, out)
+    if any(place.out.is_relative_to(place.folder / kind) for kind in KINDS):
+        raise UsageError(f"--out {out} is inside a folder of input files; choose another")
     publish = publish_stage(STAGES)
     about = "Bring every table up to date with the workspace's files, and publish."
     refresh = _job(REFRESH, about, *STAGES, publish)

@@ -18,11 +18,13 @@ WATCHES = {
 LIVE_WITHIN = timedelta(days=45)
 """A workspace whose reads were once this recent is a live one, and not a study of the past."""
 
+# A date after today is a mistype, and must not stand for the newest.
 _STALE_STATIONS = """
     select station_id, last_date, max(end_date) - last_date - 1 as behind
-    from (select meter_id, max(end_date) as end_date from reads group by meter_id)
+    from (select meter_id, max(end_date) as end_date from reads where end_date <= $2::date + 1 group by 1)
     join meter_stations using (meter_id)
-    join stations using (station_id)
+    join (select station_id, max(date) as last_date from weather where date <= $2 group by station_id)
+        using (station_id)
     group by station_id, last_date
     having behind > $1
     order by behind desc, station_id
@@ -42,14 +44,14 @@ def check_health(
 ) -> dict[str, str | None]:
     """Each watch's finding, or None. ``now`` and ``before`` are rows of ``runs``."""
     return {
-        "weather_is_fresh": _stale_weather(db, limits.stale_weather_days),
+        "weather_is_fresh": _stale_weather(db, limits.stale_weather_days, now),
         "meters_are_reporting": _silent_meters(db, limits.silent_meter_days, now),
         "fits_are_steady": _failed_fit_jump(limits.failed_fit_jump, now, before),
     }
 
 
-def _stale_weather(db: Connection, max_days: int) -> str | None:
-    stale = db.execute(_STALE_STATIONS, [max_days]).fetchall()
+def _stale_weather(db: Connection, max_days: int, now: Row) -> str | None:
+    stale = db.execute(_STALE_STATIONS, [max_days, now["started_at"].date()]).fetchall()
     if not stale:
         return None
     station, last_date, behind = stale[0]

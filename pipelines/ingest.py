@@ -90,9 +90,7 @@ def find_input(
         known = {}
     names = {path: f"(download) {path.name}" for path in downloads}
     for path in readers.find_files(workspace.folder, kind):
-        is_result = path.is_relative_to(workspace.out) and not workspace.folder.is_relative_to(workspace.out)
-        if not is_result:
-            names[path] = path.relative_to(workspace.folder).as_posix()
+        names[path] = path.relative_to(workspace.folder).as_posix()
     began = time.time_ns()
     files = tuple(_hashed(path, _printable(name), known) for path, name in names.items())
     settled = {file.name: [file.state, file.sha256] for file in files if began - file.state[-1] > SETTLED_NS}

@@ -25,6 +25,9 @@ log = logging.getLogger("prism")
 """Progress, in the user's terms. The command line prints it, and Dagster's UI shows it in the run's log."""
 
 
+_LAST_REFRESH = "select status from runs where job = 'refresh' order by started_at desc limit 1"
+
+
 def utc_now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
@@ -64,6 +67,8 @@ def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Itera
                 shutil.rmtree(workspace.work / "files", ignore_errors=True)
             warehouse = Warehouse(workspace, start, settings.compute)
         stack.callback(warehouse.close)
+        if start is Start.PUBLISHED and warehouse.db.execute(_LAST_REFRESH).fetchall() == [("failed",)]:
+            log.warning("The last refresh failed, so this run works on the data of the one before it.")
         pool = Pool(settings.compute)
         stack.callback(pool.close)
         yield Run(run_id, job, workspace, settings, warehouse, pool, started_at, list(warehouse.notices))

@@ -23,7 +23,7 @@ _COUNTS = """
         (select count(*) from reads) as n_reads,
         (select count(*) from fits where period = 'latest' and status = 'ok') as n_fitted,
         (select count(*) from data_issues) as n_issues,
-        (select max(end_date) from reads) as last_read_date
+        (select max(end_date) from reads where end_date <= $1::date + 1) as last_read_date
 """
 
 
@@ -41,7 +41,7 @@ def run_row(run: Run, warnings: Sequence[str] = (), error: str | None = None) ->
         "changed": [file for file in hashes if before.get(file, hashes[file]) != hashes[file]],
         "removed": [file for file in before if file not in hashes],
     }
-    counts: dict[str, Any] = fetch_table(db, _COUNTS).to_pylist()[0]
+    counts: dict[str, Any] = fetch_table(db, _COUNTS, run.started_at).to_pylist()[0]
     return counts | {
         "run_id": run.run_id,
         "job": run.job,

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from pipelines.assets.stage import stage
 from pipelines.cleaning.meters import all_meters, one_row_per_meter
-from pipelines.cleaning.reads import BAD_ROW_CODES, clean_reads, settle_periods
+from pipelines.cleaning.reads import BAD_ROW_CODES, clean_reads, dispute_warning, settle_periods
 from pipelines.errors import InputError
 from pipelines.step import Step
 from pipelines.tables.declare import Column, Type
@@ -32,6 +32,8 @@ def load_reads(step: Step) -> None:
     step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
     cleaned = clean_reads(settled, settings.reads.max_estimated_days, settings.fit.level_drivers, step.issues)
     del settled
+    if warning := dispute_warning(step.issues.table()):
+        step.warn(warning)
     meters = all_meters(listed, cleaned, step.issues.table()["meter_id"], step.issues)
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
     step.replace(meters.table, meters.rows)

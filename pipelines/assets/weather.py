@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import pyarrow as pa
-
 from pipelines.assets.inputs import load_reads
 from pipelines.assets.stage import stage
 from pipelines.noaa import download_weather
@@ -21,7 +19,7 @@ from pipelines.tables.weather import (
 from pipelines.weather.assignment import METER_SPANS, assign_stations
 from pipelines.weather.degree_days import monthly_rows, normal_rows, short_normals_warning
 from pipelines.weather.filling import temperature_rows
-from pipelines.weather.observations import observed_days, station_rows
+from pipelines.weather.observations import observed_days, odd_months, station_rows
 from pipelines.weather.stations import Stations
 
 __all__ = ["STAGES", "choose_stations", "fill_weather"]
@@ -39,6 +37,7 @@ def load_weather(step: Step) -> None:
     rows = step.read(weather_files)
     step.replace(STATIONS, station_rows(step.db, rows, step.read(station_files)))
     step.replace(WEATHER, observed_days(step.db, rows, step.issues))
+    _flag(step, "odd_month", odd_months(step.db))
 
 
 @stage(TEMPERATURES, group="weather", after=[load_weather])
@@ -67,10 +66,7 @@ def count_degree_days(step: Step) -> None:
 
     faults = (short_normals_warning(0 if rows is None else rows["n_years"][0].as_py()) for rows in normals)
     messages = [f"station {name} {fault}" for name, fault in zip(stations.ids, faults, strict=True) if fault]
-    step.issues.add("short_normals", "flagged", pa.array(messages, pa.string()))
-    if messages:
-        others = f" (and {len(messages) - 1} more stations; see data_issues)" if len(messages) > 1 else ""
-        step.warn(messages[0] + others)
+    _flag(step, "short_normals", messages)
 
 
 @stage(METER_STATIONS, group="weather", after=[load_reads, fill_weather])
@@ -81,6 +77,13 @@ def choose_stations(step: Step) -> None:
         return
     chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues)
     step.replace(METER_STATIONS, chosen)
+
+
+def _flag(step: Step, code: str, messages: list[str]) -> None:
+    step.issues.add(code, "flagged", messages)
+    if messages:
+        others = f" (and {len(messages) - 1:,} more; see {code} in data_issues)" if len(messages) > 1 else ""
+        step.warn(messages[0] + others)
 
 
 def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:

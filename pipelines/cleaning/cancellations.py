@@ -1,6 +1,7 @@
 """Cancelled bills: a bill and its reversal leave together, so that the reissue counts once."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,7 +27,9 @@ def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
     for index in np.flatnonzero(has_both_signs | any_in_bill(periods.is_cancelled)):
         rows = sorted(range(first[index], stop[index]), key=lambda row: standing[row])
         dropped += _cancelled(periods, rows)
-    cancelled = np.array(sorted(dropped), dtype=np.int64)
+    cancelled = np.unique(
+        np.array([*dropped, *_reversed_together(periods, first, stop, bill)], dtype=np.int64)
+    )
     periods.report(
         issues, cancelled, "cancelled", "set_aside", "a cancelled bill or its reversal; not counted"
     )
@@ -54,3 +57,21 @@ def _cancelled(periods: Periods, rows: list[int]) -> list[int]:
             stands = np.full(len(same), not is_void)
         dropped += same[is_marked | ~stands].tolist()
     return dropped
+
+
+def _reversed_together(periods: Periods, first: Ints, stop: Ints, bill: Ints) -> Iterator[int]:
+    """Each reversal that spans several bills and equals their sum, and those bills."""
+    start = periods.on_timeline(periods.start)
+    negative = np.flatnonzero(periods.usage < 0)
+    low = np.searchsorted(start, start[negative])
+    high = np.searchsorted(start, periods.on_timeline(periods.end)[negative])
+    spans_others = high - low - (stop - first)[bill[negative]] >= 2
+    for reversal, *span in np.column_stack([negative, low, high])[spans_others].tolist():
+        within = [
+            row
+            for row in range(*span)
+            if periods.end[row] <= periods.end[reversal] and bill[row] != bill[reversal]
+        ]
+        billed = sum({bill[row]: periods.usage[row] for row in within}.values())
+        if np.isclose(billed, -periods.usage[reversal], rtol=1e-9, atol=0):
+            yield from (reversal, *within)

@@ -6,11 +6,34 @@ from pipelines.cleaning.periods import Periods, as_date, first_of_runs
 from pipelines.issues import Issues
 from prism_core.arrays import Bools, Floats
 
-__all__ = ["drop_electric_zeros", "flag_extremes", "flag_gaps", "flag_negatives"]
+__all__ = [
+    "drop_absurd_amounts",
+    "drop_electric_zeros",
+    "flag_extremes",
+    "flag_gaps",
+    "flag_long_periods",
+    "flag_negatives",
+]
 
+ABSURD_USAGE = 1e15
+"""More than any utility sells in a month, in the smallest unit that it might use."""
+LONGEST_USUAL_DAYS = 380
 EXTREME_RANGES = 3.0
 EXTREME_RATIO = 2.0
 """Extreme use per day is three interquartile ranges above the upper quartile, and twice that quartile."""
+
+
+def drop_absurd_amounts(periods: Periods, issues: Issues) -> Periods:
+    is_absurd = np.abs(periods.usage) > ABSURD_USAGE
+    messages = [f"{usage:g} cannot be an amount used; row set aside" for usage in periods.usage[is_absurd]]
+    periods.report(issues, is_absurd, "absurd_use", "set_aside", messages)
+    return periods.without(is_absurd)
+
+
+def flag_long_periods(periods: Periods, issues: Issues) -> None:
+    rows = np.flatnonzero(periods.days > LONGEST_USUAL_DAYS)
+    messages = [f"the period is {days:,} days long; kept, but check its years" for days in periods.days[rows]]
+    periods.report(issues, rows, "long_period", "flagged", messages)
 
 
 def flag_gaps(periods: Periods, issues: Issues) -> None:

@@ -7,20 +7,36 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines import readers
-from pipelines.cleaning.doubts import drop_electric_zeros, flag_extremes, flag_gaps, flag_negatives
+from pipelines.cleaning.doubts import (
+    drop_absurd_amounts,
+    drop_electric_zeros,
+    flag_extremes,
+    flag_gaps,
+    flag_long_periods,
+    flag_negatives,
+)
 from pipelines.cleaning.ends import drop_empty_periods, make_ends_exclusive
 from pipelines.cleaning.estimates import merge_estimates
 from pipelines.cleaning.periods import Periods
 from pipelines.cleaning.repeats import resolve_repeats
-from pipelines.cleaning.units import UNKNOWN_FUEL, meter_fuels, meter_units, to_meter_units
+from pipelines.cleaning.units import UNKNOWN_FUEL, meter_fuels, meter_units, one_fuel_each, to_meter_units
 from pipelines.issues import Issues
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import Bools
 
-__all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "settle_periods"]
+__all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "dispute_warning", "settle_periods"]
 
-BAD_ROW_CODES = ("end_before_start", "no_length", "overlap", "unit_not_convertible")
+BAD_ROW_CODES = (
+    "end_before_start",
+    "no_length",
+    "absurd_use",
+    "overlap",
+    "other_fuel",
+    "unit_not_convertible",
+)
 """Causes that speak of a faulty file. Rows that were superseded, cancelled or estimated are not bad."""
+
+_DISPUTES = ("conflict", "long_period", "overlap", "other_fuel", "superseded")
 
 
 @dataclass(frozen=True)
@@ -45,11 +61,12 @@ def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issue
         rows: The rows of every read file, with a ``file`` column.
         listed: The rows of the meters file, one to a meter; it may be empty.
     """
+    rows = one_fuel_each(rows, listed, issues)
     periods = Periods.from_arrow(_as_periods(rows, listed, options, issues)).sorted()
     fuel, unit = meter_fuels(periods.meter_ids, listed, rows), meter_units(periods, listed)
     notes: dict[str, str] = {}
     periods = make_ends_exclusive(periods, notes)
-    periods = drop_empty_periods(periods, issues)
+    periods = drop_absurd_amounts(drop_empty_periods(periods, issues), issues)
     periods = to_meter_units(periods, unit, fuel, options, issues)
     periods = resolve_repeats(periods, issues)
     return Cleaned(periods, fuel, unit, np.zeros(len(fuel), dtype=bool), notes)
@@ -64,11 +81,23 @@ def clean_reads(
     is_level = np.array([name in level_drivers for name in settled.periods.driver_names], dtype=bool)
 
     flag_gaps(settled.periods, issues)
+    flag_long_periods(settled.periods, issues)
     periods = merge_estimates(settled.periods, max_estimated_days, is_level, issues)
     is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
     periods = drop_electric_zeros(periods, is_electric & ~is_net_metered, issues)
     flag_extremes(periods, issues)
     return replace(settled, periods=periods, is_net_metered=is_net_metered)
+
+
+def dispute_warning(issues: pa.Table) -> str | None:
+    """For the run's summary: the meters for which a rule had to choose between rows, and may have erred."""
+    disputed = issues.filter(pc.field("code").isin(_DISPUTES))
+    if not len(disputed):
+        return None
+    first, *others = sorted(disputed["meter_id"].unique().to_pylist())
+    codes = ", ".join(sorted(disputed["code"].unique().to_pylist()))
+    more = f" and {len(others):,} more" if others else ""
+    return f"rows disagree or look mistyped for meter {first}{more}; see {codes} in data_issues"
 
 
 def _as_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> pa.Table:

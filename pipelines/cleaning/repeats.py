@@ -15,6 +15,8 @@ __all__ = ["resolve_repeats"]
 
 MIN_BILL_DAYS = 7
 """Between periods this long, one shared day is a meter-reading day written on both bills."""
+LONG_DAYS = 100
+"""A longer period that overlaps others has, as a rule, a mistyped date."""
 
 
 def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
@@ -28,7 +30,7 @@ def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
     file_rank, row_rank = standing(some)
 
     kept = np.delete(np.arange(len(some)), drop_cancelled(some, row_rank, issues))
-    kept = kept[_one_row_per_period(some.take(kept), row_rank[kept], issues)]
+    kept = kept[_one_row_per_period(some.take(kept), file_rank[kept], row_rank[kept], issues)]
     trimmed = _trim_shared_days(some.take(kept), issues)
     end = periods.end.copy()
     end[at[kept]] = trimmed.end
@@ -41,9 +43,13 @@ def _overlaps_earlier(periods: Periods) -> Bools:
     return np.append(False, periods.on_timeline(periods.start)[1:] < reach[:-1])[: len(periods)]
 
 
-def _one_row_per_period(periods: Periods, row_rank: Ints, issues: Issues) -> Ints:
-    """Of rows with the same dates, keep an actual read before an estimate, and then the most current."""
-    order = np.lexsort((row_rank, ~periods.estimated, periods.end, periods.on_timeline(periods.start)))
+def _one_row_per_period(periods: Periods, file_rank: Ints, row_rank: Ints, issues: Issues) -> Ints:
+    """Of rows with the same dates, keep an actual read before an estimate, and then the most current.
+
+    Within a file, a line of zero or less beside a bill is a fee or a credit, and not its correction.
+    """
+    merit = (row_rank, periods.usage > 0, file_rank, ~periods.estimated)
+    order = np.lexsort((*merit, periods.end, periods.on_timeline(periods.start)))
     is_best = last_of_runs(periods.meter[order], periods.start[order], periods.end[order])
     best = order[is_best]
     loser, winner = order[~is_best], best[np.cumsum(is_best)[~is_best]]
@@ -74,12 +80,14 @@ def _trim_shared_days(periods: Periods, issues: Issues) -> Periods:
 def _without_overlaps(periods: Periods, file_rank: Ints, issues: Issues) -> Ints:
     """Rows claim their days in turn: the more current file first, then the shorter period.
 
-    So a bill with a mistyped year gives way to the twelve that it covers.
+    Estimates come last whatever their file. So, before them, do very long periods: a bill with a mistyped
+    year gives way to the twelve that it covers.
     """
     is_late = _overlaps_earlier(periods)
     contested = np.flatnonzero(is_late | np.roll(is_late, -1))
     cluster = np.cumsum(~is_late)[contested]
-    order = np.lexsort((periods.days[contested], -file_rank[contested], cluster))
+    days = periods.days[contested]
+    order = np.lexsort((days, -file_rank[contested], days > LONG_DAYS, periods.estimated[contested], cluster))
     starts, ends = periods.start.tolist(), periods.end.tolist()
     losers, winners = [], []
     claimed: list[int] = []

@@ -17,7 +17,7 @@ def standing(periods: Periods) -> tuple[Ints, Ints]:
     _, source = np.unique(periods.on_timeline(periods.file), return_inverse=True)
     name_rank = np.array(name_ranks(periods.files.to_pylist()))[periods.file]
     reach = np.full(source.max() + 1, np.iinfo(np.int32).min)
-    np.maximum.at(reach, source, periods.end)
+    np.maximum.at(reach, source, periods.start)
     reach[_holds_corrections(periods, source, name_rank)] = reach.max() + 1
     file_rank = (reach[source] << 32) + name_rank
 

@@ -12,9 +12,31 @@ from pipelines.issues import Issues
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.units import conversion_factor
 
-__all__ = ["UNKNOWN_FUEL", "meter_fuels", "meter_units", "to_meter_units"]
+__all__ = ["UNKNOWN_FUEL", "meter_fuels", "meter_units", "one_fuel_each", "to_meter_units"]
 
 UNKNOWN_FUEL = "unknown"
+
+
+def one_fuel_each(rows: pa.Table, listed: pa.Table, issues: Issues) -> pa.Table:
+    """Where a meter's rows state several fuels, keep those of its listed fuel, or else of the first."""
+    if rows["fuel"].null_count == len(rows):
+        return rows
+    pairs = rows.group_by(["meter_id", "fuel"], use_threads=False).aggregate([]).drop_null()
+    ids = pairs["meter_id"].unique()
+    if len(ids) == len(pairs):
+        return rows
+    is_listed = pc.equal(pairs["fuel"], _looked_up(pairs["meter_id"], listed, "fuel")).fill_null(False)
+    preferred = pa.concat_tables([pairs.filter(is_listed), pairs])
+    is_other = pc.not_equal(rows["fuel"], _looked_up(rows["meter_id"], preferred, "fuel")).fill_null(False)
+    others = rows.filter(is_other)
+    advice = "beside another fuel under one meter_id; give each fuel its own id; row set aside"
+    issues.extend(
+        others.select(["file", "line", "meter_id"]),
+        code="other_fuel",
+        action="set_aside",
+        message=pc.binary_join_element_wise(others["fuel"], advice, " "),
+    )
+    return rows.filter(pc.invert(is_other))
 
 
 def meter_fuels(meter_ids: pa.Array, listed: pa.Table, rows: pa.Table) -> pa.Array:

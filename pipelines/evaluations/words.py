@@ -160,8 +160,9 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             found.n_set_aside,
         ),
         "implausible_read": (
-            savings.measured.has_spike,
-            "one reporting read is over three times its prediction, and counts; if it is wrong, correct it",
+            savings.measured.has_spike | savings.measured.has_dip,
+            "one reporting read is over three times its prediction or under a third of it, and counts; "
+            "if it is wrong, correct it",
             days,
         ),
         "poor_fit": (found.cv_rmse > POOR_CV_RMSE, "the baseline model's CV(RMSE) is {:.0%}", found.cv_rmse),

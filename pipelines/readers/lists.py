@@ -38,14 +38,13 @@ def read_meters(table: Table) -> Reading:
         "fuel": table.mapped("fuel", canonical_fuel),
         "unit": table.mapped("unit", canonical_unit),
         "station_id": station_ids(table, "station_id"),
-        "timezone": table.mapped("timezone", str),
+        "timezone": table.mapped("timezone", lambda name: name if is_timezone(name) else None),
         "is_aggregate": table.flags("is_aggregate"),
         **coordinates(table),
     }
-    if "timezone" in table:
-        is_unknown = table.test("timezone", lambda text: text and not is_timezone(text))
-        is_unknown &= ~table.is_missing("timezone", is_unknown)
-        table.reject(is_unknown, "bad_timezone", "timezone", 'is not a time zone such as "America/Chicago"')
+    # A bad optional cell must not cost the meter its building, and so its place in a program.
+    is_unknown = table.test("timezone", lambda text: text and not is_timezone(text))
+    table.ignore(is_unknown, "bad_timezone", "timezone", 'is not a time zone such as "America/Chicago"')
     columns |= {name: table.attribute(name) for name in table.positions if name.startswith("attribute:")}
     return table.finish("meters", columns)
 
@@ -123,9 +122,10 @@ def coordinates(table: Table, *, required: bool = False) -> dict[str, np.ndarray
     """Latitude and longitude in decimal degrees."""
     degrees = {}
     for column, limit in zip(_PLACE, (90, 180), strict=True):
-        degrees[column] = table.numbers(column, required=required, is_small=True)
-        if column in table:
-            table.reject(np.abs(degrees[column]) > limit, "bad_number", column, f"is not a {column}")
+        values = (table.numbers if required else table.lenient_numbers)(column, is_small=True)
+        is_bad = ~(np.abs(values) <= limit)
+        (table.reject if required else table.ignore)(is_bad, "bad_number", column, f"is not a {column}")
+        degrees[column] = np.where(is_bad, np.nan, values)
     return degrees
 
 

@@ -96,6 +96,16 @@ class Table:
             message = f"{quoted(cell)} {complaint}" if cell else f"{quoted(self.label(column))} is empty"
             self.ledger.set_aside(row, code if cell else "missing_value", message)
 
+    def ignore(self, rows: np.ndarray, code: str, column: str, complaint: str) -> None:
+        """List cells of `column` that will be taken as empty because of what `complaint` says."""
+        if column not in self:
+            return
+        at = np.flatnonzero(rows & self.ledger.keep & ~self.is_missing(column, rows))
+        for row, cell in zip(at, self.column(column).cells(at), strict=True):
+            self.ledger.remark(
+                row, code, "changed", f"{quoted(cell)} {complaint}; the cell is taken as empty"
+            )
+
     def text(self, column: str, *, required: bool = False) -> pa.Array | None:
         """Trimmed text, null where empty. An absent column is None."""
         if column not in self:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A little beyond the world's records.
-COLDEST_F, HOTTEST_F = -130.0, 136.0
+# A little beyond the records of inhabited places. -99 is also a usual code for missing.
+COLDEST_F, HOTTEST_F = -99.0, 136.0
 
 _UNIT_NAMES = {"F": "degrees F", "C": "degrees C", "tenths_C": "tenths of a degree C"}
 # What a place with buildings sees, in each unit.

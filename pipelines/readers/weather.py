@@ -79,7 +79,7 @@ def read_weather(table: Table) -> Reading:
     tmax, tmin, tavg = (to_fahrenheit(written[element], unit) for element in _ELEMENTS)
     for element, temp_f in zip(_ELEMENTS, (tmax, tmin, tavg), strict=True):
         if element in table:
-            is_absurd = (temp_f < COLDEST_F) | (temp_f > HOTTEST_F)
+            is_absurd = (temp_f <= COLDEST_F) | (temp_f > HOTTEST_F)
             table.reject(is_absurd, "bad_temperature", element, f"is not a temperature in {describe(unit)}")
     temp_f = daily_mean(tmax, tmin, tavg)
     table.ledger.pass_over(np.isnan(temp_f), "no_temperature", "have no mean temperature")

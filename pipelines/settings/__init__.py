@@ -1,6 +1,8 @@
 """The settings in prism.toml. The command line and the Dagster UI read them through ``load_settings``."""
 
-from pydantic import field_validator
+from typing import Self
+
+from pydantic import model_validator
 
 from pipelines.readers.options import ReadOptions
 from pipelines.settings.evaluations import EvaluationSettings
@@ -29,13 +31,16 @@ class Settings(Section):
     compute: ComputeSettings = ComputeSettings()
     report: ReportSettings = ReportSettings()
 
-    @field_validator("fit")
-    @classmethod
-    def _drivers_have_own_names(cls, fit: FitOptions) -> FitOptions:
-        for driver in fit.drivers:
-            if driver.lower() in (column.name for column in READS.columns):
-                raise ValueError(f'drivers cannot include "{driver}", a column of the reads table; rename it')
-        return fit
+    @model_validator(mode="after")
+    def _drivers_have_own_names(self) -> Self:
+        taken = {column.name for column in READS.columns}
+        for driver in self.drivers:
+            if driver.lower() in taken:
+                raise ValueError(
+                    f'drivers cannot include "{driver}": the reads table has a column of that name'
+                )
+            taken.add(driver.lower())
+        return self
 
     @property
     def drivers(self) -> tuple[str, ...]:

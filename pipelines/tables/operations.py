@@ -24,7 +24,12 @@ RUNS = Table(
         Column("n_fitted", Type.INTEGER, "Meters with a fit for the latest period.", at_least=0),
         Column("n_refitted", Type.INTEGER, "Meters that this run had to fit again.", at_least=0),
         Column("n_issues", Type.INTEGER, "Rows of data_issues.", at_least=0),
-        Column("last_read_date", Type.DATE, "The end of the newest read.", nullable=True),
+        Column(
+            "last_read_date",
+            Type.DATE,
+            "The end of the newest read that is not in the future.",
+            nullable=True,
+        ),
         Column("stage_seconds", Type.TEXT, "The time that each stage took, as JSON."),
         Column("warnings", Type.TEXT, "The run's warnings, as JSON."),
     ),

@@ -6,11 +6,13 @@ from enum import Enum, auto
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 from pipelines.errors import PrismError
 from pipelines.settings.refresh import ComputeSettings
 from pipelines.version import build_version
 from pipelines.warehouse.connect import FORMAT_VERSION, connect, format_version
+from pipelines.warehouse.fetch import fetch_table, lent
 from pipelines.warehouse.publish import aside, publish_copy, write_ahead_log
 from pipelines.warehouse.schema import copy_history, create_tables
 from pipelines.warehouse.seal import Seal, file_state
@@ -43,7 +45,9 @@ class Warehouse:
         self.scratch = workspace.work / "scratch"
         self.notices: list[str] = []
         self._version = build_version()
-        self._is_published = False
+        # A rerun that fails is rolled back, and so leaves what it found.
+        self._is_published = start is Start.PUBLISHED
+        self._failures: pa.Table | None = None
         shutil.rmtree(self.scratch, ignore_errors=True)
         self.scratch.mkdir(parents=True)
 
@@ -64,6 +68,9 @@ class Warehouse:
             # One checkpoint, on closing, compresses each table once.
             checkpoint_threshold="1GB",
         )
+        if self._failures is not None:
+            with lent(self.db, failures=self._failures):
+                self.db.execute("insert into runs by name from failures anti join runs using (run_id)")
         if write_ahead_log(self._published).exists():
             self.notices.append(
                 f"someone wrote to {self._published.name}; their changes are not kept, and their "
@@ -116,9 +123,13 @@ class Warehouse:
     def _restore(self) -> None:
         """Work on a copy of the published results, and not on what a failed refresh left half done."""
         copy = self._copy_of_published()
-        with closing(connect(copy)) as db:
-            if format_version(db, self._published) < FORMAT_VERSION:
-                raise PrismError(f"{self._published} is of an older format; `prism run` brings it up to date")
+        try:
+            with closing(connect(copy)) as db:
+                is_older = format_version(db, self._published) < FORMAT_VERSION
+        except duckdb.Error:
+            raise PrismError(f"{self._published} is damaged; `prism run` publishes it anew") from None
+        if is_older:
+            raise PrismError(f"{self._published} is of an older format; `prism run` brings it up to date")
         self._install(copy)
         self.distrust()
 
@@ -153,6 +164,10 @@ class Warehouse:
         return shutil.copyfile(self._published, self.scratch / "copy.duckdb")
 
     def _install(self, database: Path) -> None:
+        """Replace the working database. Only it knows of the runs that failed since the last publishing."""
+        if self._working.exists():
+            with suppress(duckdb.Error), closing(connect(self._working)) as old:
+                self._failures = fetch_table(old, "from runs where status = 'failed'")
         self._seal_file.unlink(missing_ok=True)
         write_ahead_log(self._working).unlink(missing_ok=True)
         database.replace(self._working)

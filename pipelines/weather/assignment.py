@@ -22,7 +22,7 @@ METER_SPANS = """
     select meter_id, station_id, latitude, longitude,
         coalesce(first_date - date '1970-01-01', 0) as start_day,
         coalesce(last_date - date '1970-01-01', 0) as end_day
-    from meters left join (
+    from (select meter_id, station_id, latitude, longitude from meters) left join (
         select meter_id, min(start_date) as first_date, max(end_date) as last_date
         from reads
         group by meter_id

@@ -6,10 +6,23 @@ from pipelines.issues import Issues
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
-__all__ = ["observed_days", "station_rows"]
+__all__ = ["observed_days", "odd_months", "station_rows"]
 
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
+
+ODD_MONTH_F = 25.0
+"""Even the harshest real months are seldom 20 F from the usual."""
+
+_ODD_MONTHS = """
+    select station_id, date_trunc('month', date) as first_day, avg(temp_f) as mean_f,
+        median(mean_f) over (partition by station_id, month(first_day)) as usual_f
+    from weather
+    group by station_id, first_day
+    having count(*) >= 15
+    qualify abs(mean_f - usual_f) > $1
+    order by station_id, first_day
+"""
 
 _LAST_GIVEN = """
     select station_id, date, arg_max(temp_f, position) as temp_f from rows group by all order by all
@@ -74,3 +87,12 @@ def station_rows(db: Connection, rows: pa.Table, listed: pa.Table) -> pa.Table:
 
 def _numbered(rows: pa.Table) -> pa.Table:
     return rows.append_column("position", pa.arange(0, len(rows)))
+
+
+def odd_months(db: Connection) -> list[str]:
+    """Months of the ``weather`` table far from their station's usual, as when Celsius is given for F."""
+    return [
+        f"station {station} averages {mean_f:.0f} F in {month:%Y-%m}, where {usual_f:.0f} F is usual; "
+        "check the file's unit"
+        for station, month, mean_f, usual_f in db.execute(_ODD_MONTHS, [ODD_MONTH_F]).fetchall()
+    ]

@@ -31,6 +31,7 @@ class Measured(Columns):
         size: ``predicted`` with exported energy counted as positive.
         usage_norm: The root sum of squares of the reporting reads.
         has_spike: Whether one lone reporting read is so high that it is more likely a mistake than use.
+        has_dip: Whether one lone reporting read is so low that it may be a mistake.
         terms: What the formulas need.
     """
 
@@ -40,6 +41,7 @@ class Measured(Columns):
     size: Floats
     usage_norm: Floats
     has_spike: Bools
+    has_dip: Bools
     terms: ErrorTerms
 
     @property
@@ -95,6 +97,7 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         size=total(reads, np.abs(reporting.predicted + periods.adjustment)),
         usage_norm=np.sqrt(total(reads, reads.usage**2)),
         has_spike=_has_spike(reads, reporting.predicted + periods.adjustment),
+        has_dip=_has_dip(reads, reporting.predicted + periods.adjustment),
         terms=terms,
     )
     return Prediction(fits, baseline, reporting, balance, measured)
@@ -113,6 +116,14 @@ def _has_spike(reads: Batch, predicted: Floats) -> Bools:
     excess = total(reads, np.where(is_high, reads.usage - predicted, 0.0))
     is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
     return is_lone & (excess > _SPIKE_SHARE * size)
+
+
+def _has_dip(reads: Batch, predicted: Floats) -> Bools:
+    """Whether just one read is under a third of its prediction, by a twentieth of the total."""
+    is_low = _SPIKE_FACTOR * reads.usage < predicted
+    is_low &= predicted - reads.usage > _SPIKE_SHARE / 2 * total(reads, np.abs(predicted))[reads.series]
+    is_lone: Bools = (total(reads, is_low) == 1) & (np.diff(reads.offsets) > 2)
+    return is_lone
 
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:

@@ -151,6 +151,37 @@ def test_a_bill_with_a_mistyped_year_gives_way_to_those_it_covers():
     assert outcome.listed == [(6, "overlap", "set_aside")]
 
 
+@pytest.mark.parametrize("dates", [(-275, 120), (90, 3000)])
+def test_a_mistyped_year_gives_way_even_in_the_newest_file(dates):
+    outcome = Outcome([*bills(5, 6, 7), *bills(8, first=120), row(*dates, 9, file="z.csv")])
+    assert outcome.usage == [5, 6, 7, 8]
+
+
+@pytest.mark.parametrize("amount", [0, -20])
+def test_a_fee_or_credit_line_does_not_replace_its_bill(amount):
+    assert Outcome([*bills(5, 600, 7), row(30, 60, amount)]).usage == [5, 600, 7]
+
+
+def test_one_reversal_cancels_the_bills_that_it_spans():
+    outcome = Outcome([*bills(5, 300, 300, 7), row(30, 90, -600), row(30, 90, 259)])
+    assert outcome.periods == [(0, 30, 5), (30, 90, 259), (90, 120, 7)]
+
+
+def test_an_actual_read_replaces_an_estimate_that_it_overlaps():
+    rows = [*bills(5), row(30, 60, 9, estimated=True), row(30, 90, 13), row(90, 120, 7)]
+    assert Outcome(rows).usage == [5, 13, 7]
+
+
+def test_two_fuels_under_one_id_are_never_mixed():
+    outcome = Outcome(bills(500, 600, fuel="electricity") + bills(5, 6, fuel="natural_gas"))
+    assert outcome.usage == [5, 6]
+    assert outcome.listed == [(2, "other_fuel", "set_aside"), (3, "other_fuel", "set_aside")]
+
+
+def test_an_absurd_amount_is_set_aside():
+    assert Outcome(bills(5, 1e308, 7)).usage == [5, 7]
+
+
 def test_bills_that_share_one_day_are_both_kept():
     outcome = Outcome([*bills(5, 6), row(60, 91, 7), row(90, 120, 8)])
     assert outcome.periods[2:] == [(60, 90, 7), (90, 120, 8)]

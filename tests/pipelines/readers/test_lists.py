@@ -47,8 +47,7 @@ def test_meters_have_canonical_names_and_keep_their_other_columns(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "content", "message"),
     [
-        ("meters", "meter_id,timezone\nm,Eastern\n", "is not a time zone"),
-        ("meters", "meter_id,latitude,longitude\nm,-122.3,47.6\n", "is not a latitude"),
+        ("stations", "station_id,latitude,longitude\nm,-122.3,47.6\n", "is not a latitude"),
         ("stations", "station_id,latitude,longitude\ns,40,\n", '"longitude" is empty'),
         ("projects", "program,meter_id,start,end\np,m,2020-02-01,2020-01-01\n", "is before the start"),
         ("projects", "program,meter_id,start,end\np,m,2020-02-01,\n", '"end" is empty'),
