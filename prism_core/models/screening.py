@@ -20,6 +20,9 @@ _LEAST_MISS_AT_ENDS = 0.6
 """More is needed where the other reads cannot vouch: the first or last read may be the edge of a real step in
 use, and use may really climb faster in the coldest weather."""
 
+_MOST_COOLING = 4.0
+"""Cooling that shows in one read alone adds at most this many times the use that the others predict."""
+
 _MOST_SET_ASIDE = 3
 _LEAST_DEGREES_OF_FREEDOM = 3
 _GRID_STEP_F = 5.0
@@ -100,8 +103,11 @@ def _relative_miss(sample: Sample, read: Ints, miss: Floats) -> Floats:
 
 def _may_be_cooling(sample: Sample, read: Ints, miss: Floats, without: Solution) -> Bools:
     """Whether the read is a high one in the hottest weather, which the other reads cannot speak for."""
-    is_beyond_known_cooling = without.has(COOLING) & (miss > np.abs(without.fitted[read]))
-    return sample.can_cool & _is_extreme(sample, read, COOLING) & (miss > 0) & ~is_beyond_known_cooling
+    predicted = np.abs(without.fitted[read])
+    is_beyond_known_cooling = without.has(COOLING) & (miss > predicted)
+    is_beyond_any_cooling = (miss > _MOST_COOLING * predicted) & (_relative_miss(sample, read, miss) > 1)
+    is_plausible = (miss > 0) & ~is_beyond_known_cooling & ~is_beyond_any_cooling
+    return sample.can_cool & _is_extreme(sample, read, COOLING) & is_plausible
 
 
 def _is_extreme(sample: Sample, read: Ints, sign: int) -> Bools:

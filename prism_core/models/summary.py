@@ -19,6 +19,9 @@ from prism_core.models.uncertainty import Uncertainty, add_up, nac_parts, uncert
 FULL_YEAR_DAYS = 365 - 37
 """A shorter record is flagged, as CalTRACK 2.2.1.2 would refuse it."""
 
+LEAST_RELIABLE_DAYS = 210
+"""A shorter record may hold one season alone, and then its standard errors know nothing of the others."""
+
 
 def summarise(fit: WeightedFit, choice: Choice, normals: Normals, *, has_intervals: bool) -> Fits:
     """Everything that is reported of these fits. The ordinary NAC is their own."""
@@ -50,7 +53,7 @@ def summarise(fit: WeightedFit, choice: Choice, normals: Normals, *, has_interva
         nac_ordinary_se=numbers["nac_se"],
         nac_reason=np.where(np.isnan(numbers["nac"]), 0, EMPTY).astype(np.int8),
         flat_reason=_flat_reason(sample, choice, is_flat),
-        is_reliable=is_tight & is_explained,
+        is_reliable=is_tight & is_explained & (n_days >= LEAST_RELIABLE_DAYS),
         is_undetermined=np.logical_or.reduce(errors.is_open, axis=1),
         has_negative_base_load=numbers["nac_base"] < -np.sqrt(sample.least_rss),
         is_net_metered=sample.total(sample.rate < 0) > 0,

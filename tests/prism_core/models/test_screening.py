@@ -47,6 +47,22 @@ def test_a_bad_bill_does_not_pick_the_form():
     assert text(fit(batch).summary, "model").count("mean") > 60
 
 
+def test_a_tenfold_july_bill_does_not_pass_for_cooling():
+    truth = homes(100, "heating", noise=0.03)
+    batch = replace(truth.batch, can_cool=np.full(100, True))
+    is_july = np.arange(1200) % 12 == 6
+    fits = fit(replace(batch, usage=batch.usage * np.where(is_july, 10, 1)))
+    assert fits.residuals.is_set_aside[is_july].mean() > 0.9
+    assert np.median(np.abs(fits.summary.nac / truth.nac - 1)) < 0.02
+
+
+def test_one_season_is_never_reliable():
+    batch = homes(100, "heating", noise=0.03).batch
+    summary = fit(batch.where(np.isin(np.arange(1200) % 12, (4, 5, 6, 7)))).summary
+    assert (summary.r2 > 0.7).any()
+    assert not summary.is_reliable.any()
+
+
 def test_one_real_month_of_cooling_is_kept_and_counted():
     is_hottest = mean_temp_f(MONTHS) == mean_temp_f(MONTHS).max()
     batch = joined(
