@@ -58,11 +58,13 @@ def query(workspace, sql, *parameters):
 
 def results(workspace):
     """Every table that follows from the inputs alone, as sorted rows."""
-    return {
-        table.name: query(workspace, f"from {table.sql_name} order by all")
+    derived = [
+        table
         for table in TABLES
         if not (table.is_history or table.is_internal or table.name == "evaluations")
-    }
+    ]
+    with closing(duckdb.connect(workspace.published, read_only=True)) as db:
+        return {table.name: db.execute(f"from {table.sql_name} order by all").fetchall() for table in derived}
 
 
 def prism_command(*arguments):

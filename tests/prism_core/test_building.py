@@ -26,7 +26,7 @@ def test_the_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
     TEMP_F.rename("temp_f").rename_axis("date").to_csv(tmp_path / "weather.csv")
     monkeypatch.chdir(tmp_path)
     exec(example)
-    assert len(example.splitlines()) == 5
+    assert len([line for line in example.splitlines() if line]) == 5
     assert re.search(r"hdd fit of 12 reads.*heating_ref_f +61.50", capsys.readouterr().out, re.DOTALL)
     names = {}
     exec(batch_example, names)

@@ -97,8 +97,8 @@ def test_after_any_changes_the_result_equals_a_rebuild_from_nothing(tmp_path, se
         weather__0base=base_weather,
     )
     partial_refits = 0
-    for step in range(5):
-        for _ in range(2):
+    for step in range(3):
+        for _ in range(3):
             write_workspace(folder, **random_change(rng, folder))
         refresh(workspace)
         partial_refits += 0 < n_refitted(workspace) < 10

@@ -28,10 +28,15 @@ INPUTS, _ = synthetic_inputs(6)
 CORRECTED = INPUTS["reads"].assign(usage=INPUTS["reads"]["usage"] * 2)
 
 
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    return run_workspace(tmp_path_factory.mktemp("w"), **INPUTS)
+
+
 @pytest.fixture
-def workspace(tmp_path):
+def workspace(tmp_path, published):
     """Published once, with corrected reads waiting."""
-    run_workspace(tmp_path, **INPUTS)
+    shutil.copytree(published.folder, tmp_path, dirs_exist_ok=True)
     return write_workspace(tmp_path, reads=CORRECTED)
 
 
@@ -46,7 +51,7 @@ def n_published_runs(workspace):
 
 KILL_AT = """
 import importlib, os, signal, sys
-from pipelines.cli import main
+from pipelines.cli import console
 
 module, _, path = sys.argv[1].partition(":")
 *owners, name = path.split(".")
@@ -57,12 +62,13 @@ original, calls = getattr(owner, name), []
 
 def then_die(*arguments, **options):
     calls.append(result := original(*arguments, **options))
-    if len(calls) == int(sys.argv[2]):
+    if len(calls) == at_call:
         os.kill(os.getpid(), signal.SIGKILL)
     return result
 
 setattr(owner, name, then_die)
-main(["run", *sys.argv[3:]])
+sys.argv[1:3], at_call = ["run"], int(sys.argv[2])
+console()
 """
 
 
