@@ -23,8 +23,8 @@ _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 def program_tables(
     evaluation: Evaluation, breakdowns: Mapping[str, Texts]
-) -> tuple[dict[Table, pa.Table], Floats]:
-    """``program_savings`` and ``program_statistics``, and each participant's net savings.
+) -> tuple[dict[Table, pa.Table], Floats, list[str]]:
+    """``program_savings`` and ``program_statistics``, each participant's net savings, and warnings.
 
     Args:
         evaluation: The results.
@@ -36,6 +36,7 @@ def program_tables(
         zip(meters.fuel[evaluation.works.meter], meters.unit[evaluation.works.meter], strict=True)
     )
     totals, statistics, net = [], [], np.full(len(savings), np.nan)
+    warnings: list[str] = []
     for fuel, unit in sorted(enrolled, key=str):
         kind = {"fuel": fuel, "unit": unit, "confidence": evaluation.options.confidence}
         if (rows := kinds.get((fuel, unit))) is None:
@@ -44,6 +45,7 @@ def program_tables(
             continue
         whole = evaluation.group(rows)
         net[rows] = whole.net_by_meter
+        warnings += words.dominance(whole, meters.name)
         totals.append(kind | _totals(evaluation, rows, whole))
         statistics += [kind | row for row in _statistics(whole)]
         for attribute, values in breakdowns.items():
@@ -51,7 +53,7 @@ def program_tables(
                 about = kind | {"attribute": attribute, "value": value}
                 statistics += [about | row for row in _statistics(evaluation.group(rows[part]))]
     found = {tables.PROGRAM_SAVINGS: totals, tables.PROGRAM_STATISTICS: statistics}
-    return {table: _table(table, rows) for table, rows in found.items()}, net
+    return {table: _table(table, rows) for table, rows in found.items()}, net, warnings
 
 
 def fate_tables(

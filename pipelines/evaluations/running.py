@@ -31,7 +31,7 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         data.reads.station[savings.meter], savings.baseline_start_day, savings.reporting_end_day
     )
     flags = words.flags(evaluation, borrowed_days)
-    results, net = program_tables(evaluation, data.breakdowns)
+    results, net, group_warnings = program_tables(evaluation, data.breakdowns)
     results |= meter_tables(evaluation, net, flags, data.unknown_meters)
     results |= fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings)
 
@@ -54,7 +54,9 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         "fingerprint": fingerprint,
         "n_participants": len(savings),
         "n_comparison": int((evaluation.fate == Fate.included).sum()),
-        "warnings": json.dumps(list(words.warnings(evaluation, flags, len(data.unknown_meters)))),
+        "warnings": json.dumps(
+            [*words.warnings(evaluation, flags, len(data.unknown_meters)), *group_warnings]
+        ),
     }
     step.append(tables.EVALUATION_RUNS, pa.Table.from_pylist([run]))
     step.writer.flush()

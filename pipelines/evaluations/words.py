@@ -15,6 +15,7 @@ __all__ = [
     "PARTICIPANT_RULES",
     "WARNED_FLAGS",
     "Flag",
+    "dominance",
     "flags",
     "group_note",
     "interval_notes",
@@ -25,11 +26,17 @@ __all__ = [
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 
+LARGE_BALANCE = 0.1
+
 _SHOWN_METERS = 3
 _DOMINANT_ONE_IN = 3
 
 WARNED_FLAGS = {
     "weather_outside_baseline": "the reporting weather lies outside the baseline's",
+    "driver_outside_baseline": "a driver's reporting values lie outside the baseline's",
+    "baseline_read_set_aside": "a baseline read was set aside as wrong",
+    "implausible_baseline_read": "a baseline read is probably mistyped",
+    "large_balance": "savings rest on baseline reads that the model does not explain",
     "baseline_step_change": "no event explains a step in baseline use",
     "reporting_step_change": "no event explains a step in reporting use",
     "implausible_read": "savings rest on a read that is probably mistyped",
@@ -46,6 +53,7 @@ PARTICIPANT_RULES = {
     Exclusion.baseline_left_out.name: "events leave out more than half of the baseline",
     Exclusion.short_reporting.name: "too few days of usable reads after the works",
     Exclusion.not_fitted.name: "the baseline has too few reads for the model",
+    Exclusion.constant_driver.name: "a driver that was constant in the baseline changed, to unknown effect",
     Exclusion.included.name: "has savings",
 }
 
@@ -58,7 +66,7 @@ COMPARISON_RULES = {
     Fate.short_reporting.name: "too many days of the participants' reporting period have no usable read",
     Fate.project_in_period.name: "its building had works within the participants' dates",
     Fate.not_matched.name: "other meters are nearer matches",
-    Fate.not_fitted.name: "the baseline has too few reads for the model",
+    Fate.not_fitted.name: "the baseline has too few reads for the model, or a constant driver later changed",
     Fate.implausible_read.name: "one reporting read is so high that it is probably a mistake",
     Fate.included.name: "matched to a participant",
 }
@@ -126,6 +134,15 @@ def group_note(group: GroupSavings, n_unmatched: int, names: Texts, size: Floats
     return "; ".join(notes) or None
 
 
+def dominance(group: GroupSavings, names: Texts) -> Iterator[str]:
+    """A warning for each comparison meter that dominates the adjustment. ``names`` are of all meters."""
+    for meter, points in group.dominant_comparisons.items():
+        yield (
+            f"comparison meter {names[meter]} alone moves net savings by {points:+.1f} percentage points; "
+            "check its reads, and correct them or add an event"
+        )
+
+
 def flags(evaluation: Evaluation, borrowed_days: Ints) -> list[Flag]:
     """Every flag, in order of participant. ``borrowed_days`` counts each one's filled temperatures."""
     return sorted(_flags(evaluation, borrowed_days), key=lambda flag: flag.participant)
@@ -149,6 +166,11 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
             found.extrapolated_days,
         ),
+        "driver_outside_baseline": (
+            found.extrapolated_driver_days > 0,
+            "a driver lies outside the baseline's range on {:.0f} of the reporting days",
+            found.extrapolated_driver_days,
+        ),
         "filled_weather": (
             borrowed_days > 0,
             "temperatures come from a neighbouring station or from normals on {} of its days",
@@ -158,6 +180,17 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             found.n_set_aside > 0,
             'baseline reads set aside as grossly wrong: {}; if they are real, set robust = "huber"',
             found.n_set_aside,
+        ),
+        "implausible_baseline_read": (
+            found.n_implausible > 0,
+            "baseline reads that are several times too high, and do not recur: {}; correct them, "
+            'or if they are real set robust = "off", which alone counts them',
+            found.n_implausible,
+        ),
+        "large_balance": (
+            np.abs(found.balance) > LARGE_BALANCE,
+            "predictions were moved by {:+.0%} to match the baseline's total; check its outlying reads",
+            found.balance,
         ),
         "implausible_read": (
             savings.measured.has_spike | savings.measured.has_dip,

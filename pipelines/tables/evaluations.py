@@ -265,7 +265,8 @@ PROGRAM_STATISTICS = Table(
         Column(
             "statistic",
             Type.TEXT,
-            "Of meters' savings: in their unit, or in percent of predicted use.",
+            "Of meters' savings: in their unit, or in percent of predicted use. A net median is taken after "
+            "deducting the comparison group's median percentage from each, so it is not that of savings.net.",
             one_of=("total", "mean", "median", "percent", "median_percent"),
         ),
         _number("estimate", "Its value."),

@@ -67,11 +67,7 @@ def meters_needed(options: SavingsOptions) -> int:
 
 def error_scale(measured: Measured) -> Floats:
     """Per analysis, a size for its error, in the meter's unit."""
-    terms = measured.terms
-    standard_error = np.sqrt(
-        (terms.model_variance + terms.noise_variance) * (1 + terms.rho) / (1 - terms.rho)
-    )
-    return np.hypot(standard_error, 0.03 * measured.size)
+    return np.hypot(np.sqrt(measured.terms.sampling_variance), 0.03 * measured.size)
 
 
 def scores(measured: Measured) -> Floats:

@@ -64,6 +64,7 @@ def evaluate_program(
     tried = np.flatnonzero(exclusion == Exclusion.included)
     examined = workers.examine(windows[tried])
     exclusion[tried[~examined.measured.is_fitted]] = Exclusion.not_fitted
+    exclusion[tried[examined.measured.has_unknown_driver]] = Exclusion.constant_driver
     examined = examined.fitted()
     is_included = exclusion == Exclusion.included
     participants, measured = windows[is_included], examined.measured
@@ -74,7 +75,7 @@ def evaluate_program(
     fate[works.meter] = Fate.participant
     intervals = Intervals.concatenate(
         [
-            calibrated_intervals(calibration, measured),
+            calibrated_intervals(calibration, measured, options.confidence),
             formula_intervals(measured, options.confidence),
             examined.bootstraps,
         ]

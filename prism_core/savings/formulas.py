@@ -52,6 +52,11 @@ class ErrorTerms(Columns):
     read_model_variance: Floats
     read_rmse: Floats
 
+    @property
+    def sampling_variance(self) -> Floats:
+        """Of avoided energy by ``ols``: both errors, inflated for autocorrelation."""
+        return (self.model_variance + self.noise_variance) * (1 + self.rho) / (1 - self.rho)
+
 
 @dataclass(frozen=True)
 class HalfWidths(Columns):

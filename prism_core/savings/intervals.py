@@ -125,12 +125,15 @@ def formula_intervals(measured: Measured, confidence: float) -> Intervals:
     return Intervals.concatenate(parts)
 
 
-def calibrated_intervals(calibration: Calibration, measured: Measured) -> Intervals:
-    """The intervals of the participants that have a calibration."""
+def calibrated_intervals(calibration: Calibration, measured: Measured, confidence: float) -> Intervals:
+    """The intervals of the participants that have a calibration.
+
+    None is narrower than ``ols``: calm meters' small errors say nothing against a noisy meter's own.
+    """
     rows = np.flatnonzero(calibration.is_calibrated)
-    scale, found = error_scale(measured)[rows], calibration[rows]
-    intervals = Intervals.of(
-        rows, "calibrated", scale * found.multiplier, np.nan, np.nan, scale * found.multiplier_68
-    )
+    scale, found, terms = error_scale(measured)[rows], calibration[rows], measured.terms[rows]
+    half_width = np.maximum(scale * found.multiplier, half_widths("ols", terms, confidence).total)
+    at_68 = np.maximum(scale * found.multiplier_68, half_widths("ols", terms, GUIDELINE_CONFIDENCE).total)
+    intervals = Intervals.of(rows, "calibrated", half_width, np.nan, np.nan, at_68)
     intervals.method[found.source == "earlier_years"] = EARLIER_YEARS_METHOD
     return intervals

@@ -4,20 +4,19 @@ Participants and the meters that they are compared with all pass through ``measu
 the one group speak for the other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions, Fits, fit_batch, linearize
+from prism_core.savings import plausibility
 from prism_core.savings.columns import Columns, ratio, total
+from prism_core.savings.extrapolation import days_outside_drivers
 from prism_core.savings.formulas import ErrorTerms, Linearized, error_terms
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.portfolio import Periods
-
-_SPIKE_FACTOR = 3.0
-_SPIKE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,8 @@ class Measured(Columns):
     """Per analysis, its totals over the reporting period, in the meter's unit.
 
     Attributes:
-        is_fitted: Whether the baseline has a fit. Nothing else means anything without one.
+        is_fitted: Whether the baseline has a fit that can predict. The totals mean nothing without one.
+        has_unknown_driver: Whether it cannot, because a driver changed that the baseline held constant.
         predicted: What would have been used, with the energy that events added.
         observed: What was metered, every read at its face value.
         size: ``predicted`` with exported energy counted as positive.
@@ -36,6 +36,7 @@ class Measured(Columns):
     """
 
     is_fitted: Bools
+    has_unknown_driver: Bools
     predicted: Floats
     observed: Floats
     size: Floats
@@ -54,17 +55,25 @@ class Prediction:
     """A fitted baseline carried into the reporting period.
 
     Attributes:
+        periods: The reads, without those that were too implausible to fit.
         fits: The baseline fits.
         baseline: The model over the baseline reads that the fit did not set aside.
         reporting: The model over the reporting reads, before events.
         balance: Per analysis, the fraction by which predictions were raised to match the baseline's total.
+        balance_per_day: The same as energy per day of the baseline.
+        n_set_aside: Per analysis, the reads that screening set aside and the reporting period did not repeat.
+        n_implausible: Per analysis, the baseline reads so high that they are more likely mistakes than use.
         measured: The totals.
     """
 
+    periods: Periods
     fits: Fits
     baseline: Linearized
     reporting: Linearized
     balance: Floats
+    balance_per_day: Floats
+    n_set_aside: Ints
+    n_implausible: Ints
     measured: Measured
 
 
@@ -78,29 +87,54 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
 
     Huber weights find the typical read, but savings are a total. Where residuals are skewed, by holidays for
     one, the two differ, and the difference would be paid as savings. So predictions are scaled until they sum
-    to the baseline's own total, leaving out only the reads that screening found to be wrong.
+    to the baseline's own total, leaving out only the reads that seem wrong and do not recur.
     """
-    fits = fit_batch(periods.baseline, periods.weather, fit_options)
-    is_kept = ~fits.residuals.is_set_aside & np.isfinite(fits.residuals.predicted)
-    baseline = _linearized(fits, periods.baseline.where(is_kept), periods.weather)
+    is_towering = plausibility.towers_over_neighbours(periods.baseline, periods.reporting)
+    is_robust, n_towering = fit_options.robust != "off", total(periods.baseline, is_towering)
+    if is_robust:
+        periods = replace(periods, baseline=periods.baseline.where(~is_towering))
+    before, fits = periods.baseline, fit_batch(periods.baseline, periods.weather, fit_options)
+    is_aside, fitted = fits.residuals.is_set_aside, fits.residuals.predicted
+    baseline = _linearized(fits, before.where(~is_aside & np.isfinite(fitted)), periods.weather)
     reporting = _linearized(fits, periods.reporting, periods.weather)
-    balance = shortfall(baseline.reads, baseline.predicted) * options.balance_baseline
+
+    is_wrong = is_aside & ~_is_repeated(periods, fitted, reporting)
+    is_spike = ~is_aside & plausibility.towers_over_model(before, fitted, periods.reporting)
+    n_spikes = total(before, is_spike)
+    n_implausible = n_towering + n_spikes if is_robust else np.maximum(n_towering, n_spikes)
+    is_counted = np.isfinite(fitted) & ~is_wrong & ~(is_spike & is_robust)
+    counted = before.where(is_counted)
+    balance = shortfall(counted, fitted[is_counted]) * options.balance_baseline
+    balance_per_day = shortfall_per_day(counted, fitted[is_counted]) * options.balance_baseline
     baseline, reporting = _raised(baseline, balance), _raised(reporting, balance)
 
     reads = periods.reporting
     predicted = total(reads, reporting.predicted + periods.adjustment)
     terms = error_terms(baseline, reporting, fits.summary.n_parameters)
+    has_fit = np.isfinite(predicted + terms.noise_variance)
+    _, has_unknown_driver = days_outside_drivers(periods, fit_options)
     measured = Measured(
-        is_fitted=np.isfinite(predicted + terms.noise_variance),
+        is_fitted=has_fit & ~has_unknown_driver,
+        has_unknown_driver=has_fit & has_unknown_driver,
         predicted=predicted,
         observed=total(reads, reads.usage),
         size=total(reads, np.abs(reporting.predicted + periods.adjustment)),
         usage_norm=np.sqrt(total(reads, reads.usage**2)),
-        has_spike=_has_spike(reads, reporting.predicted + periods.adjustment),
-        has_dip=_has_dip(reads, reporting.predicted + periods.adjustment),
+        has_spike=plausibility.has_spike(reads, reporting.predicted + periods.adjustment),
+        has_dip=plausibility.has_dip(reads, reporting.predicted + periods.adjustment),
         terms=terms,
     )
-    return Prediction(fits, baseline, reporting, balance, measured)
+    return Prediction(
+        periods=periods,
+        fits=fits,
+        baseline=baseline,
+        reporting=reporting,
+        balance=balance,
+        balance_per_day=balance_per_day,
+        n_set_aside=total(before, is_wrong).astype(np.int64),
+        n_implausible=n_implausible.astype(np.int64),
+        measured=measured,
+    )
 
 
 def shortfall(reads: Batch, predicted: Floats) -> Floats:
@@ -108,22 +142,17 @@ def shortfall(reads: Batch, predicted: Floats) -> Floats:
     return ratio(total(reads, reads.usage - predicted), total(reads, np.abs(predicted)), 0.0)
 
 
-def _has_spike(reads: Batch, predicted: Floats) -> Bools:
-    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total."""
-    size, series = total(reads, np.abs(predicted)), reads.series
-    usual = np.maximum(np.abs(predicted), ratio(size, total(reads, reads.days))[series] * reads.days)
-    is_high = reads.usage > _SPIKE_FACTOR * usual
-    excess = total(reads, np.where(is_high, reads.usage - predicted, 0.0))
-    is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
-    return is_lone & (excess > _SPIKE_SHARE * size)
+def shortfall_per_day(reads: Batch, predicted: Floats) -> Floats:
+    """Per series, observed minus predicted use, per day."""
+    return ratio(total(reads, reads.usage - predicted), total(reads, reads.days), 0.0)
 
 
-def _has_dip(reads: Batch, predicted: Floats) -> Bools:
-    """Whether just one read is under a third of its prediction, by a twentieth of the total."""
-    is_low = _SPIKE_FACTOR * reads.usage < predicted
-    is_low &= predicted - reads.usage > _SPIKE_SHARE / 2 * total(reads, np.abs(predicted))[reads.series]
-    is_lone: Bools = (total(reads, is_low) == 1) & (np.diff(reads.offsets) > 2)
-    return is_lone
+def _is_repeated(periods: Periods, fitted: Floats, reporting: Linearized) -> Bools:
+    """Per baseline read, whether its miss recurs, apart from what the whole reporting period saved."""
+    before, after = periods.baseline, periods.reporting
+    routine = replace(after, usage=after.usage - periods.adjustment)
+    expected = _raised(reporting, shortfall(routine, reporting.predicted)).predicted
+    return plausibility.is_miss_repeated(before, before.usage - fitted, after, routine.usage - expected)
 
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:

@@ -12,15 +12,13 @@ from prism_core.models import FitOptions, fit_batch
 from prism_core.models.tables import PARAMETERS
 from prism_core.savings.bootstrap import bootstrap
 from prism_core.savings.columns import Columns, Texts, ratio, total
+from prism_core.savings.extrapolation import days_outside_drivers, days_outside_weather
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
 from prism_core.savings.intervals import Intervals, ParameterIntervals
-from prism_core.savings.measure import Measured, Prediction, predict_reporting, shortfall
+from prism_core.savings.measure import Measured, Prediction, predict_reporting, shortfall_per_day
 from prism_core.savings.options import FULL_YEAR_DAYS, SavingsOptions
-from prism_core.savings.portfolio import Periods, mean_temperatures
+from prism_core.savings.portfolio import Periods
 from prism_core.savings.steps import Steps, find_steps
-
-WEATHER_MARGIN = 0.1
-"""A read is extrapolated when its mean temperature is outside the baseline's by this share of their range."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,8 @@ class Findings(Columns):
         r2: Its R2.
         cv_rmse: Its CV(RMSE).
         is_reliable: Whether the fit passes PRISM's test of reliability.
-        n_set_aside: Baseline reads that screening left out.
+        n_set_aside: Baseline reads that screening left out, and that the reporting period did not repeat.
+        n_implausible: Baseline reads so high that they are more likely mistakes than use.
         baseline_days: Days of the baseline reads.
         balance: The fraction by which predictions were raised to match the baseline's total.
         adjustment: The energy that events added in the reporting period.
@@ -41,6 +40,7 @@ class Findings(Columns):
         nac_after: The same from the reporting period, with every read counted.
         normalized_savings_se: The standard error of their difference.
         extrapolated_days: Days of the reporting reads whose weather lies outside the baseline's.
+        extrapolated_driver_days: The same for any driver.
         baseline_step: A likely step change in the baseline.
         reporting_step: One in the reporting period.
     """
@@ -50,6 +50,7 @@ class Findings(Columns):
     cv_rmse: Floats
     is_reliable: Bools
     n_set_aside: Ints
+    n_implausible: Ints
     baseline_days: Floats
     balance: Floats
     adjustment: Floats
@@ -57,6 +58,7 @@ class Findings(Columns):
     nac_after: Floats
     normalized_savings_se: Floats
     extrapolated_days: Floats
+    extrapolated_driver_days: Floats
     baseline_step: Steps
     reporting_step: Steps
 
@@ -138,14 +140,16 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
         r2=summary.r2,
         cv_rmse=summary.cv_rmse,
         is_reliable=summary.is_reliable,
-        n_set_aside=summary.n_set_aside,
+        n_set_aside=prediction.n_set_aside,
+        n_implausible=prediction.n_implausible,
         baseline_days=total(before, before.days),
         balance=prediction.balance,
         adjustment=total(after, periods.adjustment),
         nac_before=nac_before,
         nac_after=nac_after,
         normalized_savings_se=standard_error,
-        extrapolated_days=_extrapolated_days(periods),
+        extrapolated_days=days_outside_weather(periods),
+        extrapolated_driver_days=days_outside_drivers(periods, fit_options)[0],
         baseline_step=find_steps(prediction.baseline.reads, prediction.baseline.predicted),
         reporting_step=find_steps(routine, np.nan_to_num(prediction.reporting.predicted)),
     )
@@ -153,7 +157,7 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
     reads = ReadSavings(
         after.series, after.start_day, after.end_day, after.usage, predicted, periods.adjustment
     )
-    return Examined(prediction.measured, findings, reads, *_bootstraps(periods, prediction, options))
+    return Examined(prediction.measured, findings, reads, *_bootstraps(prediction, options))
 
 
 def _normalized(
@@ -164,10 +168,11 @@ def _normalized(
     routine = routine.where((days >= FULL_YEAR_DAYS)[routine.series])
     later = fit_batch(routine, periods.weather, fit_options)
     # A read that the fit discounts was still used and billed, so all of them count towards the total after.
-    balance = shortfall(routine, later.residuals.predicted) * options.balance_baseline
+    balance_per_day = shortfall_per_day(routine, later.residuals.predicted) * options.balance_baseline
     shift, shift_se = _driver_shift(prediction)
-    nac_before = _raised(prediction.fits.summary.nac + shift, prediction.balance)
-    nac_after = _raised(later.summary.nac, balance)
+    # As energy, because a fraction of NAC is nothing for a meter that exports as much as it uses.
+    nac_before = prediction.fits.summary.nac + shift + DAYS_PER_YEAR * prediction.balance_per_day
+    nac_after = later.summary.nac + DAYS_PER_YEAR * balance_per_day
     is_known = np.isfinite(nac_before) & np.isfinite(nac_after)
     standard_error = np.hypot(np.hypot(prediction.fits.summary.nac_se, shift_se), later.summary.nac_se)
     before, after, error = np.where(is_known, [nac_before, nac_after, standard_error], np.nan)
@@ -193,27 +198,8 @@ def _driver_shift(prediction: Prediction) -> tuple[Floats, Floats]:
     return shift, np.sqrt(np.maximum(variance, 0.0) * fits.summary.variance_inflation)
 
 
-def _raised(nac: Floats, fraction: Floats) -> Floats:
-    return nac + fraction * np.abs(nac)
-
-
-def _extrapolated_days(periods: Periods) -> Floats:
-    before, after = periods.baseline, periods.reporting
-    baseline_f, reporting_f = (mean_temperatures(reads, periods.weather) for reads in (before, after))
-    coldest, warmest = np.full(len(before), np.inf), np.full(len(before), -np.inf)
-    np.fmin.at(coldest, before.series, baseline_f)
-    np.fmax.at(warmest, before.series, baseline_f)
-    margin = WEATHER_MARGIN * (warmest - coldest)
-    is_outside = (reporting_f < (coldest - margin)[after.series]) | (
-        reporting_f > (warmest + margin)[after.series]
-    )
-    return total(after, after.days * is_outside)
-
-
-def _bootstraps(
-    periods: Periods, prediction: Prediction, options: SavingsOptions
-) -> tuple[Intervals, ParameterIntervals]:
-    fits, measured = prediction.fits, prediction.measured
+def _bootstraps(prediction: Prediction, options: SavingsOptions) -> tuple[Intervals, ParameterIntervals]:
+    periods, fits, measured = prediction.periods, prediction.fits, prediction.measured
     names = np.array(fits.parameter_names, dtype=object)
     intervals, parameters = [Intervals.none()], [ParameterIntervals.none()]
     for series in np.flatnonzero(measured.is_fitted):

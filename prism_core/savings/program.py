@@ -18,6 +18,9 @@ MIN_COMPARISON_BUILDINGS = 2
 MIN_MATCHED_SHARE = 0.5
 """Net savings need comparison meters for at least this share of the participants' predicted use."""
 
+_DOMINANT_POINTS, _DOMINANT_FACTOR = 1.0, 5.0
+"""A comparison meter dominates if it moves net savings by a point, and five times as far as most do."""
+
 _MEDIAN_BUILDINGS = 6
 _BORROWED_DEGREES = 4.0
 """How much the comparison group's scatter counts towards the participants', in degrees of freedom."""
@@ -36,6 +39,21 @@ class Outcomes(Columns):
     avoided: Floats
     size: Floats
     building: Ints
+
+
+@dataclass(frozen=True)
+class OwnErrors(Columns):
+    """What each participant's own analysis says of its error.
+
+    Attributes:
+        half_width: Half of its headline interval.
+        variance: The sampling variance of its avoided energy, which leaves out drift.
+        degrees: That variance's degrees of freedom.
+    """
+
+    half_width: Floats
+    variance: Floats
+    degrees: Floats
 
 
 @dataclass(frozen=True)
@@ -99,6 +117,8 @@ class GroupSavings:
         comparison_percent: What the comparison group seemed to save.
         gross_interval_method: What measured the shared drift: ``comparison``, ``earlier_years``, or nothing,
             in which case the meters' own intervals are ``summed`` as if they all erred together.
+        dominant_comparisons: By index, the comparison meters that weigh far more than the rest, with the
+            percentage points that each adds to net savings.
     """
 
     gross: Statistics
@@ -106,6 +126,7 @@ class GroupSavings:
     net_by_meter: Floats
     comparison_percent: float
     gross_interval_method: str
+    dominant_comparisons: dict[int, float]
 
 
 class _Variance(NamedTuple):
@@ -123,13 +144,13 @@ class _Variance(NamedTuple):
 
 
 def group_savings(
-    participants: Outcomes, half_width: Floats, placebos: Placebos, confidence: float
+    participants: Outcomes, own: OwnErrors, placebos: Placebos, confidence: float
 ) -> GroupSavings:
     """Gross and net savings, by difference in differences in percent.
 
     Args:
         participants: One or more meters of one fuel and unit.
-        half_width: Half of each one's own interval.
+        own: Their own errors. A few meters may agree by chance, so no interval is narrower than these allow.
         placebos: Their matched comparison meters and their earlier years, either of which may be lacking.
         confidence: The level of the intervals.
     """
@@ -138,7 +159,7 @@ def group_savings(
     is_matched, size = ~np.isnan(fraction), participants.size
     n_buildings = len(np.unique(matches.outcome.building))
     if n_buildings < MIN_COMPARISON_BUILDINGS or size[is_matched].sum() <= MIN_MATCHED_SHARE * size.sum():
-        return _without_comparison(participants, half_width, placebos[placebos.years_back > 0], confidence)
+        return _without_comparison(participants, own, placebos[placebos.years_back > 0], confidence)
 
     # Each comparison meter is scaled to the use that it stands for. Together they are a copy of the program.
     stands_for = ratio(size, sum_by(matches.participant, matches.outcome.size, len(size)), 0.0)
@@ -150,33 +171,52 @@ def group_savings(
     net_variance = scatter.plus(drift_variance)
     # What the participants borrowed is the comparison group's evidence, and must not count twice.
     all_degrees = _clustered(participants).degrees + drift_variance.degrees
+    net_variance = _Variance(net_variance.value, min(net_variance.degrees, all_degrees))
+    shared, sampling = _Variance(max(drift**2, drift_variance.value), np.inf), _sampling(own)
 
     typical, typical_half_width = _comparison_median(matches, confidence)
     return GroupSavings(
         gross=_statistics(
             participants,
             participants.avoided.sum(),
-            scatter.plus(_Variance(max(drift**2, drift_variance.value), np.inf)).half_width(confidence),
+            max(part.plus(shared).half_width(confidence) for part in (scatter, sampling)),
             float(np.hypot(typical * t_value(np.inf, confidence), typical_half_width)),
             confidence,
         ),
         net=_statistics(
             Outcomes(participants.avoided - typical * size, size, participants.building),
             net.sum(),
-            _Variance(net_variance.value, min(net_variance.degrees, all_degrees)).half_width(confidence),
+            max(part.half_width(confidence) for part in (net_variance, sampling.plus(drift_variance))),
             typical_half_width,
             confidence,
         ),
         net_by_meter=net,
         comparison_percent=100 * drift / size.sum(),
         gross_interval_method="comparison",
+        dominant_comparisons=_dominant(
+            matches.meter, 100 * (typical * copy.size - copy.avoided) / size.sum()
+        ),
     )
 
 
+def _dominant(meter: Ints, points: Floats) -> dict[int, float]:
+    """Given what each match adds to the net percentage by differing from the median one."""
+    meters, place = np.unique(meter, return_inverse=True)
+    points = sum_by(place, points, 0)
+    is_dominant = np.abs(points) > max(_DOMINANT_POINTS, _DOMINANT_FACTOR * float(np.median(np.abs(points))))
+    return dict(zip(meters[is_dominant].tolist(), points[is_dominant].tolist(), strict=True))
+
+
+def _sampling(own: OwnErrors) -> _Variance:
+    """The variance of the total if meters erred independently and did not drift."""
+    value = own.variance.sum()
+    return _Variance(value, float(ratio(value**2, ratio(own.variance**2, own.degrees, 0.0).sum(), 1.0)))
+
+
 def _without_comparison(
-    participants: Outcomes, half_width: Floats, earlier: Placebos, confidence: float
+    participants: Outcomes, own: OwnErrors, earlier: Placebos, confidence: float
 ) -> GroupSavings:
-    size, total_half_width, method = participants.size.sum(), half_width.sum(), "summed"
+    size, total_half_width, method = participants.size.sum(), own.half_width.sum(), "summed"
     _, year = np.unique(earlier.years_back, return_inverse=True)
     avoided, covered = (sum_by(year, x, 0) for x in (earlier.outcome.avoided, earlier.outcome.size))
     errors = ratio(avoided, covered)[covered > MIN_MATCHED_SHARE * size] * size
@@ -186,9 +226,10 @@ def _without_comparison(
         # On a year or two Student's t is huge. No total is less sure than meters that all err together.
         ceiling = max(total_half_width, _Variance(from_years.value, np.inf).half_width(confidence))
         total_half_width, method = min(from_years.half_width(confidence), ceiling), "earlier_years"
+        total_half_width = max(total_half_width, _sampling(own).half_width(confidence))
     shared = float(ratio(total_half_width, size, 0.0))
     gross = _statistics(participants, participants.avoided.sum(), total_half_width, shared, confidence)
-    return GroupSavings(gross, None, np.full(len(participants), np.nan), np.nan, method)
+    return GroupSavings(gross, None, np.full(len(participants), np.nan), np.nan, method, {})
 
 
 def _by_building(outcomes: Outcomes) -> tuple[Floats, Floats]:

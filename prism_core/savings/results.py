@@ -13,7 +13,7 @@ from prism_core.savings.measure import Measured
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import Findings, ReadSavings
 from prism_core.savings.portfolio import Meters, Projects
-from prism_core.savings.program import GroupSavings, Outcomes, Placebos, group_savings
+from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
 
 
 class Exclusion(IntEnum):
@@ -25,7 +25,8 @@ class Exclusion(IntEnum):
     baseline_left_out = 3
     short_reporting = 4
     not_fitted = 5
-    included = 6
+    constant_driver = 6
+    included = 7
 
 
 @dataclass(frozen=True)
@@ -112,9 +113,12 @@ class Evaluation:
             raise ValueError(
                 f"a group needs participants of one fuel and unit, not {', '.join(kinds) or 'none'}"
             )
+        terms = savings.measured.terms
         return group_savings(
             Outcomes(savings.avoided, savings.measured.size, meters.building),
-            savings.interval.half_width,
+            OwnErrors(
+                savings.interval.half_width, terms.sampling_variance, terms.n_baseline - terms.n_parameters
+            ),
             self.placebos.of(rows, len(self.savings)),
             self.options.confidence,
         )

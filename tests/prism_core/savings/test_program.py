@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from prism_core.savings.program import Outcomes, Placebos, group_savings
+from prism_core.savings.program import Outcomes, OwnErrors, Placebos, group_savings
+
+
+def quiet(half_width):
+    return OwnErrors(half_width, np.zeros(len(half_width)), np.full(len(half_width), 9.0))
 
 
 def trial(rng, n_buildings, *, meters_each=3, n_comparison=40, saving=0.1):
@@ -19,7 +23,7 @@ def trial(rng, n_buildings, *, meters_each=3, n_comparison=40, saving=0.1):
     meter = rng.integers(len(others), size=len(participant))
     placebos = Placebos(participant, meter, np.zeros_like(meter), others[meter])
     participants = Outcomes(own.avoided + saving * own.size, own.size, own.building)
-    return group_savings(participants, 0.15 * own.size, placebos, 0.9), saving * own.size.sum()
+    return group_savings(participants, quiet(0.15 * own.size), placebos, 0.9), saving * own.size.sum()
 
 
 def covers(estimate, truth):
@@ -41,7 +45,7 @@ def pair(years_back, fractions, buildings):
     count = len(fractions)
     outcome = Outcomes(1000 * np.array(fractions), np.full(count, 1000.0), np.array(buildings, dtype=int))
     placebos = Placebos(np.arange(count) % 2, np.arange(count), np.array(years_back, dtype=int), outcome)
-    return group_savings(participants, np.array([30.0, 90.0]), placebos, 0.9)
+    return group_savings(participants, quiet(np.array([30.0, 90.0])), placebos, 0.9)
 
 
 def test_net_savings_are_the_difference_in_differences_in_percent():

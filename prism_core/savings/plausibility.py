@@ -1,0 +1,95 @@
+"""Which reads are more likely mistakes than use.
+
+An odd baseline read is taken as real if the reporting period repeats it in the same season.
+"""
+
+import numpy as np
+
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats
+from prism_core.batch import Batch
+from prism_core.savings.columns import ratio, total
+from prism_core.savings.windows import Timeline
+
+_SPIKE_FACTOR = 3.0
+_SPIKE_SHARE = 0.1
+
+_NEIGHBOUR_FACTOR = 4.0
+_NEIGHBOUR_STEPS = (-2, -1, 1, 2)
+_MIN_NEIGHBOURLY_READS = 10
+"""With fewer reads in a year, the seasons alone can set one far above the next."""
+
+_REPEATED_SHARE = 0.4
+
+
+def has_spike(reads: Batch, predicted: Floats) -> Bools:
+    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total."""
+    is_high = _is_high(reads, predicted)
+    excess = total(reads, np.where(is_high, reads.usage - predicted, 0.0))
+    is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
+    return is_lone & (excess > _SPIKE_SHARE * total(reads, np.abs(predicted)))
+
+
+def has_dip(reads: Batch, predicted: Floats) -> Bools:
+    """Whether just one read is under a third of its prediction, by a twentieth of the total."""
+    is_low = (_SPIKE_FACTOR * reads.usage < predicted) & _matters(reads, predicted - reads.usage, predicted)
+    is_lone: Bools = (total(reads, is_low) == 1) & (np.diff(reads.offsets) > 2)
+    return is_lone
+
+
+def towers_over_neighbours(baseline: Batch, reporting: Batch) -> Bools:
+    """Per baseline read, whether it is over four times all but one of its four neighbours, and not repeated.
+
+    This needs no model, so wrong reads cannot hide by bending one towards them. The year is taken as a ring.
+    """
+    series, rate = baseline.series, baseline.usage / baseline.days
+    first, count = baseline.offsets[series], np.diff(baseline.offsets)[series]
+    place = np.arange(len(rate)) - first
+    neighbours = np.abs([rate[first + (place + step) % count] for step in _NEIGHBOUR_STEPS])
+    usual = np.sort(neighbours, axis=0)[-2]
+    is_high = (rate > _NEIGHBOUR_FACTOR * usual) & (usual > 0) & (count >= _MIN_NEIGHBOURLY_READS)
+    is_high &= _matters(baseline, baseline.usage - usual * baseline.days, baseline.usage)
+    return _unrepeated(is_high, baseline, reporting)
+
+
+def towers_over_model(baseline: Batch, predicted: Floats, reporting: Batch) -> Bools:
+    """Per baseline read, whether it is over three times its prediction and the mean, and not repeated."""
+    is_high = _is_high(baseline, predicted) & _matters(baseline, baseline.usage - predicted, predicted)
+    return _unrepeated(is_high, baseline, reporting)
+
+
+def is_miss_repeated(baseline: Batch, miss: Floats, reporting: Batch, later_miss: Floats) -> Bools:
+    """Per baseline read, whether the model misses the same season's reporting read in much the same way."""
+    before = miss / baseline.days
+    after = _in_same_season(baseline, reporting, later_miss / reporting.days)
+    is_repeated: Bools = after * np.sign(before) > _REPEATED_SHARE * np.abs(before)
+    return is_repeated
+
+
+def _is_high(reads: Batch, predicted: Floats) -> Bools:
+    mean_rate = ratio(total(reads, np.abs(predicted)), total(reads, reads.days))
+    usual = np.maximum(np.abs(predicted), mean_rate[reads.series] * reads.days)
+    is_high: Bools = reads.usage > _SPIKE_FACTOR * usual
+    return is_high
+
+
+def _matters(reads: Batch, miss: Floats, use: Floats) -> Bools:
+    return miss > _SPIKE_SHARE / 2 * total(reads, np.abs(use))[reads.series]
+
+
+def _unrepeated(is_high: Bools, baseline: Batch, reporting: Batch) -> Bools:
+    high, is_unrepeated = baseline.where(is_high), is_high.copy()
+    later_rate = _in_same_season(high, reporting, reporting.usage / reporting.days)
+    is_unrepeated[is_high] = ~(_SPIKE_FACTOR * later_rate > high.usage / high.days)
+    return is_unrepeated
+
+
+def _in_same_season(baseline: Batch, reporting: Batch, values: Floats) -> Floats:
+    """Per baseline read, the value of the first reporting read over an anniversary of its middle, or NaN."""
+    series, middle = baseline.series, (baseline.start_day + baseline.end_day) // 2
+    first = reporting.offsets[series]
+    years = np.ceil((np.append(reporting.start_day, 0)[first] - middle - 0.5) / DAYS_PER_YEAR)
+    day = middle + np.rint(years * DAYS_PER_YEAR).astype(np.int64)
+    timeline = Timeline(reporting)
+    read = timeline.count_ended(series, day)
+    is_covered = read < timeline.count_started(series, day + 1)
+    return np.where(is_covered, np.append(values, np.nan)[read], np.nan)

@@ -1,0 +1,30 @@
+import numpy as np
+
+from tests.pipelines.evaluations.workspaces import program_inputs
+from tests.support import query, run_workspace
+
+SETTINGS = """
+[evaluations.staffed]
+program = "retrofit"
+drivers = ["occupancy"]
+level_drivers = ["occupancy"]
+"""
+
+
+def test_the_summary_names_the_meters_whose_savings_may_be_false(tmp_path):
+    inputs = program_inputs()
+    reads = inputs["reads"]
+    meter, bill = np.divmod(np.arange(len(reads)), 32)
+    reads.loc[(meter == 0) & np.isin(bill, [5, 11]), "usage"] *= 10
+    reads.loc[(meter == 1) & (bill == 5), "usage"] *= 0.1
+    reads.loc[(meter == 20) & (bill >= 14), "usage"] *= 10
+    reads["occupancy"] = 80 + (meter != 2) * (bill % 3) - 40 * (np.isin(meter, [2, 3]) & (bill >= 14))
+    workspace = run_workspace(tmp_path, SETTINGS, **inputs)
+
+    [(warnings,)] = query(workspace, "select warnings from runs")
+    assert "a baseline read is probably mistyped for m00;" in warnings
+    assert "set aside as wrong for m01;" in warnings
+    assert "a driver's reporting values lie outside the baseline's for m03;" in warnings
+    assert "comparison meter m20 alone moves net savings by +" in warnings
+    [(meter_id, reason)] = query(workspace, "select meter_id, reason from savings where avoided is null")
+    assert (meter_id, "constant in the baseline" in reason) == ("m02", True)
