@@ -1,6 +1,6 @@
 """CPU time and peak memory of reading synthetic files, beside DuckDB parsing the same file with no checks.
 
-    python benchmarks/reading.py [ROWS]
+    python -m benchmarks.reading [ROWS]
 
 Each case runs in a process of its own, so that its peak memory is its own. Times leave out the imports.
 """

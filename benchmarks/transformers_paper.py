@@ -1,6 +1,6 @@
 """The four simulation cases of Lenzi and others (section 6), with and without replicates, for both models.
 
-    python benchmarks/transformers_paper.py
+    python -m benchmarks.transformers_paper
 
 The counts are those of its Table 4. Its curves are given only as figures, so these are synthetic ones of the
 kind it describes: a residential evening peak, and a commercial load about four times as large.

@@ -1,6 +1,6 @@
 """CPU time and peak memory of fitting class curves to synthetic transformers.
 
-    python benchmarks/transformers_speed.py
+    python -m benchmarks.transformers_speed
 
 Each case runs in a process of its own, so that its peak memory is its own. Times leave out the imports.
 """

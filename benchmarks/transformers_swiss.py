@@ -1,6 +1,6 @@
 """Class curves and counts on real Swiss homes, summed into transformers whose truth is known.
 
-    python benchmarks/transformers_swiss.py ../shared/data/swiss_households
+    python -m benchmarks.transformers_swiss ../shared/data/swiss_households
 
 Each transformer has 40 homes, drawn with replacement from those with heat pumps and those with electric
 heating, in a mix of its own. A class's true curve is the mean of all its homes over the same 20 weekdays.

@@ -2,7 +2,7 @@
 
 import re
 
-__all__ = ["FORMULA_START", "PLAIN_NUMBER", "as_text"]
+__all__ = ["as_text"]
 
 FORMULA_START = r"^(\s*[=+@-]|[\t\r])"
 PLAIN_NUMBER = r"^[+-]?[0-9]+(\.[0-9]+)?$"

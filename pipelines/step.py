@@ -36,7 +36,6 @@ class Step:
     Attributes:
         issues: Rows for ``data_issues``. They replace the stage's earlier ones.
         file_notes: By file name, more of what was inferred, for ``input_files``.
-        metadata: Extra Dagster metadata, by table name.
         watches: Findings of the stage's warning checks, by name: a message, or None if all is well.
         upstream: The signatures of the stages above.
     """
@@ -47,7 +46,6 @@ class Step:
         self.writer = Writer(self.db)
         self.issues = Issues()
         self.file_notes: dict[str, str] = {}
-        self.metadata: dict[str, dict[str, Any]] = {}
         self.watches: dict[str, str | None] = {}
         self.warnings: list[str] = []
         self.is_skipped = False

@@ -133,9 +133,8 @@ class Stage:
 
     def _results(self, step: Step) -> Iterator[Result]:
         for table in self.tables:
-            metadata = table_metadata(step.db, table) | step.metadata.get(table.name, {})
             checked = {"rows_checked_in_this_run": step.writer.n_written[table.name]}
-            yield dg.MaterializeResult(asset_key=table.name, metadata=metadata)
+            yield dg.MaterializeResult(asset_key=table.name, metadata=table_metadata(step.db, table))
             yield dg.AssetCheckResult(
                 passed=True, asset_key=table.name, check_name=SCHEMA_CHECK, metadata=checked
             )
