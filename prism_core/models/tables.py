@@ -135,8 +135,8 @@ class FitTable(Table):
         nac_ordinary_se: Standard error of nac_ordinary.
         nac_reason: Why a fit has no nac.
         flat_reason: Why a fit has no weather term.
-        is_reliable: Whether nac is tight, and either R2 is high over 210 days or more, or a full year shows no
-            weather dependence.
+        is_reliable: Whether nac is tight, and either R2 is high over 210 days or more, or a full year
+            shows no weather dependence.
         is_undetermined: Whether the reads leave a reference temperature open; nac is still usable.
         has_negative_base_load: Whether the use that does not depend on the weather is below zero.
         is_net_metered: Whether any read is negative.

@@ -1,10 +1,10 @@
 import base64
 import re
 from contextlib import closing
+from xml.etree import ElementTree
 
 import duckdb
 import pytest
-from defusedxml import ElementTree
 
 from pipelines.assets.metadata import table_metadata
 from pipelines.report.asset_plots import plot_markdown
