@@ -1,5 +1,6 @@
 """Which fits a stage has to make, cut into shards."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,15 +11,18 @@ import pyarrow.compute as pc
 from pipelines.fitting.fingerprints import fingerprints
 from pipelines.fitting.periods import LATEST, Periods, fit_periods
 from pipelines.portfolio import Portfolio, load_portfolio
+from pipelines.settings.refresh import ComputeSettings
 from pipelines.step import Step
 from pipelines.tables.declare import Table
 from pipelines.tables.operations import FINGERPRINTS
 from pipelines.version import build_version, digest
 from pipelines.warehouse.fetch import fetch_arrays, lent
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Ints, offsets_of
 from prism_core.batch import Batch, Weather
 
 __all__ = ["Plan", "Shard", "make_plan", "stale_shards"]
+
+_WORTH_SHARING_READS = 20_000
 
 
 @dataclass(frozen=True)
@@ -113,18 +117,23 @@ def stale_shards(step: Step, plan: Plan, tables: Sequence[Table]) -> list[Shard]
                 )
             step.db.execute(f"delete from {outdated}", [step.name])
     stale = np.flatnonzero(~_is_among(plan.fingerprints, stored))
-    return list(_shards(plan, stale, step.settings.compute.shard_reads))
+    return list(_shards(plan, stale, step.settings.compute))
 
 
 def _is_among(values: Ints, others: Ints) -> Bools:
     return np.asarray(pc.is_in(values, pa.array(others)))
 
 
-def _shards(plan: Plan, stale: Ints, shard_reads: int) -> Iterator[Shard]:
+def _shards(plan: Plan, stale: Ints, compute: ComputeSettings) -> Iterator[Shard]:
     # A station's normals are prepared once in each shard, so its meters go together.
     periods = plan.periods.take(stale)
     order = np.argsort(plan.usable.station[periods.meter], kind="stable")
-    shard = np.cumsum(np.maximum(periods.stop - periods.first, 1)[order]) // shard_reads
+    n_reads = offsets_of(np.maximum(periods.stop - periods.first, 1)[order])
+    n_shards = math.ceil(n_reads[-1] / compute.shard_reads)
+    if n_reads[-1] >= _WORTH_SHARING_READS:
+        # Equal shards, as many for each worker, so that none waits at the end.
+        n_shards += -n_shards % compute.n_workers
+    shard = n_reads[:-1] * n_shards // max(n_reads[-1], 1)
     for indices in np.split(stale[order], np.flatnonzero(np.diff(shard)) + 1):
         if len(indices):
             yield Shard(plan, np.sort(indices))

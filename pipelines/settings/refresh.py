@@ -94,7 +94,7 @@ class ComputeSettings(Section):
     workers: int | None = Field(default=None, ge=1)
     """Threads on this machine. Unset: one for each core."""
     shard_reads: int = Field(default=96_000, ge=1)
-    """About how many reads make one piece of work."""
+    """The most reads in one piece of work, give or take a meter."""
     database_memory_mb: int = Field(default=1000, ge=200)
     """Memory that DuckDB may use before it spills to disk."""
     scheduler: str | None = None
