@@ -9,15 +9,18 @@ import argparse
 import shutil
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.peers import run_peer
 from benchmarks.portfolios import WEATHER, Cost, add_a_night, cost_of, prism_run, write_portfolio
+from pipelines.executors import Pool
 from pipelines.ingest import SETTLED_NS
+from pipelines.settings.refresh import ComputeSettings
 from prism_core.batch import Batch
-from prism_core.models import compile_kernels
+from prism_core.models import FitOptions, compile_kernels, fit_batch
 
 CASES = ("bills", "daily", "million", "cores")
 FITTING = ("fit_meters", "reweight_fits")
@@ -41,7 +44,7 @@ def main() -> None:
             against_peer("better-lbnl-os", batch, full, sample=100)
             costs |= incremental(bills, batch, full)
         if "cores" in arguments.only:
-            two_cores_against_one(bills)
+            two_cores_against_one(bills, batch)
         shutil.rmtree(bills)
         if "daily" in arguments.only:
             batch = write_portfolio(Path(scratch) / "daily", n_billed // 10, is_daily=True)
@@ -74,14 +77,24 @@ def incremental(folder: Path, batch: Batch, full: Cost) -> dict[str, Cost]:
     return costs
 
 
-def two_cores_against_one(folder: Path) -> None:
-    seconds = []
-    for workers in (1, 2):
-        (folder / "prism.toml").write_text(f"[compute]\nworkers = {workers}\n")
-        stages = prism_run(folder, "--full", n_cores=workers).stage_seconds
-        seconds.append(sum(stages[stage] for stage in FITTING))
-    one, two = seconds
-    print(f"Fitting stages: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f} times")
+def two_cores_against_one(folder: Path, batch: Batch) -> None:
+    """The best of three tries each, in turn, since a shared machine's other work only ever adds time."""
+
+    def stages(workers: int) -> float:
+        seconds = prism_run(folder, "--full", n_cores=workers).stage_seconds
+        return sum(seconds[stage] for stage in FITTING)
+
+    def fits_alone(workers: int) -> float:
+        with closing(Pool(ComputeSettings(workers=workers))) as pool:
+            began = time.perf_counter()
+            list(pool.map(fit_batch, shards))
+            return time.perf_counter() - began
+
+    by_station = np.argsort(batch.station, kind="stable")[: len(batch) // 2]
+    shards = [(batch.take(series), WEATHER, FitOptions()) for series in np.array_split(by_station, 8)]
+    for name, timed in (("The two fitting stages", stages), ("Their fits alone", fits_alone)):
+        one, two = np.min([[timed(workers) for workers in (1, 2)] for _ in range(3)], axis=0)
+        print(f"{name}: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f} times")
 
 
 def print_stages(costs: dict[str, Cost]) -> None:

@@ -13,8 +13,8 @@ from pipelines.warehouse.fetch import fetch_arrays, lent
 
 __all__ = ["Writer"]
 
-BATCH_ROWS = 245_760
-"""Exactly two of DuckDB's row groups: it compresses whole ones once, and partial ones again on closing."""
+BATCH_ROWS = 122_880
+"""Exactly one of DuckDB's row groups: it compresses a whole one once, and a partial one again on closing."""
 
 
 class Writer:
