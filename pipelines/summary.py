@@ -34,7 +34,7 @@ def _lines(db: Connection) -> Iterator[str]:
     assert run is not None
     if run["n_meters"]:
         [(n_reliable, usual_reason)] = db.execute(_FITS).fetchall()
-        yield f"{run['n_meters']:,} meters with {run['n_reads']:,} reads; {run['n_refitted']:,} fitted anew"
+        yield f"Meters: {run['n_meters']:,}, with {run['n_reads']:,} reads; {run['n_refitted']:,} fitted anew"
         yield f"Latest twelve months: {run['n_fitted']:,} fitted, {n_reliable:,} of them reliable"
         if n_failed := run["n_meters"] - run["n_fitted"]:
             yield f"Not fitted: {n_failed:,}; most often, {usual_reason}"
