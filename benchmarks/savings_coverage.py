@@ -19,8 +19,9 @@ from scipy.signal import lfilter
 
 from benchmarks import savings_cambridge
 from prism_core.models import FitOptions
+from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Meters, Projects, SavingsOptions, evaluate_program
-from prism_core.savings.options import BOOTSTRAP_METHODS, FORMULA_METHODS, FULL_YEAR_DAYS
+from prism_core.savings.options import BOOTSTRAP_METHODS, FORMULA_METHODS
 from prism_core.savings.portfolio import mean_temperatures
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import savings_cambridge
+from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Projects, SavingsOptions, evaluate_program
-from prism_core.savings.options import FULL_YEAR_DAYS
 
 SAVING = 0.10
 

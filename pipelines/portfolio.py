@@ -14,11 +14,10 @@ from pipelines.warehouse.fetch import fetch_arrays, fetch_table
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, offsets_of
 from prism_core.batch import Batch
+from prism_core.rules import MIN_WEATHER_SHARE
 
 __all__ = ["Portfolio", "load_portfolio"]
 
-WEATHER_COVERAGE = 0.9
-"""The share of its days for which a read needs temperatures (CalTRACK 2.2.3.2)."""
 
 _METERS = """
     select meter_id, building_id, fuel, unit, is_aggregate, meter_stations.station_id,
@@ -50,10 +49,9 @@ class Portfolio:
 
 def load_portfolio(step: Step, drivers: tuple[str, ...]) -> Portfolio:
     """With the given driver columns. Stages of one run share one copy."""
-    state = (drivers, step.signature_of("choose_stations"))
-    if step.run.memo.get("portfolio", (None,))[0] != state:
+    if step.run.memo.get("portfolio", (None,))[0] != drivers:
         step.run.memo.pop("portfolio", None)
-        step.run.memo["portfolio"] = state, _load(step.db, drivers)
+        step.run.memo["portfolio"] = drivers, _load(step.db, drivers)
     portfolio: Portfolio = step.run.memo["portfolio"][1]
     return portfolio
 
@@ -84,6 +82,6 @@ def _load(db: Connection, drivers: tuple[str, ...]) -> Portfolio:
     )
     station = batch.station[batch.series]
     has_weather = (
-        stations.known_days(station, batch.start_day, batch.end_day) >= WEATHER_COVERAGE * batch.days
+        stations.known_days(station, batch.start_day, batch.end_day) >= MIN_WEATHER_SHARE * batch.days
     )
     return Portfolio(meters, batch, stations, has_weather & (batch.end_day <= stations.stop_day[station]))

@@ -40,7 +40,7 @@ class Run:
         notices: Warnings about this run alone, such as a download that failed.
         seconds: The time that each stage has taken.
         n_refitted: Meters that had to be fitted again.
-        memo: Large arrays that one stage loaded and the next needs, with the state that they were loaded at.
+        memo: Large arrays that one stage loaded and the next needs.
     """
 
     run_id: str
@@ -53,7 +53,7 @@ class Run:
     notices: list[str]
     seconds: dict[str, float] = field(default_factory=dict)
     n_refitted: int = 0
-    memo: dict[str, tuple[object, Any]] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The row that each run adds to ``runs``."""
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +14,7 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
 
-__all__ = ["last_published", "record_failure", "run_row"]
+__all__ = ["input_hashes", "last_published", "record_failure", "run_row"]
 
 _COUNTS = """
     select
@@ -32,9 +31,13 @@ def last_published(db: Connection) -> dict[str, Any] | None:
     return next(iter(fetch_table(db, query).to_pylist()), None)
 
 
-def run_row(run: Run, warnings: Sequence[str] = (), error: str | None = None) -> dict[str, Any]:
+def input_hashes(db: Connection) -> dict[str, str]:
+    return dict(db.execute("select file, sha256 from input_files order by file").fetchall())
+
+
+def run_row(run: Run, error: str | None = None) -> dict[str, Any]:
     db = run.warehouse.db
-    hashes = dict(db.execute("select file, sha256 from input_files order by file").fetchall())
+    hashes = input_hashes(db)
     before = json.loads(previous["input_hashes"]) if (previous := last_published(db)) else {}
     changes = {
         "added": [file for file in hashes if file not in before],
@@ -55,7 +58,7 @@ def run_row(run: Run, warnings: Sequence[str] = (), error: str | None = None) ->
         "changed_files": json.dumps(changes),
         "n_refitted": run.n_refitted,
         "stage_seconds": json.dumps(run.seconds),
-        "warnings": json.dumps(list(warnings)),
+        "warnings": "[]",
     }
 
 

@@ -1,11 +1,22 @@
 """Array types, and the calendar that flat arrays use: a day is its number since 1970-01-01."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["DAYS_PER_YEAR", "Bools", "Floats", "Ints", "offsets_of", "ranges", "year_of", "year_start"]
+__all__ = [
+    "DAYS_PER_YEAR",
+    "Bools",
+    "Floats",
+    "Ints",
+    "first_of_runs",
+    "last_of_runs",
+    "offsets_of",
+    "ranges",
+    "year_of",
+    "year_start",
+]
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -35,3 +46,15 @@ def ranges(first: Ints, stop: Ints) -> Ints:
     """``arange(first[i], stop[i])`` for every i, end to end."""
     offsets = offsets_of(stop - first)
     return np.arange(offsets[-1], dtype=np.int64) + np.repeat(first - offsets[:-1], stop - first)
+
+
+def first_of_runs(*keys: NDArray[Any]) -> Bools:
+    """Whether each row differs from the one before it in any key."""
+    is_first = np.ones(len(keys[0]), dtype=bool)
+    is_first[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+    return is_first
+
+
+def last_of_runs(*keys: NDArray[Any]) -> Bools:
+    """Whether each row differs from the one after it in any key."""
+    return np.roll(first_of_runs(*keys), -1)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipelines.cleaning.periods import Periods, first_of_runs
+from pipelines.cleaning.periods import Periods
 from pipelines.issues import Issues
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Ints, first_of_runs
 
 __all__ = ["drop_cancelled"]
 

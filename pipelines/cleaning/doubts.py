@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipelines.cleaning.periods import Periods, as_date, first_of_runs
+from pipelines.cleaning.periods import Periods, as_date
 from pipelines.issues import Issues
-from prism_core.arrays import Bools, Floats
+from prism_core.arrays import Bools, Floats, first_of_runs
 
 __all__ = [
     "drop_absurd_amounts",

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipelines.cleaning.periods import Codes, Periods, as_date, first_of_runs
+from pipelines.cleaning.periods import Codes, Periods, as_date
 from pipelines.issues import Issues
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Ints, first_of_runs
 
 __all__ = ["drop_empty_periods", "make_ends_exclusive"]
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipelines.cleaning.periods import Periods, as_date, last_of_runs
+from pipelines.cleaning.periods import Periods, as_date
 from pipelines.issues import Issues
-from prism_core.arrays import Bools
+from prism_core.arrays import Bools, last_of_runs
 
 __all__ = ["merge_estimates"]
 

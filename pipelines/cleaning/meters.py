@@ -6,12 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.cleaning.periods import last_of_runs, sorted_codes
+from pipelines.cleaning.periods import sorted_codes
 from pipelines.cleaning.reads import Cleaned
 from pipelines.cleaning.units import UNKNOWN_FUEL
 from pipelines.issues import Issues
 from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.inputs import METERS
+from prism_core.arrays import last_of_runs
 
 __all__ = ["Meters", "all_meters", "one_row_per_meter"]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pipelines.issues import Issues
 from prism_core.arrays import Bools, Floats, Ints
 
-__all__ = ["Codes", "Periods", "as_date", "first_of_runs", "last_of_runs", "sorted_codes"]
+__all__ = ["Codes", "Periods", "as_date", "sorted_codes"]
 
 Codes = NDArray[np.int32]
 
@@ -143,17 +143,6 @@ def sorted_codes(text: pa.ChunkedArray) -> tuple[pa.Array, Codes]:
     rank = np.full(len(order) + 1, -1, dtype=np.int32)
     rank[order] = np.arange(len(order))
     return values.take(order), rank[coded.indices.cast(pa.int32()).fill_null(-1).to_numpy()]
-
-
-def first_of_runs(*keys: NDArray[Any]) -> Bools:
-    """Whether each row differs from the one before it in any key."""
-    is_first = np.ones(len(keys[0]), dtype=bool)
-    is_first[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-    return is_first
-
-
-def last_of_runs(*keys: NDArray[Any]) -> Bools:
-    return np.roll(first_of_runs(*keys), -1)
 
 
 def as_date(day: Any) -> str:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.cleaning.cancellations import drop_cancelled
-from pipelines.cleaning.periods import Periods, first_of_runs, last_of_runs
+from pipelines.cleaning.periods import Periods
 from pipelines.cleaning.standing import standing
 from pipelines.issues import Issues
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
 
 __all__ = ["resolve_repeats"]
 

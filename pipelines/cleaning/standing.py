@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipelines.cleaning.periods import Periods, first_of_runs
+from pipelines.cleaning.periods import Periods
 from pipelines.readers.files import name_ranks
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Ints, first_of_runs
 
 __all__ = ["standing"]
 

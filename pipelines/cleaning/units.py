@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.cleaning.periods import Periods, first_of_runs, last_of_runs, sorted_codes
+from pipelines.cleaning.periods import Periods, sorted_codes
 from pipelines.errors import InputError
 from pipelines.issues import Issues
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.units import conversion_factor
+from prism_core.arrays import first_of_runs, last_of_runs
 
 __all__ = ["UNKNOWN_FUEL", "meter_fuels", "meter_units", "one_fuel_each", "to_meter_units"]
 

@@ -13,6 +13,7 @@ from pipelines.evaluations.program_rows import fate_tables, program_tables
 from pipelines.evaluations.requests import Request
 from pipelines.fitting.work import prepare_kernels
 from pipelines.run import utc_now
+from pipelines.run_record import input_hashes
 from pipelines.step import Step
 from pipelines.tables import evaluations as tables
 from pipelines.version import build_version
@@ -41,7 +42,6 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         for column, value in labels.items():
             rows = rows.append_column(column, pa.repeat(value, len(rows)))
         step.append(tables.HISTORY[table], rows)
-    hashes = dict(step.db.execute("select file, sha256 from input_files order by file").fetchall())
     run = labels | {
         "program": request.program,
         "run_id": step.run.run_id,
@@ -50,7 +50,7 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         "finished_at": utc_now(),
         "version": build_version(),
         "settings": request.resolved_json(),
-        "input_hashes": json.dumps(hashes),
+        "input_hashes": json.dumps(input_hashes(step.db)),
         "fingerprint": fingerprint,
         "n_participants": len(savings),
         "n_comparison": int((evaluation.fate == Fate.included).sum()),

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Floats, Ints
+from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings
 from prism_core.savings.columns import Texts
-from prism_core.savings.options import FULL_YEAR_DAYS
 
 __all__ = [
     "COMPARISON_RULES",

@@ -5,15 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Ints, offsets_of, year_of
+from prism_core.arrays import Ints, first_of_runs, offsets_of, year_of
 from prism_core.batch import Batch
+from prism_core.rules import FULL_YEAR_DAYS
 
 __all__ = ["LATEST", "Periods", "fit_periods"]
 
 LATEST = 0
 YEAR_DAYS = 365
-MAX_MISSING_DAYS = 37
-"""A calendar year is covered if at most this many days are missing (CalTRACK 2.2.1.2)."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +44,8 @@ def fit_periods(batch: Batch) -> Periods:
     n_latest = np.bincount(meter[midpoint >= (last_end - YEAR_DAYS)[meter]], minlength=len(batch))
 
     year = year_of(midpoint)
-    is_first = np.ones(len(year), dtype=bool)
-    is_first[1:] = (year[1:] != year[:-1]) | (meter[1:] != meter[:-1])
-    edges = np.append(np.flatnonzero(is_first), len(year))
-    is_covered = np.diff(offsets_of(batch.days)[edges]) >= YEAR_DAYS - MAX_MISSING_DAYS
+    edges = np.append(np.flatnonzero(first_of_runs(meter, year)), len(year))
+    is_covered = np.diff(offsets_of(batch.days)[edges]) >= FULL_YEAR_DAYS
     year_first, year_stop = edges[:-1][is_covered], edges[1:][is_covered]
 
     periods = Periods(

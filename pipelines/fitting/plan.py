@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,7 @@ from pipelines.tables.declare import Table
 from pipelines.tables.operations import FINGERPRINTS
 from pipelines.version import build_version, digest
 from pipelines.warehouse.fetch import fetch_arrays, lent
-from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.arrays import Bools, Ints, first_of_runs, offsets_of
 from prism_core.batch import Batch, Weather
 
 __all__ = ["Plan", "Shard", "make_plan", "stale_shards"]
@@ -48,18 +49,14 @@ class Shard:
     plan: Plan
     indices: Ints
 
-    @property
+    @cached_property
     def periods(self) -> Periods:
         return self.plan.periods.take(self.indices)
 
-    @property
+    @cached_property
     def series(self) -> Ints:
         """Per period, its series in the batch."""
-        periods = self.periods
-        is_new = np.ones(len(periods), dtype=bool)
-        is_new[1:] = (
-            (np.diff(periods.meter) != 0) | (np.diff(periods.first) != 0) | (np.diff(periods.stop) != 0)
-        )
+        is_new = first_of_runs(self.periods.meter, self.periods.first, self.periods.stop)
         return np.cumsum(is_new, dtype=np.int64) - 1
 
     @property
@@ -83,18 +80,22 @@ class Shard:
 
 
 def make_plan(step: Step) -> Plan:
+    """Made once in a run, for both fitting stages."""
+    if "plan" not in step.run.memo:
+        step.run.memo["plan"] = _plan(step)
+    plan: Plan = step.run.memo["plan"]
+    return plan
+
+
+def _plan(step: Step) -> Plan:
     options = step.settings.fit
     portfolio = load_portfolio(step, options.drivers)
-    if step.run.memo.get("plan", (None,))[0] != id(portfolio):
-        needs_weather = options.model != "mean" and not portfolio.has_weather.all()
-        usable = portfolio.batch.where(portfolio.has_weather) if needs_weather else portfolio.batch
-        labels, periods = _labels(portfolio, usable), fit_periods(usable)
-        hashes = fingerprints(
-            step.db, labels, usable, portfolio.stations, periods, digest(options, build_version())
-        )
-        step.run.memo["plan"] = id(portfolio), Plan(portfolio, usable, labels, periods, hashes)
-    plan: Plan = step.run.memo["plan"][1]
-    return plan
+    needs_weather = options.model != "mean" and not portfolio.has_weather.all()
+    usable = portfolio.batch.where(portfolio.has_weather) if needs_weather else portfolio.batch
+    labels, periods = _labels(portfolio, usable), fit_periods(usable)
+    settings = digest(options, build_version())
+    hashes = fingerprints(step.db, labels, usable, portfolio.stations, periods, settings)
+    return Plan(portfolio, usable, labels, periods, hashes)
 
 
 def stale_shards(step: Step, plan: Plan, tables: Sequence[Table]) -> list[Shard]:

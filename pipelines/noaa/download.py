@@ -17,11 +17,11 @@ from pipelines import readers
 from pipelines.errors import InputError, PrismError
 from pipelines.noaa.cache import Cache, Entry, Patience
 from pipelines.noaa.catalogue import STATION_ID, Catalogue, check_inventory, check_station_list
+from prism_core.rules import MIN_STATION_SHARE
 
 STATION_LIST, INVENTORY = "ghcnd-stations.txt", "ghcnd-inventory.txt"
 
 LISTS_FRESH_DAYS = 7
-ENOUGH_DATA = 0.9
 STATIONS_PER_PLACE = 2
 """The nearest with enough data, and a neighbour to fill its gaps."""
 MAX_TRIED_PER_PLACE = 8
@@ -135,7 +135,7 @@ class _Stations:
         for station in catalogue.nearest(latitude, longitude, first_year, last_year, MAX_TRIED_PER_PLACE):
             self.get(station)
             n_days = np.diff(self._runs[station].clip(start_day, end_day)).sum()
-            n_good += int(n_days >= ENOUGH_DATA * (end_day - start_day))
+            n_good += int(n_days >= MIN_STATION_SHARE * (end_day - start_day))
             if n_good == STATIONS_PER_PLACE:
                 return
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validato
 from pipelines.readers.synonyms import SYNONYMS
 from pipelines.readers.units import canonical_fuel, canonical_unit, is_energy
 
-__all__ = ["FileOptions", "ReadOptions", "is_timezone"]
+__all__ = ["FileOptions", "ReadOptions", "is_timezone", "known_timezone"]
 
 
 def is_timezone(name: str) -> bool:
@@ -21,6 +21,13 @@ def is_timezone(name: str) -> bool:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         return False
     return True
+
+
+def known_timezone(name: str) -> str:
+    """`name`, for a setting; a `ValueError` if it is not a time zone."""
+    if not is_timezone(name):
+        raise ValueError(f'"{name}" is not a time zone; use a name such as "America/Chicago"')
+    return name
 
 
 class FileOptions(BaseModel):
@@ -124,9 +131,7 @@ class ReadOptions(FileOptions):
     @field_validator("timezone")
     @classmethod
     def _timezone_exists(cls, timezone: str | None) -> str | None:
-        if timezone is not None and not is_timezone(timezone):
-            raise ValueError(f'"{timezone}" is not a time zone; use a name such as "America/Chicago"')
-        return timezone
+        return None if timezone is None else known_timezone(timezone)
 
     @field_validator("heat_contents")
     @classmethod

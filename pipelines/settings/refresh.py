@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
 
-from pipelines.readers.options import is_timezone
+from pipelines.readers.options import known_timezone
 from pipelines.settings.section import Section
 
 __all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings", "WeatherSettings"]
@@ -54,7 +54,7 @@ class RefreshSettings(Section):
 
     time: str = "02:30"
     """When `prism ui` starts the nightly refresh, on the 24-hour clock."""
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(known_timezone)] = "UTC"
     """The zone of that time, such as "America/Chicago"."""
     wait_minutes: float = Field(default=60, ge=0)
     """How long a run waits for another on the same results folder before it stops."""
@@ -74,13 +74,6 @@ class RefreshSettings(Section):
         if not (hour.isdecimal() and minute.isdecimal() and int(hour) < 24 and int(minute) < 60):
             raise ValueError(f'"{time}" is not a time of day; write it like "02:30"')
         return time
-
-    @field_validator("timezone")
-    @classmethod
-    def _timezone_exists(cls, timezone: str) -> str:
-        if not is_timezone(timezone):
-            raise ValueError(f'"{timezone}" is not a time zone; use a name such as "America/Chicago"')
-        return timezone
 
     @property
     def cron(self) -> str:

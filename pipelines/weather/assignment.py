@@ -10,11 +10,11 @@ from pipelines.issues import Issues
 from pipelines.weather.filling import FAR_KM
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints
+from prism_core.rules import MIN_STATION_SHARE
 from prism_core.temperatures import distance_km
 
 __all__ = ["METER_SPANS", "assign_stations"]
 
-ENOUGH_DATA = 0.9
 CANDIDATES = 25
 CHUNK_METERS = 50_000
 
@@ -108,9 +108,9 @@ def _nearest(meters: pa.Table, stations: Stations) -> Ints:
         )
 
     whole, last_year = coverage(start), coverage(np.maximum(start, end - 365))
-    is_current = last_year >= ENOUGH_DATA
+    is_current = last_year >= MIN_STATION_SHARE
     tier = np.select(
-        [is_near & is_current & (whole >= ENOUGH_DATA), is_current, is_near & (whole > 0)], [3, 2, 1]
+        [is_near & is_current & (whole >= MIN_STATION_SHARE), is_current, is_near & (whole > 0)], [3, 2, 1]
     )
     best = tier.argmax(axis=1)
     return np.where(tier.max(axis=1) > 0, candidate[np.arange(len(best)), best], -1)

@@ -15,9 +15,7 @@ from prism_core.models.sample import Sample, period_weights, ratio
 from prism_core.models.solution import Solution
 from prism_core.models.tables import EMPTY, MODELS, PARAMETERS, Codes, FitTable, Flatness, ResidualTable
 from prism_core.models.uncertainty import Uncertainty, add_up, nac_parts, uncertainty_of
-
-FULL_YEAR_DAYS = 365 - 37
-"""A shorter record is flagged, as CalTRACK 2.2.1.2 would refuse it."""
+from prism_core.rules import FULL_YEAR_DAYS
 
 LEAST_RELIABLE_DAYS = 210
 """A shorter record may hold one season alone, and then its standard errors know nothing of the others."""

@@ -14,9 +14,6 @@ FORMULA_METHODS: tuple[FormulaMethod, ...] = get_args(FormulaMethod)
 
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
 
-FULL_YEAR_DAYS = 365 - 37
-"""The fewest days of reads that are annualised (CalTRACK 2.2.1.2 and 4.1.2)."""
-
 
 @dataclass(frozen=True)
 class SavingsOptions:

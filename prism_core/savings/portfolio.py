@@ -8,12 +8,10 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
+from prism_core.rules import MIN_WEATHER_SHARE
 from prism_core.savings.columns import Columns, Texts, ratio
 from prism_core.savings.events import Events
 from prism_core.savings.windows import Timeline, Window
-
-MIN_WEATHER_SHARE = 0.9
-"""A read needs temperatures for this share of its days (CalTRACK 2.2.3.2)."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from pipelines.readers.dates import SECONDS_PER_DAY
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.periods.rows import Reads, ends_run, runs, starts_run
+from pipelines.readers.periods.rows import Reads, runs
+from prism_core.arrays import first_of_runs, last_of_runs
 
 _MONTH_DAYS = (25, 36)
 
@@ -13,9 +14,9 @@ _MONTH_DAYS = (25, 36)
 def pair_deliveries(reads: Reads, options: ReadOptions) -> pa.Table:
     reads = _one_file_per_date(reads)
     date = runs(reads.meter, reads.time)
-    firsts = np.flatnonzero(starts_run(date))
+    firsts = np.flatnonzero(first_of_runs(date))
     meter, day = reads.meter[firsts], reads.time[firsts] // SECONDS_PER_DAY
-    has_previous = ~starts_run(meter)
+    has_previous = ~first_of_runs(meter)
     gap_days = np.where(has_previous, day - np.roll(day, 1), 0)
 
     def share(of_gaps: np.ndarray) -> np.ndarray:
@@ -33,7 +34,7 @@ def pair_deliveries(reads: Reads, options: ReadOptions) -> pa.Table:
         "the meter's dates are monthly but this follows a gap; if a bill is missing, the use reads too low"
     )
     reads.report(firsts[is_monthly & (gap_days >= 2 * _MONTH_DAYS[0])], "long_period", "flagged", message)
-    reads.report(~starts_run(date), "same_day", "changed", "added to the other quantity of the same date")
+    reads.report(~first_of_runs(date), "same_day", "changed", "added to the other quantity of the same date")
 
     is_period = has_previous | is_daily
     usage = np.bincount(date, reads.value)[is_period]
@@ -50,7 +51,7 @@ def _one_file_per_date(reads: Reads) -> Reads:
     """Different quantities on one date are two deliveries within a file, and a correction between files."""
     reads = reads.take(reads.winners(reads.time, reads.value))
     reads = reads.take(np.lexsort((reads.source, reads.time, reads.meter)))
-    current = np.flatnonzero(ends_run(reads.meter, reads.time))[runs(reads.meter, reads.time)]
+    current = np.flatnonzero(last_of_runs(reads.meter, reads.time))[runs(reads.meter, reads.time)]
     is_old = (reads.source != reads.source[current]) | (reads.unit != reads.unit[current])
     messages = [
         f"conflicts with {place}, which replaces it" for place in reads.places(current[is_old]).to_pylist()

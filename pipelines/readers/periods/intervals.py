@@ -9,8 +9,9 @@ import pyarrow as pa
 from pipelines.readers.dates import SECONDS_PER_DAY
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.periods.clocks import NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
-from pipelines.readers.periods.rows import Reads, ends_run, runs, starts_run
+from pipelines.readers.periods.rows import Reads, runs
 from pipelines.readers.units import KILOWATTS
+from prism_core.arrays import first_of_runs, last_of_runs
 
 _HOUR = 3600
 _NO_OFFSET = -(10**6)
@@ -54,7 +55,7 @@ def sum_to_days(reads: Reads, timezones: Mapping[str, str], options: ReadOptions
     if not len(intervals):
         return reads.origin.no_periods()
     day, covered, length = _coverage(intervals)
-    firsts = np.flatnonzero(starts_run(day))
+    firsts = np.flatnonzero(first_of_runs(day))
     days, is_scaled = intervals.day[firsts], covered < length
     messages = [
         f"{np.datetime64(int(date), 'D')} has {have / _HOUR:g} of its {need / _HOUR:g} hours; its use "
@@ -89,7 +90,9 @@ def _localise(reads: Reads, zones: list[str | None]) -> _Intervals:
             time[aware] = utc + offset[aware]
         else:
             is_utc = (
-                rows & (np.bincount(reads.source, offset != 0) == 0)[reads.source] & starts_run(reads.source)
+                rows
+                & (np.bincount(reads.source, offset != 0) == 0)[reads.source]
+                & first_of_runs(reads.source)
             )
             message = "the times are UTC and the meter has no timezone, so its days break at midnight UTC"
             reads.report(is_utc, "no_timezone", "flagged", message)
@@ -115,14 +118,14 @@ def _by_zone(reads: Reads, zones: list[str | None]) -> Iterator[tuple[str | None
 
 def _spacing(reads: Reads, is_end: np.ndarray) -> np.ndarray:
     """Each read's length, from the usual step between its file's times; 0 if there is none to go by."""
-    gaps = np.where(starts_run(reads.source), 0, reads.time - np.roll(reads.time, 1))
+    gaps = np.where(first_of_runs(reads.source), 0, reads.time - np.roll(reads.time, 1))
     gaps[gaps > SECONDS_PER_DAY] = 0
     usual, _ = _commonest(reads.source, gaps)
     if not usual.all():
         usual = np.where(usual > 0, usual, _commonest(reads.meter, gaps)[0])
     # A meter can be changed for a finer or coarser one. A day shows that by keeping to another step.
     day = runs(reads.source, (reads.time - is_end) // SECONDS_PER_DAY)
-    own, count = _commonest(day, np.where(starts_run(day), 0, gaps))
+    own, count = _commonest(day, np.where(first_of_runs(day), 0, gaps))
     is_own = (count >= 8) & ((own < usual) | (own <= _HOUR))
     return np.where(is_own, own, usual)
 
@@ -132,7 +135,7 @@ def _commonest(group: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndar
     keys, counts = np.unique(((group.astype(np.int64) << 32) + gaps)[gaps > 0], return_counts=True)
     groups, values = np.divmod(keys, 1 << 32)
     order = np.lexsort((values, -counts, groups))
-    best = order[starts_run(groups[order])]
+    best = order[first_of_runs(groups[order])]
     found = np.zeros((2, group.max() + 1), np.int64)
     found[:, groups[best]] = values[best], counts[best]
     return found[0, group], found[1, group]
@@ -155,7 +158,7 @@ def _as_energy(intervals: _Intervals) -> _Intervals:
 def _folds(intervals: _Intervals) -> np.ndarray:
     """Tell the second 01:00 of an autumn night from a row that is merely there twice."""
     slot, day = runs(intervals.source, intervals.time), runs(intervals.source, intervals.day)
-    firsts = np.flatnonzero(starts_run(slot))
+    firsts = np.flatnonzero(first_of_runs(slot))
     fold = (intervals.offset != _NO_OFFSET) & (
         intervals.offset < np.maximum.reduceat(intervals.offset, firsts)[slot]
     )
@@ -185,7 +188,7 @@ def _without_overlaps(intervals: _Intervals) -> _Intervals:
     np.maximum.at(currency, kind, intervals.source[rows])
     order = np.lexsort((currency, covered, kinds[:, 0]))
     is_beaten = np.zeros(len(intervals), bool)
-    is_beaten[rows] = ~np.isin(kind, order[ends_run(kinds[order, 0])])
+    is_beaten[rows] = ~np.isin(kind, order[last_of_runs(kinds[order, 0])])
     message = "other rows cover this day in intervals of another length or unit, and are kept; row set aside"
     intervals = intervals.without(is_beaten, "superseded", "set_aside", message)
     return intervals.without(
@@ -197,17 +200,17 @@ def _is_tangled(intervals: _Intervals) -> np.ndarray:
     """Whether each read's day has intervals that overlap, or two units."""
     day = runs(intervals.meter, intervals.day)
     ends = intervals.time + intervals.seconds
-    overlaps = (intervals.time < np.roll(ends, 1)) & ~intervals.fold & ~starts_run(day)
+    overlaps = (intervals.time < np.roll(ends, 1)) & ~intervals.fold & ~first_of_runs(day)
     overlaps &= ~(intervals.is_near_change & (intervals.seconds > _HOUR))
     is_stated = intervals.origin.units.is_valid().to_numpy(zero_copy_only=False)[intervals.unit]
-    day_unit = np.maximum.reduceat(intervals.unit, np.flatnonzero(starts_run(day)))[day]
+    day_unit = np.maximum.reduceat(intervals.unit, np.flatnonzero(first_of_runs(day)))[day]
     return np.asarray(np.bincount(day, overlaps | (is_stated & (intervals.unit != day_unit)))[day] > 0)
 
 
 def _coverage(intervals: _Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A number for each read's meter and day; and each day's covered seconds and its length."""
     day = runs(intervals.meter, intervals.day)
-    firsts, lasts = np.flatnonzero(starts_run(day)), np.flatnonzero(ends_run(day))
+    firsts, lasts = np.flatnonzero(first_of_runs(day)), np.flatnonzero(last_of_runs(day))
     covered = np.bincount(day, intervals.seconds)
     # Plain clock times show a change only by a repeated or absent hour. Without one, the meter keeps
     # standard time all year, and the day has 24 hours.

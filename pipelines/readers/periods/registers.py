@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from pipelines.readers.dates import SECONDS_PER_DAY
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.periods.rows import Reads, codes, runs, starts_run
+from pipelines.readers.periods.rows import Reads, codes, runs
+from prism_core.arrays import first_of_runs
 
 # A fall is a rollover if the use that this implies is at most so many times the meter's busiest rate, or
 # so small a share of the dial that a swap would seldom happen to fall there.
@@ -25,23 +26,23 @@ def difference_registers(reads: Reads, options: ReadOptions) -> pa.Table:
 
     # A period runs between the first readings of two dates. Where there are many a day, they must be at
     # midnight.
-    is_bound = starts_run(reads.meter, day)
+    is_bound = first_of_runs(reads.meter, day)
     is_frequent = np.bincount(reads.meter)[reads.meter] > 3 * np.bincount(reads.meter, is_bound)[reads.meter]
     is_bound &= ~is_frequent | (seconds <= 3660)
     bounds = np.flatnonzero(is_bound)
-    period = np.cumsum(is_bound) - is_bound
+    period: np.ndarray = np.cumsum(is_bound) - is_bound
     usage = np.bincount(period, steps, minlength=len(bounds) + 1)
     is_whole = np.zeros(len(usage), bool)
     is_whole[1:-1] = np.isfinite(usage[1:-1]) & (reads.meter[bounds[1:]] == reads.meter[bounds[:-1]])
 
-    has_fallen = np.isnan(steps) & ~starts_run(dial)
+    has_fallen = np.isnan(steps) & ~first_of_runs(dial)
     message = (
         "the reading is below the one before it, so the use between them is unknown; if the dial "
         "rolled over, "
         "set register_rollover under [inputs]; row set aside"
     )
     reads.report(has_fallen, "register_fell", "set_aside", message)
-    is_swap = starts_run(dial) & ~starts_run(reads.meter)
+    is_swap = first_of_runs(dial) & ~first_of_runs(reads.meter)
     reads.report(is_swap, "meter_swap", "flagged", "a new register starts with this reading")
     message = "the reading only starts a period, or is not within a whole one; row skipped"
     reads.report(~is_whole[period] & ~has_fallen, "opening_reading", "skipped", message)
@@ -74,14 +75,14 @@ def _in_order(reads: Reads) -> tuple[Reads, np.ndarray]:
 
 
 def _fill_forward(values: np.ndarray, is_stated: np.ndarray, meter: np.ndarray) -> np.ndarray:
-    latest = np.maximum.accumulate(np.where(is_stated | starts_run(meter), np.arange(len(values)), 0))
+    latest = np.maximum.accumulate(np.where(is_stated | first_of_runs(meter), np.arange(len(values)), 0))
     return np.asarray(values[latest])
 
 
 def _starts_unnamed_dial(reads: Reads, dial: np.ndarray) -> np.ndarray:
     """Of two readings on one date, the low one is a new meter's if the readings go on from it."""
     moment = runs(dial, reads.time)
-    firsts = np.flatnonzero(starts_run(moment))
+    firsts = np.flatnonzero(first_of_runs(moment))
     high, low = np.maximum.reduceat(reads.value, firsts), np.minimum.reduceat(reads.value, firsts)
     before, after = np.roll(low, 1), np.roll(high, -1)
     is_inside = (np.roll(dial[firsts], 1) == dial[firsts]) & (np.roll(dial[firsts], -1) == dial[firsts])
@@ -105,7 +106,7 @@ def _misreads(reads: Reads, dial: np.ndarray) -> np.ndarray:
 def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions) -> np.ndarray:
     """The use since each row's previous reading; NaN where that is unknown."""
     previous = np.roll(reads.value, 1)
-    steps = np.where(starts_run(dial), np.nan, reads.value - previous)
+    steps = np.where(first_of_runs(dial), np.nan, reads.value - previous)
     seconds = (reads.time - np.roll(reads.time, 1)).clip(1)
     busiest = np.zeros(dial[-1] + 1)
     np.fmax.at(busiest, dial, steps / seconds)
@@ -121,5 +122,5 @@ def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions
     steps = np.where(is_rollover, rolled, np.where(steps < 0, np.nan, steps)) * reads.column(
         "multiplier", 1.0
     )
-    is_same_day_swap = starts_run(dial) & ~starts_run(reads.meter, day)
+    is_same_day_swap = first_of_runs(dial) & ~first_of_runs(reads.meter, day)
     return np.where(is_same_day_swap, 0.0, steps)

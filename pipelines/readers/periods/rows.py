@@ -13,6 +13,7 @@ from pipelines.readers.dates import SECONDS_PER_DAY
 from pipelines.readers.files import name_ranks
 from pipelines.readers.moments import as_dates
 from pipelines.readers.schemas import ISSUES, tidy_table
+from prism_core.arrays import first_of_runs, last_of_runs
 
 _ISSUES = ISSUES.insert(0, pa.field("file", pa.string()))
 
@@ -67,7 +68,7 @@ class Reads:
         An actual read beats an estimate, then the more current file wins, then the later line.
         """
         order = np.lexsort((self.row, self.source, ~self.column("estimated", False), *keys[::-1], self.meter))
-        is_winner = ends_run(self.meter[order], *(key[order] for key in keys))
+        is_winner = last_of_runs(self.meter[order], *(key[order] for key in keys))
         winners = order[is_winner]
         losers, beaten_by = order[~is_winner], winners[np.cumsum(is_winner)[~is_winner]]
         is_same = np.isclose(self.value[losers], self.value[beaten_by], rtol=1e-9, atol=0)
@@ -88,7 +89,7 @@ class Reads:
         estimated: np.ndarray,
     ) -> pa.Table:
         """Periods from these rows, of which `period` numbers the runs. Each is reported at its first row."""
-        firsts = np.flatnonzero(starts_run(period))
+        firsts = np.flatnonzero(first_of_runs(period))
         source = self.origin.table.select(["line", "meter_id", "fuel", "file"]).take(self.row[firsts])
         n_rows = np.bincount(period, minlength=len(firsts))
         units = self.origin.units.take(np.maximum.reduceat(self.unit, firsts))
@@ -155,20 +156,9 @@ def codes(text: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
     return distinct, pc.index_in(text, distinct).to_numpy()
 
 
-def starts_run(*keys: np.ndarray) -> np.ndarray:
-    """Whether each row differs from the one before it in any key."""
-    is_first = np.ones(len(keys[0]), bool)
-    is_first[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-    return is_first
-
-
-def ends_run(*keys: np.ndarray) -> np.ndarray:
-    return np.roll(starts_run(*keys), -1)
-
-
 def runs(*keys: np.ndarray) -> np.ndarray:
     """A number for each run of equal keys, from 0."""
-    return np.asarray(np.cumsum(starts_run(*keys)) - 1)
+    return np.asarray(np.cumsum(first_of_runs(*keys)) - 1)
 
 
 def _rank_sources(
@@ -179,12 +169,12 @@ def _rank_sources(
     As for bills, a file of only corrections wins, then the one that reaches latest, then the last name.
     """
     pairs, pair = np.unique((meter.astype(np.int64) << 32) + name_rank, return_inverse=True)
-    if starts_run(pairs >> 32).all():
+    if first_of_runs(pairs >> 32).all():
         return pair.astype(np.int32)
     reach = np.full(len(pairs), np.iinfo(np.int64).min)
     np.maximum.at(reach, pair, time)
     order = np.lexsort((name_rank, time, meter))
-    original = order[starts_run(meter[order], time[order])][runs(meter[order], time[order])]
+    original = order[first_of_runs(meter[order], time[order])][runs(meter[order], time[order])]
     amends = (name_rank[order] > name_rank[original]) & (value[order] != value[original])
     is_correction = np.bincount(pair[order], ~amends) == 0
     return np.asarray(
