@@ -18,7 +18,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-logo
 
 docs: $(INSTALLED)
-	$(BIN)/python -m pipelines.reference docs
+	$(BIN)/python -m pipelines.cli.reference docs
 
 wheel-check: $(INSTALLED)
 	bash .ci/check-wheel

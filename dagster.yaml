@@ -1,1 +1,1 @@
-pipelines/dagster.yaml
+pipelines/cli/ui/dagster.yaml

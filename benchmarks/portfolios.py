@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from pipelines.demo.buildings import read_rows, weather_rows
+from pipelines.cli.demo.buildings import read_rows, weather_rows
 from prism_core.batch import Batch
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 

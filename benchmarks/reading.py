@@ -16,7 +16,8 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from pipelines.readers import ReadOptions, read_file, to_periods
+from pipelines.meters.periods import to_periods
+from pipelines.readers import ReadOptions, read_file
 
 BILLS = """
     select 'meter-' || (i // 12) as meter_id, date '2020-01-01' + (30 * (i % 12))::int as start,

@@ -16,15 +16,15 @@ import numpy as np
 
 from benchmarks.peers import run_peer
 from benchmarks.portfolios import WEATHER, Cost, add_a_night, cost_of, prism_run, write_portfolio
-from pipelines.executors import Pool
-from pipelines.ingest import SETTLED_NS
+from pipelines.engine.executors import Pool
+from pipelines.engine.ingest import SETTLED_NS
 from pipelines.settings.refresh import ComputeSettings
 from prism_core.batch import Batch
 from prism_core.models import FitOptions, compile_kernels, fit_batch
 
 CASES = ("bills", "daily", "million", "cores")
 FITTING = ("fit_meters", "reweight_fits")
-START_UP = "import gc; gc.disable(); import pipelines.jobs; gc.freeze()"
+START_UP = "import gc; gc.disable(); import pipelines.cli.jobs; gc.freeze()"
 
 
 def main() -> None:

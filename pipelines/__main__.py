@@ -1,5 +1,5 @@
 import sys
 
-from pipelines.cli import console
+from pipelines.cli.entry import console
 
 sys.exit(console())

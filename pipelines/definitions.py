@@ -1,54 +1,93 @@
 """The Dagster definitions: assets, jobs, the nightly schedule and the failure sensor."""
 
 import os
-from collections.abc import Iterator
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import dagster as dg
+import duckdb
 
-from pipelines.assets import evaluations, fits, inputs, transformers, weather
-from pipelines.assets.publish import publish_stage
-from pipelines.assets.stage import RUN_RESOURCE, Stage
-from pipelines.errors import PrismError, UsageError
+from pipelines.base.errors import PrismError, UsageError
+from pipelines.base.workspace import Workspace
+from pipelines.engine.assets import file_assets, stage_asset, watch_checks
+from pipelines.engine.names import REFRESH, Names
+from pipelines.engine.pipeline import Pipeline
+from pipelines.engine.reruns import rerun_job
+from pipelines.engine.run import Run, open_run
+from pipelines.engine.webhook import notify_failure
+from pipelines.evaluations import assets as evaluations
+from pipelines.fits import assets as fits
+from pipelines.hours import assets as hours
+from pipelines.meters import assets as meters
+from pipelines.portfolio import assets as portfolio
 from pipelines.readers import KINDS
-from pipelines.run import Run, open_run
-from pipelines.settings import load_settings
+from pipelines.report.asset_plots import plot_markdown
+from pipelines.settings import Settings, load_settings
 from pipelines.settings.refresh import RefreshSettings
+from pipelines.transformers import assets as transformers
+from pipelines.warehouse.connect import open_published
 from pipelines.warehouse.working import Start
-from pipelines.webhook import notify_failure
-from pipelines.workspace import Workspace
+from pipelines.weather import assets as weather
 
 __all__ = ["build_definitions", "defs"]
 
 Job: TypeAlias = Any  # Dagster does not export the type of an asset job.
 
-REFRESH = "refresh"
-STAGES = (inputs.load_reads, *weather.STAGES, *fits.STAGES, *evaluations.STAGES, *transformers.STAGES)
+STAGES = (
+    *meters.STAGES,
+    *weather.STAGES,
+    *fits.STAGES,
+    *evaluations.STAGES,
+    *hours.STAGES,
+    *portfolio.STAGES,
+    *transformers.STAGES,
+)
 RERUNS = (*evaluations.RERUNS, *transformers.RERUNS)
 
 
-def build_definitions(workspace: Path | str, out: Path | str | None = None) -> dg.Definitions:
+def build_definitions(
+    workspace: Path | str,
+    out: Path | str | None = None,
+    *,
+    key_prefix: str | Sequence[str] | None = None,
+    upstream: Mapping[str, Sequence[dg.AssetKey | str]] | None = None,
+) -> dg.Definitions:
     """Everything that Dagster needs to run one workspace.
 
     Args:
         workspace: The folder of input files.
         out: Where results go. By default, ``results`` in the workspace.
+        key_prefix: Keeps workspaces apart in one deployment. With ``"east"``, the asset ``reads`` is
+            ``east/reads``, the job ``refresh`` is ``east_refresh``, and so on for every other name.
+        upstream: By input, such as ``"reads"``, the keys of your own assets that write its files. The
+            refresh runs them first.
     """
     place = Workspace.at(workspace, out)
     if any(place.out.is_relative_to(place.folder / kind) for kind in KINDS):
         raise UsageError(f"--out {out} is inside a folder of input files; choose another")
-    publish = publish_stage(STAGES)
-    about = "Bring every table up to date with the workspace's files, and publish."
-    refresh = _job(REFRESH, about, *STAGES, publish)
-    reruns = [_job(rerun.name, rerun.description, rerun.stage, publish) for rerun in RERUNS]
+    pipeline, writers = pipeline_of(key_prefix), _writers(upstream or {})
+    settings = Settings()
+    # A bad prism.toml must not unload the definitions: the next run will fail, and say why.
+    with suppress(PrismError):
+        settings = load_settings(place)
+    assets = [stage_asset(pipeline, stage, settings, writers) for stage in pipeline.all_stages]
+    refresh = dg.define_asset_job(
+        pipeline.names.of(REFRESH),
+        selection=dg.AssetSelection.assets(*assets, *(key for keys in writers.values() for key in keys)),
+        description="Bring every table up to date with the workspace's files, and publish.",
+        executor_def=dg.in_process_executor,
+    )
+    jobs = [refresh, *_rerun_jobs(pipeline, place, settings)]
     return dg.Definitions(
-        assets=[stage.asset() for stage in (*STAGES, publish)],
-        jobs=[refresh, *reruns],
-        schedules=[_nightly(place, refresh)],
-        sensors=[_failure_sensor(place, [refresh, *reruns])],
-        resources={RUN_RESOURCE: _run_resource(place)},
+        assets=[*file_assets(pipeline, writers), *assets],
+        asset_checks=watch_checks(pipeline),
+        jobs=jobs,
+        schedules=[_nightly(pipeline.names, settings.refresh, refresh)],
+        sensors=[_failure_sensor(pipeline.names, place, jobs)],
+        resources={pipeline.names.resource: _run_resource(pipeline.names, place)},
     )
 
 
@@ -62,22 +101,40 @@ def defs() -> dg.Definitions:
     return dg.Definitions.merge(definitions, dg.Definitions(executor=dg.in_process_executor))
 
 
-def _job(name: str, description: str, *stages: Stage) -> Job:
-    return dg.define_asset_job(
-        name,
-        selection=[key for stage in stages for key in stage.keys],
-        description=description,
-        executor_def=dg.in_process_executor,
-    )
+def pipeline_of(key_prefix: str | Sequence[str] | None = None) -> Pipeline:
+    prefix = tuple(key_prefix.split("/") if isinstance(key_prefix, str) else key_prefix or ())
+    if not all(re.fullmatch(r"\w+", part, re.ASCII) for part in prefix):
+        raise UsageError(f"key_prefix {key_prefix!r} may hold only letters, digits and underscores")
+    return Pipeline(STAGES, Names(prefix), plot_markdown)
 
 
-def _run_resource(workspace: Workspace) -> dg.ResourceDefinition:
+def _writers(upstream: Mapping[str, Sequence[dg.AssetKey | str]]) -> dict[str, list[dg.AssetKey]]:
+    if unknown := set(upstream) - set(KINDS):
+        raise UsageError(
+            f"upstream names {', '.join(sorted(unknown))}, but the inputs are {', '.join(KINDS)}"
+        )
+    return {
+        kind: [
+            dg.AssetKey.from_user_string(key) if isinstance(key, str) else key
+            for key in ([keys] if isinstance(keys, str) else keys)
+        ]
+        for kind, keys in upstream.items()
+    }
+
+
+def _rerun_jobs(pipeline: Pipeline, workspace: Workspace, settings: Settings) -> list[Job]:
+    with suppress(PrismError, duckdb.Error), closing(open_published(workspace)) as published:
+        return [rerun_job(pipeline, rerun, settings, published) for rerun in RERUNS]
+    return [rerun_job(pipeline, rerun, settings, None) for rerun in RERUNS]
+
+
+def _run_resource(names: Names, workspace: Workspace) -> dg.ResourceDefinition:
     full = dg.Field(bool, default_value=False, description="Rebuild from nothing. History is kept.")
 
     @dg.resource(config_schema={"full": full}, description="The workspace's settings and working database.")
     def prism_run(context: dg.InitResourceContext) -> Iterator[Run]:
         assert context.run is not None
-        job = context.run.job_name
+        job = names.without_prefix(context.run.job_name)
         start = Start.NOTHING if context.resource_config["full"] else Start.LAST_RUN
         if job in (rerun.name for rerun in RERUNS):
             start = Start.PUBLISHED
@@ -90,13 +147,9 @@ def _run_resource(workspace: Workspace) -> dg.ResourceDefinition:
     return prism_run
 
 
-def _nightly(workspace: Workspace, job: Job) -> dg.ScheduleDefinition:
-    when = RefreshSettings()
-    # A bad prism.toml must not unload the schedule: its run will fail, and say why.
-    with suppress(PrismError):
-        when = load_settings(workspace).refresh
+def _nightly(names: Names, when: RefreshSettings, job: Job) -> dg.ScheduleDefinition:
     return dg.ScheduleDefinition(
-        name="nightly_refresh",
+        name=names.of("nightly_refresh"),
         job=job,
         cron_schedule=when.cron,
         execution_timezone=when.timezone,
@@ -105,8 +158,12 @@ def _nightly(workspace: Workspace, job: Job) -> dg.ScheduleDefinition:
     )
 
 
-def _failure_sensor(workspace: Workspace, jobs: list[Job]) -> dg.SensorDefinition:
-    @dg.run_failure_sensor(monitored_jobs=jobs, default_status=dg.DefaultSensorStatus.RUNNING)
+def _failure_sensor(names: Names, workspace: Workspace, jobs: list[Job]) -> dg.SensorDefinition:
+    @dg.run_failure_sensor(
+        name=names.of("call_webhook_on_failure"),
+        monitored_jobs=jobs,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
     def call_webhook_on_failure(context: dg.RunFailureSensorContext) -> None:
         """Tell refresh.webhook, if it is set, of each run that fails."""
         events = [*context.get_step_failure_events(), context.failure_event]
@@ -115,6 +172,8 @@ def _failure_sensor(workspace: Workspace, jobs: list[Job]) -> dg.SensorDefinitio
         while error and error.cause:
             error = error.cause
         cause = error.message.strip() if error else context.failure_event.message
-        notify_failure(workspace, context.dagster_run.job_name, cause or "see the run's log")
+        notify_failure(
+            workspace, names.without_prefix(context.dagster_run.job_name), cause or "see the run's log"
+        )
 
     return call_webhook_on_failure

@@ -14,6 +14,7 @@ __all__ = [
     "last_of_runs",
     "offsets_of",
     "ranges",
+    "ratio",
     "year_of",
     "year_start",
 ]
@@ -46,6 +47,13 @@ def ranges(first: Ints, stop: Ints) -> Ints:
     """``arange(first[i], stop[i])`` for every i, end to end."""
     offsets = offsets_of(stop - first)
     return np.arange(offsets[-1], dtype=np.int64) + np.repeat(first - offsets[:-1], stop - first)
+
+
+def ratio(top: Floats | Ints, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
+    """``top / bottom`` where the bottom is positive, and ``otherwise`` elsewhere."""
+    quotient = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    np.divide(top, bottom, out=quotient, where=bottom > 0)
+    return quotient
 
 
 def first_of_runs(*keys: NDArray[Any]) -> Bools:

@@ -12,10 +12,10 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from pipelines.demo.buildings import read_rows, weather_rows
-from pipelines.jobs import refresh
+from pipelines.base.workspace import Workspace
+from pipelines.cli.demo.buildings import read_rows, weather_rows
+from pipelines.cli.jobs import refresh
 from pipelines.tables.catalogue import TABLES
-from pipelines.workspace import Workspace
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 ROOT = Path(__file__).parents[1]

@@ -5,9 +5,10 @@ import importlib
 import inspect
 from pathlib import Path
 
-from pipelines.cli import _parser
-from pipelines.definitions import REFRESH, RERUNS
-from pipelines.reference.settings import _sections
+from pipelines.cli.entry import _parser
+from pipelines.cli.reference.settings import _sections
+from pipelines.definitions import RERUNS
+from pipelines.engine.names import REFRESH
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.views import VIEWS
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipelines.errors import PrismError
-from pipelines.evaluations.data import load_program
+from pipelines.base.errors import PrismError
+from pipelines.base.version import build_version
+from pipelines.engine.step import Step
+from pipelines.evaluations.messages import WARNED_FLAGS
+from pipelines.evaluations.program_data import load_program
 from pipelines.evaluations.requests import Request, programs
 from pipelines.evaluations.running import add_run
-from pipelines.evaluations.words import WARNED_FLAGS
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.settings_file import checked
-from pipelines.step import Step
+from pipelines.settings.toml_file import checked
 from pipelines.tables import evaluations as tables
-from pipelines.version import build_version
 from prism_core.models import FitOptions
 
-__all__ = ["bring_up_to_date", "show_newest"]
+__all__ = ["bring_up_to_date", "show_newest", "withdraw"]
 
 _DETAILS = (tables.SAVINGS_PERIODS, tables.COMPARISON_MATCHES, tables.EVALUATION_METERS)
 
@@ -34,6 +34,7 @@ _FLAGS = """
 
 _NEWEST = """
     from evaluation_runs
+    where withdrawn_by is null
     qualify evaluation_run = max(evaluation_run) over (partition by evaluation)
     order by evaluation
 """
@@ -48,6 +49,19 @@ def bring_up_to_date(step: Step, request: Request, *, is_rerun: bool = False) ->
         add_run(step, request, data, fingerprint, "rerun" if is_rerun else "refresh")
     if request.settings.keep_details:
         _drop_old_details(step, request.name, request.settings.keep_details)
+
+
+def withdraw(step: Step, name: str) -> None:
+    """Take an evaluation's reruns out of the result tables. Their rows stay in the history."""
+    reruns = "origin = 'rerun' and withdrawn_by is null"
+    update = f"update evaluation_runs set withdrawn_by = ? where evaluation = ? and {reruns}"
+    if step.db.execute(update, [step.run.run_id, name]).fetchall() == [(0,)]:
+        names = step.query(f"select distinct evaluation from evaluation_runs where {reruns} order by 1")[0]
+        known = f"the reruns are {', '.join(names.to_pylist())}" if len(names) else "there are none"
+        raise PrismError(
+            f'"{name}" is not a rerun, so it cannot be withdrawn ({known}). An evaluation that every refresh '
+            "makes goes when you take it out of prism.toml, or its program out of projects"
+        )
 
 
 def show_newest(step: Step, standing: Iterable[Request], checked_names: Iterable[str]) -> None:

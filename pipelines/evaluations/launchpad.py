@@ -1,5 +1,7 @@
 """The Launchpad's form for an evaluation: every key of ``[evaluations.NAME]``, with its description."""
 
+import json
+import re
 from datetime import date
 from typing import Any, Literal, get_args, get_origin
 
@@ -7,14 +9,21 @@ import dagster as dg
 from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
 
+from pipelines.engine.stage import Form
+from pipelines.evaluations.requests import Request
+from pipelines.settings import Settings
 from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.warehouse.connect import Connection
 
-__all__ = ["EvaluationConfig"]
+__all__ = ["EvaluationConfig", "filled_form"]
 
 _NAME = (
     "The name under which results are stored: a program, an evaluation in prism.toml, or a new name together "
-    "with program. Empty: every program and every evaluation in prism.toml is brought up to date."
+    "with program."
 )
+_WITHDRAW = "True takes the named rerun out of the result tables and the report. Its history is kept."
+_NOT_IN_CODE = re.compile(r"[`\r\n]")
+_ALWAYS_SHOWN = ("baseline_months", "reporting_months", "confidence", "interval", "model", "robust")
 
 
 def _plain_type(annotation: Any) -> tuple[Any, list[str]]:
@@ -41,7 +50,26 @@ def _field(setting: FieldInfo) -> tuple[Any, Any]:
 _FIELDS: dict[str, Any] = {
     # The Launchpad opens showing the keys that have a default, and this is the one to fill in.
     "evaluation": (str, Field("", description=_NAME)),
+    "withdraw": (bool, Field(False, description=_WITHDRAW)),
     **{key: _field(setting) for key, setting in EvaluationSettings.model_fields.items()},
 }
 
 EvaluationConfig = create_model("EvaluationConfig", __base__=dg.Config, **_FIELDS)
+
+
+def filled_form(settings: Settings, published: Connection | None) -> Form:
+    """The first program with its current settings, under a new name so that its own results stand."""
+    query = "select distinct program from projects order by all"
+    programs = [name for (name,) in published.execute(query).fetchall()] if published else []
+    if not programs:
+        return Form({}, "No program has been published yet: add one to projects, and run the refresh.")
+    program = programs[0]
+    own = settings.evaluations.get(program, EvaluationSettings())
+    current = json.loads(Request.of(program, own, settings.fit).resolved_json())
+    keys = [*_ALWAYS_SHOWN, *own.model_fields_set]
+    values = {key: current[key] for key in keys if current.get(key) is not None}
+    # The description is Markdown, in which only code is shown as it was written.
+    listed = ", ".join(f"`{_NOT_IN_CODE.sub(' ', name)}`" for name in programs)
+    return Form(
+        values | {"evaluation": f"{program}_rerun", "program": program}, f"The programs are {listed}."
+    )

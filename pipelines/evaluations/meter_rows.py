@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipelines.evaluations import words
+from pipelines.evaluations import messages
 from pipelines.tables import evaluations as tables
 from pipelines.tables.declare import Table
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Floats, Ints, ratio
 from prism_core.savings import Evaluation, Exclusion
-from prism_core.savings.columns import ratio
 from prism_core.savings.intervals import Intervals
 
 __all__ = ["Columns", "meter_tables"]
@@ -19,7 +18,7 @@ Columns = dict[str, Any]
 
 
 def meter_tables(
-    evaluation: Evaluation, net: Floats, flags: list[words.Flag], unknown_meters: list[str]
+    evaluation: Evaluation, net: Floats, flags: list[messages.Flag], unknown_meters: list[str]
 ) -> dict[Table, pa.Table]:
     """By table, its rows, without the run's own columns.
 
@@ -85,7 +84,7 @@ def _guideline(intervals: Intervals, avoided: Floats) -> Columns:
 
 
 def _savings(
-    evaluation: Evaluation, net: Floats, flags: list[words.Flag], unknown_meters: list[str]
+    evaluation: Evaluation, net: Floats, flags: list[messages.Flag], unknown_meters: list[str]
 ) -> pa.Table:
     savings, works = evaluation.savings, evaluation.works
     measured, findings, terms = savings.measured, savings.findings, savings.measured.terms
@@ -101,7 +100,7 @@ def _savings(
             "avoided_high": savings.avoided_high,
             "avoided_percent": 100 * ratio(savings.avoided, measured.size),
             "interval_method": savings.interval.method,
-            "interval_note": words.interval_notes(evaluation),
+            "interval_note": messages.interval_notes(evaluation),
             **_guideline(savings.interval, savings.avoided),
             "flags": [", ".join(own) or None for own in codes],
             "normalized_savings": findings.normalized_savings,
@@ -132,7 +131,7 @@ def _savings(
         "fuel": [*meters.fuel, *blank],
         "unit": [*meters.unit, *blank],
         "status": np.where(is_ok, "ok", "not_fitted"),
-        "reason": words.reasons(evaluation) + [words.PARTICIPANT_RULES["unknown_meter"]] * len(blank),
+        "reason": messages.reasons(evaluation) + [messages.PARTICIPANT_RULES["unknown_meter"]] * len(blank),
         "works_start_date": works.start_day.tolist() + blank,
         "works_end_date": works.end_day.tolist() + blank,
         "confidence": np.full(len(is_ok), evaluation.options.confidence),

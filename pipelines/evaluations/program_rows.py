@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from pipelines.evaluations import words
+from pipelines.evaluations import messages
 from pipelines.tables import evaluations as tables
 from pipelines.tables.declare import Table
 from prism_core.arrays import Floats, Ints
@@ -45,7 +45,7 @@ def program_tables(
             continue
         whole = evaluation.group(rows)
         net[rows] = whole.net_by_meter
-        warnings += words.dominance(whole, meters.name)
+        warnings += messages.dominance(whole, meters.name)
         totals.append(kind | _totals(evaluation, rows, whole))
         statistics += [kind | row for row in _statistics(whole)]
         for attribute, values in breakdowns.items():
@@ -70,8 +70,11 @@ def fate_tables(
         "reason": own + theirs,
     }
     groups = {
-        "participant": (words.PARTICIPANT_RULES, Counter(own + ["unknown_building"] * n_unknown_buildings)),
-        "comparison": (words.COMPARISON_RULES, Counter(theirs)),
+        "participant": (
+            messages.PARTICIPANT_RULES,
+            Counter(own + ["unknown_building"] * n_unknown_buildings),
+        ),
+        "comparison": (messages.COMPARISON_RULES, Counter(theirs)),
     }
     attrition = [
         {
@@ -124,7 +127,7 @@ def _totals(evaluation: Evaluation, rows: Ints, group: GroupSavings) -> dict[str
         "gross_percent": group.gross.percent.value,
         "comparison_percent": group.comparison_percent,
         "gross_interval_method": group.gross_interval_method,
-        "note": words.group_note(group, n_unmatched, names, measured.size[rows]),
+        "note": messages.group_note(group, n_unmatched, names, measured.size[rows]),
     } | {
         name + suffix: value
         for name, estimate in estimates.items()

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from pipelines.errors import PrismError
+from pipelines.base.errors import PrismError
+from pipelines.engine.step import Step
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.settings_file import checked
-from pipelines.step import Step
+from pipelines.settings.toml_file import checked
 from prism_core.models import FitOptions
 from prism_core.savings import SavingsOptions
 

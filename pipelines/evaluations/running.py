@@ -6,17 +6,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipelines.evaluations import words
-from pipelines.evaluations.data import ProgramData
+from pipelines.base.version import build_version
+from pipelines.engine.run import utc_now
+from pipelines.engine.run_record import input_hashes
+from pipelines.engine.step import Step
+from pipelines.evaluations import messages
 from pipelines.evaluations.meter_rows import meter_tables
+from pipelines.evaluations.program_data import ProgramData
 from pipelines.evaluations.program_rows import fate_tables, program_tables
 from pipelines.evaluations.requests import Request
-from pipelines.fitting.work import prepare_kernels
-from pipelines.run import utc_now
-from pipelines.run_record import input_hashes
-from pipelines.step import Step
+from pipelines.fits.shard_work import prepare_kernels
 from pipelines.tables import evaluations as tables
-from pipelines.version import build_version
 from prism_core.savings import Evaluation, Fate, evaluate_program
 from prism_core.savings.shards import Shards
 
@@ -31,7 +31,7 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
     borrowed_days = data.stations.borrowed_days(
         data.reads.station[savings.meter], savings.baseline_start_day, savings.reporting_end_day
     )
-    flags = words.flags(evaluation, borrowed_days)
+    flags = messages.flags(evaluation, borrowed_days)
     results, net, group_warnings = program_tables(evaluation, data.breakdowns)
     results |= meter_tables(evaluation, net, flags, data.unknown_meters)
     results |= fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings)
@@ -55,7 +55,7 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         "n_participants": len(savings),
         "n_comparison": int((evaluation.fate == Fate.included).sum()),
         "warnings": json.dumps(
-            [*words.warnings(evaluation, flags, len(data.unknown_meters)), *group_warnings]
+            [*messages.warnings(evaluation, flags, len(data.unknown_meters)), *group_warnings]
         ),
     }
     step.append(tables.EVALUATION_RUNS, pa.Table.from_pylist([run]))

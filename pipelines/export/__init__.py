@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Literal
 
+from pipelines.base.whole_file import whole_file
+from pipelines.base.workspace import Workspace
 from pipelines.export.files import write_csv, write_parquet
 from pipelines.export.sources import choose_sources
 from pipelines.export.workbook import write_workbook
 from pipelines.warehouse.connect import open_published
-from pipelines.whole_file import whole_file
-from pipelines.workspace import Workspace
 
 __all__ = ["export"]
 

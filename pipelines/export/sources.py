@@ -7,8 +7,8 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from pipelines.errors import UsageError
-from pipelines.sql import identifier
+from pipelines.base.errors import UsageError
+from pipelines.base.quoting import identifier
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.operations import DATABASE_FORMAT
 from pipelines.tables.views import RUN_PAIR_VIEWS, VIEWS

@@ -12,8 +12,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from pipelines.base.whole_file import whole_file
 from pipelines.export.sources import Source
-from pipelines.whole_file import whole_file
 
 __all__ = ["write_workbook"]
 

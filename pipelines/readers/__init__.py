@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipelines.readers.files import find_files
     from pipelines.readers.options import ReadOptions
-    from pipelines.readers.periods import to_periods
     from pipelines.readers.read import detect_kind, read_file
     from pipelines.readers.schemas import ISSUES, KINDS, SCHEMAS, Reading
 
@@ -22,7 +21,6 @@ __all__ = [
     "detect_kind",
     "find_files",
     "read_file",
-    "to_periods",
 ]
 
 _MODULES = {
@@ -34,7 +32,6 @@ _MODULES = {
     "detect_kind": "read",
     "find_files": "files",
     "read_file": "read",
-    "to_periods": "periods",
 }
 
 

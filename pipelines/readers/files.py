@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipelines.errors import InputError
+from pipelines.base.errors import InputError
 
 __all__ = ["find_files", "name_ranks", "stem"]
 

@@ -1,6 +1,6 @@
 """Limits on input files. Each is far above real use, and stops a damaged file from exhausting the machine."""
 
-from pipelines.errors import InputError
+from pipelines.base.errors import InputError
 
 MAX_FILE_BYTES = 8 << 30
 MAX_EXPANDED_BYTES = 16 << 30

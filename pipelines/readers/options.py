@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
 
+from pipelines.readers.cells.units import canonical_fuel, canonical_unit, is_energy
 from pipelines.readers.synonyms import SYNONYMS
-from pipelines.readers.units import canonical_fuel, canonical_unit, is_energy
 
 __all__ = ["FileOptions", "ReadOptions", "is_timezone", "known_timezone"]
 

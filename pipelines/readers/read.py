@@ -9,19 +9,20 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.errors import InputError
-from pipelines.readers import ghcn, lists, reads, weather
-from pipelines.readers.delimited import DELIMITERS, DelimitedSheet
+from pipelines.base.errors import InputError
+from pipelines.readers.columns import lists, reads
+from pipelines.readers.columns.headers import Header, Layout, find_header, squeeze
+from pipelines.readers.columns.ledger import quoted
+from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.delimited import DELIMITERS, DelimitedSheet
+from pipelines.readers.containers.sheet import Sheet
+from pipelines.readers.containers.source import Source
+from pipelines.readers.containers.text import Text
 from pipelines.readers.files import stem
-from pipelines.readers.green_button import read_green_button
-from pipelines.readers.headers import Header, Layout, find_header, squeeze
-from pipelines.readers.ledger import quoted
+from pipelines.readers.formats import ghcn, weather
+from pipelines.readers.formats.green_button import read_green_button
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading
-from pipelines.readers.sheet import Sheet
-from pipelines.readers.source import Source
-from pipelines.readers.table import Table
-from pipelines.readers.text import Text
 
 __all__ = ["detect_kind", "read_file"]
 
@@ -131,12 +132,12 @@ def _open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequenc
     file_format = source.format()
     # These two are imported here because they take longer to load than a small file takes to read.
     if file_format == "xlsx":
-        from pipelines.readers.workbook import open_workbook
+        from pipelines.readers.containers.workbook import open_workbook
 
         with open_workbook(source) as sheets:
             yield sheets, None
     elif file_format == "parquet":
-        from pipelines.readers.parquet import ParquetSheet
+        from pipelines.readers.containers.parquet import ParquetSheet
 
         yield [ParquetSheet(source)], None
     else:

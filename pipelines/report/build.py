@@ -5,18 +5,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from pipelines.demo import LABEL_FILE
-from pipelines.errors import PrismError
-from pipelines.report.edition import Edition
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX, TRANSFORMERS, ReportFolder, meter_address
 from pipelines.report.pages.evaluation import evaluation_page
 from pipelines.report.pages.meter import meter_pages
 from pipelines.report.pages.portfolio import portfolio_page
 from pipelines.report.pages.transformers import transformers_page
 from pipelines.settings.report import ReportSettings
-from pipelines.settings_file import checked, read_toml
+from pipelines.settings.toml_file import checked, read_toml
 from pipelines.warehouse.connect import Connection, open_published
-from pipelines.workspace import Workspace
 
 __all__ = ["write_report"]
 
@@ -33,7 +32,7 @@ def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Pa
         for meter_id in named:
             _require_meter(db, meter_id)
         folder.require_free(INDEX)
-        is_synthetic = (workspace.folder / LABEL_FILE).is_file()
+        is_synthetic = workspace.synthetic_label.is_file()
         edition = Edition(db, settings, workspace.folder.name, is_synthetic, named)
         is_addition = named and folder.edition_of(INDEX) == edition.stamp
         for address, html in meter_pages(edition, named) if is_addition else _all_pages(edition):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipelines.readers.units import can_cool, can_heat
+from pipelines.readers.cells.units import can_cool, can_heat
 from pipelines.report.rows import Row, column
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Floats, Ints, offsets_of

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipelines.errors import PrismError
-from pipelines.whole_file import whole_file
+from pipelines.base.errors import PrismError
+from pipelines.base.whole_file import whole_file
 
 __all__ = ["INDEX", "TRANSFORMERS", "ReportFolder", "evaluation_address", "meter_address"]
 

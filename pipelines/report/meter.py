@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pipelines.report.edition import Edition
+from pipelines.base.quoting import identifier
+from pipelines.report.context import Edition
 from pipelines.report.fitted_model import FittedModel, fitted_models
 from pipelines.report.rows import Row, fetch_rows, grouped
-from pipelines.sql import identifier
 from pipelines.weather.stations import Stations
 
 __all__ = ["Meter", "load_meters"]

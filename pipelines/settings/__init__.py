@@ -4,15 +4,17 @@ from typing import Self
 
 from pydantic import model_validator
 
+from pipelines.base.workspace import Workspace
 from pipelines.readers.options import ReadOptions
 from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.settings.hours import HourlySettings, PeriodSettings
+from pipelines.settings.portfolio import AlertSettings, BenchmarkSettings
 from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings, WeatherSettings
 from pipelines.settings.report import ReportSettings
 from pipelines.settings.section import Section
+from pipelines.settings.toml_file import checked, read_toml
 from pipelines.settings.transformers import TransformerSettings
-from pipelines.settings_file import checked, read_toml
 from pipelines.tables.inputs import READS
-from pipelines.workspace import Workspace
 from prism_core.models.options import FitOptions
 
 __all__ = ["Settings", "load_settings"]
@@ -26,6 +28,10 @@ class Settings(Section):
     reads: ReadsSettings = ReadsSettings()
     weather: WeatherSettings = WeatherSettings()
     evaluations: dict[str, EvaluationSettings] = {}  # noqa: RUF012
+    hourly: HourlySettings = HourlySettings()
+    periods: dict[str, PeriodSettings] = {}  # noqa: RUF012
+    alerts: AlertSettings = AlertSettings()
+    benchmarks: BenchmarkSettings = BenchmarkSettings()
     transformers: TransformerSettings = TransformerSettings()
     refresh: RefreshSettings = RefreshSettings()
     compute: ComputeSettings = ComputeSettings()

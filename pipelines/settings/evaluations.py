@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self, get_type_hints
 
 from pydantic import Field, create_model, model_validator
 
-from pipelines.docstrings import documented_attributes
+from pipelines.base.docstrings import documented_attributes
 from pipelines.settings.section import Section
 from prism_core.models.options import FitOptions
 from prism_core.savings.options import SavingsOptions

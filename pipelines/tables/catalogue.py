@@ -1,6 +1,6 @@
 """Every table, by the section of the reference that describes it."""
 
-from pipelines.tables import evaluations, fits, inputs, operations, transformers, weather
+from pipelines.tables import evaluations, fits, hours, inputs, operations, portfolio, transformers, weather
 from pipelines.tables.declare import Table
 
 __all__ = ["SECTIONS", "TABLES"]
@@ -10,6 +10,8 @@ SECTIONS: dict[str, tuple[Table, ...]] = {
     "Weather": weather.TABLES,
     "Fits": fits.TABLES,
     "Evaluations": evaluations.TABLES,
+    "Hours": hours.TABLES,
+    "Alerts and benchmarks": portfolio.TABLES,
     "Transformers": transformers.TABLES,
     "Runs": operations.TABLES,
 }

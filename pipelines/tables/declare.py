@@ -7,7 +7,7 @@ from typing import Self
 
 import pyarrow as pa
 
-from pipelines.sql import identifier, literal
+from pipelines.base.quoting import identifier, literal
 
 __all__ = ["Column", "Table", "Type", "View"]
 
@@ -39,7 +39,11 @@ _ARROW_TYPES = {
 
 @dataclass(frozen=True)
 class Column:
-    """One column, with the rules that its values must keep."""
+    """One column, with the rules that its values must keep.
+
+    Attributes:
+        in_older_rows: SQL for its value in rows that a release without this column wrote.
+    """
 
     name: str
     type: Type
@@ -49,6 +53,7 @@ class Column:
     at_least: float | None = None
     at_most: float | None = None
     one_of: tuple[str, ...] = ()
+    in_older_rows: str = "null"
 
     @property
     def comment(self) -> str:

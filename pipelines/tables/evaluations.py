@@ -86,6 +86,7 @@ EVALUATION_RUNS = Table(
         _count("n_participants", "Meters that have savings."),
         _count("n_comparison", "Meters in the comparison group."),
         Column("warnings", Type.TEXT, "Its warnings, as JSON."),
+        Column("withdrawn_by", Type.TEXT, "The run_id that withdrew this rerun, if one did.", nullable=True),
     ),
     key=("evaluation_run",),
     is_history=True,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import get_type_hints
 
-from pipelines.docstrings import documented_attributes
+from pipelines.base.docstrings import documented_attributes
 from pipelines.tables.common import END_DATE, METER_ID, PERIOD, START_DATE, STATION_ID, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 from prism_core.arrays import Bools, Floats, Ints

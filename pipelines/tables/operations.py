@@ -32,6 +32,13 @@ RUNS = Table(
         ),
         Column("stage_seconds", Type.TEXT, "The time that each stage took, as JSON."),
         Column("warnings", Type.TEXT, "The run's warnings, as JSON."),
+        Column(
+            "run_number",
+            Type.INTEGER,
+            "Its place among the runs. Order runs by this, because a machine's clock can be wrong.",
+            at_least=1,
+            in_older_rows="row_number() over (order by rowid)",
+        ),
     ),
     key=("run_id",),
     is_history=True,

@@ -9,7 +9,7 @@ import pandera.pandas as pandera
 import pyarrow as pa
 from pandera.errors import SchemaErrors
 
-from pipelines.errors import PrismError
+from pipelines.base.errors import PrismError
 from pipelines.tables.declare import Column, Table
 
 __all__ = ["Rows", "TableCheckError", "conform", "pandera_schema", "validate"]

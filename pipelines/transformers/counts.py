@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pipelines.errors import PrismError
-from pipelines.issues import Issues
+from pipelines.base.errors import PrismError
+from pipelines.engine.issues import Issues
 from prism_core.arrays import Floats
 
 __all__ = ["misreporting_matrix", "settle_counts"]

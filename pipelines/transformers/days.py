@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pipelines.issues import Issues
+from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
 from pipelines.transformers.stamps import DAY, HOUR, Stamps, is_clock_change_night, settle_stamps
 from prism_core.arrays import Bools, Floats, Ints

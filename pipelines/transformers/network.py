@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.errors import PrismError
+from pipelines.base.errors import PrismError
+from pipelines.engine.step import Step
 from pipelines.settings.transformers import TransformerSettings
-from pipelines.step import Step
 from pipelines.transformers.counts import misreporting_matrix
 from prism_core.arrays import Floats, Ints
 from prism_core.loads import LoadFit, LoadsError, fit_class_curves

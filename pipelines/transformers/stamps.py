@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipelines.errors import InputError
-from pipelines.issues import Issues
+from pipelines.base.errors import InputError
+from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import Bools, Floats, Ints, offsets_of
 

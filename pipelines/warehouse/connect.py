@@ -4,14 +4,15 @@ from pathlib import Path
 
 import duckdb
 
-from pipelines.errors import PrismError
-from pipelines.workspace import Workspace
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.warehouse.upgrade import show_as_current
 
 __all__ = ["FORMAT_VERSION", "Connection", "connect", "format_version", "open_published"]
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _OFFLINE = {"autoinstall_known_extensions": "false", "python_enable_replacements": "false"}
 
@@ -38,6 +39,7 @@ def open_published(workspace: Workspace) -> Connection:
     except PrismError:
         db.close()
         raise
+    show_as_current(db)
     db.execute("set enable_progress_bar = false")
     return db
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from filelock import FileLock, Timeout
 
-from pipelines.errors import PrismError
-from pipelines.workspace import Workspace
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
 
 __all__ = ["run_lock"]
 

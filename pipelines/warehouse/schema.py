@@ -3,13 +3,14 @@
 from contextlib import closing
 from pathlib import Path
 
-from pipelines.sql import identifier, literal
+from pipelines.base.quoting import identifier, literal
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.declare import comment_on
 from pipelines.tables.operations import DATABASE_FORMAT
 from pipelines.tables.views import VIEWS
 from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version
 from pipelines.warehouse.fetch import lent
+from pipelines.warehouse.upgrade import add_what_is_missing
 
 __all__ = ["copy_history", "create_tables", "create_views"]
 
@@ -43,17 +44,14 @@ def create_views(db: Connection) -> None:
 
 
 def copy_history(db: Connection, source: Path, shown_as: Path) -> None:
-    """Fill the history tables from another database, all or nothing.
-
-    Columns are matched by name, so a later release may add nullable columns and tables with no migration.
-    """
+    """Fill the history tables from a copy of another database, of any format so far, all or nothing."""
     with closing(connect(source)) as old:
         format_version(old, shown_as)
-        present = {name for (name,) in old.execute("select table_name from duckdb_tables()").fetchall()}
+        add_what_is_missing(old)
         db.begin()
         try:
             for table in TABLES:
-                if table.is_history and table.name in present:
+                if table.is_history:
                     with lent(db, old_rows=old.sql(f"from {table.sql_name}").to_arrow_reader()):
                         db.execute(f"insert into {table.sql_name} by name from old_rows")
         except BaseException:

@@ -8,17 +8,27 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from pipelines.errors import PrismError
+from pipelines.base.errors import PrismError
+from pipelines.base.version import build_version
+from pipelines.base.workspace import Workspace
 from pipelines.settings.refresh import ComputeSettings
-from pipelines.version import build_version
 from pipelines.warehouse.connect import FORMAT_VERSION, connect, format_version
 from pipelines.warehouse.fetch import fetch_table, lent
-from pipelines.warehouse.publish import aside, publish_copy, write_ahead_log
+from pipelines.warehouse.replacing import aside, publish_copy, write_ahead_log
 from pipelines.warehouse.schema import copy_history, create_tables
 from pipelines.warehouse.seal import Seal, file_state
-from pipelines.workspace import Workspace
+from pipelines.warehouse.upgrade import add_what_is_missing
 
 __all__ = ["Start", "Warehouse"]
+
+_ADD_FAILURES = """
+    insert into runs by name
+    select * replace (
+        (select coalesce(max(run_number), 0) from runs) + row_number() over (order by run_number)
+        as run_number
+    )
+    from failures anti join runs using (run_id)
+"""
 
 
 class Start(Enum):
@@ -45,7 +55,6 @@ class Warehouse:
         self.scratch = workspace.work / "scratch"
         self.notices: list[str] = []
         self._version = build_version()
-        # A rerun that fails is rolled back, and so leaves what it found.
         self._is_published = start is Start.PUBLISHED
         self._failures: pa.Table | None = None
         shutil.rmtree(self.scratch, ignore_errors=True)
@@ -70,7 +79,7 @@ class Warehouse:
         )
         if self._failures is not None:
             with lent(self.db, failures=self._failures):
-                self.db.execute("insert into runs by name from failures anti join runs using (run_id)")
+                self.db.execute(_ADD_FAILURES)
         if write_ahead_log(self._published).exists():
             self.notices.append(
                 f"someone wrote to {self._published.name}; their changes are not kept, and their "
@@ -85,6 +94,10 @@ class Warehouse:
         publish_copy(self._working, self._published, self.scratch)
         self._published_state = file_state(self._published)
         self._is_published = True
+
+    def mark_unpublished(self) -> None:
+        """Note that the tables now differ from the published ones, so that no rerun builds on them."""
+        self._is_published = False
 
     def distrust(self) -> None:
         """Have the next run rebuild everything."""
@@ -125,11 +138,11 @@ class Warehouse:
         copy = self._copy_of_published()
         try:
             with closing(connect(copy)) as db:
-                is_older = format_version(db, self._published) < FORMAT_VERSION
+                format_version(db, self._published)
+                add_what_is_missing(db)
+                db.execute("update database_format set format_version = ?", [FORMAT_VERSION])
         except duckdb.Error:
             raise PrismError(f"{self._published} is damaged; `prism run` publishes it anew") from None
-        if is_older:
-            raise PrismError(f"{self._published} is of an older format; `prism run` brings it up to date")
         self._install(copy)
         self.distrust()
 
@@ -167,6 +180,7 @@ class Warehouse:
         """Replace the working database. Only it knows of the runs that failed since the last publishing."""
         if self._working.exists():
             with suppress(duckdb.Error), closing(connect(self._working)) as old:
+                add_what_is_missing(old)
                 self._failures = fetch_table(old, "from runs where status = 'failed'")
         self._seal_file.unlink(missing_ok=True)
         write_ahead_log(self._working).unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from pipelines.sql import identifier
+from pipelines.base.quoting import identifier
 from pipelines.tables.declare import Table
 from pipelines.tables.validate import Rows, TableCheckError, conform, validate
 from pipelines.warehouse.connect import Connection

@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.spatial import KDTree
 
-from pipelines.errors import PrismError
-from pipelines.issues import Issues
+from pipelines.base.errors import PrismError
+from pipelines.engine.issues import Issues
 from pipelines.weather.filling import FAR_KM
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints

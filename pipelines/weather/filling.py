@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pipelines.issues import Issues
+from pipelines.engine.issues import Issues
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Floats, Ints
 from prism_core.degree_days import normal_weights

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from pipelines.issues import Issues
+from pipelines.engine.issues import Issues
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 

@@ -24,7 +24,7 @@ from prism_core.loads.reporting import candidate_counts
 from prism_core.loads.results import ClassCurves, LoadFit
 from prism_core.loads.screening import screen, tail_freedom
 from prism_core.loads.splines import choose_splines
-from prism_core.loads.summary import Summary, day_shifts, mean_curves, summarise
+from prism_core.loads.sufficient_statistics import Summary, day_shifts, mean_curves, summarise
 from prism_core.loads.suspects import examine_loads, find_suspects
 
 __all__ = ["fit_class_curves"]

@@ -14,7 +14,7 @@ from prism_core.loads.regression import Prediction, invert, outer, solve_curves
 from prism_core.loads.results import Variances
 from prism_core.loads.screening import Screening
 from prism_core.loads.spread import Spread
-from prism_core.loads.summary import Summary
+from prism_core.loads.sufficient_statistics import Summary
 
 __all__ = ["LastingFit", "fit_lasting"]
 

@@ -15,7 +15,7 @@ from prism_core.arrays import Floats, Ints
 from prism_core.loads.regression import apply, invert, outer, solve_curves
 from prism_core.loads.reporting import Candidates
 from prism_core.loads.results import Variances
-from prism_core.loads.summary import Summary
+from prism_core.loads.sufficient_statistics import Summary
 
 __all__ = ["PublishedFit", "fit_published", "starting_noise", "starting_variances"]
 

@@ -13,7 +13,7 @@ from prism_core.arrays import Bools, Floats
 from prism_core.loads.checks import least_contrast
 from prism_core.loads.regression import Prediction, apply, distances, invert, outer, regress, solve_curves
 from prism_core.loads.spread import Spread, daily_covariance, structured_spread
-from prism_core.loads.summary import Summary
+from prism_core.loads.sufficient_statistics import Summary
 
 __all__ = ["OUTLIER_P", "Screening", "chance_of", "screen", "tail_freedom"]
 

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from prism_core.arrays import Bools, Floats
 from prism_core.loads.counts import sample_of
 from prism_core.loads.regression import distances, invert
-from prism_core.loads.summary import Summary
+from prism_core.loads.sufficient_statistics import Summary
 
 __all__ = ["Spread", "daily_covariance", "structured_spread"]
 

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.models.forms import COOLING, FORMS, HEATING, Form, Shape, candidate_models
 from prism_core.models.options import FitOptions
 from prism_core.models.residuals import variance_inflation
-from prism_core.models.sample import Sample, are_daily, prepare, ratio
+from prism_core.models.sample import Sample, are_daily, prepare
 from prism_core.models.search import search, search_again
 from prism_core.models.solution import Solution, regress_without_weather, solve
 from prism_core.models.tables import EMPTY, Codes, Loss

@@ -10,6 +10,7 @@ from prism_core.batch import Batch, Weather
 from prism_core.models.choice import Choice, choose
 from prism_core.models.climate import Normals, smoothed
 from prism_core.models.day_types import TERMS
+from prism_core.models.fit_statistics import summarise
 from prism_core.models.fits import Fits
 from prism_core.models.forms import COOLING_REF, FORMS, HEATING_REF, Shape, candidate_models, widest_form
 from prism_core.models.intervals import LIMITS_SHAPE
@@ -17,7 +18,6 @@ from prism_core.models.options import FitOptions
 from prism_core.models.robust import reweighted
 from prism_core.models.sample import Sample, are_daily, count_reads, prepare, runs, usable_reads
 from prism_core.models.screening import screen
-from prism_core.models.summary import summarise
 from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, Reason, ResidualTable
 
 

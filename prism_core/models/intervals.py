@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints
+from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio
 from prism_core.models.climate import Normals
 from prism_core.models.forms import (
     BASE,
@@ -21,7 +21,7 @@ from prism_core.models.kernels.regression import regress
 from prism_core.models.kernels.sweep import sweep
 from prism_core.models.quantiles import student_t
 from prism_core.models.robust import WeightedFit
-from prism_core.models.sample import Sample, ratio
+from prism_core.models.sample import Sample
 from prism_core.models.search import by_shape
 from prism_core.models.solution import Solution, design, slope_gain
 from prism_core.models.tables import METHODS, PARAMETERS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from prism_core.arrays import Floats
-from prism_core.models.sample import Sample, ratio
+from prism_core.arrays import Floats, ratio
+from prism_core.models.sample import Sample
 
 
 def serial_statistics(sample: Sample, residual: Floats) -> tuple[Floats, Floats]:

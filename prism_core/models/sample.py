@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
+from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.models.climate import WEATHER_LOOKBACK_DAYS, smoothed
 from prism_core.models.day_types import day_type_shares
@@ -133,13 +133,6 @@ class Sample:
         degrees, share = np.zeros((2, len(self.rate)))
         kernels.degree_days(self.offsets, self.points, sign, np.ascontiguousarray(ref_f), degrees, share)
         return degrees, share
-
-
-def ratio(top: Floats | Ints, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
-    """``top / bottom``, and ``otherwise`` where the bottom is zero."""
-    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
-    np.divide(top, bottom, out=result, where=bottom != 0)
-    return result
 
 
 def period_weights(days: Floats | Ints, options: FitOptions) -> Floats:

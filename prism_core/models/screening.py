@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.models.choice import choose_form
 from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
 from prism_core.models.kernels.grid import Grid, Suspects, suspects
 from prism_core.models.quantiles import student_t
-from prism_core.models.sample import Sample, ratio
+from prism_core.models.sample import Sample
 from prism_core.models.solution import Solution, regress_on
 
 _FALSE_ALARMS = 0.01

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.models.day_types import TERMS
 from prism_core.models.forms import (
     BASE,
@@ -22,7 +22,7 @@ from prism_core.models.forms import (
     widest_form,
 )
 from prism_core.models.kernels.regression import Regression, regress
-from prism_core.models.sample import Sample, ratio
+from prism_core.models.sample import Sample
 from prism_core.models.tables import PARAMETERS
 
 _TERM_PARAMETERS = tuple(PARAMETERS.index(term.parameter) for term in TERMS)

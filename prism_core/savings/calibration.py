@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
-from prism_core.savings.columns import Columns, Texts, ratio
+from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.savings.columns import Columns, Texts
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE, t_value
 from prism_core.savings.measure import Measured
 from prism_core.savings.options import SavingsOptions

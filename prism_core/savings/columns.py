@@ -42,10 +42,3 @@ def sum_by(group: Ints, values: Floats | Ints | Bools, n_groups: int) -> Floats:
 def total(batch: Batch, values: Floats | Ints | Bools) -> Floats:
     """Per series, the sum of a value over its reads."""
     return sum_by(batch.series, values, len(batch))
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
-    """``top / bottom`` where the bottom is positive."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    quotient: Floats = np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)
-    return quotient

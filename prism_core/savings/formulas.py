@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch
-from prism_core.savings.columns import Columns, ratio, sum_by, total
+from prism_core.savings.columns import Columns, sum_by, total
 from prism_core.savings.options import DAYS_PER_MONTH, FormulaMethod
 
 GUIDELINE_CONFIDENCE = 0.68

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.savings.calibration import Calibration, error_scale
-from prism_core.savings.columns import Columns, Texts, ratio
+from prism_core.savings.columns import Columns, Texts
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE, GUIDELINE_FSU, half_widths, t_value
 from prism_core.savings.measure import Measured
 from prism_core.savings.options import FORMULA_METHODS, SavingsOptions

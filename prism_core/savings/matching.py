@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from prism_core.arrays import Floats, Ints, ranges
+from prism_core.arrays import Floats, Ints, ranges, ratio
 from prism_core.degree_days import cooling_degree_days, heating_degree_days
-from prism_core.savings.columns import ratio, sum_by
+from prism_core.savings.columns import sum_by
 from prism_core.savings.portfolio import Analyses, Portfolio
 
 _HEATING_BASE_F, _COOLING_BASE_F = 60.0, 65.0

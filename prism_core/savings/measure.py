@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions, Fits, fit_batch, linearize
 from prism_core.savings import plausibility
-from prism_core.savings.columns import Columns, ratio, total
+from prism_core.savings.columns import Columns, total
 from prism_core.savings.extrapolation import days_outside_drivers
 from prism_core.savings.formulas import ErrorTerms, Linearized, error_terms
 from prism_core.savings.options import SavingsOptions

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, ratio
 from prism_core.batch import Batch
 from prism_core.models import FitOptions, fit_batch
 from prism_core.models.tables import PARAMETERS
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings.bootstrap import bootstrap
-from prism_core.savings.columns import Columns, Texts, ratio, total
+from prism_core.savings.columns import Columns, Texts, total
 from prism_core.savings.extrapolation import days_outside_drivers, days_outside_weather
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
 from prism_core.savings.intervals import Intervals, ParameterIntervals

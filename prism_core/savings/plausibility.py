@@ -5,9 +5,9 @@ An odd baseline read is taken as real if the reporting period repeats it in the 
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
 from prism_core.batch import Batch
-from prism_core.savings.columns import ratio, total
+from prism_core.savings.columns import total
 from prism_core.savings.windows import Timeline
 
 _SPIKE_FACTOR = 3.0

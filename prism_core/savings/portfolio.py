@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
+from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.rules import MIN_WEATHER_SHARE
-from prism_core.savings.columns import Columns, Texts, ratio
+from prism_core.savings.columns import Columns, Texts
 from prism_core.savings.events import Events
 from prism_core.savings.windows import Timeline, Window
 

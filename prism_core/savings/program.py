@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
-from prism_core.savings.columns import Columns, ratio, sum_by
+from prism_core.arrays import Floats, Ints, ratio
+from prism_core.savings.columns import Columns, sum_by
 from prism_core.savings.formulas import t_value
 
 MIN_COMPARISON_BUILDINGS = 2

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Floats, Ints, ratio
 from prism_core.batch import Batch
-from prism_core.savings.columns import Columns, ratio, total
+from prism_core.savings.columns import Columns, total
 from prism_core.savings.formulas import lag_one_correlation
 
 MIN_T_STATISTIC = 5.0

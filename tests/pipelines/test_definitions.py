@@ -6,9 +6,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import dagster as dg
 import pytest
 
+from pipelines.base.errors import PrismError
+from pipelines.cli.jobs import refresh
 from pipelines.definitions import build_definitions
-from pipelines.errors import PrismError
-from pipelines.jobs import refresh
 from pipelines.tables.catalogue import TABLES
 from pipelines.weather import degree_days
 from tests.support import query, run_workspace, synthetic_inputs, write_workspace
@@ -49,7 +49,7 @@ def test_every_result_table_is_an_asset_with_a_row_count_and_a_schema_check(tmp_
     workspace = write_workspace(tmp_path, **INPUTS)
     result = refresh(workspace)
     counts = {
-        event.asset_key.to_user_string(): event.materialization.metadata["dagster/row_count"].value
+        event.asset_key.to_user_string(): event.materialization.metadata.get("rows_built")
         for event in result.get_asset_materialization_events()
     }
     checked = {
@@ -58,8 +58,8 @@ def test_every_result_table_is_an_asset_with_a_row_count_and_a_schema_check(tmp_
     wanted = {table.name for table in TABLES if not (table.is_internal or table.is_history)} - {
         "database_format"
     }
-    assert wanted <= checked == set(counts)
-    assert counts["reads"] == 36
+    assert wanted <= checked == set(counts) - {"published"}
+    assert counts["reads"].value == 36
 
 
 def test_rows_that_break_their_schema_fail_the_check_and_publish_nothing(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pipelines.report.axes import Axis, Scale
 from pipelines.report.chart import Chart
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.formats import unit_name
 from pipelines.report.pages.evaluation_charts import OF_FUEL, against_comparison, cumulative, spread
 from pipelines.report.rows import Row, column, fetch_rows, grouped

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pipelines.report.attention import explain
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.folder import meter_address
 from pipelines.report.formats import Degrees, amount, counted, fixed, interval, percent, unit_name, words
 from pipelines.report.meter import Meter, load_meters

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.report.attention import CAUSES
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.formats import unit_name, words
 from pipelines.report.pages.meter import FORM_NAMES
 

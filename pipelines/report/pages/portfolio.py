@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.report.attention import CAUSES, explain
 from pipelines.report.axes import Axis, CategoryAxis
 from pipelines.report.chart import Chart
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX
 from pipelines.report.formats import unit_name, words
 from pipelines.report.histogram import Bins

@@ -5,7 +5,7 @@ from itertools import cycle
 
 from pipelines.report.axes import Axis, ClockAxis
 from pipelines.report.chart import SERIES_STYLES, Chart, Shape
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
 from pipelines.report.formats import level
 from pipelines.report.rows import Row, column, fetch_rows, grouped

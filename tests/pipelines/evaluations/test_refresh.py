@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.cli import main
-from pipelines.errors import PrismError
-from pipelines.jobs import refresh
+from pipelines.base.errors import PrismError
+from pipelines.cli.entry import main
+from pipelines.cli.jobs import refresh
 from pipelines.tables.evaluations import HISTORY
 from tests.pipelines.evaluations.workspaces import PARTICIPANTS, program_inputs
 from tests.support import query, run_workspace, write_workspace

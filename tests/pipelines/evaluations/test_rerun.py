@@ -2,12 +2,12 @@ import shutil
 
 import pytest
 
-from pipelines.cli import main
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.cli.entry import main
+from pipelines.cli.jobs import refresh, run_job
 from pipelines.definitions import build_definitions
-from pipelines.errors import PrismError
-from pipelines.jobs import refresh, run_job
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.workspace import Workspace
 from tests.pipelines.evaluations.workspaces import program_inputs
 from tests.support import query, run_workspace
 
@@ -96,5 +96,5 @@ def test_launchpad_settings_with_no_name_are_refused(workspace):
 def test_the_launchpad_describes_every_setting(refreshed):
     job = build_definitions(refreshed.folder).resolve_job_def("evaluate")
     fields = job.graph.node_named("evaluate_programs").definition.config_schema.config_type.fields
-    assert set(fields) == {"evaluation", *EvaluationSettings.model_fields}
+    assert set(fields) == {"evaluation", "withdraw", *EvaluationSettings.model_fields}
     assert all(len(field.description) > 25 for field in fields.values())

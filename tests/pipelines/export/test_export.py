@@ -7,7 +7,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 from pyarrow import parquet
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.export import sources, workbook
 from tests.support import query, run_workspace, synthetic_inputs
 

@@ -5,7 +5,8 @@ import datetime as dt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.readers import ReadOptions, read_file, to_periods
+from pipelines.meters.periods import to_periods
+from pipelines.readers import ReadOptions, read_file
 
 
 def read(folder, content, kind="reads", *, name="gas.csv", drivers=(), **settings):

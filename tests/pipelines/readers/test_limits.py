@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.base.errors import InputError
 from pipelines.readers import ReadOptions, limits, read_file
 from tests.pipelines.readers.reading import read
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 import pandas as pd
 import pytest
 
-from pipelines.jobs import refresh
-from pipelines.workspace import Workspace
-from tests.pipelines.readers.test_intervals import instants
-from tests.pipelines.readers.test_weather import dly_line
+from pipelines.base.workspace import Workspace
+from pipelines.cli.jobs import refresh
+from tests.pipelines.meters.periods.test_intervals import instants
+from tests.pipelines.readers.formats.test_weather import dly_line
 from tests.support import ROOT, query, write_workspace
 
 DAY = dt.timedelta(days=1)

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import openpyxl
 import pytest
 
-from pipelines.errors import InputError
-from pipelines.inspection import inspect_file
+from pipelines.base.errors import InputError
+from pipelines.cli.inspection import inspect_file
 from tests.pipelines.readers.reading import spans, values
 
 DAY = dt.timedelta(days=1)

@@ -3,8 +3,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from pipelines.cli import main
-from pipelines.workspace import Workspace
+from pipelines.base.workspace import Workspace
+from pipelines.cli.entry import main
 from tests.pipelines.evaluations.workspaces import program_inputs
 from tests.pipelines.report.pages import PROGRAM, RENAMED, SCRIPT
 from tests.support import run_workspace

@@ -4,7 +4,7 @@ import html
 import re
 from contextlib import closing, contextmanager
 
-from pipelines.report.edition import Edition
+from pipelines.report.context import Edition
 from pipelines.report.folder import meter_address
 from pipelines.report.meter import load_meters
 from pipelines.report.pages.meter_charts import MeterCharts

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import duckdb
 import pytest
 
-from pipelines.assets.metadata import table_metadata
+from pipelines.engine.metadata import table_metadata
 from pipelines.report.asset_plots import plot_markdown
 from pipelines.tables.fits import FITS
 from pipelines.warehouse.connect import open_published

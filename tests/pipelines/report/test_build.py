@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.report.folder import meter_address
 from tests.pipelines.report.pages import RENAMED, meter_text, pages_of, text_of
 from tests.support import query

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from tests.support import ROOT
 
 RECIPES = re.findall(

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.report.folder import evaluation_address
 from pipelines.report.pages.evaluation_charts import against_comparison, cumulative, spread
 from pipelines.report.rows import fetch_rows

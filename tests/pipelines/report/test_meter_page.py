@@ -4,7 +4,7 @@ import duckdb
 import numpy as np
 import pytest
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.report.pages.meter_charts import correlogram
 from tests.pipelines.report.pages import charts_of, mark, meter_text
 from tests.support import query, run_workspace, synthetic_inputs

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.report.pages import meter_list
 from pipelines.report.pages.portfolio import r2_chart
 from tests.pipelines.report.pages import edition_of, text_of

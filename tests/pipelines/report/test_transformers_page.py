@@ -3,9 +3,9 @@ import shutil
 import numpy as np
 import pytest
 
-from pipelines.cli import main
+from pipelines.base.workspace import Workspace
+from pipelines.cli.entry import main
 from pipelines.report.pages.transformers import class_curves_chart
-from pipelines.workspace import Workspace
 from tests.pipelines.report.pages import edition_of, mark, pages_of, text_of
 from tests.support import query
 

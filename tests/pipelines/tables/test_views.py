@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from pipelines.cli import main
+from pipelines.cli.entry import main
 from pipelines.tables.views import VIEWS
 from tests.pipelines.evaluations.workspaces import program_inputs
 from tests.support import query, run_workspace

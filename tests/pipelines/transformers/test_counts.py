@@ -2,10 +2,10 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pipelines.errors import PrismError
-from pipelines.issues import Issues
+from pipelines.base.errors import PrismError
+from pipelines.engine.issues import Issues
 from pipelines.settings import Settings
-from pipelines.settings_file import checked
+from pipelines.settings.toml_file import checked
 from pipelines.transformers.counts import misreporting_matrix, settle_counts
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.errors import InputError
-from pipelines.issues import Issues
+from pipelines.base.errors import InputError
+from pipelines.engine.issues import Issues
 from pipelines.readers import SCHEMAS, ReadOptions
 from pipelines.transformers.days import whole_days
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.demo.transformers import count_rows, load_rows, write_transformers
-from pipelines.errors import PrismError
-from pipelines.jobs import refresh, run_job
-from pipelines.summary import summary
-from pipelines.workspace import Workspace
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.cli.demo.transformers import count_rows, load_rows, write_transformers
+from pipelines.cli.jobs import refresh, run_job
+from pipelines.cli.run_summary import summary
 from prism_core.loads import fit_class_curves
 from tests.prism_core.loads.networks import HEAVY, network
 from tests.support import query, run_workspace

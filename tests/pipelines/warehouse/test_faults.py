@@ -10,8 +10,8 @@ import duckdb
 import pytest
 
 from pipelines import readers
-from pipelines.errors import PrismError
-from pipelines.jobs import refresh
+from pipelines.base.errors import PrismError
+from pipelines.cli.jobs import refresh
 from pipelines.warehouse.connect import FORMAT_VERSION
 from tests.support import (
     prism,
@@ -76,11 +76,11 @@ console()
     ("after", "call", "flags", "is_new"),
     [
         ("pipelines.warehouse.working:create_tables", 1, ["--full"], False),
-        ("pipelines.ingest:parquet.write_table", 1, [], False),
-        ("pipelines.step:Step.finish", 1, [], False),
-        ("pipelines.assets.fits:stale_shards", 2, [], False),
-        ("pipelines.warehouse.publish:_flush", 1, [], False),
-        ("pipelines.warehouse.publish:_flush", 2, [], True),
+        ("pipelines.engine.ingest:parquet.write_table", 1, [], False),
+        ("pipelines.engine.step:Step.finish", 1, [], False),
+        ("pipelines.fits.assets:stale_shards", 2, [], False),
+        ("pipelines.warehouse.replacing:_flush", 1, [], False),
+        ("pipelines.warehouse.replacing:_flush", 2, [], True),
     ],
 )
 def test_a_killed_run_leaves_whole_results_and_the_next_recovers(

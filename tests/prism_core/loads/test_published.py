@@ -6,7 +6,7 @@ from scipy.stats import binom, multivariate_normal
 
 from prism_core.loads.published import starting_noise, starting_variances
 from prism_core.loads.splines import spline_basis
-from prism_core.loads.summary import summarise
+from prism_core.loads.sufficient_statistics import summarise
 from prism_core.simulate.transformers import example_curves, simulate_transformers
 from tests.prism_core.loads.networks import LIGHT, THREE_CLASSES, covers, curve_error, fit, network
 

@@ -1,0 +1,3 @@
+"""What every other folder may use: errors, paths, quoting and the version. It imports none of them."""
+
+__all__: list[str] = []

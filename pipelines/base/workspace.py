@@ -1,0 +1,48 @@
+"""Where a workspace's files are, and where its results go."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from pipelines.base.errors import PrismError, UsageError
+
+__all__ = ["Workspace"]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A folder of the user's files, which are never changed, and the folder ``out`` that takes all output."""
+
+    folder: Path
+    out: Path
+
+    @classmethod
+    def at(cls, folder: Path | str, out: Path | str | None = None) -> Self:
+        """The workspace in ``folder``, writing to ``out`` or else to its own ``results``."""
+        if not Path(folder).is_dir():
+            raise UsageError(f"{folder} is not a folder; `prism init` makes a new workspace")
+        root = Path(folder).resolve()
+        return cls(root, root / "results" if out is None else Path(out).resolve())
+
+    @property
+    def settings_file(self) -> Path:
+        return self.folder / "prism.toml"
+
+    @property
+    def synthetic_label(self) -> Path:
+        """A file that is there only if ``prism demo`` made the workspace."""
+        return self.folder / "SYNTHETIC.txt"
+
+    @property
+    def published(self) -> Path:
+        return self.out / "prism.duckdb"
+
+    @property
+    def work(self) -> Path:
+        """The working database and caches. It may be deleted between runs."""
+        return self.out / "work"
+
+    def require_published(self) -> Path:
+        if not self.published.is_file():
+            raise PrismError(f"there are no results at {self.published}; make them with `prism run`")
+        return self.published

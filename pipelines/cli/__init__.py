@@ -1,0 +1,5 @@
+"""The ``prism`` command, and what only it uses: the UI server, summaries, the demo and reference pages."""
+
+from pipelines.cli.entry import console, main
+
+__all__ = ["console", "main"]

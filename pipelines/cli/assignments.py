@@ -1,0 +1,37 @@
+"""The ``--set KEY=VALUE`` flag, which overrules a setting of prism.toml for one command."""
+
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from pipelines.base.errors import UsageError
+
+__all__ = ["parse_assignments"]
+
+
+def parse_assignments(assignments: Iterable[str], section: str) -> dict[str, Any]:
+    """The settings as nested tables. A key may be dotted, and may begin with the name of its ``section``.
+
+    Lists, tables and quoted text are written as in prism.toml. Anything else is left as text, which the
+    settings model converts where it wants a number, so that the id 007 stays 007.
+    """
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        key, is_assignment, text = assignment.partition("=")
+        *tables, name = key.strip().removeprefix(f"{section}.").split(".")
+        table = settings
+        for part in tables:
+            table = table.setdefault(part, {}) if isinstance(table, dict) else table
+        if not is_assignment or not isinstance(table, dict):
+            raise UsageError(f'--set takes KEY=VALUE, not "{assignment}"')
+        table[name] = _value(text)
+    return settings
+
+
+def _value(text: str) -> Any:
+    if text.strip().startswith(('"', "'", "[", "{")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            pass
+    return text.strip() or text

@@ -1,0 +1,60 @@
+"""Run a read-only SQL query on the published results."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from pipelines.base.errors import PrismError, UsageError
+from pipelines.cli.commands import add_workspace, workspace_of
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
+
+MAX_SHOWN_ROWS = 1000
+UNLIMITED_WIDTH = 100_000
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_workspace(parser)
+    parser.add_argument("query", metavar="QUERY", help="in DuckDB's SQL; try 'show tables'")
+    parser.add_argument("--csv", action="store_true", help="print every row as CSV")
+    parser.add_argument(
+        "--verbatim",
+        action="store_true",
+        help="with --csv, put no apostrophe before text that a spreadsheet would take for a formula",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    import duckdb
+
+    from pipelines.warehouse.connect import open_published
+
+    if not arguments.query.strip():
+        raise UsageError("the query is empty; try 'show tables'")
+    with closing(open_published(workspace_of(arguments))) as db:
+        try:
+            result = db.sql(arguments.query)
+            if result is None:
+                raise PrismError("the query gives no rows to show; use a select")
+            if arguments.csv:
+                _print_csv(result, arguments.verbatim)
+            else:
+                result.show(
+                    max_rows=MAX_SHOWN_ROWS, max_width=None if sys.stdout.isatty() else UNLIMITED_WIDTH
+                )
+        except duckdb.Error as error:
+            raise PrismError(str(error)) from None
+
+
+def _print_csv(result: "DuckDBPyRelation", verbatim: bool) -> None:
+    from pipelines.base.spreadsheet import write_csv
+
+    # DuckDB spells every type, lists included. Fractions stay numbers, or -1e-09 would pass for a formula.
+    columns = (
+        f"#{n}" if kind.id in ("double", "float") else f"#{n}::varchar"
+        for n, kind in enumerate(result.types, 1)
+    )
+    batches = result.project(", ".join(columns)).to_arrow_reader()
+    write_csv(result.columns, batches, sys.stdout, verbatim=verbatim)

@@ -1,0 +1,33 @@
+"""The demo's synthetic workspace. Nothing in it was measured."""
+
+from pathlib import Path
+
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.cli.demo.buildings import PROGRAM, SAVING, write_buildings
+from pipelines.cli.demo.transformers import write_transformers
+
+__all__ = ["PROGRAM", "write_demo"]
+
+SEED = 1986
+LABEL = f"""\
+Everything in this folder is synthetic: `prism demo` made it from a seed, and writes it anew each time.
+
+The homes follow the degree-day model, with noise and year-to-year drift. A few faults are planted: a mistyped
+bill, a bad date, a repeated row, estimated reads and gaps in the weather. Homes in the program {PROGRAM}
+truly use {SAVING:.0%} less after their works.
+"""
+
+
+def write_demo(folder: Path) -> None:
+    """Refuses a folder that holds anything but an earlier demo, so that no one's files are overwritten."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        label = Workspace.at(folder).synthetic_label
+        if any(folder.iterdir()) and not label.exists():
+            raise PrismError(f"{folder} already holds other files; give the demo a new or empty folder")
+        label.write_text(LABEL)
+        settings = [write_buildings(folder, SEED), write_transformers(folder, SEED)]
+        (folder / "prism.toml").write_text("\n".join(["# Settings for the synthetic demo.", *settings]))
+    except OSError as error:
+        raise PrismError(f"{error.filename or folder} cannot be written: {error.strerror}") from error

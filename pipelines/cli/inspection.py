@@ -1,0 +1,120 @@
+"""What `prism inspect` shows: one file, read with its workspace's settings as a run would read it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines import readers
+from pipelines.base.errors import PrismError, UsageError
+from pipelines.engine.issues import Issues
+from pipelines.readers.files import stem
+from pipelines.readers.options import ReadOptions
+from pipelines.settings.toml_file import checked, read_toml
+
+__all__ = ["Inspection", "inspect_file"]
+
+ISSUES_SHOWN_PER_CODE = 10
+
+_READ_COLUMNS = ["line", "meter_id", "start_date", "end_date", "days", "usage", "unit", "estimated"]
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A file's tidy rows, and how they came about. `n_rows` counts the rows of the file."""
+
+    name: str
+    kind: str
+    rows: pa.Table
+    issues: pa.Table
+    notes: list[str]
+    n_rows: int
+
+    @property
+    def n_set_aside(self) -> int:
+        return self.issues.filter(pc.field("action") == "set_aside").num_rows or 0
+
+    def account(self) -> Iterator[str]:
+        """The lines that tell the user what was inferred and what was wrong."""
+        yield f"{self.name}: read as {self.kind}"
+        yield from (f"  {note}" for note in self.notes)
+        counts: Counter[str] = Counter()
+        for issue in self.issues.sort_by("line").to_pylist():
+            counts[issue["code"]] += 1
+            if counts[issue["code"]] <= ISSUES_SHOWN_PER_CODE:
+                yield f"{self.name} line {issue['line']}: {issue['message']}"
+        for code, count in counts.items():
+            if count > ISSUES_SHOWN_PER_CODE:
+                yield f"{self.name}: and {count - ISSUES_SHOWN_PER_CODE:,} more with the code {code}"
+        yield f"{self.n_rows:,} rows in the file, {self.n_set_aside:,} set aside, {len(self.rows):,} shown"
+
+
+def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> Inspection:
+    """Read a file as `kind`, or as what it seems to be. `overrides` are laid over the `[inputs]` settings."""
+    path = path.absolute()
+    workspace, placed_as = _workspace_of(path)
+    name = path.relative_to(workspace).as_posix().encode(errors="backslashreplace").decode()
+    saved = checked(
+        ReadOptions, read_toml(workspace / "prism.toml").get("inputs", {}), "prism.toml", "inputs"
+    )
+    options = _overridden(saved.for_file(name), overrides)
+    kind = kind or placed_as or readers.detect_kind(path, options, name=name)
+    reading = readers.read_file(path, kind, options, name=name)
+    notes = list(reading.notes)
+    if saved != ReadOptions():
+        notes.insert(0, f"Settings are from {workspace / 'prism.toml'}.")
+    issues = Issues()
+    issues.extend(reading.issues, file=name)
+    rows = reading.rows
+    if kind == "reads":
+        meters = _meters(workspace, saved) if placed_as else readers.SCHEMAS["meters"].empty_table()
+        rows = _periods(
+            rows.append_column("file", pa.repeat(name, len(rows))), meters, options, issues, notes
+        )
+    return Inspection(name, kind, rows, issues.table(), notes, reading.n_rows)
+
+
+def _workspace_of(path: Path) -> tuple[Path, str | None]:
+    """The workspace in which a run would find the file, and as which input; else the file's own folder."""
+    for folder in path.parents:
+        is_workspace = folder == path.parent or (folder.parent / "prism.toml").is_file()
+        if folder.name.lower() in readers.KINDS and is_workspace:
+            return folder.parent, folder.name.lower()
+    label = stem(path.name).lower()
+    return path.parent, label if label in readers.KINDS else None
+
+
+def _overridden(options: ReadOptions, overrides: Mapping[str, Any]) -> ReadOptions:
+    try:
+        given = checked(ReadOptions, overrides, "--set")
+    except PrismError as error:
+        raise UsageError(str(error)) from None
+    changes = {key: getattr(given, key) for key in given.model_fields_set}
+    return options.model_copy(
+        update=changes | {"columns": options.columns | given.columns, "files": given.files}
+    )
+
+
+def _meters(workspace: Path, options: ReadOptions) -> pa.Table:
+    """The workspace's meters, which give their reads a unit and a time zone."""
+    schema = readers.SCHEMAS["meters"]
+    tables = [
+        readers.read_file(path, "meters", options, name=path.relative_to(workspace).as_posix()).rows
+        for path in readers.find_files(workspace, "meters")
+    ]
+    return pa.concat_tables([schema.empty_table(), *(table.select(schema.names) for table in tables)])
+
+
+def _periods(
+    rows: pa.Table, meters: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]
+) -> pa.Table:
+    from pipelines.meters.cleaning.reads import settle_periods
+
+    settled = settle_periods(rows, meters, options, issues)
+    notes.extend(f"In the file, {note}." for note in settled.notes.values())
+    notes.append("As shown, end_date is the day after a period's last. A run also merges estimated reads.")
+    return settled.periods.to_arrow().select(_READ_COLUMNS)

@@ -1,0 +1,34 @@
+"""Running a Dagster job in this process, for the command line."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import dagster as dg
+
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.definitions import build_definitions
+from pipelines.engine.names import REFRESH, RUN_RESOURCE
+from pipelines.engine.webhook import notify_failure
+
+__all__ = ["refresh", "run_job"]
+
+_NO_DAGSTER_LOG = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def refresh(workspace: Workspace, *, full: bool = False) -> dg.ExecuteInProcessResult:
+    return run_job(workspace, REFRESH, {"resources": {RUN_RESOURCE: {"config": {"full": full}}}})
+
+
+def run_job(workspace: Workspace, name: str, run_config: Mapping[str, Any]) -> dg.ExecuteInProcessResult:
+    """Run the same job that the UI runs. A failure that the user can mend is raised as a ``PrismError``."""
+    job = build_definitions(workspace.folder, workspace.out).resolve_job_def(name)
+    try:
+        return job.execute_in_process({**_NO_DAGSTER_LOG, **run_config})
+    except Exception as error:
+        failure = error.__cause__ if isinstance(error, dg.DagsterResourceFunctionError) else error
+        message = (failure.description or "") if isinstance(failure, dg.Failure) else repr(failure)
+        notify_failure(workspace, name, message)
+        if isinstance(failure, dg.Failure):
+            raise PrismError(message) from None
+        raise

@@ -1,0 +1,3 @@
+"""Reference pages, generated from the declarations. ``make docs`` writes them."""
+
+__all__: list[str] = []

@@ -1,0 +1,60 @@
+"""The few lines that tell a person what a run published."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing
+
+from pipelines.base.terminal import printable
+from pipelines.base.workspace import Workspace
+from pipelines.engine.run_record import last_published
+from pipelines.evaluations import savings_lines as evaluations
+from pipelines.evaluations.rerun_outcome import rerun_outcome
+from pipelines.hours import peak_lines as hours
+from pipelines.portfolio import alert_lines as portfolio
+from pipelines.transformers import count_lines as transformers
+from pipelines.warehouse.connect import Connection, open_published
+
+__all__ = ["rerun_summary", "summary"]
+
+_FITS = """
+    select count(*) filter (is_reliable), mode(reason order by reason) from fits where period = 'latest'
+"""
+
+_ISSUES = """
+    select code, count(*) as n from data_issues group by code order by n desc, code
+"""
+SHOWN_CODES = 4
+
+
+def summary(workspace: Workspace) -> str:
+    with closing(open_published(workspace)) as db:
+        return _published(workspace, _lines(db))
+
+
+def rerun_summary(workspace: Workspace, run_id: str) -> str:
+    with closing(open_published(workspace)) as db:
+        return _published(workspace, rerun_outcome(db, run_id))
+
+
+def _published(workspace: Workspace, lines: Iterator[str]) -> str:
+    return printable([f"Published {workspace.published}", *(f"  {line}" for line in lines)])
+
+
+def _lines(db: Connection) -> Iterator[str]:
+    run = last_published(db)
+    assert run is not None
+    if run["n_meters"]:
+        [(n_reliable, usual_reason)] = db.execute(_FITS).fetchall()
+        yield f"Meters: {run['n_meters']:,}, with {run['n_reads']:,} reads; {run['n_refitted']:,} fitted anew"
+        yield f"Latest twelve months: {run['n_fitted']:,} fitted, {n_reliable:,} of them reliable"
+        if n_failed := run["n_meters"] - run["n_fitted"]:
+            yield f"Not fitted: {n_failed:,}; most often, {usual_reason}"
+    yield from evaluations.summary_lines(db)
+    yield from hours.summary_lines(db)
+    yield from portfolio.summary_lines(db)
+    yield from transformers.summary_lines(db)
+    if issues := db.execute(_ISSUES).fetchall():
+        commonest = ", ".join(f"{count:,} {code}" for code, count in issues[:SHOWN_CODES])
+        more = ", ..." if len(issues) > SHOWN_CODES else ""
+        yield f"Listed in data_issues: {run['n_issues']:,} ({commonest}{more})"
+    yield from (f"Warning: {warning}" for warning in json.loads(run["warnings"]))

@@ -1,0 +1,3 @@
+"""Serving the Dagster UI for one workspace."""
+
+__all__: list[str] = []

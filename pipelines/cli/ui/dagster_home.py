@@ -1,0 +1,56 @@
+"""A workspace's own Dagster home, made ready for the UI."""
+
+from contextlib import closing, suppress
+from importlib.resources import files
+from pathlib import Path
+
+import dagster as dg
+import duckdb
+
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.definitions import pipeline_of
+from pipelines.engine.metadata import run_metadata
+from pipelines.engine.run_record import last_published
+from pipelines.warehouse.connect import open_published
+
+__all__ = ["LOCATIONS_FILE", "set_up_home"]
+
+LOCATIONS_FILE = "workspace.yaml"
+_LOCATIONS = """\
+load_from:
+  - python_module: {module_name: pipelines.definitions, attribute: defs, location_name: prism}
+"""
+_UNFINISHED = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+
+
+def set_up_home(home: Path, workspace: Workspace) -> None:
+    """Create the storage too, which the web server and the daemon would race to do."""
+    (home / LOCATIONS_FILE).write_text(_LOCATIONS)
+    if not (config := home / "dagster.yaml").exists():
+        config.write_bytes(files("pipelines.cli.ui").joinpath("dagster.yaml").read_bytes())
+    with dg.DagsterInstance.from_config(str(home)) as instance:
+        # A run that died with the last server would hold the queue's one place for ever.
+        for run in instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED)):
+            instance.report_run_failed(run, "The UI stopped while this run was in progress.")
+        # With no results, or none that can be read, there is nothing to show until a run mends that.
+        with suppress(PrismError, duckdb.Error):
+            _show_published(instance, workspace)
+
+
+def _show_published(instance: dg.DagsterInstance, workspace: Workspace) -> None:
+    """Give the assets the counts and previews of results that the command line published."""
+    with closing(open_published(workspace)) as db:
+        run = last_published(db)
+        if run is None or instance.has_run(run["run_id"]):
+            return
+        about = f"Published from the command line at {run['finished_at']:%Y-%m-%d %H:%M:%S} UTC."
+        pipeline = pipeline_of()
+        shown = instance.get_latest_materialization_event(pipeline.names.published)
+        if shown and shown.asset_materialization and shown.asset_materialization.description == about:
+            return
+        for rows in pipeline.observations(db, pipeline.all_stages):
+            instance.report_runless_asset_event(dg.AssetMaterialization(rows.asset_key, about, rows.metadata))
+        instance.report_runless_asset_event(
+            dg.AssetMaterialization(pipeline.names.published, about, run_metadata(db, workspace))
+        )

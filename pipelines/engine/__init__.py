@@ -1,0 +1,3 @@
+"""How any stage runs: its transaction, inputs and executor, and publishing. It knows no subject."""
+
+__all__: list[str] = []

@@ -1,0 +1,103 @@
+"""What an operator should hear about though the run succeeded: stale weather, silent meters, failed fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+
+from pipelines.engine.run import Run
+from pipelines.engine.run_record import counts, last_published
+from pipelines.tables.declare import Table
+from pipelines.tables.fits import FITS
+from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.weather import METER_STATIONS, WEATHER
+
+__all__ = ["WATCHES", "Watch", "finding"]
+
+LIVE_WITHIN = timedelta(days=45)
+"""A workspace whose reads were once this recent is a live one, and not a study of the past."""
+
+# A date after today is a mistype, and must not stand for the newest.
+_STALE_STATIONS = """
+    select station_id, last_date, max(end_date) - last_date - 1 as behind
+    from (select meter_id, max(end_date) as end_date from reads where end_date <= $2::date + 1 group by 1)
+    join meter_stations using (meter_id)
+    join (select station_id, max(date) as last_date from weather where date <= $2 group by station_id)
+        using (station_id)
+    group by station_id, last_date
+    having behind > $1
+    order by behind desc, station_id
+"""
+
+_SILENT_METERS = """
+    select count(*), min(meter_id)
+    from (select meter_id, max(end_date) as last_end, avg(days) as usual_days from reads group by meter_id)
+    where $2::date - last_end > 2 * usual_days + $1
+"""
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A check on ``table`` that warns. ``find`` gives the warning, or None if all is well."""
+
+    name: str
+    description: str
+    find: Callable[[Run], str | None]
+    table: Table
+    also_needs: tuple[Table, ...] = ()
+
+
+def finding(run: Run, watch: Watch) -> str | None:
+    """Found once in a run, for both the asset's check and the run's warnings."""
+    if watch.name not in run.findings:
+        run.findings[watch.name] = watch.find(run)
+    return run.findings[watch.name]
+
+
+def _stale_weather(run: Run) -> str | None:
+    limits = [run.settings.refresh.stale_weather_days, run.started_at.date()]
+    stale = run.warehouse.db.execute(_STALE_STATIONS, limits).fetchall()
+    if not stale:
+        return None
+    station, last_date, behind = stale[0]
+    others = f"; {len(stale) - 1} more are stale too" if len(stale) > 1 else ""
+    return f"stale weather: station {station} ends on {last_date}, {behind} days behind the reads{others}"
+
+
+def _silent_meters(run: Run) -> str | None:
+    db, now = run.warehouse.db, counts(run)
+    live_runs = db.execute("from runs where started_at::date - ? <= last_read_date limit 1", [LIVE_WITHIN])
+    as_of = run.started_at.date() if live_runs.fetchall() else now["last_read_date"]
+    [(n_silent, example)] = db.execute(
+        _SILENT_METERS, [run.settings.refresh.silent_meter_days, as_of]
+    ).fetchall()
+    if not n_silent:
+        return None
+    return f"{n_silent:,} of {now['n_meters']:,} meters had stopped reporting by {as_of}, such as {example}"
+
+
+def _failed_fit_jump(run: Run) -> str | None:
+    before, now = last_published(run.warehouse.db), counts(run)
+    if before is None or not (now["n_meters"] and before["n_meters"]):
+        return None
+    was, share = (1 - row["n_fitted"] / row["n_meters"] for row in (before, now))
+    if share - was <= run.settings.refresh.failed_fit_jump:
+        return None
+    return f"failed fits jumped from {was:.0%} of meters to {share:.0%}; see the reason column of fits"
+
+
+WATCHES = (
+    Watch(
+        "weather_is_fresh",
+        "Each station's temperatures reach nearly as far as its meters' reads.",
+        _stale_weather,
+        WEATHER,
+        (READS, METER_STATIONS),
+    ),
+    Watch("meters_are_reporting", "No meter's next read is long overdue.", _silent_meters, READS, (METERS,)),
+    Watch(
+        "fits_are_steady",
+        "The share of meters with no fit has not jumped since the last run.",
+        _failed_fit_jump,
+        FITS,
+    ),
+)

@@ -1,0 +1,152 @@
+"""An input's files, each parsed once: what a file gave is cached under the hash of its bytes."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import parquet
+
+from pipelines import readers
+from pipelines.base.errors import InputError
+from pipelines.base.version import build_version, digest
+from pipelines.base.workspace import Workspace
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.schemas import Reading
+
+__all__ = ["Input", "InputFile", "find_input"]
+
+SETTLED_NS = 2_000_000_000
+"""A file changed more recently than this could change again and keep its times, so it is always hashed."""
+
+_INDEX = "hashes.json"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file, the name that messages give it, and its hash while it was in the given state."""
+
+    path: Path
+    name: str
+    state: list[int]
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Input:
+    """The files of one kind, and how they are to be read."""
+
+    kind: str
+    files: tuple[InputFile, ...]
+    options: ReadOptions
+    drivers: tuple[str, ...]
+    cache: Path
+
+    def __bool__(self) -> bool:
+        return bool(self.files)
+
+    def __repr__(self) -> str:
+        """Everything that the rows depend on. Stages hash this to tell whether they are current."""
+        return f"Input({self.kind}, {[self._key(file) for file in self.files]})"
+
+    def read(self, file: InputFile) -> Reading:
+        entry = self.cache / self._key(file)
+        if (reading := _load(entry)) is None:
+            try:
+                reading = readers.read_file(
+                    file.path, self.kind, self.options, name=file.name, drivers=self.drivers
+                )
+            finally:
+                _require_unchanged(file.path, file.name, file.state)
+            _save(reading, entry)
+        return reading
+
+    def forget_other_files(self) -> None:
+        wanted = {self._key(file) for file in self.files} | {_INDEX}
+        for entry in self.cache.iterdir():
+            if entry.name not in wanted:
+                entry.unlink()
+
+    def _key(self, file: InputFile) -> str:
+        return digest(file.sha256, file.name, self.options, self.drivers, build_version())[:32]
+
+
+def find_input(
+    workspace: Workspace,
+    kind: str,
+    options: ReadOptions,
+    drivers: tuple[str, ...] = (),
+    downloads: Iterable[Path] = (),
+) -> Input:
+    """List and hash an input's files. Downloads come first, so that the user's own files overrule them."""
+    cache = workspace.work / "files" / kind
+    cache.mkdir(parents=True, exist_ok=True)
+    try:
+        known = json.loads((cache / _INDEX).read_bytes())
+    except (OSError, ValueError):
+        known = {}
+    names = {path: f"(download) {path.name}" for path in downloads}
+    for path in readers.find_files(workspace.folder, kind):
+        names[path] = path.relative_to(workspace.folder).as_posix()
+    began = time.time_ns()
+    files = tuple(_hashed(path, _printable(name), known) for path, name in names.items())
+    settled = {file.name: [file.state, file.sha256] for file in files if began - file.state[-1] > SETTLED_NS}
+    if settled != known:
+        (cache / _INDEX).write_text(json.dumps(settled))
+    return Input(kind, files, options, drivers, cache)
+
+
+def _printable(name: str) -> str:
+    return name.encode(errors="backslashreplace").decode()
+
+
+def _state(path: Path) -> list[int]:
+    stat = path.stat()
+    return [stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns]
+
+
+def _hashed(path: Path, name: str, known: dict[str, tuple[list[int], str]]) -> InputFile:
+    try:
+        state = _state(path)
+        if name in known and known[name][0] == state:
+            return InputFile(path, name, state, known[name][1])
+        if not path.is_file():
+            raise InputError(f"{name}: this is not an ordinary file")
+        with path.open("rb") as stream:
+            sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{name}: the file cannot be read ({error.strerror})") from error
+    _require_unchanged(path, name, state)
+    return InputFile(path, name, state, sha256)
+
+
+def _require_unchanged(path: Path, name: str, state: list[int]) -> None:
+    if not path.exists() or _state(path) != state:
+        raise InputError(f"{name} changed while it was being read; run again when it has been written")
+
+
+def _save(reading: Reading, entry: Path) -> None:
+    about = {"notes": reading.notes, "n_rows": reading.n_rows, "issues": reading.issues.to_pydict()}
+    rows = reading.rows.replace_schema_metadata({"reading": json.dumps(about)})
+    partial = entry.with_suffix(".partial")
+    # Page checksums mean that a damaged entry is read again from its file, and never believed.
+    parquet.write_table(rows, partial, compression="lz4", write_page_checksum=True, write_statistics=False)
+    partial.replace(entry)
+
+
+def _load(entry: Path) -> Reading | None:
+    try:
+        with parquet.ParquetFile(entry, page_checksum_verification=True) as cached:
+            rows = cached.read()
+        about = json.loads(rows.schema.metadata[b"reading"])
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        return None
+    if "timestamp" in rows.column_names:  # Parquet has no whole seconds.
+        rows = rows.set_column(
+            rows.column_names.index("timestamp"), "timestamp", rows["timestamp"].cast(pa.timestamp("s"))
+        )
+    issues = pa.table(about["issues"], schema=readers.ISSUES)
+    return Reading(rows.replace_schema_metadata(), issues, tuple(about["notes"]), about["n_rows"])

@@ -1,0 +1,66 @@
+"""What the Dagster UI shows on a table's asset: its columns, its size, its first rows and any plot."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dagster as dg
+
+from pipelines.base.workspace import Workspace
+from pipelines.engine.run_record import last_published
+from pipelines.tables.declare import Table
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table
+
+__all__ = ["Plotter", "built_metadata", "declared_metadata", "published_metadata", "run_metadata"]
+
+PREVIEW_ROWS = 8
+_PUBLISHED = "Published in prism.duckdb."
+_WAITING = "Built, but not yet published. SQL and the report show the earlier rows until `published` runs."
+
+Plotter = Callable[[Connection, str], str | None]
+"""Gives a Markdown picture of the named table, if it has one."""
+
+
+def declared_metadata(table: Table) -> dict[str, Any]:
+    columns = [dg.TableColumn(column.name, column.type.value, column.comment) for column in table.columns]
+    return {"dagster/column_schema": dg.TableSchema(columns), "dagster/table_name": table.name}
+
+
+def built_metadata(db: Connection, table: Table, *, is_published: bool) -> dict[str, Any]:
+    """Rows that wait in the working database get no row count or preview, which would pass for results."""
+    if is_published:
+        return {"status": _PUBLISHED, "dagster/row_count": _count(db, table)}
+    return {"status": _WAITING, "rows_built": _count(db, table)}
+
+
+def run_metadata(db: Connection, workspace: Workspace) -> dict[str, Any]:
+    """For the asset ``published``."""
+    run = last_published(db)
+    assert run is not None
+    counts = {name: run[name] for name in ("run_number", "n_meters", "n_reads")}
+    return counts | {"path": dg.MetadataValue.path(workspace.published)}
+
+
+def published_metadata(db: Connection, table: Table, plot_markdown: Plotter) -> dict[str, Any]:
+    first = fetch_table(db, f"from {table.sql_name} limit {PREVIEW_ROWS}")
+    # A table, and not Markdown, so that users' text is shown as text.
+    preview = dg.MetadataValue.table(
+        [dg.TableRecord({name: _shown(value) for name, value in row.items()}) for row in first.to_pylist()],
+        dg.TableSchema([dg.TableColumn(name) for name in first.column_names]),
+    )
+    metadata = {"status": _PUBLISHED, "dagster/row_count": _count(db, table), "preview": preview}
+    try:
+        if plot := plot_markdown(db, table.name):
+            metadata["plot"] = dg.MetadataValue.md(plot)
+    except Exception as error:  # A picture is no reason to hold back a night's results.
+        metadata["plot"] = f"It could not be drawn: {error!r}"
+    return metadata
+
+
+def _count(db: Connection, table: Table) -> int:
+    [(n_rows,)] = db.execute(f"select count(*) from {table.sql_name}").fetchall()
+    return int(n_rows)
+
+
+def _shown(value: object) -> str:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)[:200]

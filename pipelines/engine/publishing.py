@@ -1,0 +1,50 @@
+"""The last stage: record the run, if every table is built from today's inputs and nothing holds it back."""
+
+import json
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from pipelines.base.errors import PrismError
+from pipelines.engine.graph import Graph
+from pipelines.engine.health import WATCHES, finding
+from pipelines.engine.run_record import run_row
+from pipelines.engine.stage import Files, Source, Stage
+from pipelines.engine.step import Step
+from pipelines.tables.declare import Table
+from pipelines.tables.fits import FITS
+from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES, METERS, READS
+from pipelines.tables.operations import RUNS, STAGES
+from pipelines.warehouse.schema import create_views
+
+__all__ = ["publish_stage"]
+
+
+def publish_stage(stages: Sequence[Stage]) -> Stage:
+    """The stage that follows all of ``stages``."""
+
+    def publish(step: Step) -> None:
+        """Record the run and publish prism.duckdb, but only if every table is built from today's inputs."""
+        run = step.run
+        stored = {row["stage"]: row for row in step.query(f"from {STAGES.sql_name}").to_pylist()}
+        # A rerun starts from published results, which were whole, and runs every stage that it outdates.
+        for stage in () if run.is_rerun else stages:
+            above = {up.name: step.signature_of(up.name) for up in Graph(stages, run.settings).above(stage)}
+            if stage.name not in stored or json.loads(stored[stage.name]["upstream"]) != above:
+                tables = ", ".join(table.name for table in stage.tables)
+                raise PrismError(
+                    f"nothing was published, because {tables} would be out of date; run the refresh job"
+                )
+        standing = (json.loads(stored[stage.name]["warnings"]) for stage in stages if stage.name in stored)
+        found = filter(None, (finding(run, watch) for watch in WATCHES))
+        warnings = [*run.notices, *(warning for each in standing for warning in each), *found]
+        step.append(RUNS, pa.Table.from_pylist([run_row(run) | {"warnings": json.dumps(warnings)}]))
+        create_views(step.db)
+
+    sources = (source for stage in stages for each in stage.lineage.values() for source in each)
+    lineage: dict[Table, Sequence[Source]] = {
+        INPUT_FILES: list(dict.fromkeys(source for source in sources if isinstance(source, Files))),
+        DATA_ISSUES: [stage.tables[0] for stage in stages],
+        RUNS: [METERS, READS, FITS, DATA_ISSUES, INPUT_FILES],
+    }
+    return Stage(publish, lineage, "publish")

@@ -1,0 +1,106 @@
+"""One run of a job: the lock, the settings, the working database and the executor, held from start to end."""
+
+import errno
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import duckdb
+
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.engine.executors import Pool
+from pipelines.settings import Settings, load_settings
+from pipelines.warehouse.lock import run_lock
+from pipelines.warehouse.working import Start, Warehouse
+
+__all__ = ["Run", "explained", "log", "open_run", "utc_now"]
+
+log = logging.getLogger("prism")
+"""Progress, in the user's terms. The command line prints it, and Dagster's UI shows it in the run's log."""
+
+
+_LAST_REFRESH = "select status from runs where job = 'refresh' order by run_number desc limit 1"
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+@dataclass
+class Run:
+    """What the stages of one run share.
+
+    Attributes:
+        notices: Warnings about this run alone, such as a download that failed.
+        is_rerun: It builds on the published results, and reads no input file.
+        findings: What each watch of ``health`` has found, by name.
+        seconds: The time that each stage has taken.
+        n_refitted: Meters that had to be fitted again.
+        memo: Large arrays that one stage loaded and the next needs.
+    """
+
+    run_id: str
+    job: str
+    workspace: Workspace
+    settings: Settings
+    warehouse: Warehouse
+    pool: Pool
+    started_at: datetime
+    notices: list[str]
+    is_rerun: bool
+    findings: dict[str, str | None] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    n_refitted: int = 0
+    memo: dict[str, Any] = field(default_factory=dict)
+
+
+@contextmanager
+def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Iterator[Run]:
+    settings = load_settings(workspace)
+    with ExitStack() as stack:
+        with explained(workspace):
+            stack.enter_context(run_lock(workspace, settings.refresh.wait_minutes, log.info))
+            started_at = utc_now()
+            if start is Start.NOTHING:
+                shutil.rmtree(workspace.work / "files", ignore_errors=True)
+            warehouse = Warehouse(workspace, start, settings.compute)
+        stack.callback(warehouse.close)
+        is_rerun = start is Start.PUBLISHED
+        if is_rerun and warehouse.db.execute(_LAST_REFRESH).fetchall() == [("failed",)]:
+            log.warning("The last refresh failed, so this run works on the data of the one before it.")
+        pool = Pool(settings.compute)
+        stack.callback(pool.close)
+        yield Run(
+            run_id, job, workspace, settings, warehouse, pool, started_at, list(warehouse.notices), is_rerun
+        )
+
+
+@contextmanager
+def explained(workspace: Workspace) -> Iterator[None]:
+    """Turn the machine's failures, such as a full disk, into errors that say what to do."""
+    try:
+        yield
+    except (duckdb.OutOfMemoryException, MemoryError) as error:
+        raise PrismError(
+            f"memory ran out ({str(error).splitlines()[0] if str(error) else 'in Python'}); "
+            "raise compute.database_memory_mb if the database says so, or use a larger machine"
+        ) from error
+    except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise PrismError(f"{workspace.out} cannot be written: {_advice(error)}") from error
+
+
+def _advice(error: Exception) -> str:
+    def is_among(*codes: int) -> bool:
+        return any(getattr(error, "errno", None) == code or os.strerror(code) in str(error) for code in codes)
+
+    if is_among(errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "the disk is full (no space left). Free some space, or choose another --out"
+    if is_among(errno.EACCES, errno.EPERM, errno.EROFS):
+        return "it is read-only, or permission is denied. Allow writing, or choose another --out"
+    return str(error)

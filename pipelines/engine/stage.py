@@ -1,0 +1,92 @@
+"""Declaring a stage: one step and one transaction, the tables that it writes, and what each is built from."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+
+from pipelines.settings import Settings
+from pipelines.tables.declare import Table
+from pipelines.warehouse.connect import Connection
+
+__all__ = ["Files", "Form", "Rerun", "Source", "Stage", "When", "stage"]
+
+
+@dataclass(frozen=True)
+class Files:
+    """The workspace's files of one input, such as ``reads``."""
+
+    kind: str
+
+
+@dataclass(frozen=True)
+class When:
+    """A table that is a source only under some settings."""
+
+    holds: Callable[[Settings], bool]
+    table: Table
+
+
+Source = Table | Files | When
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A function of a ``Step`` and, if ``config`` is given, of that Launchpad configuration too.
+
+    Attributes:
+        lineage: Each table that it writes, with what that table is built from. The asset graph, the order
+            of the stages and the test of whether a stage is out of date all follow from this.
+    """
+
+    build: Callable[..., None]
+    lineage: Mapping[Table, Sequence[Source]]
+    group: str
+    config: type[dg.Config] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.build.__name__
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        return tuple(self.lineage)
+
+    def sources(self, table: Table, settings: Settings) -> list[Table | Files]:
+        return [
+            source.table if isinstance(source, When) else source
+            for source in self.lineage[table]
+            if not isinstance(source, When) or source.holds(settings)
+        ]
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a rerun's Launchpad opens with, and a hint to add to the job's description."""
+
+    values: Mapping[str, Any]
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """A job that runs a stage again on the published results, then the stages below it, and publishes.
+
+    Attributes:
+        form: Fills in the Launchpad, from the settings and the published results if there are any.
+        outcome: The lines that the run's page shows, from the results and the run's id.
+    """
+
+    name: str
+    description: str
+    stage: Stage
+    form: Callable[[Settings, Connection | None], Form] | None = None
+    outcome: Callable[[Connection, str], Iterable[str]] | None = None
+
+
+def stage(
+    lineage: Mapping[Table, Sequence[Source]], *, group: str, config: type[dg.Config] | None = None
+) -> Callable[[Callable[..., None]], Stage]:
+    """Make a function into the stage that writes the tables that are the keys of ``lineage``."""
+    return lambda build: Stage(build, lineage, group, config)

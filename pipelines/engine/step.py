@@ -1,0 +1,159 @@
+"""What a stage works with: its inputs, its tables and its issues, inside one transaction."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines import readers
+from pipelines.base.version import build_version, digest
+from pipelines.engine.bad_rows import require_few_bad_rows
+from pipelines.engine.ingest import Input, find_input
+from pipelines.engine.issues import Issues
+from pipelines.engine.run import Run, log
+from pipelines.tables.declare import Table
+from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES
+from pipelines.tables.operations import STAGES
+from pipelines.tables.validate import Rows
+from pipelines.warehouse.fetch import fetch_table
+from pipelines.warehouse.writer import Writer
+
+__all__ = ["Step"]
+
+Item = TypeVar("Item")
+
+PROGRESS_SECONDS = 5.0
+
+
+class Step:
+    """One execution of a stage.
+
+    Attributes:
+        issues: Rows for ``data_issues``. They replace the stage's earlier ones.
+        file_notes: By file name, more of what was inferred, for ``input_files``.
+        upstream: The signatures of the stages above.
+    """
+
+    def __init__(self, run: Run, name: str, above: Sequence[str]) -> None:
+        self.run, self.name = run, name
+        self.settings, self.db, self.pool = run.settings, run.warehouse.db, run.pool
+        self.writer = Writer(self.db)
+        self.issues = Issues()
+        self.file_notes: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self.is_skipped = False
+        self._stored = dict(self.db.execute(f"select stage, signature from {STAGES.sql_name}").fetchall())
+        self.upstream = {stage: self._stored.get(stage) for stage in above}
+        self._signature = digest(run.run_id)
+        self._files: list[dict[str, Any]] = []
+        self._unreadable: dict[str, pa.Table] = {}
+
+    def find(self, kind: str, downloads: Iterable[Path] = ()) -> Input:
+        """An input's files, hashed and not yet read. It is false if there are none."""
+        drivers = self.settings.drivers if kind == "reads" else ()
+        return find_input(self.run.workspace, kind, self.settings.inputs, drivers, downloads)
+
+    def is_current(self, *depends_on: object) -> bool:
+        """Whether the stage's tables were built from these inputs and settings, and today's stages above.
+
+        If so, the stage returns at once, and its tables, issues and warnings stand.
+        """
+        self._signature = digest(
+            build_version(), self.upstream, self.settings.reads.max_bad_share, depends_on
+        )
+        self.is_skipped = self._stored.get(self.name) == self._signature
+        return self.is_skipped
+
+    def signature_of(self, stage: str) -> str | None:
+        """A hash of all that another stage's tables were built from; None if it has not run."""
+        return self._stored.get(stage)
+
+    def read(self, source: Input, *, check_bad_share: bool = True) -> pa.Table:
+        """The rows of all the input's files, with a ``file`` column. Their bad rows go to ``issues``."""
+        names = pa.array([file.name for file in source.files], pa.string())
+        parts, found = [], Issues()
+        for index, file in enumerate(self.progress(source.files, len(names), f"{source.kind} files")):
+            reading = source.read(file)
+            codes = np.full(len(reading.rows), index, dtype=np.int32)
+            parts.append(reading.rows.append_column("file", pa.DictionaryArray.from_arrays(codes, names)))
+            found.extend(reading.issues, file=file.name)
+            about = {"file": file.name, "input": source.kind, "sha256": file.sha256}
+            self._files.append(about | {"n_rows": reading.n_rows, "notes": reading.notes})
+        source.forget_other_files()
+        self.issues.extend(found.table())
+        self._unreadable[source.kind] = found.table().filter(pc.field("action") == "set_aside")
+        rows = pa.concat_tables(parts, promote_options="default") if parts else _no_rows(source)
+        if check_bad_share:
+            self.require_few_bad_rows(source, rows)
+        return rows
+
+    def require_few_bad_rows(self, source: Input, accepted: pa.Table, codes: Sequence[str] = ()) -> None:
+        """Fail if too many of an input's rows were unreadable, or have since been listed with these codes."""
+        listed = self.issues.table().filter(pc.field("code").isin(pa.array(codes, pa.string())))
+        bad = pa.concat_tables([self._unreadable[source.kind], listed])
+        n_rows = sum(file["n_rows"] for file in self._files if file["input"] == source.kind)
+        require_few_bad_rows(source.kind, bad, accepted, n_rows, self.settings.reads.max_bad_share)
+
+    def query(self, sql: str, *parameters: object) -> pa.Table:
+        self.writer.flush()
+        return fetch_table(self.db, sql, *parameters)
+
+    def replace(self, table: Table, rows: Rows | None = None) -> None:
+        """Empty the table and write ``rows``, if they pass its checks. Other columns are left out."""
+        self.writer.create(table)
+        if rows is not None:
+            self.writer.append(table, rows)
+            self.writer.flush()
+
+    def append(self, table: Table, rows: Rows) -> None:
+        """Add rows. They are gathered into batches: ``query`` sees them at once, ``db`` may not."""
+        self.writer.append(table, rows)
+
+    def append_all(self, table: Table, pieces: Iterable[Rows]) -> None:
+        for rows in pieces:
+            self.writer.append(table, rows)
+
+    def warn(self, message: str) -> None:
+        """Add to the run's summary, now and for as long as the stage stays current."""
+        self.warnings.append(message)
+
+    def progress(self, items: Iterable[Item], total: int, what: str) -> Iterator[Item]:
+        """Pass the items on, saying now and then how many are done."""
+        last_said = time.monotonic()
+        for done, item in enumerate(items, 1):
+            yield item
+            if done < total and time.monotonic() - last_said > PROGRESS_SECONDS:
+                log.info(f"  {self.name}: {done / total:.0%} of {what}")
+                last_said = time.monotonic()
+
+    def finish(self) -> None:
+        """Store the stage's issues, files and signature, and check the keys of what it wrote."""
+        if self.is_skipped:
+            return
+        for table in (DATA_ISSUES, INPUT_FILES, STAGES):
+            self.db.execute(f"delete from {table.sql_name} where stage = ?", [self.name])
+        issues = self.issues.table()
+        self.append(DATA_ISSUES, issues.append_column("stage", pa.repeat(self.name, len(issues))))
+        if self._files:
+            self.append(INPUT_FILES, pa.Table.from_pylist([self._file_row(file) for file in self._files]))
+        self.writer.flush()
+        self.writer.check_keys()
+        self.db.execute(
+            f"insert into {STAGES.sql_name} values (?, ?, ?, ?)",
+            [self.name, self._signature, json.dumps(self.upstream), json.dumps(self.warnings)],
+        )
+
+    def _file_row(self, file: dict[str, Any]) -> dict[str, Any]:
+        notes = filter(None, (*file["notes"], self.file_notes.get(file["file"])))
+        return file | {"notes": "\n".join(notes), "stage": self.name}
+
+
+def _no_rows(source: Input) -> pa.Table:
+    drivers = [(f"driver:{name}", pa.float64()) for name in source.drivers]
+    file = ("file", pa.dictionary(pa.int32(), pa.string()))
+    return pa.schema([*readers.SCHEMAS[source.kind], *drivers, file]).empty_table()

@@ -1,0 +1,78 @@
+"""Programs and their evaluations."""
+
+import dagster as dg
+
+from pipelines.base.errors import PrismError
+from pipelines.engine.stage import Files, Rerun, stage
+from pipelines.engine.step import Step
+from pipelines.evaluations.history import bring_up_to_date, show_newest, withdraw
+from pipelines.evaluations.launchpad import EvaluationConfig, filled_form
+from pipelines.evaluations.project_rows import event_rows, rows_by_meter, warn_of_mistakes
+from pipelines.evaluations.requests import rerun_request, standing_requests
+from pipelines.evaluations.rerun_outcome import rerun_outcome
+from pipelines.fits.portfolio import PORTFOLIO_TABLES
+from pipelines.tables.evaluations import EVALUATION_RUNS, EVALUATIONS, HISTORY, SAVINGS
+from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
+
+__all__ = ["EVALUATE", "RERUNS", "STAGES"]
+
+
+@stage(
+    {
+        PROJECTS: [Files("projects"), METERS],
+        COMPARISONS: [Files("comparisons"), METERS],
+        EVENTS: [Files("events"), METERS, READS],
+    },
+    group="evaluations",
+)
+def load_projects(step: Step) -> None:
+    """Read who took part and when, who to compare them with, and the non-routine events."""
+    projects, comparisons, events = map(step.find, ("projects", "comparisons", "events"))
+    if step.is_current(projects, comparisons, events):
+        return
+    step.replace(PROJECTS, rows_by_meter(step, "projects", step.read(projects)))
+    step.replace(COMPARISONS, rows_by_meter(step, "comparisons", step.read(comparisons)))
+    step.replace(EVENTS, event_rows(step, step.read(events)))
+    warn_of_mistakes(step)
+
+
+@stage(
+    {SAVINGS: [PROJECTS, COMPARISONS, EVENTS, *PORTFOLIO_TABLES]}
+    | {table: [SAVINGS] for table in (*HISTORY, EVALUATIONS, EVALUATION_RUNS) if table is not SAVINGS},
+    group="evaluations",
+    config=EvaluationConfig,
+)
+def evaluate_programs(step: Step, config: dg.Config) -> None:
+    """Measure savings: of every program whose data or settings changed, or of the one evaluation named."""
+    changes = config.model_dump(exclude_none=True)
+    name, is_withdrawal = changes.pop("evaluation"), changes.pop("withdraw")
+    if not name and (changes or is_withdrawal):
+        keys = ", ".join(changes) or "withdraw"
+        raise PrismError(f"{keys} would apply to no evaluation; set evaluation to a name too")
+    if not name and step.is_current(step.settings.fit, step.settings.evaluations, step.settings.inputs):
+        if step.run.is_rerun:
+            raise PrismError("there is nothing to run; set evaluation to a name, and program to its program")
+        return
+    standing = standing_requests(step)
+    if is_withdrawal:
+        withdraw(step, name)
+    reruns = [rerun_request(step, name, changes)] if name and not is_withdrawal else []
+    refreshed = [] if name and step.run.is_rerun else standing
+    for request in refreshed:
+        bring_up_to_date(step, request)
+    for request in reruns:
+        bring_up_to_date(step, request, is_rerun=True)
+    show_newest(step, standing, [request.name for request in (*refreshed, *reruns)])
+
+
+EVALUATE = Rerun(
+    "evaluate",
+    "Run one evaluation again on the published reads and weather, with other settings.",
+    evaluate_programs,
+    form=filled_form,
+    outcome=rerun_outcome,
+)
+
+STAGES = (load_projects, evaluate_programs)
+RERUNS = (EVALUATE,)

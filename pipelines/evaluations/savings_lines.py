@@ -1,0 +1,30 @@
+"""The lines that tell a person what an evaluation found."""
+
+from collections.abc import Iterator
+
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table
+
+__all__ = ["amount", "summary_lines"]
+
+
+def summary_lines(db: Connection, name: str | None = None) -> Iterator[str]:
+    """One line for each fuel of the named evaluation, or of every one."""
+    query = "from program_savings where evaluation = coalesce(?, evaluation) order by evaluation, fuel, unit"
+    for row in fetch_table(db, query, name).to_pylist():
+        about = f"Savings of {row['evaluation']}, {row['fuel']}"
+        if row["gross"] is None:
+            yield f"{about}: {row['note']}"
+            continue
+        basis, unit = "gross" if row["net"] is None else "net", row["unit"] or "units"
+        percent = "" if row[f"{basis}_percent"] is None else f", or {row[f'{basis}_percent']:.1f}%"
+        against = "no comparison group" if row["net"] is None else f"{row['n_comparison']:,} comparison"
+        value, low, high = (amount(row[basis + end]) for end in ("", "_low", "_high"))
+        yield (
+            f"{about}: {basis} {value} {unit}{percent} ({100 * row['confidence']:g}% interval {low} to "
+            f"{high}; meters: {row['n_participants']:,} participating, {against})"
+        )
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

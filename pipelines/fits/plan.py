@@ -1,0 +1,153 @@
+"""Which fits a stage has to make, cut into shards."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.base.version import build_version, digest
+from pipelines.engine.step import Step
+from pipelines.fits.fingerprints import fingerprints
+from pipelines.fits.periods import LATEST, Periods, fit_periods
+from pipelines.fits.portfolio import Portfolio, load_portfolio
+from pipelines.settings.refresh import ComputeSettings
+from pipelines.tables.declare import Table
+from pipelines.tables.operations import FINGERPRINTS
+from pipelines.warehouse.fetch import fetch_arrays, lent
+from prism_core.arrays import Bools, Ints, first_of_runs, offsets_of
+from prism_core.batch import Batch, Weather
+
+__all__ = ["Plan", "Shard", "make_plan", "stale_shards"]
+
+_WORTH_SHARING_READS = 20_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every fit that the inputs call for.
+
+    Attributes:
+        usable: The portfolio's batch, less the reads that lack weather. ``periods`` refer to it.
+        labels: Per meter: meter_id, unit, station_id, and the reason why it can have no fit, if known.
+    """
+
+    portfolio: Portfolio
+    usable: Batch
+    labels: pa.Table
+    periods: Periods
+    fingerprints: Ints
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Some periods, and the series to fit for them. Periods with the very same reads share a series."""
+
+    plan: Plan
+    indices: Ints
+
+    @cached_property
+    def periods(self) -> Periods:
+        return self.plan.periods.take(self.indices)
+
+    @cached_property
+    def series(self) -> Ints:
+        """Per period, its series in the batch."""
+        is_new = first_of_runs(self.periods.meter, self.periods.first, self.periods.stop)
+        return np.cumsum(is_new, dtype=np.int64) - 1
+
+    @property
+    def name(self) -> str:
+        return digest(self.plan.fingerprints[self.indices].tobytes())
+
+    def keys(self) -> dict[str, pa.Array]:
+        """Per period, its meter_id and period."""
+        periods = self.periods
+        return {
+            "meter_id": self.plan.labels["meter_id"].take(periods.meter).combine_chunks(),
+            "period": pc.if_else(periods.year == LATEST, "latest", pa.array(periods.year).cast(pa.string())),
+        }
+
+    def arrays(self) -> tuple[Batch, Weather]:
+        """All that a worker needs: the reads, and only their stations' weather."""
+        distinct = self.periods.take(np.unique(self.series, return_index=True)[1])
+        batch = self.plan.usable.windows(distinct.meter, distinct.first, distinct.stop)
+        stations, station = np.unique(batch.station, return_inverse=True)
+        return replace(batch, station=station), self.plan.portfolio.stations.weather.take(stations)
+
+
+def make_plan(step: Step) -> Plan:
+    """Made once in a run, for both fitting stages."""
+    if "plan" not in step.run.memo:
+        step.run.memo["plan"] = _plan(step)
+    plan: Plan = step.run.memo["plan"]
+    return plan
+
+
+def _plan(step: Step) -> Plan:
+    options = step.settings.fit
+    portfolio = load_portfolio(step, options.drivers)
+    needs_weather = options.model != "mean" and not portfolio.has_weather.all()
+    usable = portfolio.batch.where(portfolio.has_weather) if needs_weather else portfolio.batch
+    labels, periods = _labels(portfolio, usable), fit_periods(usable)
+    settings = digest(options, build_version())
+    hashes = fingerprints(step.db, labels, usable, portfolio.stations, periods, settings)
+    return Plan(portfolio, usable, labels, periods, hashes)
+
+
+def stale_shards(step: Step, plan: Plan, tables: Sequence[Table]) -> list[Shard]:
+    """Delete the stage's fits that no longer hold, and return the work that will replace them."""
+    mine = f"{FINGERPRINTS.sql_name} where stage = $1"
+    stored = fetch_arrays(step.db, f"select fingerprint from {mine}", step.name)["fingerprint"]
+    is_kept = _is_among(stored, plan.fingerprints)
+    if not is_kept.any():
+        for table in tables:
+            step.replace(table)
+        step.db.execute(f"delete from {mine}", [step.name])
+    elif not is_kept.all():
+        outdated = f"{mine} and fingerprint in (from gone)"
+        with lent(step.db, gone=pa.table({"fingerprint": stored[~is_kept]})):
+            for table in tables:
+                step.db.execute(
+                    f"delete from {table.sql_name} where (meter_id, period) in "
+                    f"(select meter_id, period from {outdated})",
+                    [step.name],
+                )
+            step.db.execute(f"delete from {outdated}", [step.name])
+    stale = np.flatnonzero(~_is_among(plan.fingerprints, stored))
+    return list(_shards(plan, stale, step.settings.compute))
+
+
+def _is_among(values: Ints, others: Ints) -> Bools:
+    return np.asarray(pc.is_in(values, pa.array(others)))
+
+
+def _shards(plan: Plan, stale: Ints, compute: ComputeSettings) -> Iterator[Shard]:
+    # A station's normals are prepared once in each shard, so its meters go together.
+    periods = plan.periods.take(stale)
+    order = np.argsort(plan.usable.station[periods.meter], kind="stable")
+    n_reads = offsets_of(np.maximum(periods.stop - periods.first, 1)[order])
+    n_shards = math.ceil(n_reads[-1] / compute.shard_reads)
+    if n_reads[-1] >= _WORTH_SHARING_READS:
+        # Equal shards, as many for each worker, so that none waits at the end.
+        n_shards += -n_shards % compute.n_workers
+    shard = n_reads[:-1] * n_shards // max(n_reads[-1], 1)
+    for indices in np.split(stale[order], np.flatnonzero(np.diff(shard)) + 1):
+        if len(indices):
+            yield Shard(plan, np.sort(indices))
+
+
+def _labels(portfolio: Portfolio, usable: Batch) -> pa.Table:
+    meters = portfolio.meters
+    has_reads, has_usable = np.diff(portfolio.batch.offsets) > 0, np.diff(usable.offsets) > 0
+    uncovered = pc.binary_join_element_wise(
+        "station", meters["station_id"], "has no weather for its reads", " "
+    )
+    lacks_weather = pc.coalesce(meters["no_station_reason"], uncovered)
+    reason = pc.if_else(has_reads, lacks_weather, "the meter has no accepted reads")
+    return meters.select(["meter_id", "unit", "station_id"]).append_column(
+        "reason", pc.if_else(has_usable, None, reason)
+    )

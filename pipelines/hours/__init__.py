@@ -1,0 +1,3 @@
+"""Hourly models, savings by the hour, peak periods and demand response."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Meters and their reads: from the rows of all read files to each meter's accepted periods."""
+
+__all__: list[str] = []

@@ -1,0 +1,153 @@
+"""The rows being cleaned, as flat arrays sorted by meter and date."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipelines.engine.issues import Issues
+from prism_core.arrays import Bools, Floats, Ints
+
+__all__ = ["Codes", "Periods", "as_date", "sorted_codes"]
+
+Codes = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Rows of use. Text is held as codes into the sorted lists ``meter_ids``, ``files`` and ``units``.
+
+    Attributes:
+        inclusive: 1 if the end is the period's last day, 0 if the day after, -1 while that is unknown.
+        unit: -1 where the row states none.
+    """
+
+    meter_ids: pa.Array
+    files: pa.Array
+    units: pa.Array
+    driver_names: tuple[str, ...]
+    meter: Codes
+    file: Codes
+    line: Codes
+    start: Codes
+    end: Codes
+    inclusive: NDArray[np.int8]
+    usage: Floats
+    unit: Codes
+    estimated: Bools
+    is_cancelled: Bools
+    n_rows: Codes
+    drivers: Floats
+
+    @classmethod
+    def from_arrow(cls, rows: pa.Table) -> Self:
+        """From period rows as the readers give them, with a ``file`` column."""
+        meter_ids, meter = sorted_codes(rows["meter_id"])
+        files, file = sorted_codes(rows["file"])
+        units, unit = sorted_codes(rows["unit"])
+        drivers = [name for name in rows.column_names if name.startswith("driver:")]
+        has_counts = "n_rows" in rows.column_names
+        return cls(
+            meter_ids=meter_ids,
+            files=files,
+            units=units,
+            driver_names=tuple(name.removeprefix("driver:") for name in drivers),
+            meter=meter,
+            file=file,
+            line=_int32(rows["line"]),
+            start=_int32(rows["start_date"]),
+            end=_int32(rows["end_date"]),
+            inclusive=rows["end_is_inclusive"].cast(pa.int8()).fill_null(-1).to_numpy(),
+            usage=rows["usage"].to_numpy(),
+            unit=unit,
+            estimated=rows["estimated"].fill_null(False).to_numpy(),
+            is_cancelled=rows["is_cancelled"].fill_null(False).to_numpy(),
+            n_rows=_int32(rows["n_rows"].fill_null(1)) if has_counts else np.ones(len(rows), np.int32),
+            drivers=np.column_stack([np.empty((len(rows), 0)), *(rows[name].to_numpy() for name in drivers)]),
+        )
+
+    def to_arrow(self) -> pa.Table:
+        """With the columns of the ``reads`` table; text stays dictionary-coded."""
+        return pa.table(
+            {
+                "meter_id": pa.DictionaryArray.from_arrays(self.meter, self.meter_ids),
+                "start_date": pa.array(self.start).cast(pa.date32()),
+                "end_date": pa.array(self.end).cast(pa.date32()),
+                "days": self.days,
+                "usage": self.usage,
+                "unit": pa.DictionaryArray.from_arrays(self.unit, self.units, mask=self.unit < 0),
+                "estimated": self.estimated,
+                "end_was_inclusive": self.inclusive == 1,
+                "file": pa.DictionaryArray.from_arrays(self.file, self.files),
+                "line": self.line,
+                "n_rows": self.n_rows,
+            }
+            | {
+                name: pa.array(values, from_pandas=True)
+                for name, values in zip(self.driver_names, self.drivers.T, strict=True)
+            }
+        )
+
+    def __len__(self) -> int:
+        return len(self.meter)
+
+    @property
+    def days(self) -> Codes:
+        return self.end - self.start
+
+    def on_timeline(self, day: Codes) -> Ints:
+        """A day of each row as one number that sorts by meter and then by date."""
+        return (self.meter.astype(np.int64) << 32) + day
+
+    def take(self, rows: Ints | Bools) -> Self:
+        taken: dict[str, Any] = {name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **taken)
+
+    def sorted(self) -> Self:
+        """By meter, start and end; rows that tie keep their order."""
+        start = self.on_timeline(self.start)
+        return self if (np.diff(start) > 0).all() else self.take(np.lexsort((self.end, start)))
+
+    def report(self, issues: Issues, rows: Ints | Bools, code: str, action: str, message: Any) -> None:
+        """List the given rows. ``message`` is one text, or one for each."""
+        issues.add(
+            code,
+            action,
+            message,
+            file=self.files.take(self.file[rows]),
+            line=self.line[rows],
+            meter_id=self.meter_ids.take(self.meter[rows]),
+        )
+
+    def without(self, rows: Ints | Bools) -> Self:
+        keep = np.ones(len(self), dtype=bool)
+        keep[rows] = False
+        return self if keep.all() else self.take(keep)
+
+    def places(self, rows: Ints) -> list[str]:
+        """Where the given rows came from, as messages name them."""
+        files = self.files.to_pylist()
+        return [
+            f"{files[f]} line {n}" for f, n in zip(self.file[rows], self.line[rows].tolist(), strict=True)
+        ]
+
+
+def sorted_codes(text: pa.ChunkedArray) -> tuple[pa.Array, Codes]:
+    """The distinct values in order, and each row's index among them, or -1 for null."""
+    coded = (text if pa.types.is_dictionary(text.type) else text.dictionary_encode()).combine_chunks()
+    values = coded.dictionary.cast(pa.string())
+    order = pc.sort_indices(values).to_numpy()
+    rank = np.full(len(order) + 1, -1, dtype=np.int32)
+    rank[order] = np.arange(len(order))
+    return values.take(order), rank[coded.indices.cast(pa.int32()).fill_null(-1).to_numpy()]
+
+
+def as_date(day: Any) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def _int32(column: pa.ChunkedArray) -> Codes:
+    return np.asarray(column.cast(pa.int32()).to_numpy())

@@ -1,0 +1,118 @@
+"""The cleaning rules, in their order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.engine.issues import Issues
+from pipelines.meters.cleaning.end_dates import drop_empty_periods, make_ends_exclusive
+from pipelines.meters.cleaning.estimates import merge_estimates
+from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.repeats import resolve_repeats
+from pipelines.meters.cleaning.suspect_values import (
+    drop_absurd_amounts,
+    drop_electric_zeros,
+    flag_extremes,
+    flag_gaps,
+    flag_long_periods,
+    flag_negatives,
+)
+from pipelines.meters.cleaning.units import (
+    UNKNOWN_FUEL,
+    meter_fuels,
+    meter_units,
+    one_fuel_each,
+    to_meter_units,
+)
+from pipelines.meters.periods import to_periods
+from pipelines.readers.options import ReadOptions
+from prism_core.arrays import Bools
+
+__all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "dispute_warning", "settle_periods"]
+
+BAD_ROW_CODES = (
+    "end_before_start",
+    "no_length",
+    "absurd_use",
+    "overlap",
+    "other_fuel",
+    "unit_not_convertible",
+)
+"""Causes that speak of a faulty file. Rows that were superseded, cancelled or estimated are not bad."""
+
+_DISPUTES = ("conflict", "long_period", "overlap", "other_fuel", "superseded")
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """Accepted periods and, for each of ``periods.meter_ids``, what was learnt about the meter.
+
+    Attributes:
+        notes: By file, what was inferred about its end dates.
+    """
+
+    periods: Periods
+    fuel: pa.Array
+    unit: pa.Array
+    is_net_metered: Bools
+    notes: dict[str, str]
+
+
+def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> Cleaned:
+    """What the files say that each meter used: one unit, exclusive ends, and no day counted twice.
+
+    Args:
+        rows: The rows of every read file, with a ``file`` column.
+        listed: The rows of the meters file, one to a meter; it may be empty.
+    """
+    rows = one_fuel_each(rows, listed, issues)
+    periods = Periods.from_arrow(_as_periods(rows, listed, options, issues)).sorted()
+    fuel, unit = meter_fuels(periods.meter_ids, listed, rows), meter_units(periods, listed)
+    notes: dict[str, str] = {}
+    periods = make_ends_exclusive(periods, notes)
+    periods = drop_absurd_amounts(drop_empty_periods(periods, issues), issues)
+    periods = to_meter_units(periods, unit, fuel, options, issues)
+    periods = resolve_repeats(periods, issues)
+    return Cleaned(periods, fuel, unit, np.zeros(len(fuel), dtype=bool), notes)
+
+
+def clean_reads(
+    settled: Cleaned, max_estimated_days: int, level_drivers: tuple[str, ...], issues: Issues
+) -> Cleaned:
+    """The periods that can be fitted: estimates merged, missing reads dropped, and doubts listed."""
+    is_electric = np.asarray(pc.equal(settled.fuel, "electricity"))
+    is_unknown = np.asarray(pc.equal(settled.fuel, UNKNOWN_FUEL))
+    is_level = np.array([name in level_drivers for name in settled.periods.driver_names], dtype=bool)
+
+    flag_gaps(settled.periods, issues)
+    flag_long_periods(settled.periods, issues)
+    periods = merge_estimates(settled.periods, max_estimated_days, is_level, issues)
+    is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
+    periods = drop_electric_zeros(periods, is_electric & ~is_net_metered, issues)
+    flag_extremes(periods, issues)
+    return replace(settled, periods=periods, is_net_metered=is_net_metered)
+
+
+def dispute_warning(issues: pa.Table) -> str | None:
+    """For the run's summary: the meters for which a rule had to choose between rows, and may have erred."""
+    disputed = issues.filter(pc.field("code").isin(_DISPUTES))
+    if not len(disputed):
+        return None
+    first, *others = sorted(disputed["meter_id"].unique().to_pylist())
+    codes = ", ".join(sorted(disputed["code"].unique().to_pylist()))
+    more = f" and {len(others):,} more" if others else ""
+    return f"rows disagree or look mistyped for meter {first}{more}; see {codes} in data_issues"
+
+
+def _as_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> pa.Table:
+    is_period = pc.equal(rows["shape"], "period")
+    if pc.all(is_period, min_count=0).as_py():
+        return rows
+    zoned = listed.filter(listed["timezone"].is_valid())
+    timezones = dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
+    rows = rows.set_column(rows.schema.get_field_index("file"), "file", rows["file"].cast(pa.string()))
+    derived, found = to_periods(rows.filter(pc.invert(is_period)), timezones, options)
+    issues.extend(found)
+    return pa.concat_tables([rows.filter(is_period), derived], promote_options="permissive")

@@ -1,0 +1,226 @@
+"""Sub-daily reads, summed to local days."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from pipelines.meters.periods.clocks import NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
+from pipelines.meters.periods.rows import Reads, runs
+from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.readers.cells.units import KILOWATTS
+from pipelines.readers.options import ReadOptions
+from prism_core.arrays import first_of_runs, last_of_runs
+
+_HOUR = 3600
+_NO_OFFSET = -(10**6)
+
+
+@dataclass(frozen=True)
+class _Intervals(Reads):
+    """Reads whose `time` is their local start.
+
+    Attributes:
+        seconds: The length.
+        offset: Seconds ahead of UTC, or `_NO_OFFSET` where the file gives none.
+        gain: Seconds that a clock change adds to the day, in the meter's zone or else in a common one.
+        fold: True in the second pass through an hour that autumn repeats.
+    """
+
+    seconds: np.ndarray
+    offset: np.ndarray
+    gain: np.ndarray
+    is_near_change: np.ndarray
+    fold: np.ndarray
+
+    @property
+    def day(self) -> np.ndarray:
+        return np.asarray(self.time // SECONDS_PER_DAY)
+
+
+def sum_to_days(reads: Reads, timezones: Mapping[str, str], options: ReadOptions) -> pa.Table:
+    zones = [timezones.get(meter_id) or options.timezone for meter_id in reads.origin.meter_ids.to_pylist()]
+    intervals = _as_energy(_localise(reads, zones))
+    if len(intervals):
+        intervals = replace(intervals, fold=_folds(intervals))
+        intervals = _without_overlaps(
+            intervals.take(intervals.winners(intervals.time, intervals.fold, intervals.seconds))
+        )
+    if len(intervals):
+        day, covered, length = _coverage(intervals)
+        is_short = (covered < options.min_day_coverage * length)[day]
+        message = "too few of the day's intervals are present (setting: min_day_coverage); row set aside"
+        intervals = intervals.without(is_short, "incomplete_day", "set_aside", message)
+    if not len(intervals):
+        return reads.origin.no_periods()
+    day, covered, length = _coverage(intervals)
+    firsts = np.flatnonzero(first_of_runs(day))
+    days, is_scaled = intervals.day[firsts], covered < length
+    messages = [
+        f"{np.datetime64(int(date), 'D')} has {have / _HOUR:g} of its {need / _HOUR:g} hours; its use "
+        "is scaled up"
+        for date, have, need in zip(days[is_scaled], covered[is_scaled], length[is_scaled], strict=True)
+    ]
+    intervals.report(firsts[is_scaled], "day_scaled", "changed", messages)
+    usage = np.bincount(day, intervals.value) * np.maximum(length / covered, 1)
+    return intervals.periods(
+        day, days, days + 1, usage, np.bincount(day, intervals.column("estimated", False)) > 0
+    )
+
+
+def _localise(reads: Reads, zones: list[str | None]) -> _Intervals:
+    """Give each read its length and its local start, in order of file and time."""
+    # Some meters stamp their reads a few seconds off the minute.
+    reads = replace(reads, time=(reads.time + 30) // 60 * 60)
+    reads = reads.take(np.lexsort((reads.time, reads.source)))
+    is_end = reads.column("is_end_stamp", False)
+    stated = reads.column("interval_seconds", 0)
+    seconds = stated if stated.all() else np.where(stated > 0, stated, _spacing(reads, is_end))
+    minutes = reads.column("utc_offset_minutes", _NO_OFFSET)
+    has_offset = minutes != _NO_OFFSET
+    offset = np.where(has_offset, 60 * minutes, _NO_OFFSET)
+    time = reads.time - seconds * is_end
+    gain, is_near_change = np.zeros(len(reads), np.int32), np.zeros(len(reads), bool)
+    for zone, rows in _by_zone(reads, zones):
+        if zone is not None:
+            aware = rows & has_offset
+            utc = time[aware] - offset[aware]
+            offset[aware] = utc_offsets(zone, utc)
+            time[aware] = utc + offset[aware]
+        else:
+            is_utc = (
+                rows
+                & (np.bincount(reads.source, offset != 0) == 0)[reads.source]
+                & first_of_runs(reads.source)
+            )
+            message = "the times are UTC and the meter has no timezone, so its days break at midnight UTC"
+            reads.report(is_utc, "no_timezone", "flagged", message)
+        gain[rows], is_near_change[rows] = clock_changes(zone, time[rows])
+    fold = np.zeros(len(reads), bool)
+    intervals = _Intervals(
+        **vars(replace(reads, time=time)),
+        seconds=seconds,
+        offset=offset,
+        gain=gain,
+        is_near_change=is_near_change,
+        fold=fold,
+    )
+    message = "the interval's length cannot be told from the meter's other times; row set aside"
+    intervals = intervals.without(seconds == 0, "bad_interval", "set_aside", message)
+    return intervals.take(np.lexsort((intervals.row, intervals.time, intervals.source)))
+
+
+def _by_zone(reads: Reads, zones: list[str | None]) -> Iterator[tuple[str | None, np.ndarray]]:
+    for zone in dict.fromkeys(zones):
+        yield zone, np.array([zone == other for other in zones])[reads.meter]
+
+
+def _spacing(reads: Reads, is_end: np.ndarray) -> np.ndarray:
+    """Each read's length, from the usual step between its file's times; 0 if there is none to go by."""
+    gaps = np.where(first_of_runs(reads.source), 0, reads.time - np.roll(reads.time, 1))
+    gaps[gaps > SECONDS_PER_DAY] = 0
+    usual, _ = _commonest(reads.source, gaps)
+    if not usual.all():
+        usual = np.where(usual > 0, usual, _commonest(reads.meter, gaps)[0])
+    # A meter can be changed for a finer or coarser one. A day shows that by keeping to another step.
+    day = runs(reads.source, (reads.time - is_end) // SECONDS_PER_DAY)
+    own, count = _commonest(day, np.where(first_of_runs(day), 0, gaps))
+    is_own = (count >= 8) & ((own < usual) | (own <= _HOUR))
+    return np.where(is_own, own, usual)
+
+
+def _commonest(group: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, its group's commonest gap above zero (the shortest of equals), and its count."""
+    keys, counts = np.unique(((group.astype(np.int64) << 32) + gaps)[gaps > 0], return_counts=True)
+    groups, values = np.divmod(keys, 1 << 32)
+    order = np.lexsort((values, -counts, groups))
+    best = order[first_of_runs(groups[order])]
+    found = np.zeros((2, group.max() + 1), np.int64)
+    found[:, groups[best]] = values[best], counts[best]
+    return found[0, group], found[1, group]
+
+
+def _as_energy(intervals: _Intervals) -> _Intervals:
+    """Average power, and Wh, as kWh."""
+    origin = intervals.origin
+    units = origin.units.to_pylist()
+    value, unit = intervals.value.copy(), intervals.unit.copy()
+    for code, name in enumerate(units):
+        if name in KILOWATTS or name == "Wh":
+            rows = intervals.unit == code
+            value[rows] *= 1e-3 if name == "Wh" else KILOWATTS[name] * intervals.seconds[rows] / _HOUR
+            unit[rows] = units.index("kWh") if "kWh" in units else len(units)
+    origin.units = pa.array([*units, "kWh"], pa.string())
+    return replace(intervals, value=value, unit=unit)
+
+
+def _folds(intervals: _Intervals) -> np.ndarray:
+    """Tell the second 01:00 of an autumn night from a row that is merely there twice."""
+    slot, day = runs(intervals.source, intervals.time), runs(intervals.source, intervals.day)
+    firsts = np.flatnonzero(first_of_runs(slot))
+    fold = (intervals.offset != _NO_OFFSET) & (
+        intervals.offset < np.maximum.reduceat(intervals.offset, firsts)[slot]
+    )
+    counts = np.bincount(slot)
+    usual_counts = np.bincount(day) // np.bincount(day[firsts])
+    may_repeat = (intervals.offset == _NO_OFFSET) & (intervals.gain > 0) & intervals.is_near_change
+    for at in np.flatnonzero(may_repeat[firsts] & (counts > 1)):
+        first, count = firsts[at], counts[at]
+        values = intervals.value[first : first + count]
+        if len(set(values)) == 2:
+            fold[first : first + count] = values != values[0]
+        elif count > usual_counts[day[first]]:
+            fold[first + 1 : first + count : 2] = True
+    return np.asarray(fold)
+
+
+def _without_overlaps(intervals: _Intervals) -> _Intervals:
+    """Where a day is cut in two ways, such as hours and quarters, the one that covers more of it stays."""
+    is_tangled = _is_tangled(intervals)
+    if not is_tangled.any():
+        return intervals
+    rows = np.flatnonzero(is_tangled)
+    day = runs(intervals.meter[rows], intervals.day[rows])
+    kinds = np.column_stack([day, intervals.seconds[rows], intervals.unit[rows]])
+    kinds, kind = np.unique(kinds, axis=0, return_inverse=True)
+    covered, currency = np.bincount(kind, intervals.seconds[rows]), np.zeros(len(kinds), np.int64)
+    np.maximum.at(currency, kind, intervals.source[rows])
+    order = np.lexsort((currency, covered, kinds[:, 0]))
+    is_beaten = np.zeros(len(intervals), bool)
+    is_beaten[rows] = ~np.isin(kind, order[last_of_runs(kinds[order, 0])])
+    message = "other rows cover this day in intervals of another length or unit, and are kept; row set aside"
+    intervals = intervals.without(is_beaten, "superseded", "set_aside", message)
+    return intervals.without(
+        _is_tangled(intervals), "overlap", "set_aside", "the day's intervals overlap; row set aside"
+    )
+
+
+def _is_tangled(intervals: _Intervals) -> np.ndarray:
+    """Whether each read's day has intervals that overlap, or two units."""
+    day = runs(intervals.meter, intervals.day)
+    ends = intervals.time + intervals.seconds
+    overlaps = (intervals.time < np.roll(ends, 1)) & ~intervals.fold & ~first_of_runs(day)
+    overlaps &= ~(intervals.is_near_change & (intervals.seconds > _HOUR))
+    is_stated = intervals.origin.units.is_valid().to_numpy(zero_copy_only=False)[intervals.unit]
+    day_unit = np.maximum.reduceat(intervals.unit, np.flatnonzero(first_of_runs(day)))[day]
+    return np.asarray(np.bincount(day, overlaps | (is_stated & (intervals.unit != day_unit)))[day] > 0)
+
+
+def _coverage(intervals: _Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A number for each read's meter and day; and each day's covered seconds and its length."""
+    day = runs(intervals.meter, intervals.day)
+    firsts, lasts = np.flatnonzero(first_of_runs(day)), np.flatnonzero(last_of_runs(day))
+    covered = np.bincount(day, intervals.seconds)
+    # Plain clock times show a change only by a repeated or absent hour. Without one, the meter keeps
+    # standard time all year, and the day has 24 hours.
+    has_fold = np.bincount(day, intervals.fold) > 0
+    gain = intervals.gain[firsts]
+    night_seconds = np.bincount(day, intervals.seconds * intervals.is_near_change)
+    lacks_night_hour = night_seconds <= NEAR_CHANGE_SECONDS + gain
+    shown = np.where(gain > 0, has_fold, lacks_night_hour & (covered <= SECONDS_PER_DAY + gain))
+    offsets = intervals.offset[firsts], intervals.offset[lasts]
+    has_offsets = (
+        (offsets[0] != _NO_OFFSET) & (offsets[1] != _NO_OFFSET) & (np.abs(offsets[0] - offsets[1]) <= _HOUR)
+    )
+    return day, covered, SECONDS_PER_DAY + np.where(has_offsets, offsets[0] - offsets[1], gain * shown)

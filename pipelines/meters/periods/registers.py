@@ -1,0 +1,126 @@
+"""Cumulative readings: use is the difference from one to the next, through rollovers and meter swaps."""
+
+import numpy as np
+import pyarrow as pa
+
+from pipelines.meters.periods.rows import Reads, codes, runs
+from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.readers.options import ReadOptions
+from prism_core.arrays import first_of_runs
+
+# A fall is a rollover if the use that this implies is at most so many times the meter's busiest rate, or
+# so small a share of the dial that a swap would seldom happen to fall there.
+_ROLLOVER_RATE_RATIO = 3
+_NEAR_THE_TOP = 0.05
+_FEWEST_DIGITS = 3
+
+
+def difference_registers(reads: Reads, options: ReadOptions) -> pa.Table:
+    reads, dial = _in_order(reads)
+    is_misread = _misreads(reads, dial)
+    message = "the reading is out of order with those on both sides of it; row set aside"
+    reads, dial = reads.without(is_misread, "register_misread", "set_aside", message), dial[~is_misread]
+    # 23:59 is the next day's midnight.
+    day, seconds = np.divmod(reads.time + 60, SECONDS_PER_DAY)
+    steps = _steps(reads, dial, day, options)
+
+    # A period runs between the first readings of two dates. Where there are many a day, they must be at
+    # midnight.
+    is_bound = first_of_runs(reads.meter, day)
+    is_frequent = np.bincount(reads.meter)[reads.meter] > 3 * np.bincount(reads.meter, is_bound)[reads.meter]
+    is_bound &= ~is_frequent | (seconds <= 3660)
+    bounds = np.flatnonzero(is_bound)
+    period: np.ndarray = np.cumsum(is_bound) - is_bound
+    usage = np.bincount(period, steps, minlength=len(bounds) + 1)
+    is_whole = np.zeros(len(usage), bool)
+    is_whole[1:-1] = np.isfinite(usage[1:-1]) & (reads.meter[bounds[1:]] == reads.meter[bounds[:-1]])
+
+    has_fallen = np.isnan(steps) & ~first_of_runs(dial)
+    message = (
+        "the reading is below the one before it, so the use between them is unknown; if the dial "
+        "rolled over, "
+        "set register_rollover under [inputs]; row set aside"
+    )
+    reads.report(has_fallen, "register_fell", "set_aside", message)
+    is_swap = first_of_runs(dial) & ~first_of_runs(reads.meter)
+    reads.report(is_swap, "meter_swap", "flagged", "a new register starts with this reading")
+    message = "the reading only starts a period, or is not within a whole one; row skipped"
+    reads.report(~is_whole[period] & ~has_fallen, "opening_reading", "skipped", message)
+
+    kept = np.flatnonzero(is_whole)
+    if not len(kept):
+        return reads.origin.no_periods()
+    starts, ends = bounds[kept - 1], bounds[kept]
+    estimated = reads.column("estimated", False)[ends]
+    within = is_whole[period]
+    return reads.take(within).periods(runs(period[within]), day[starts], day[ends], usage[kept], estimated)
+
+
+def _in_order(reads: Reads) -> tuple[Reads, np.ndarray]:
+    """One reading for each dial and time, in order; and a number for each run of readings on one dial."""
+    reads = reads.take(np.lexsort((-reads.value, reads.time, reads.meter)))
+    serials, serial = codes(reads.origin.table["serial"].take(reads.row))
+    serial = _fill_forward(serial, serials.is_valid().to_numpy(zero_copy_only=False)[serial], reads.meter)
+    _, dial = np.unique(reads.meter.astype(np.int64) * len(serials) + serial, return_inverse=True)
+    # On the day of a swap the old dial's last reading comes before the new one's first.
+    since = np.full(dial.max() + 1, np.iinfo(np.int64).max)
+    np.minimum.at(since, dial, reads.time)
+    is_new = _starts_unnamed_dial(reads, dial)
+    winners = reads.winners(reads.time, since[dial], dial, is_new)
+    reads, dial, is_new = reads.take(winners), dial[winners], is_new[winners]
+    unit = _fill_forward(
+        reads.unit, reads.origin.units.is_valid().to_numpy(zero_copy_only=False)[reads.unit], reads.meter
+    )
+    return reads, runs(dial, unit, np.cumsum(is_new))
+
+
+def _fill_forward(values: np.ndarray, is_stated: np.ndarray, meter: np.ndarray) -> np.ndarray:
+    latest = np.maximum.accumulate(np.where(is_stated | first_of_runs(meter), np.arange(len(values)), 0))
+    return np.asarray(values[latest])
+
+
+def _starts_unnamed_dial(reads: Reads, dial: np.ndarray) -> np.ndarray:
+    """Of two readings on one date, the low one is a new meter's if the readings go on from it."""
+    moment = runs(dial, reads.time)
+    firsts = np.flatnonzero(first_of_runs(moment))
+    high, low = np.maximum.reduceat(reads.value, firsts), np.minimum.reduceat(reads.value, firsts)
+    before, after = np.roll(low, 1), np.roll(high, -1)
+    is_inside = (np.roll(dial[firsts], 1) == dial[firsts]) & (np.roll(dial[firsts], -1) == dial[firsts])
+    is_swap = is_inside & (low < before) & (before <= high) & (low <= after) & (after < high)
+    is_swap[[0, -1]] = False
+    return np.asarray(is_swap[moment] & (reads.value == low[moment]))
+
+
+def _misreads(reads: Reads, dial: np.ndarray) -> np.ndarray:
+    """Readings that are out of order while their two neighbours are in order with each other."""
+    before, value, after = reads.value[:-2], reads.value[1:-1], reads.value[2:]
+    is_odd = np.zeros(len(reads), bool)
+    is_odd[1:-1] = (dial[:-2] == dial[2:]) & (before <= after) & ((value < before) | (value > after))
+    # Where either of two readings could be the wrong one and one is an estimate, that is the one.
+    is_odd_estimate = is_odd & reads.column("estimated", False)
+    return np.asarray(
+        is_odd_estimate | (is_odd & ~np.roll(is_odd_estimate, 1) & ~np.roll(is_odd_estimate, -1))
+    )
+
+
+def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """The use since each row's previous reading; NaN where that is unknown."""
+    previous = np.roll(reads.value, 1)
+    steps = np.where(first_of_runs(dial), np.nan, reads.value - previous)
+    seconds = (reads.time - np.roll(reads.time, 1)).clip(1)
+    busiest = np.zeros(dial[-1] + 1)
+    np.fmax.at(busiest, dial, steps / seconds)
+    rollover = options.register_rollover or 10 ** np.ceil(np.log10(np.floor(previous).clip(0) + 1)).clip(
+        _FEWEST_DIGITS
+    )
+    rolled = steps + rollover
+    is_likely = rolled <= _ROLLOVER_RATE_RATIO * busiest[dial] * seconds
+    is_likely |= rolled < _NEAR_THE_TOP * rollover * np.where(busiest[dial] == 0, 2, 1)
+    is_likely |= (options.register_rollover is not None) & (rolled < rollover / 4)
+    is_rollover = (steps < 0) & (previous < rollover) & (rolled < rollover / 2) & is_likely
+    reads.report(is_rollover, "register_rollover", "changed", "the dial rolled over before this reading")
+    steps = np.where(is_rollover, rolled, np.where(steps < 0, np.nan, steps)) * reads.column(
+        "multiplier", 1.0
+    )
+    is_same_day_swap = first_of_runs(dial) & ~first_of_runs(reads.meter, day)
+    return np.where(is_same_day_swap, 0.0, steps)

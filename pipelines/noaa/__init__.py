@@ -1,6 +1,0 @@
-"""Fetching GHCN-Daily from NOAA into a cache, for the stations that meters name or lie near."""
-
-from pipelines.noaa.cache import Patience
-from pipelines.noaa.download import Download, download_weather
-
-__all__ = ["Download", "Patience", "download_weather"]

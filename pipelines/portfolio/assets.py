@@ -1,0 +1,7 @@
+"""The stages of alerts."""
+
+from pipelines.engine.stage import Stage
+
+__all__ = ["STAGES"]
+
+STAGES: tuple[Stage, ...] = ()

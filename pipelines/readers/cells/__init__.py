@@ -1,0 +1,3 @@
+"""What one cell says: a date, a time, a number or a unit."""
+
+__all__: list[str] = []

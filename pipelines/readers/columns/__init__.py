@@ -1,0 +1,3 @@
+"""What the columns of a table mean, and the account of its rows."""
+
+__all__: list[str] = []

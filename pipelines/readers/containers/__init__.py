@@ -1,0 +1,3 @@
+"""From bytes to a grid of cells: text encodings, CSV, workbooks, Parquet and XML."""
+
+__all__: list[str] = []

@@ -1,0 +1,117 @@
+"""Excel workbooks. A cell is taken as the value that Excel last showed; no formula is run."""
+
+import datetime as dt
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from typing import IO, Any
+
+import openpyxl
+
+from pipelines.base.errors import InputError
+from pipelines.readers import limits
+from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather_rows, is_blank
+from pipelines.readers.containers.source import Source
+from pipelines.readers.containers.xml_guard import parse_xml
+
+# openpyxl has no error of its own for a damaged workbook.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    SyntaxError,
+)
+_MAX_ROWS = 1 << 20
+
+
+@dataclass(frozen=True)
+class WorkbookSheet:
+    worksheet: Any
+    title: str
+    is_hidden: bool
+    delimiter: None = None
+
+    def head(self) -> list[Row]:
+        return self._head
+
+    @cached_property
+    def _head(self) -> list[Row]:
+        return list(islice(self._rows(0, set()), HEAD_ROWS))
+
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+        numbers: set[str] = set()
+        lines, columns = gather_rows(self._rows(header_line, numbers), wanted)
+        return Grid(lines, columns, typed_numbers=frozenset(numbers))
+
+    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
+        for line, row in enumerate(self.worksheet.iter_rows(), start=1):
+            if line > _MAX_ROWS:
+                raise ValueError(f"a sheet has over {_MAX_ROWS:,} rows")
+            if line > after_line and not is_blank(cells := [_text(cell, numbers) for cell in row]):
+                yield line, cells
+
+
+@contextmanager
+def open_workbook(source: Source) -> Iterator[list[WorkbookSheet]]:
+    """The sheets of a workbook that keeps within the limits."""
+    with source.open() as stream, warnings.catch_warnings():
+        # These are about styles and extensions that hold no data.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        try:
+            _check_archive(source, stream)  # type: ignore[arg-type]
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+            worksheets: list[Any] = list(workbook.worksheets)
+            for worksheet in worksheets:
+                # Programs other than Excel often state a sheet's size wrongly.
+                worksheet.reset_dimensions()
+            yield [WorkbookSheet(sheet, sheet.title, sheet.sheet_state != "visible") for sheet in worksheets]
+        except _DAMAGE as error:
+            raise InputError(f"{source.name}: the workbook is cut off or damaged ({error})") from error
+
+
+def _check_archive(source: Source, stream: IO[bytes]) -> None:
+    with zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+        if not any(member.filename.lower().endswith("workbook.xml") for member in members):
+            raise InputError(
+                f"{source.name}: this is a zip archive but not an .xlsx workbook; unpack it, or save "
+                "it as .xlsx"
+            )
+        limits.check_expansion(source.name, source.n_bytes, sum(member.file_size for member in members))
+        for member in members:
+            if member.filename.endswith((".xml", ".rels")) and member.file_size:
+                with archive.open(member) as part:
+                    blocks = iter(partial(part.read, limits.MAX_LINE_BYTES), b"")
+                    parse_xml(blocks, f"{source.name}, part {member.filename}")
+
+
+def _text(cell: Any, numbers: set[str]) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, dt.datetime | dt.time):
+        # A spreadsheet's times are fractions of a day, which fall just short of the second.
+        moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(dt.date(2000, 1, 1), value)
+        text = (moment + dt.timedelta(milliseconds=500)).isoformat(" ", "seconds")
+        return text.removesuffix(" 00:00:00") if isinstance(value, dt.datetime) else text[11:]
+    if isinstance(value, dt.timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if float(value).is_integer():
+        # The format 000 is how a sheet shows the id 007.
+        shown = cell.number_format or ""
+        text = str(int(value)).zfill(0 if shown.strip("0") else len(shown))
+    else:
+        text = repr(value)
+    numbers.add(text)
+    return text

@@ -1,9 +1,0 @@
-import sys
-from pathlib import Path
-
-from pipelines.reference.settings import settings_page
-from pipelines.reference.tables import tables_page
-
-docs = Path(sys.argv[1])
-(docs / "settings.md").write_text(settings_page(), encoding="utf-8")
-(docs / "tables.md").write_text(tables_page(), encoding="utf-8")

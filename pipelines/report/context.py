@@ -1,0 +1,89 @@
+"""What all the pages of one report share: the results, the settings, and each other's addresses."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import TypeAdapter
+
+from pipelines.base.version import build_version
+from pipelines.report.attention import Attention
+from pipelines.report.folder import INDEX, TRANSFORMERS, evaluation_address, meter_address
+from pipelines.report.formats import Degrees
+from pipelines.report.rendering import render
+from pipelines.report.rows import Row, fetch_rows
+from pipelines.settings.report import ReportSettings
+from pipelines.warehouse.connect import Connection
+from prism_core.models import FitOptions
+
+__all__ = ["Edition"]
+
+_RUNS = "from runs where status = 'published' order by {} run_number desc limit 1"
+
+
+@dataclass(frozen=True)
+class Edition:
+    """One report of one published database.
+
+    Attributes:
+        title: The name of the workspace.
+        is_synthetic: The workspace is the demo's.
+        named_meters: Meters that get a page whether or not they need attention.
+    """
+
+    db: Connection
+    settings: ReportSettings
+    title: str
+    is_synthetic: bool = False
+    named_meters: tuple[str, ...] = ()
+
+    @cached_property
+    def run(self) -> Row:
+        """The run that published the results."""
+        return fetch_rows(self.db, _RUNS.format(""))[0]
+
+    @cached_property
+    def fit_options(self) -> FitOptions:
+        """Those of the last run that fitted. A rerun records the settings of its day, but fits nothing."""
+        [run] = fetch_rows(self.db, _RUNS.format("json_exists(stage_seconds, 'reweight_fits') desc,"))
+        return TypeAdapter(FitOptions).validate_python(json.loads(run["settings"])["fit"])
+
+    @cached_property
+    def stamp(self) -> str:
+        """Two reports with the same stamp show the same."""
+        about = (self.run["run_id"], self.settings, self.title, build_version())
+        return hashlib.sha256(repr(about).encode()).hexdigest()[:16]
+
+    @property
+    def degrees(self) -> Degrees:
+        return Degrees(self.settings.temperature_unit)
+
+    @cached_property
+    def attention(self) -> Attention:
+        return Attention.find(self.db, self.settings.large_change_percent)
+
+    @cached_property
+    def meter_pages(self) -> dict[str, str]:
+        """The address of each meter that has a page."""
+        meters, most = self.attention.meters, self.settings.meter_pages
+        chosen = meters if len(meters) <= most else meters.slice(0, min(self.attention.n_meters, most))
+        return {name: meter_address(name) for name in (*chosen["meter_id"].to_pylist(), *self.named_meters)}
+
+    @cached_property
+    def evaluation_pages(self) -> dict[str, str]:
+        names = self.db.execute("select evaluation from evaluations order by all").fetchall()
+        return {name: evaluation_address(name) for (name,) in names}
+
+    @cached_property
+    def has_transformers(self) -> bool:
+        return bool(self.db.execute("select 1 from transformer_fit").fetchall())
+
+    def render(self, template: str, address: str, **values: object) -> str:
+        links = {
+            INDEX: "Portfolio" if self.run["n_meters"] else "Overview",
+            **{page: name for name, page in self.evaluation_pages.items()},
+            **({TRANSFORMERS: "Transformers"} if self.has_transformers else {}),
+        }
+        root = "../" * address.count("/")
+        return render(template, edition=self, address=address, root=root, links=links, **values)

@@ -1,0 +1,194 @@
+"""A folder of files from one web address. It holds only files that arrived whole and passed a check."""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+import requests
+import urllib3
+
+from pipelines.base.errors import InputError
+from prism_core import __version__
+
+Check = Callable[[Path], Any]
+"""Raises `InputError` for a file that is not what was asked for; else gives a summary that JSON can hold."""
+
+MAX_DOWNLOAD_BYTES = 512 << 20
+_CHUNK_BYTES = 1 << 16
+_FAILURES_TO_GIVE_UP = 2
+_WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long to keep trying.
+
+    Attributes:
+        silence_seconds: The wait for a connection, or for the next bytes.
+        file_seconds: The time that one attempt at one file may take.
+        pause_seconds: The wait before the second attempt. It doubles each time.
+    """
+
+    silence_seconds: float = 20.0
+    file_seconds: float = 300.0
+    attempts: int = 3
+    pause_seconds: float = 1.0
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is known of a cached file. `confirmed_at` is when the server last said that it is current."""
+
+    url: str
+    sha256: str
+    confirmed_at: float
+    conditions: dict[str, str]
+    summary: Any
+
+
+class _FetchError(Exception):
+    def __init__(self, cause: str, *, is_final: bool = False) -> None:
+        super().__init__(cause)
+        self.is_final = is_final
+
+
+class Cache:
+    """Fetches each file at most once in its life.
+
+    Attributes:
+        failures: Why a file could not be brought up to date, by its name.
+    """
+
+    def __init__(self, folder: Path, base_url: str, session: requests.Session, patience: Patience) -> None:
+        self.folder, self.failures = folder, dict[str, str]()
+        self._base_url, self._session, self._patience = base_url.rstrip("/"), session, patience
+        self._entries: dict[str, Entry | None] = {}
+        self._n_failures_in_a_row = 0
+        self._last_cause = ""
+        session.headers["User-Agent"] = f"prism-pipeline/{__version__}"
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def path(self, address: str) -> Path:
+        return self.folder / address.rpartition("/")[2]
+
+    def get(self, address: str, check: Check, *, fresh_for_seconds: float = 0) -> Entry | None:
+        """The file at `address` below the base: current if it can be had, else as cached, else None."""
+        if address not in self._entries:
+            path, url = self.path(address), f"{self._base_url}/{address}"
+            entry = _load(path, check)
+            if (
+                entry is None
+                or entry.url != url
+                or not 0 <= time.time() - entry.confirmed_at < fresh_for_seconds
+            ):
+                try:
+                    entry = self._fetch_patiently(url, path, entry, check)
+                    _save(path, entry)
+                except _FetchError as error:
+                    self.failures[path.name] = str(error)
+            self._entries[address] = entry
+        return self._entries[address]
+
+    def _fetch_patiently(self, url: str, path: Path, cached: Entry | None, check: Check) -> Entry:
+        # A server that is down must not cost the full wait once for every station.
+        if self._n_failures_in_a_row >= _FAILURES_TO_GIVE_UP:
+            raise _FetchError(self._last_cause)
+        for attempt in range(self._patience.attempts):
+            time.sleep(attempt and self._patience.pause_seconds * 2 ** (attempt - 1))
+            try:
+                entry = self._fetch(url, path, cached, check)
+            except _FetchError as error:
+                if error.is_final:
+                    raise
+                self._last_cause = str(error)
+            else:
+                self._n_failures_in_a_row = 0
+                return entry
+        self._n_failures_in_a_row += 1
+        raise _FetchError(self._last_cause)
+
+    def _fetch(self, url: str, path: Path, cached: Entry | None, check: Check) -> Entry:
+        conditions = cached.conditions if cached and cached.url == url else {}
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            with self._session.get(
+                url, headers=conditions, stream=True, timeout=self._patience.silence_seconds
+            ) as response:
+                status = response.status_code
+                if cached and conditions and status == HTTPStatus.NOT_MODIFIED:
+                    return replace(cached, confirmed_at=time.time())
+                if status != HTTPStatus.OK:
+                    is_final = status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _WORTH_RETRYING
+                    raise _FetchError(f"the server answered {status}", is_final=is_final)
+                self._receive(response, partial)
+            summary = check(partial)
+            partial.replace(path)
+        except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+            raise _FetchError("the server did not answer in time") from None
+        except requests.exceptions.SSLError:
+            raise _FetchError("no secure connection could be made") from None
+        except requests.RequestException:
+            raise _FetchError("the server could not be reached") from None
+        except (urllib3.exceptions.HTTPError, InputError):
+            raise _FetchError("the file arrived cut off or damaged") from None
+        finally:
+            partial.unlink(missing_ok=True)
+        validators = {"If-None-Match": "ETag", "If-Modified-Since": "Last-Modified"}
+        conditions = {
+            ours: response.headers[theirs]
+            for ours, theirs in validators.items()
+            if theirs in response.headers
+        }
+        return Entry(url, _sha256(path), time.time(), conditions, summary)
+
+    def _receive(self, response: requests.Response, partial: Path) -> None:
+        deadline = time.monotonic() + self._patience.file_seconds
+        with partial.open("wb") as stream:
+            # read1 returns whatever has come, so a server that drips bytes still meets the deadline.
+            while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=True):
+                stream.write(chunk)
+                if stream.tell() > MAX_DOWNLOAD_BYTES:
+                    raise _FetchError(
+                        f"the file is over the limit of {MAX_DOWNLOAD_BYTES >> 20} MiB", is_final=True
+                    )
+                if time.monotonic() > deadline:
+                    raise _FetchError("the file came too slowly")
+            stream.flush()
+            os.fsync(stream.fileno())
+
+
+def _record_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _save(path: Path, entry: Entry) -> None:
+    _record_of(path).write_text(json.dumps(asdict(entry)))
+
+
+def _load(path: Path, check: Check) -> Entry | None:
+    """The cached file's entry. A file that its record does not match, as after a crash, is checked again."""
+    if not path.is_file():
+        return None
+    try:
+        entry = Entry(**json.loads(_record_of(path).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        entry = None
+    sha256 = _sha256(path)
+    if entry is not None and entry.sha256 == sha256:
+        return entry
+    try:
+        return Entry("", sha256, path.stat().st_mtime, {}, check(path))
+    except InputError:
+        path.unlink()
+        return None

@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipelines import readers
+from pipelines.base.workspace import Workspace
+from pipelines.cli.jobs import refresh
+from tests.support import query, results, run_workspace, synthetic_inputs, write_workspace
+
+INPUTS, _ = synthetic_inputs(10, first_date="2022-06-01", n_reads=26)
+READS, WEATHER = INPUTS["reads"], INPUTS["weather"]
+
+
+def n_refitted(workspace):
+    return query(workspace, "select n_refitted from runs order by started_at desc limit 1")[0][0]
+
+
+def test_only_what_changed_is_read_and_fitted_again(tmp_path, monkeypatch):
+    old_weather = WEATHER[WEATHER["date"] < "2024-10-01"]
+    workspace = run_workspace(
+        tmp_path, meters=INPUTS["meters"], reads__old=READS[:-1], weather__old=old_weather
+    )
+    assert n_refitted(workspace) == 10
+
+    read, read_file = [], readers.read_file
+
+    def noting(*arguments, name, **options):
+        read.append(name)
+        return read_file(*arguments, name=name, **options)
+
+    monkeypatch.setattr(readers, "read_file", noting, raising=False)
+    run_workspace(tmp_path, reads__old=READS[:-1])
+    assert (n_refitted(workspace), read) == (0, [])
+
+    run_workspace(tmp_path, reads__new=READS[-1:], weather__new=WEATHER[WEATHER["date"] == "2024-10-01"])
+    assert (n_refitted(workspace), read) == (1, ["reads/new.csv", "weather/new.csv"])
+
+    warmer = old_weather.assign(temp_f=old_weather["temp_f"] + (old_weather.index == 10))
+    run_workspace(tmp_path, weather__old=warmer)
+    assert n_refitted(workspace) == (INPUTS["meters"]["station_id"] == "A").sum()
+
+    run_workspace(tmp_path, "[fit]\nrobust = 'off'")
+    assert n_refitted(workspace) == 10
+
+    read.clear()
+    refresh(workspace, full=True)
+    assert (n_refitted(workspace), len(read)) == (10, 5)
+
+
+def test_other_code_fits_everything_again(tmp_path, monkeypatch):
+    workspace = run_workspace(tmp_path, **INPUTS)
+    monkeypatch.setattr("pipelines.warehouse.working.build_version", lambda: "9.9.9+other")
+    refresh(workspace)
+    assert n_refitted(workspace) == 10
+
+
+def random_change(rng, folder):
+    def some(frame, share):
+        return frame[rng.random(len(frame)) < share]
+
+    def add_or_correct_reads():
+        rows = some(READS, 0.2)
+        return {
+            f"reads__{rng.integers(4)}": rows.assign(usage=rows["usage"] * rng.choice([1, 1, 1.5], len(rows)))
+        }
+
+    def add_or_correct_weather():
+        first = pd.Timestamp("2020-01-01") + pd.Timedelta(days=rng.integers(1800))
+        rows = WEATHER[WEATHER["date"].between(first, first + pd.Timedelta(days=rng.integers(300)))]
+        rows = rows[rows["station_id"] == rng.choice(["A", "B"])]
+        return {f"weather__{rng.integers(3)}": rows.assign(temp_f=rows["temp_f"] + rng.integers(2) * 3)}
+
+    def redescribe_meters():
+        meters = INPUTS["meters"].copy()
+        column, value = [("station_id", "B"), ("fuel", "gas"), ("unit", "MWh")][rng.integers(3)]
+        meters.loc[rng.integers(10), column] = value
+        return {"meters": some(meters, 0.9)}
+
+    def remove_a_file():
+        files = sorted(path for path in folder.glob("*/[0-9].csv"))
+        if files:
+            files[rng.integers(len(files))].unlink()
+        return {}
+
+    changes = [add_or_correct_reads, add_or_correct_weather, redescribe_meters, remove_a_file]
+    return changes[rng.integers(len(changes))]()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_after_any_changes_the_result_equals_a_rebuild_from_nothing(tmp_path, seed):
+    rng, folder = np.random.default_rng(seed), tmp_path / "workspace"
+    base_weather = WEATHER[(WEATHER["date"] < "2024-05-01") & (rng.random(len(WEATHER)) > 0.02)]
+    workspace = run_workspace(
+        folder,
+        meters=INPUTS["meters"],
+        reads__base=READS.sample(frac=0.7, random_state=seed),
+        weather__0base=base_weather,
+    )
+    partial_refits = 0
+    for step in range(3):
+        for _ in range(3):
+            write_workspace(folder, **random_change(rng, folder))
+        refresh(workspace)
+        partial_refits += 0 < n_refitted(workspace) < 10
+        rebuilt = Workspace.at(folder, tmp_path / f"rebuilt{step}")
+        refresh(rebuilt)
+        assert results(workspace) == results(rebuilt)
+    assert partial_refits

@@ -1,0 +1,105 @@
+import datetime as dt
+import random
+from itertools import accumulate
+
+import pytest
+
+from pipelines.base.errors import InputError
+from tests.pipelines.readers.reading import periods, read, spans, values
+
+
+def monthly(*readings, header="reading"):
+    rows = [f"m,{2020 + at // 12}-{at % 12 + 1:02}-15,{reading}\n" for at, reading in enumerate(readings)]
+    return f"meter_id,date,{header}\n" + "".join(rows)
+
+
+def test_use_is_the_difference_between_readings(tmp_path):
+    made, issues = periods(tmp_path, monthly(100, 130.1, 190.3))
+    assert spans(made) == [("2020-01-15", "2020-02-15", 30.1), ("2020-02-15", "2020-03-15", 60.2)]
+    assert values(issues, "line", "action") == [(2, "skipped")]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_dial_that_rolls_over_gives_the_true_use(tmp_path, seed):
+    rng = random.Random(seed)
+    use = [rng.randint(200, 900) for _ in range(40)]
+    lines = monthly(
+        *(total % 10_000 for total in accumulate(use, initial=rng.randrange(10_000)))
+    ).splitlines()
+    files = ["\n".join([lines[0], *part]) + "\n" for part in (lines[1:25], lines[:15:-1])]
+    made, _ = periods(tmp_path, *files, dated_values="register")
+    assert values(made, "usage") == use
+
+
+def test_a_rollover_near_the_top_of_the_dial_is_seen_in_a_first_cold_month(tmp_path):
+    assert values(periods(tmp_path, monthly(99_500, 99_600, 250, 350))[0], "usage") == [100, 650, 100]
+
+
+def test_a_setting_gives_a_rollover_that_is_not_a_power_of_ten(tmp_path):
+    made, _ = periods(tmp_path, monthly(65_000, 65_400, 264), register_rollover=65_536)
+    assert values(made, "usage") == [400, 400]
+
+
+def test_a_fall_that_is_no_rollover_loses_only_its_own_period(tmp_path):
+    made, issues = periods(tmp_path, monthly(5000, 5100, 5200, 40, 150))
+    assert values(made, "start_date", "usage") == [
+        ("2020-01-15", 100),
+        ("2020-02-15", 100),
+        ("2020-04-15", 110),
+    ]
+    assert (5, "register_fell") in values(issues, "line", "code")
+
+
+@pytest.mark.parametrize("serials", [("A", "B"), ("B", "A"), ("", "")])
+def test_a_swap_with_both_readings_on_its_day_loses_nothing(tmp_path, serials):
+    old, new = serials
+    content = f"date,reading,serial\n2020-01-15,5000,{old}\n"
+    content += f"2020-02-15,3,{new}\n2020-02-15,5100,{old}\n2020-03-15,93,{new}\n"
+    made, _ = periods(tmp_path, content)
+    assert spans(made) == [("2020-01-15", "2020-02-15", 100), ("2020-02-15", "2020-03-15", 90)]
+
+
+def test_a_new_serial_number_is_never_differenced_against_the_old(tmp_path):
+    made, _ = periods(tmp_path, monthly("100,A", "200,A", "7000,B", "7050,B", header="reading,serial"))
+    assert values(made, "usage") == [100, 50]
+
+
+@pytest.mark.parametrize("slip", [520, 52_000])
+def test_a_mistyped_reading_is_bridged(tmp_path, slip):
+    made, issues = periods(tmp_path, monthly(5000, 5100, slip, 5300, 5400))
+    assert values(made, "usage") == [100, 200, 100]
+    assert (4, "register_misread") in values(issues, "line", "code")
+
+
+def test_an_estimate_above_the_next_actual_reading_gives_way_to_it(tmp_path):
+    made, _ = periods(tmp_path, monthly("1000,A", "1200,E", "1150,A", "1300,A", header="reading,read type"))
+    assert values(made, "usage") == [150, 150]
+
+
+def test_the_multiplier_applies_after_the_rollover(tmp_path):
+    made, _ = periods(tmp_path, monthly("9800,40", "9950,40", "100,40", header="reading,multiplier"))
+    assert values(made, "usage") == [6000, 6000]
+
+
+def test_hourly_readings_are_differenced_at_midnight(tmp_path):
+    start = dt.datetime(2020, 6, 1)
+    rows = [f"{start + dt.timedelta(hours=hour)},{2 * hour}\n" for hour in range(7, 80)]
+    made, _ = periods(tmp_path, "timestamp,register\n" + "".join(rows))
+    assert spans(made) == [("2020-06-02", "2020-06-03", 48), ("2020-06-03", "2020-06-04", 48)]
+
+
+def test_a_row_with_both_readings_is_a_period(tmp_path):
+    content = "From,To,Previous Reading,Current Reading,Multiplier\n2020-01-15,2020-02-15,100,130,10\n"
+    assert spans(read(tmp_path, content).rows) == [("2020-01-15", "2020-02-15", 300)]
+
+
+def test_a_register_headed_as_use_is_refused_until_a_setting_says_which(tmp_path):
+    content = monthly(*accumulate([50, 80, 30] * 5), header="kWh")
+    with pytest.raises(InputError, match=r"only ever rises.*dated_values"):
+        read(tmp_path, content)
+    assert values(periods(tmp_path, content, dated_values="register")[0], "usage")[:3] == [80, 30, 50]
+
+
+def test_use_headed_as_a_reading_is_refused(tmp_path):
+    with pytest.raises(InputError, match="falls too often"):
+        read(tmp_path, monthly(*[50, 80] * 7))

@@ -1,0 +1,48 @@
+"""Real runs with `download = true`, against the loopback server."""
+
+import datetime as dt
+from itertools import pairwise
+
+import pytest
+
+from pipelines.cli.jobs import refresh
+from tests.pipelines.weather.noaa.server import mean_tenths, station_file
+from tests.support import query, write_workspace
+
+STATION = "USW00000001"
+DATES = [dt.date(2021 + month // 12, month % 12 + 1, 15) for month in range(14)]
+
+
+def usage(start, end):
+    days = (start + dt.timedelta(days=at) for at in range((end - start).days))
+    return sum(2 + 0.5 * max(60 - (mean_tenths(day) * 0.18 + 32), 0) for day in days)
+
+
+def test_weather_is_fetched_late_reads_wait_for_it_and_an_outage_is_survived(noaa, tmp_path):
+    noaa.add_station(STATION, 42.0, -71.0, "2020-01-01", "2022-02-01")
+    bills = [
+        f"{meter},{start},{end},{usage(start, end)}\n" for meter in "ab" for start, end in pairwise(DATES)
+    ]
+    workspace = write_workspace(
+        tmp_path,
+        f'[weather]\ndownload = true\nbase_url = "{noaa.url}"\n',
+        meters=f"meter_id,fuel,station_id,latitude,longitude\na,gas,{STATION},,\nb,gas,,42.1,-71.1\n",
+        reads="meter_id,start,end,usage\n" + "".join(bills),
+    )
+    last_fitted = "select max(end_date) from fit_residuals where period = 'latest' group by meter_id"
+    slopes = "select heating_slope from fits where period = 'latest'"
+
+    refresh(workspace)
+    assert query(workspace, slopes) == [(pytest.approx(0.5),)] * 2
+    assert query(workspace, last_fitted) == [(DATES[-2],)] * 2
+
+    noaa.files[f"by_station/{STATION}.csv.gz"] = station_file(STATION, "2020-01-01", "2022-02-20")
+    refresh(workspace)
+    assert query(workspace, last_fitted) == [(DATES[-1],)] * 2
+
+    noaa.outage = 403
+    refresh(workspace)
+    assert query(workspace, slopes) == [(pytest.approx(0.5),)] * 2
+    ((warnings,),) = query(workspace, "select warnings from runs order by started_at desc limit 1")
+    assert "the cache is used, and is less than a day old" in str(warnings)
+    assert noaa.asked_for(STATION) == [200, 200, 403]
