@@ -9,11 +9,12 @@ from pipelines.readers.options import ReadOptions
 from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.settings.hours import HourlySettings, PeriodSettings
 from pipelines.settings.portfolio import AlertSettings, BenchmarkSettings
-from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings, WeatherSettings
+from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings
 from pipelines.settings.report import ReportSettings
 from pipelines.settings.section import Section
 from pipelines.settings.toml_file import checked, read_toml
 from pipelines.settings.transformers import TransformerSettings
+from pipelines.settings.weather import WeatherSettings
 from pipelines.tables.inputs import READS
 from prism_core.models.options import FitOptions
 

@@ -1,4 +1,4 @@
-"""The settings of the nightly refresh: cleaning, weather, the schedule and the machine."""
+"""The settings of the nightly refresh: cleaning, the schedule and the machine."""
 
 import os
 from typing import Annotated
@@ -6,18 +6,9 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, field_validator
 
 from pipelines.readers.options import known_timezone
-from pipelines.settings.section import Section
+from pipelines.settings.section import Section, WebAddress
 
-__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings", "WeatherSettings"]
-
-
-def _web_address(address: str) -> str:
-    if not address.startswith(("http://", "https://")):
-        raise ValueError("must begin with http:// or https://")
-    return address
-
-
-WebAddress = Annotated[str, AfterValidator(_web_address)]
+__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings"]
 
 
 class ReadsSettings(Section):
@@ -27,26 +18,6 @@ class ReadsSettings(Section):
     """The run fails when a larger share of an input's rows is bad, leaving out its one worst meter."""
     max_estimated_days: int = Field(default=70, ge=1)
     """The longest period that estimated reads and the actual read after them may be merged into."""
-
-
-class WeatherSettings(Section):
-    """Where temperatures come from, and which years are normal."""
-
-    download: bool = False
-    """Fetch GHCN-Daily from NOAA for the meters' stations."""
-    base_url: WebAddress = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
-    """Where to download from."""
-    normal_years: tuple[int, int] | None = None
-    """The first and last year of the normal period, such as [1991, 2020]. Unset: the latest 30 on hand."""
-    default_station: str | None = None
-    """The station of meters that have none and no coordinates. Unset: the only station, if there is one."""
-
-    @field_validator("normal_years")
-    @classmethod
-    def _years_are_in_order(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
-        if years is not None and years[0] > years[1]:
-            raise ValueError("give the first year and then the last, such as [1991, 2020]")
-        return years
 
 
 class RefreshSettings(Section):
