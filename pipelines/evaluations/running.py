@@ -52,6 +52,7 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         "settings": request.resolved_json(),
         "input_hashes": json.dumps(input_hashes(step.db)),
         "fingerprint": fingerprint,
+        "withdrawn_by": None,
         "n_participants": len(savings),
         "n_comparison": int((evaluation.fate == Fate.included).sum()),
         "warnings": json.dumps(

@@ -181,7 +181,8 @@ def slope_gain(sample: Sample, parameters: Floats, day_type_means: Floats, *sign
     for term in _terms_in_use(day_type_means):
         if _TERM_PARAMETERS[term] in slopes:
             change = parameters[:, FIRST_DRIVER + len(sample.drivers) + term]
-            gain += ratio(change, parameters[:, slopes].sum(axis=1), 0.0)[sample.series] * _centred(
+            slope = parameters[:, slopes].sum(axis=1)
+            gain += ratio(change * np.sign(slope), np.abs(slope), 0.0)[sample.series] * _centred(
                 sample, day_type_means, term
             )
     return gain

@@ -126,7 +126,7 @@ def test_a_read_only_results_folder_is_a_clear_error(workspace):
 HOLD_LOCK = """
 import sys, time
 from pipelines.warehouse.lock import run_lock
-from pipelines.workspace import Workspace
+from pipelines.base.workspace import Workspace
 with run_lock(Workspace.at(sys.argv[1]), 0, print):
     print("held", flush=True)
     time.sleep(600)
