@@ -37,6 +37,9 @@ _TABLES: dict[str, tuple[Layout, Callable[[Table], Reading]]] = {
     "comparisons": (lists.COMPARISONS, lists.read_comparisons),
     "meters": (lists.METERS, lists.read_meters),
     "stations": (lists.STATIONS, lists.read_stations),
+    "dispatches": (lists.DISPATCHES, lists.read_dispatches),
+    "rates": (lists.RATES, lists.read_rates),
+    "transformer_details": (lists.TRANSFORMER_DETAILS, lists.read_transformer_details),
 }
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
 _COLUMNS_LISTED = 12
@@ -114,6 +117,11 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
         }
     if "transformer_loads" in found and "transformer_id" in found["transformer_loads"].positions:
         return "transformer_loads"
+    details = found.pop("transformer_details", None)
+    if details and "transformer_id" in details.positions and "transformer_counts" not in found:
+        return "transformer_details"
+    if "rates" in found and not found["rates"].positions.keys() & {"price", "kg_co2e"}:
+        del found["rates"]
     if "weather" in found and {"element", "station_id"} & found["weather"].positions.keys():
         return "reads" if "reads" in found and "meter_id" in found["reads"].positions else "weather"
     if "stations" in found and "meters" in found and "meter_id" not in found["meters"].positions:

@@ -27,6 +27,7 @@ _COLUMNS = {
         "fuel": _TEXT,
         "estimated": _FLAG,
         "is_cancelled": _FLAG,
+        "cost": _NUMBER,
         # The rest is null in a period.
         **_CLOCK,
         "is_end_stamp": _FLAG,
@@ -45,11 +46,28 @@ _COLUMNS = {
     },
     "weather": {"station_id": _TEXT, "date": _DATE, "temp_f": _NUMBER, **_PLACE},
     "stations": {"station_id": _TEXT, **_PLACE},
-    "projects": {"program": _TEXT, **_SITE, **_DATES},
+    "projects": {
+        "program": _TEXT,
+        **_SITE,
+        **_DATES,
+        "measure": _TEXT,
+        "claimed_savings": _NUMBER,
+        "claimed_unit": _TEXT,  # Where the header states one.
+        "cost": _NUMBER,
+    },
     "comparisons": {"program": _TEXT, **_SITE},
     "events": {**_SITE, **_DATES, "adjustment": _NUMBER, "note": _TEXT},
     "transformer_loads": {"transformer_id": _TEXT, **_CLOCK, "load_kw": _NUMBER},
     "transformer_counts": {"transformer_id": _TEXT, "class": _TEXT, "reported_count": pa.int64()},
+    "transformer_details": {"transformer_id": _TEXT, "rating_kva": _NUMBER, "station_id": _TEXT, **_PLACE},
+    "dispatches": {
+        "program": _TEXT,
+        "start_time": pa.timestamp("s"),
+        "start_utc_offset_minutes": pa.int16(),
+        "end_time": pa.timestamp("s"),
+        "end_utc_offset_minutes": pa.int16(),
+    },
+    "rates": {"fuel": _TEXT, "unit": _TEXT, "price": _NUMBER, "kg_co2e": _NUMBER, **_DATES, "period": _TEXT},
 }
 
 SCHEMAS: dict[str, pa.Schema] = {

@@ -130,6 +130,17 @@ _TIERS = {
     "quality_flag": ("q flag, quality flag",),
     "program": ("program, programme", "program name, programme name, program id, programme id"),
     "adjustment": ("adjustment", "adjustment amount, adjust"),
+    "measure": ("measure", "measure name, measure type, ecm, project type"),
+    "claimed_savings": (
+        "claimed savings",
+        "claimed, claimed annual savings, annual claimed savings, ex ante savings, deemed savings, "
+        "reported savings, expected savings, estimated savings",
+    ),
+    "cost": ("cost", "total cost, project cost, measure cost, installed cost"),
+    "price": ("price", "unit price, price per unit, rate, unit rate, unit cost, cost per unit"),
+    "kg_co2e": ("kg co2e", "kg co2, kg co2e per unit, kg co2 per unit, co2e kg, co2 kg"),
+    "rate_period": ("period", "tou period, time of use, time of use period, rate period"),
+    "rating_kva": ("rating kva", "kva, kva rating, rated kva, nameplate kva, size kva, capacity kva, rating"),
     "transformer_id": (
         "transformer id",
         "transformer, transformer number, transformer no, transformer name, xfmr, xfmr id",

@@ -42,6 +42,7 @@ READS = Table(
         FILE,
         LINE,
         Column("n_rows", Type.INTEGER, "Input rows summed into this period.", at_least=0),
+        Column("cost", Type.NUMBER, "What was billed for it, if its rows say.", "the file's currency", True),
     ),
     key=("meter_id", "start_date"),
     ordered=(("start_date", "end_date"),),

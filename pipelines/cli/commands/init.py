@@ -7,15 +7,18 @@ from pathlib import Path
 from pipelines.base.errors import PrismError
 
 TEMPLATES = {
-    "reads": "meter_id,start,end,usage,unit,estimated",
+    "reads": "meter_id,start,end,usage,unit,estimated,cost",
     "meters": "meter_id,building_id,fuel,unit,station_id,latitude,longitude,timezone",
     "weather": "station_id,date,temp_f",
     "stations": "station_id,latitude,longitude",
-    "projects": "program,meter_id,start,end",
+    "projects": "program,meter_id,start,end,measure,claimed_savings,cost",
     "comparisons": "program,meter_id",
     "events": "meter_id,start,end,adjustment,note",
     "transformer_loads": "transformer_id,timestamp,load_kw",
     "transformer_counts": "transformer_id,class,reported_count",
+    "transformer_details": "transformer_id,rating_kva,station_id,latitude,longitude",
+    "dispatches": "program,start,end",
+    "rates": "fuel,unit,price,kg_co2e,start,end,period",
 }
 FOLDERS = ("reads", "weather")
 

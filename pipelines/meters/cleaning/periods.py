@@ -22,6 +22,7 @@ class Periods:
 
     Attributes:
         inclusive: 1 if the end is the period's last day, 0 if the day after, -1 while that is unknown.
+        cost: NaN where the row states none.
         unit: -1 where the row states none.
     """
 
@@ -36,6 +37,7 @@ class Periods:
     end: Codes
     inclusive: NDArray[np.int8]
     usage: Floats
+    cost: Floats
     unit: Codes
     estimated: Bools
     is_cancelled: Bools
@@ -62,6 +64,7 @@ class Periods:
             end=_int32(rows["end_date"]),
             inclusive=rows["end_is_inclusive"].cast(pa.int8()).fill_null(-1).to_numpy(),
             usage=rows["usage"].to_numpy(),
+            cost=rows["cost"].to_numpy(),
             unit=unit,
             estimated=rows["estimated"].fill_null(False).to_numpy(),
             is_cancelled=rows["is_cancelled"].fill_null(False).to_numpy(),
@@ -84,6 +87,7 @@ class Periods:
                 "file": pa.DictionaryArray.from_arrays(self.file, self.files),
                 "line": self.line,
                 "n_rows": self.n_rows,
+                "cost": pa.array(self.cost, from_pandas=True),
             }
             | {
                 name: pa.array(values, from_pandas=True)

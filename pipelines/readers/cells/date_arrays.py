@@ -85,6 +85,16 @@ class Moments:
         return as_dates(self.days, self.is_valid)
 
 
+def joined(main: Moments | None, clock: Moments | None, day: Moments | None) -> Moments | None:
+    """One end of a span, from a column of its own, a column of times and the row's date."""
+    if main is not None and not main.has_days:
+        main, clock = None, main
+    if clock is None or clock.has_days:
+        return main or (clock if clock is not None and clock.is_valid.any() else None)
+    base = main or day
+    return base.at(clock) if base else None
+
+
 def as_dates(days: np.ndarray, where: np.ndarray | None = None) -> pa.Array:
     """Days since 1970 as dates, null outside `where`."""
     return pa.array(days.astype(np.int32, copy=False), pa.date32(), mask=None if where is None else ~where)

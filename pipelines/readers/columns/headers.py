@@ -12,11 +12,15 @@ from pipelines.readers.containers.sheet import Row
 from pipelines.readers.options import FileOptions
 from pipelines.readers.synonyms import SYNONYMS
 
-_QUANTITIES = frozenset({"usage", "export", "register", "previous_register", "load_kw", "adjustment"})
+_QUANTITIES = frozenset(
+    {"usage", "export", "register", "previous_register", "load_kw", "adjustment", "claimed_savings"}
+)
 _TEMPERATURES = frozenset({"temp", "tmax", "tmin"})
 _MOMENTS = frozenset({"start", "end", "date", "time", "end_time"})
 # Where these tie, either will do.
 _MINOR = frozenset({"account", "id", "type", "note", "status", "read_type", "month", "year", "period"})
+# Where these tie, neither is read: the table is of use without them.
+_DISPENSABLE = frozenset({"measure", "claimed_savings", "cost"})
 _TEMPERATURE_UNITS = {
     prefix + spelling: unit
     for unit, spellings in {"F": ("f", "fahrenheit"), "C": ("c", "celsius")}.items()
@@ -172,7 +176,9 @@ def match_header(line: int, cells: list[str], layout: Layout, options: FileOptio
         ):
             (_, _, header.qualifiers[column]), header.positions[column] = best[0]
             is_in_two_units = {temperature_unit(fit[2]) for fit, _ in best} == {"F", "C"} and len(best) == 2
-            if len(best) > 1 and column not in _MINOR and not is_in_two_units:
+            if len(best) > 1 and column in _DISPENSABLE:
+                del header.positions[column]
+            elif len(best) > 1 and column not in _MINOR and not is_in_two_units:
                 header.ties[column] = [cells[at] for _, at in best]
     missing = [group[0] for group in layout.needs if header.positions.keys().isdisjoint(group)]
     return replace(header, missing=missing)

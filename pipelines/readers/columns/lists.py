@@ -1,14 +1,17 @@
-"""The plain tables: meters, stations, projects, comparisons, events, and transformers' loads and counts."""
+"""The plain tables: of meters, stations, programs, rates and transformers."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.readers.cells.date_arrays import Moments, joined
+from pipelines.readers.cells.numbers import is_missing
 from pipelines.readers.cells.units import KILOWATTS, canonical_fuel, canonical_unit, known_unit
-from pipelines.readers.columns.headers import Layout
+from pipelines.readers.columns.headers import Layout, squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.files import stem
@@ -23,11 +26,14 @@ METERS = Layout(
     ("building_id", "fuel", "unit", "station_id", *_PLACE, "timezone", "is_aggregate"),
 )
 STATIONS = Layout((("station_id", "id"), ("latitude",), ("longitude",)))
-PROJECTS = Layout((("program",), _SITE, ("start",), ("end",)))
+PROJECTS = Layout((("program",), _SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost"))
 COMPARISONS = Layout((("program",), _SITE))
 EVENTS = Layout((_SITE, ("start",)), ("end", "adjustment", "note"))
 TRANSFORMER_LOADS = Layout((("date", "start", "end", "time"), ("load_kw",)), ("transformer_id", "id"))
 TRANSFORMER_COUNTS = Layout((("transformer_id", "id"), ("class",), ("reported_count",)))
+TRANSFORMER_DETAILS = Layout((("transformer_id", "id"),), ("rating_kva", "station_id", *_PLACE))
+DISPATCHES = Layout((("program",), ("start", "time"), ("end", "end_time")), ("date",))
+RATES = Layout((("fuel",), ("unit",)), ("price", "kg_co2e", "start", "end", "rate_period"))
 
 
 def read_meters(table: Table) -> Reading:
@@ -55,8 +61,56 @@ def read_stations(table: Table) -> Reading:
 
 
 def read_projects(table: Table) -> Reading:
-    program = table.text("program", required=True)
-    return table.finish("projects", {"program": program, **_sites(table), **_dates(table, may_be_open=False)})
+    columns = {"program": table.text("program", required=True), **_sites(table)}
+    columns |= _dates(table, may_be_open=False)
+    # A bad optional cell must not cost a project its row, which would put its meter in the comparison group.
+    columns |= {name: table.optional_numbers(name) for name in ("claimed_savings", "cost")}
+    columns |= {
+        "measure": table.text("measure"),
+        "claimed_unit": known_unit(table.qualifier("claimed_savings")),
+    }
+    return table.finish("projects", columns)
+
+
+def read_dispatches(table: Table) -> Reading:
+    columns: dict[str, Any] = {"program": table.text("program", required=True)}
+    found = table.moments("date", "start", "end", "time", "end_time")
+    start = joined(found.get("start"), found.get("time"), found.get("date"))
+    end = joined(found.get("end"), found.get("end_time"), found.get("date") or start)
+    if start is None or end is None:
+        raise table.refuse("a dispatch needs the date and time of its start and end, as in 2024-07-15 16:00")
+    table.require(start)
+    table.require(end)
+    if end.seconds is not None and next(iter(start.columns)) == next(iter(end.columns)):
+        # With one date for both times, 22:00 to 01:00 ends on the next day.
+        end = replace(end, days=end.days + (end.clock_seconds() < start.clock_seconds()))
+    has_offsets = start.offsets is not None and end.offsets is not None
+    seconds = Moments.utc_seconds if has_offsets else Moments.clock_seconds
+    table.reject(seconds(end) <= seconds(start), "bad_date", list(end.columns)[-1], "is not after the start")
+    for side, moments in (("start", start), ("end", end)):
+        time, offset = moments.clock_columns().values()
+        columns |= {f"{side}_time": time, f"{side}_utc_offset_minutes": offset}
+    return table.finish("dispatches", columns)
+
+
+def read_rates(table: Table) -> Reading:
+    columns: dict[str, Any] = {"period": table.text("rate_period")}
+    for column, canonical in (("fuel", canonical_fuel), ("unit", canonical_unit)):
+        table.reject(table.test(column, is_missing), "missing_value", column, "is empty")
+        columns[column] = table.mapped(column, canonical)
+    if re.search(r"¢|cent|pence|\b(c|ct|p)\b", table.qualifier("price"), re.I):
+        raise table.refuse(f"{quoted(table.label('price'))} is in cents; give prices such as 0.14, not 14")
+    table.drop_currency("price")
+    columns |= {name: table.numbers(name) for name in ("price", "kg_co2e")}
+    found = table.moments("start", "end")
+    for column, moments in found.items():
+        table.require(moments, ~table.is_missing(column, ~moments.is_valid))
+        columns[f"{column}_date"] = moments.dates()
+    if len(found) == 2:
+        start, end = found.values()
+        is_reversed = start.is_valid & end.is_valid & (end.days < start.days)
+        table.reject(is_reversed, "bad_date", "end", "is before the start")
+    return table.finish("rates", columns)
 
 
 def read_comparisons(table: Table) -> Reading:
@@ -110,6 +164,19 @@ def read_transformer_counts(table: Table) -> Reading:
         table.test("class", re.compile("(?i)(sub)?total$").match), "total_row", "class", "is a total"
     )
     return table.finish("transformer_counts", columns | {"reported_count": np.where(is_count, counts, 0)})
+
+
+def read_transformer_details(table: Table) -> Reading:
+    transformer_id = table.text("transformer_id" if "transformer_id" in table else "id", required=True)
+    if squeeze(table.qualifier("rating_kva")) not in ("", "kva"):
+        raise table.refuse(f"{quoted(table.label('rating_kva'))} is not in kVA; give the rating in kVA")
+    if "rating_kva" in table:
+        table.derive("rating_kva", "rating_kva", lambda text: re.sub(r"(?i)\s*kva$", "", text))
+    rating_kva = table.optional_numbers("rating_kva")
+    table.ignore(rating_kva <= 0, "bad_number", "rating_kva", "is not a rating")
+    columns = {"transformer_id": transformer_id, "rating_kva": np.where(rating_kva > 0, rating_kva, np.nan)}
+    columns |= {"station_id": station_ids(table, "station_id"), **coordinates(table)}
+    return table.finish("transformer_details", columns)
 
 
 def station_ids(table: Table, column: str, *, required: bool = False) -> pa.Array | None:

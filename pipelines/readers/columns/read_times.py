@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipelines.readers.cells.date_arrays import Moments, as_dates
+from pipelines.readers.cells.date_arrays import Moments, as_dates, joined
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.columns.table import Table
@@ -41,8 +41,8 @@ def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_
     """Work out the layout from the columns that are present, and set aside rows with a bad date."""
     found = _find_moments(table)
     day = next((found[name] for name in ("read_date", "date", "delivery_date") if name in found), None)
-    start = _stamp(found.get("start"), found.get("time"), day)
-    end = _stamp(
+    start = joined(found.get("start"), found.get("time"), day)
+    end = joined(
         found.get("end") or (found.get("read_date") if "start" in found else None),
         found.get("end_time"),
         day or start,
@@ -93,16 +93,6 @@ def _find_moments(table: Table) -> dict[str, Moments]:
     if "month" in table and "year" in table:
         table.join("month", "year")
     return table.moments(columns[-1])
-
-
-def _stamp(main: Moments | None, clock: Moments | None, day: Moments | None) -> Moments | None:
-    """One end of a read, from a column of its own, a column of times and the row's date."""
-    if main is not None and not main.has_days:
-        main, clock = None, main
-    if clock is None or clock.has_days:
-        return main or (clock if clock is not None and clock.is_valid.any() else None)
-    base = main or day
-    return base.at(clock) if base else None
 
 
 def _of_shape(shape: str, stamp: Moments, columns: dict[str, Any]) -> ReadTimes:

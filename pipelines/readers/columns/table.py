@@ -29,6 +29,7 @@ from pipelines.readers.schemas import Reading, tidy_table
 _YES = frozenset({"1", "-1", "1.0", "true", "t", "yes", "y", "x"})
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n"})
 _ORDER_IN_HEADER = {"ddmm": "day_first", "mmdd": "month_first", "yymm": "year_first"}
+_CURRENCY = r"[ \x{a0}]*(?:[A-Z]{0,2}\$|[€£¥]|USD|EUR|GBP|CAD|AUD|NZD|CHF)[ \x{a0}]*"
 _SAMPLE_VALUES = 1000
 
 
@@ -183,6 +184,25 @@ class Table:
                 column, [texts[at] for at in np.flatnonzero(~is_typed)], is_small
             )
         return cells.per_row(values)
+
+    def optional_numbers(self, column: str) -> np.ndarray:
+        """Numbers or sums of money that a row can do without. What cannot be read is listed, and is NaN."""
+        self.drop_currency(column)
+        try:
+            values = self.lenient_numbers(column)
+        except InputError as error:
+            cause = str(error).removeprefix(self.name).partition(": ")[2]
+            self.ledger.remark(0, "bad_number", "changed", f"{cause}; the column is taken as empty")
+            return np.full(self.n_rows, np.nan)
+        self.ignore(np.isnan(values), "bad_number", column, "is not a number")
+        return values
+
+    def drop_currency(self, column: str) -> None:
+        """Take the currency's sign or code out of each cell of a column of money."""
+        if column in self and pa.types.is_string((cells := self.column(column)).values.type):
+            self._derived[column] = Column(
+                pc.replace_substring_regex(cells.texts(), _CURRENCY, ""), cells.codes
+            )
 
     def attribute(self, column: str) -> pa.Array | None:
         """Text as written, except that a column of numbers with commas in them is spelled plainly."""

@@ -14,6 +14,9 @@ HEADERS = {
     "events": "meter_id,start,end,note",
     "transformer_loads": "transformer_id,timestamp,load_kw",
     "transformer_counts": "transformer_id,class,reported_count",
+    "transformer_details": "transformer_id,rating_kva,station_id,latitude,longitude",
+    "dispatches": "program,start,end",
+    "rates": "fuel,unit,price,kg_co2e,start,end,period",
 }
 
 
@@ -104,3 +107,45 @@ def test_an_input_is_its_file_in_any_format_and_all_below_its_folder(tmp_path):
         (tmp_path / name).touch()
     (tmp_path / "reads" / "loop").symlink_to(tmp_path / "reads")
     assert [path.relative_to(tmp_path).as_posix() for path in find_files(tmp_path, "reads")] == wanted
+
+
+def test_a_bad_optional_cell_does_not_cost_a_project_its_row(tmp_path):
+    content = "program,meter_id,start,end,measure,Claimed savings (kWh),cost\n"
+    content += 'p,a,2020-01-01,2020-01-02,attic,1200,"$1,250.50"\np,b,2020-01-01,2020-01-02,,tbd,free\n'
+    reading = read(tmp_path, content, "projects")
+    assert values(reading.rows, "measure", "claimed_savings", "claimed_unit", "cost") == [
+        ("attic", 1200, "kWh", 1250.5),
+        (None, None, "kWh", None),
+    ]
+    assert values(reading.issues, "action") == ["changed", "changed"]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("program,start,end\np,2024-07-15 22:00,2024-07-16 01:00\n", None),
+        ("program,start,end\np,2024-07-15T22:00-05:00,2024-07-16T01:00-05:00\n", -300),
+        ("program,date,start time,end time\np,2024-07-15,10 PM,1 AM\n", None),
+    ],
+)
+def test_a_dispatch_has_clock_times_and_their_offsets(tmp_path, content, expected):
+    rows = read(tmp_path, content, "dispatches").rows
+    assert values(rows, "start_time", "end_time", "end_utc_offset_minutes") == [
+        ("2024-07-15T22:00:00", "2024-07-16T01:00:00", expected)
+    ]
+
+
+def test_rates_have_canonical_names_and_may_leave_their_dates_open(tmp_path):
+    content = (
+        "fuel,unit,price,kg_co2e,start,end,period\nElectric,KWH,$0.14,,2024-01-01,,peak\ngas,,1,5.3,,,\n"
+    )
+    reading = read(tmp_path, content, "rates")
+    assert values(reading.rows, "fuel", "unit", "price", "kg_co2e", "start_date", "end_date", "period") == [
+        ("electricity", "kWh", 0.14, None, "2024-01-01", None, "peak")
+    ]
+    assert values(reading.issues, "line", "code") == [(3, "missing_value")]
+
+
+def test_a_transformer_keeps_its_row_without_a_rating(tmp_path):
+    rows = read(tmp_path, "Transformer,kVA\na,37.5\nb,50 kVA\nc,0\nd,?\n", "transformer_details").rows
+    assert values(rows, "rating_kva") == [37.5, 50, None, None]
