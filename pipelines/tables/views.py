@@ -6,6 +6,7 @@ from pipelines.tables.common import METER_ID, UNIT
 from pipelines.tables.declare import Column, Type, View
 from pipelines.tables.fits import FIT_RESIDUALS, FITS
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.portfolio import METER_BENCHMARKS
 
 __all__ = ["RUN_PAIR_VIEWS", "VIEWS"]
 
@@ -77,6 +78,26 @@ OUTLYING_READS = View(
     """,
     (_number("residual", "usage minus predicted."),),
     sources=(FIT_RESIDUALS, READS),
+)
+
+METER_TARGETS = View(
+    "meter_targets",
+    "One row per meter and kind of measure (base, heating or cooling) for which it uses more than its peers' "
+    "median: whom to approach. A building that has had a project in any program is left out.",
+    """
+    with sites as (select meter_id, building_id, fuel from meters),
+    treated as (select meter_id, sites.building_id from projects join sites using (meter_id))
+    select meter_id, building_id, fuel, part,
+        row_number() over (partition by fuel, unit, part order by potential desc, meter_id) as rank,
+        potential, potential_cost, unit, annual_use, intensity, peer_median, area_unit, percentile,
+        peer_group, n_peers
+    from meter_benchmarks join sites using (meter_id)
+    anti join treated using (meter_id)
+    anti join treated as neighbours using (building_id)
+    where part <> 'total' and potential > 0
+    """,
+    (Column("rank", Type.INTEGER, "Its place by potential, for its fuel, unit and part. 1 is the most."),),
+    sources=(METER_BENCHMARKS, METERS),
 )
 
 _RUN_PAIRS = """
@@ -161,4 +182,4 @@ COMPARED_SAVINGS = _run_against_run(
 RUN_PAIR_VIEWS = (COMPARED_PROGRAM_SAVINGS, COMPARED_SAVINGS)
 """Their rows grow with the square of the number of runs, so they are meant to be filtered."""
 
-VIEWS = (LATEST_FITS, YEAR_ON_YEAR, OUTLYING_READS, *RUN_PAIR_VIEWS)
+VIEWS = (LATEST_FITS, YEAR_ON_YEAR, OUTLYING_READS, METER_TARGETS, *RUN_PAIR_VIEWS)
