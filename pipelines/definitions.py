@@ -17,6 +17,7 @@ from pipelines.engine.names import REFRESH, Names
 from pipelines.engine.pipeline import Pipeline
 from pipelines.engine.reruns import rerun_job
 from pipelines.engine.run import Run, open_run
+from pipelines.engine.run_record import record_failure
 from pipelines.engine.webhook import notify_failure
 from pipelines.evaluations import assets as evaluations
 from pipelines.fits import assets as fits
@@ -131,7 +132,12 @@ def _rerun_jobs(pipeline: Pipeline, workspace: Workspace, settings: Settings) ->
 def _run_resource(names: Names, workspace: Workspace) -> dg.ResourceDefinition:
     full = dg.Field(bool, default_value=False, description="Rebuild from nothing. History is kept.")
 
-    @dg.resource(config_schema={"full": full}, description="The workspace's settings and working database.")
+    accept = dg.Field(bool, default_value=False, description="Publish even if many published reads are gone.")
+
+    @dg.resource(
+        config_schema={"full": full, "accept_data_loss": accept},
+        description="The workspace's settings and working database.",
+    )
     def prism_run(context: dg.InitResourceContext) -> Iterator[Run]:
         assert context.run is not None
         job = names.without_prefix(context.run.job_name)
@@ -140,7 +146,14 @@ def _run_resource(names: Names, workspace: Workspace) -> dg.ResourceDefinition:
             start = Start.PUBLISHED
         try:
             with open_run(workspace, start, context.run.run_id, job) as run:
-                yield run
+                run.accepts_data_loss = context.resource_config["accept_data_loss"]
+                try:
+                    yield run
+                finally:
+                    # A signal that comes between two steps is seen by neither of them.
+                    is_whole_job = not (context.run.asset_selection or context.run.op_selection)
+                    if is_whole_job and (run.is_rerun or job == REFRESH) and not run.warehouse.has_published:
+                        record_failure(run, "the run was interrupted before it could publish")
         except PrismError as error:
             raise dg.Failure(str(error), allow_retries=False) from None
 

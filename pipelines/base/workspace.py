@@ -1,5 +1,7 @@
 """Where a workspace's files are, and where its results go."""
 
+import hashlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -40,7 +42,23 @@ class Workspace:
     @property
     def work(self) -> Path:
         """The working database and caches. It may be deleted between runs."""
-        return self.out / "work"
+        return self._databases / "work"
+
+    @property
+    def dagster_home(self) -> Path:
+        return self._databases / "dagster"
+
+    @property
+    def history_copies(self) -> Path:
+        return self.out / "history"
+
+    @property
+    def _databases(self) -> Path:
+        """DuckDB and SQLite cannot write below a folder with ``?`` in its name, so they use the cache."""
+        if "?" not in str(self.out):
+            return self.out
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        return cache / "prism-pipeline" / hashlib.sha256(bytes(self.out)).hexdigest()[:16]
 
     def require_published(self) -> Path:
         if not self.published.is_file():

@@ -5,8 +5,10 @@ import gc
 import io
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.terminal import printable
@@ -16,6 +18,7 @@ from prism_core import __version__
 __all__ = ["console", "main"]
 
 COMMANDS = (demo, init, run, ui, evaluate, sql, inspect, report, export)
+INTERRUPTED = 128 + signal.SIGINT
 
 
 def console() -> int:
@@ -27,14 +30,24 @@ def console() -> int:
     # Under cron the locale is often ASCII, which lacks the letters of many ids.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Dagster treats SIGTERM as Ctrl-C, and replaces any handler; only this pipe can tell which one came.
+    signals, wakeup = os.pipe()
+    for end in (signals, wakeup):
+        os.set_blocking(end, False)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return main()
+        status = main()
+        with suppress(BlockingIOError):
+            if status == INTERRUPTED and signal.SIGTERM in os.read(signals, 64):
+                return 128 + signal.SIGTERM
+        return status
     finally:
         gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 failed with the last published results untouched, 2 wrong call."""
+    """Exit status: 0 done, 1 failed with the published results untouched, 2 wrong call, 130 interrupted."""
     arguments = _parser().parse_args(argv)
     progress = logging.StreamHandler()
     log = logging.getLogger("prism")
@@ -51,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         print("prism: interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     finally:
         log.removeHandler(progress)
     return 0

@@ -16,8 +16,11 @@ __all__ = ["refresh", "run_job"]
 _NO_DAGSTER_LOG = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def refresh(workspace: Workspace, *, full: bool = False) -> dg.ExecuteInProcessResult:
-    return run_job(workspace, REFRESH, {"resources": {RUN_RESOURCE: {"config": {"full": full}}}})
+def refresh(
+    workspace: Workspace, *, full: bool = False, accept_data_loss: bool = False
+) -> dg.ExecuteInProcessResult:
+    config = {"full": full, "accept_data_loss": accept_data_loss}
+    return run_job(workspace, REFRESH, {"resources": {RUN_RESOURCE: {"config": config}}})
 
 
 def run_job(workspace: Workspace, name: str, run_config: Mapping[str, Any]) -> dg.ExecuteInProcessResult:
@@ -25,6 +28,9 @@ def run_job(workspace: Workspace, name: str, run_config: Mapping[str, Any]) -> d
     job = build_definitions(workspace.folder, workspace.out).resolve_job_def(name)
     try:
         return job.execute_in_process({**_NO_DAGSTER_LOG, **run_config})
+    except (dg.DagsterExecutionInterruptedError, KeyboardInterrupt):
+        notify_failure(workspace, name, "the run was interrupted")
+        raise KeyboardInterrupt from None
     except Exception as error:
         failure = error.__cause__ if isinstance(error, dg.DagsterResourceFunctionError) else error
         message = (failure.description or "") if isinstance(failure, dg.Failure) else repr(failure)

@@ -1,17 +1,19 @@
-"""What an operator should hear about though the run succeeded: stale weather, silent meters, failed fits."""
+"""What an operator should hear about though the run succeeded, such as stale weather or silent meters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 
+from pipelines.engine.data_loss import find_data_loss
 from pipelines.engine.run import Run
 from pipelines.engine.run_record import counts, last_published
 from pipelines.tables.declare import Table
 from pipelines.tables.fits import FITS
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.transformers import TRANSFORMER_LOADS
 from pipelines.tables.weather import METER_STATIONS, WEATHER
 
-__all__ = ["WATCHES", "Watch", "finding"]
+__all__ = ["DATA_LOSS", "WATCHES", "Watch", "finding"]
 
 LIVE_WITHIN = timedelta(days=45)
 """A workspace whose reads were once this recent is a live one, and not a study of the past."""
@@ -85,7 +87,16 @@ def _failed_fit_jump(run: Run) -> str | None:
     return f"failed fits jumped from {was:.0%} of meters to {share:.0%}; see the reason column of fits"
 
 
+DATA_LOSS = Watch(
+    "reads_are_not_lost",
+    "No large share of the published reads or meters has gone from the input files.",
+    find_data_loss,
+    READS,
+    (METERS, TRANSFORMER_LOADS),
+)
+
 WATCHES = (
+    DATA_LOSS,
     Watch(
         "weather_is_fresh",
         "Each station's temperatures reach nearly as far as its meters' reads.",

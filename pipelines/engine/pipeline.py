@@ -1,19 +1,21 @@
 """One workspace's pipeline, and the work of its steps. Assets and rerun jobs are both made from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import dagster as dg
 
+from pipelines.base.terminal import printable
 from pipelines.engine.execution import execute
 from pipelines.engine.metadata import Plotter, published_metadata
 from pipelines.engine.names import Names
 from pipelines.engine.publishing import publish_stage
-from pipelines.engine.run import Run
+from pipelines.engine.run import Run, log
 from pipelines.engine.stage import Stage
 from pipelines.engine.step import Step
+from pipelines.engine.webhook import announce
 from pipelines.warehouse.connect import Connection
 
 __all__ = ["Pipeline"]
@@ -21,11 +23,16 @@ __all__ = ["Pipeline"]
 
 @dataclass(frozen=True)
 class Pipeline:
-    """The stages in the order in which they run, less the last, which publishes."""
+    """The stages in the order in which they run, less the last, which publishes.
+
+    Attributes:
+        after_publishing: Tasks for when the results are in place, while the run still holds the lock.
+    """
 
     stages: Sequence[Stage]
     names: Names
     plotter: Plotter
+    after_publishing: Sequence[Callable[[Run], None]] = ()
 
     @cached_property
     def publish(self) -> Stage:
@@ -50,6 +57,13 @@ class Pipeline:
         run.warehouse.publish()
         for observation in shown:
             context.log_event(observation)
+        if run.announcements:
+            announce(run.workspace, run.job, run.announcements)
+        for task in self.after_publishing:
+            try:
+                task(run)
+            except Exception as error:  # The results stand, so the run must not be shown as failed.
+                log.warning(printable([f"The results are published, but {task.__name__} failed: {error}"]))
 
     def observations(self, db: Connection, stages: Sequence[Stage]) -> Iterator[dg.AssetObservation]:
         for stage in stages:

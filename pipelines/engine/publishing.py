@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from pipelines.base.errors import PrismError
 from pipelines.engine.graph import Graph
-from pipelines.engine.health import WATCHES, finding
+from pipelines.engine.health import DATA_LOSS, WATCHES, finding
+from pipelines.engine.run import Run
 from pipelines.engine.run_record import run_row
 from pipelines.engine.stage import Files, Source, Stage
 from pipelines.engine.step import Step
@@ -35,6 +36,7 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
                 raise PrismError(
                     f"nothing was published, because {tables} would be out of date; run the refresh job"
                 )
+        _guard_against_loss(run)
         standing = (json.loads(stored[stage.name]["warnings"]) for stage in stages if stage.name in stored)
         found = filter(None, (finding(run, watch) for watch in WATCHES))
         warnings = [*run.notices, *(warning for each in standing for warning in each), *found]
@@ -48,3 +50,14 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
         RUNS: [METERS, READS, FITS, DATA_ISSUES, INPUT_FILES],
     }
     return Stage(publish, lineage, "publish")
+
+
+def _guard_against_loss(run: Run) -> None:
+    if (loss := finding(run, DATA_LOSS)) is None or run.accepts_data_loss:
+        return
+    if run.settings.refresh.on_data_loss == "hold":
+        raise PrismError(
+            f"{loss}. Nothing was published. Mend the files and run again. If the loss is meant, use "
+            "`prism run --accept-data-loss`, or set accept_data_loss in the refresh's Launchpad"
+        )
+    run.announcements.append(loss)

@@ -16,6 +16,7 @@ from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.executors import Pool
 from pipelines.settings import Settings, load_settings
+from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.lock import run_lock
 from pipelines.warehouse.working import Start, Warehouse
 
@@ -39,6 +40,8 @@ class Run:
     Attributes:
         notices: Warnings about this run alone, such as a download that failed.
         is_rerun: It builds on the published results, and reads no input file.
+        accepts_data_loss: The user has said that any loss of published reads is meant.
+        announcements: Texts for the webhook, which is called once the run has published.
         findings: What each watch of ``health`` has found, by name.
         seconds: The time that each stage has taken.
         n_refitted: Meters that had to be fitted again.
@@ -54,10 +57,17 @@ class Run:
     started_at: datetime
     notices: list[str]
     is_rerun: bool
+    accepts_data_loss: bool = False
+    announcements: list[str] = field(default_factory=list)
     findings: dict[str, str | None] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     n_refitted: int = 0
     memo: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def previous(self) -> Connection | None:
+        """The results that were published before this run, read-only; None if there are none."""
+        return self.warehouse.previous
 
 
 @contextmanager

@@ -1,6 +1,9 @@
-"""Telling the user's webhook that a run failed."""
+"""Telling the user's webhook that a run failed, or published something that needs a look."""
 
+import html
 import logging
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import requests
@@ -9,13 +12,29 @@ from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.settings.toml_file import read_toml
 
-__all__ = ["notify_failure"]
+__all__ = ["announce", "notify_failure"]
 
 TIMEOUT_SECONDS = 10
+_CHAT_MARKUP = re.compile(r"@|\](?=[(\[:])|:(?=//)|\bwww(?=\.)", re.IGNORECASE)
 
 
 def notify_failure(workspace: Workspace, job: str, error: str) -> None:
-    """Post to ``refresh.webhook``, if it is set. A webhook that fails never hides the first failure."""
+    _post(workspace, job, f"failed: {error}", {"status": "failed", "error": error})
+
+
+def announce(workspace: Workspace, job: str, notices: Sequence[str]) -> None:
+    """Tell of things that someone should look at in a run that has published."""
+    text = "\n".join(["was published, and needs a look:", *notices])
+    _post(workspace, job, text, {"status": "published", "error": None, "notices": list(notices)})
+
+
+def _inert(text: str) -> str:
+    """Chat services act on mentions and links in a message, and an id or a file's name could hold one."""
+    return _CHAT_MARKUP.sub("\\g<0>\N{ZERO WIDTH SPACE}", html.escape(text, quote=False))
+
+
+def _post(workspace: Workspace, job: str, text: str, fields: Mapping[str, object]) -> None:
+    """Post to ``refresh.webhook``, if it is set. A webhook that fails changes nothing about the run."""
     address = None
     # The fault may be in another setting, so this one is read on its own.
     with suppress(PrismError, AttributeError):
@@ -24,11 +43,10 @@ def notify_failure(workspace: Workspace, job: str, error: str) -> None:
         return
     name = workspace.folder.name
     message = {
-        "text": f"prism-pipeline: {job} of {name} failed: {error}",
-        "status": "failed",
+        "text": _inert(f"prism-pipeline: {job} of {name} {text}"),
         "workspace": name,
         "job": job,
-        "error": error,
+        **fields,
     }
     try:
         requests.post(

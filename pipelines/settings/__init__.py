@@ -9,7 +9,7 @@ from pipelines.readers.options import ReadOptions
 from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.settings.hours import HourlySettings, PeriodSettings
 from pipelines.settings.portfolio import AlertSettings, BenchmarkSettings
-from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings
+from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings, UiSettings
 from pipelines.settings.report import ReportSettings
 from pipelines.settings.section import Section
 from pipelines.settings.toml_file import checked, read_toml
@@ -35,12 +35,13 @@ class Settings(Section):
     benchmarks: BenchmarkSettings = BenchmarkSettings()
     transformers: TransformerSettings = TransformerSettings()
     refresh: RefreshSettings = RefreshSettings()
+    ui: UiSettings = UiSettings()
     compute: ComputeSettings = ComputeSettings()
     report: ReportSettings = ReportSettings()
 
     @model_validator(mode="after")
     def _drivers_have_own_names(self) -> Self:
-        taken = {column.name for column in READS.columns}
+        taken = {column.name for column in READS.columns} - {"cost"}  # A driver named cost takes its place.
         for driver in self.drivers:
             if driver.lower() in taken:
                 raise ValueError(

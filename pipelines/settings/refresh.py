@@ -1,14 +1,14 @@
 """The settings of the nightly refresh: cleaning, the schedule and the machine."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
 from pipelines.readers.options import known_timezone
 from pipelines.settings.section import Section, WebAddress
 
-__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings"]
+__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings", "UiSettings"]
 
 
 class ReadsSettings(Section):
@@ -30,7 +30,11 @@ class RefreshSettings(Section):
     wait_minutes: float = Field(default=60, ge=0)
     """How long a run waits for another on the same results folder before it stops."""
     webhook: WebAddress | None = Field(default=None, exclude=True)
-    """An address that is sent a JSON message when a run fails."""
+    """An address that is sent a JSON message when a run fails or loses data."""
+    on_data_loss: Literal["warn", "hold"] = "warn"
+    """When a refresh loses many published reads or meters, warn and publish, or hold back the results."""
+    data_loss_share: float = Field(default=0.1, ge=0, le=1)
+    """A loss counts when it is over this share of all reads or meters, or of one fuel's or large file's."""
     stale_weather_days: int = Field(default=10, ge=0)
     """Warn when a station's weather ends this many days before its meters' reads."""
     silent_meter_days: int = Field(default=14, ge=0)
@@ -50,6 +54,15 @@ class RefreshSettings(Section):
     def cron(self) -> str:
         hour, minute = map(int, self.time.split(":"))
         return f"{minute} {hour} * * *"
+
+
+class UiSettings(Section):
+    """The Dagster UI that `prism ui` serves."""
+
+    allowed_hosts: tuple[str, ...] = ()
+    """The names by which a proxy serves the UI, such as ["prism.example.org"]. Other names are refused."""
+    keep_runs: int = Field(default=100, ge=1)
+    """How many of the newest runs keep their page and log in the UI. The table runs keeps them all."""
 
 
 class ComputeSettings(Section):

@@ -95,8 +95,12 @@ class Table:
         return pa.schema([(column.name, column.type.arrow) for column in self.columns])
 
     def with_columns(self, extra: Iterable[Column]) -> Self:
-        """The same table with columns that the user's files name, such as meter attributes."""
-        return replace(self, columns=(*self.columns, *extra))
+        """The same table with columns that the user's files name, such as meter attributes.
+
+        One that has the name of a declared column takes its place.
+        """
+        by_name = {column.name.casefold(): column for column in (*self.columns, *extra)}
+        return replace(self, columns=tuple(by_name.values()))
 
     def ddl(self) -> str:
         """Statements that create the table anew, empty and commented.

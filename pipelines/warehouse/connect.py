@@ -8,7 +8,7 @@ from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.warehouse.upgrade import show_as_current
 
-__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_version", "open_published"]
+__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_version", "open_published", "open_read_only"]
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -28,18 +28,23 @@ def open_published(workspace: Workspace) -> Connection:
     """Open the published results read-only, with no access to any other file."""
     path = workspace.require_published()
     try:
-        db = duckdb.connect(path, read_only=True, config={**_OFFLINE, "enable_external_access": "false"})
+        return open_read_only(path)
     except duckdb.Error as error:
         raise PrismError(
             f"{path} cannot be opened: {error}\n"
             "If another program has it open for writing, close that. Otherwise `prism run` publishes it anew."
         ) from error
+
+
+def open_read_only(path: Path) -> Connection:
+    """Results from an earlier release are shown with today's tables and columns."""
+    db = duckdb.connect(path, read_only=True, config={**_OFFLINE, "enable_external_access": "false"})
     try:
         format_version(db, path)
-    except PrismError:
+        show_as_current(db)
+    except BaseException:
         db.close()
         raise
-    show_as_current(db)
     db.execute("set enable_progress_bar = false")
     return db
 

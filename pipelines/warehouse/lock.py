@@ -8,7 +8,16 @@ from filelock import FileLock, Timeout
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 
-__all__ = ["run_lock"]
+__all__ = ["is_locked", "run_lock"]
+
+
+def is_locked(workspace: Workspace) -> bool:
+    """Whether some run is at work on the results folder."""
+    try:
+        with FileLock(workspace.out / ".lock", timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 @contextmanager

@@ -13,15 +13,18 @@ def aside(path: Path, why: str) -> Path:
     return path.with_name(f"{path.name}.{why}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}")
 
 
-def publish_copy(closed_database: Path, published: Path, scratch: Path) -> None:
+def publish_copy(closed_database: Path, published: Path) -> None:
     """Copy, flush to disk, then rename. Sessions that are open on the old file keep the old data."""
-    copy = scratch / published.name
-    shutil.copyfile(closed_database, copy)
-    _flush(copy)
-    # DuckDB would replay this log, which belongs to the old file, onto the new one.
-    if (log := write_ahead_log(published)).exists():
-        log.rename(aside(log, "stale"))
-    copy.replace(published)
+    copy = published.with_name(f".{published.name}.next")
+    try:
+        shutil.copyfile(closed_database, copy)
+        _flush(copy)
+        # DuckDB would replay this log, which belongs to the old file, onto the new one.
+        if (log := write_ahead_log(published)).exists():
+            log.rename(aside(log, "stale"))
+        copy.replace(published)
+    finally:
+        copy.unlink(missing_ok=True)
     _flush(published.parent)
 
 

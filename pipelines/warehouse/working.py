@@ -1,8 +1,11 @@
 """The working database: reused when it can be trusted, rebuilt when it cannot."""
 
+import logging
+import os
 import shutil
 from contextlib import closing, suppress
 from enum import Enum, auto
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
@@ -12,8 +15,9 @@ from pipelines.base.errors import PrismError
 from pipelines.base.version import build_version
 from pipelines.base.workspace import Workspace
 from pipelines.settings.refresh import ComputeSettings
-from pipelines.warehouse.connect import FORMAT_VERSION, connect, format_version
+from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version, open_read_only
 from pipelines.warehouse.fetch import fetch_table, lent
+from pipelines.warehouse.history_copies import copies_in, history_sizes, keep_copy, write_copy
 from pipelines.warehouse.replacing import aside, publish_copy, write_ahead_log
 from pipelines.warehouse.schema import copy_history, create_tables
 from pipelines.warehouse.seal import Seal, file_state
@@ -46,14 +50,18 @@ class Warehouse:
         db: The connection.
         scratch: An empty folder on the same disk, removed on closing.
         notices: What the user should hear about the state in which the files were found.
+        has_published: This run has replaced the published database.
     """
 
     def __init__(self, workspace: Workspace, start: Start, compute: ComputeSettings) -> None:
         self._published = workspace.published
         self._working = workspace.work / "working.duckdb"
+        self._history_copies = workspace.history_copies
+        self._is_rerun = start is Start.PUBLISHED
         self._seal_file = workspace.work / "seal.json"
         self.scratch = workspace.work / "scratch"
         self.notices: list[str] = []
+        self.has_published = False
         self._version = build_version()
         self._is_published = start is Start.PUBLISHED
         self._failures: pa.Table | None = None
@@ -86,14 +94,33 @@ class Warehouse:
                 f"log is moved aside as {self._published.name}.wal.stale-*"
             )
 
+    @cached_property
+    def previous(self) -> Connection | None:
+        """The results that were published before this run, read-only; None if none can be read."""
+        # DuckDB would hand back any connection that this process still has to an older file of that name.
+        alias = self.scratch / "previous.duckdb"
+        for make in (os.link, shutil.copyfile):
+            with suppress(OSError, duckdb.Error):
+                alias.unlink(missing_ok=True)
+                make(self._published, alias)
+                return open_read_only(alias)
+        return None
+
     def publish(self) -> None:
         """Close the database and make it the published one."""
+        history = write_copy(self.db, self.scratch) if self._has_new_history() else None
+        self._close_previous()
         # Closing alone would swallow a failed checkpoint, and leave committed rows in the log only.
         self.db.execute("checkpoint")
         self.db.close()
-        publish_copy(self._working, self._published, self.scratch)
+        publish_copy(self._working, self._published)
         self._published_state = file_state(self._published)
-        self._is_published = True
+        self._is_published = self.has_published = True
+        if history:
+            try:
+                keep_copy(history, self._history_copies)
+            except OSError as error:
+                logging.getLogger("prism").warning(f"No copy of the history could be kept: {error}")
 
     def mark_unpublished(self) -> None:
         """Note that the tables now differ from the published ones, so that no rerun builds on them."""
@@ -105,12 +132,27 @@ class Warehouse:
 
     def close(self) -> None:
         with suppress(duckdb.Error):
+            self._close_previous()
             self.db.close()
         shutil.rmtree(self.scratch, ignore_errors=True)
         if not write_ahead_log(self._working).exists():
             seal = Seal(file_state(self._working), self._published_state, self._version, self._is_published)
             with suppress(OSError):
                 seal.write(self._seal_file)
+
+    def _close_previous(self) -> None:
+        if previous := self.__dict__.pop("previous", None):
+            previous.close()
+
+    def _has_new_history(self) -> bool:
+        if not any(sizes := history_sizes(self.db)):
+            return False
+        if self._is_rerun or not copies_in(self._history_copies):
+            return True
+        try:
+            return self.previous is None or history_sizes(self.previous) != sizes
+        except duckdb.Error:
+            return True
 
     def _prepare(self, start: Start) -> None:
         seal = Seal.read(self._seal_file)
@@ -135,7 +177,7 @@ class Warehouse:
 
     def _restore(self) -> None:
         """Work on a copy of the published results, and not on what a failed refresh left half done."""
-        copy = self._copy_of_published()
+        copy = self._copy_of(self._published)
         try:
             with closing(connect(copy)) as db:
                 format_version(db, self._published)
@@ -151,30 +193,48 @@ class Warehouse:
         fresh = self.scratch / "fresh.duckdb"
         with closing(connect(fresh)) as db:
             create_tables(db)
-            if not self._inherit_published(db) and self._working.exists():
-                with suppress(duckdb.Error, OSError):
-                    copy_history(db, self._working, self._working)
+            if not (self._inherit(db, self._published) or self._inherit_working(db)):
+                self._inherit_history_copy(db)
             db.execute("checkpoint")
         self._install(fresh)
 
-    def _inherit_published(self, db: duckdb.DuckDBPyConnection) -> bool:
-        if not self._published.exists():
+    def _inherit(self, db: Connection, source: Path) -> bool:
+        if not source.exists():
             return False
-        copy = self._copy_of_published()
+        copy = self._copy_of(source)
         try:
-            copy_history(db, copy, self._published)
+            copy_history(db, copy, source)
         except (duckdb.Error, OSError) as error:
             if _is_out_of_room(error):
                 raise
-            kept = copy.rename(aside(self._published, "damaged"))
-            self.notices.append(f"{self._published.name} could not be read; it is kept as {kept.name}")
+            kept = aside(source, "damaged")
+            shutil.move(copy if source == self._published else source, kept)
+            self.notices.append(f"{source.name} could not be read; it is kept as {kept.name}")
             return False
         copy.unlink()
         return True
 
-    def _copy_of_published(self) -> Path:
+    def _inherit_working(self, db: Connection) -> bool:
+        if not self._working.exists():
+            return False
+        try:
+            copy_history(db, self._working, self._working)
+        except (duckdb.Error, OSError):
+            return False
+        return True
+
+    def _inherit_history_copy(self, db: Connection) -> None:
+        for path in copies_in(self._history_copies):
+            if self._inherit(db, path):
+                self.notices.append(
+                    f"both {self._published.name} and the working database were lost, so the history of "
+                    f"evaluations was restored from {path.parent.name}/{path.name}; later runs are missing"
+                )
+                return
+
+    def _copy_of(self, database: Path) -> Path:
         # A copy opens even while someone holds the published file for writing.
-        return shutil.copyfile(self._published, self.scratch / "copy.duckdb")
+        return shutil.copyfile(database, self.scratch / "copy.duckdb")
 
     def _install(self, database: Path) -> None:
         """Replace the working database. Only it knows of the runs that failed since the last publishing."""

@@ -8,6 +8,9 @@ from pipelines.cli.commands import add_workspace, workspace_of
 def add_arguments(parser: ArgumentParser) -> None:
     add_workspace(parser)
     parser.add_argument("--full", action="store_true", help="rebuild from nothing; history is kept")
+    parser.add_argument(
+        "--accept-data-loss", action="store_true", help="publish even if many published reads are gone"
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -15,5 +18,5 @@ def run(arguments: Namespace) -> None:
     from pipelines.cli.jobs import refresh
     from pipelines.cli.run_summary import summary
 
-    refresh(workspace, full=arguments.full)
+    refresh(workspace, full=arguments.full, accept_data_loss=arguments.accept_data_loss)
     print(summary(workspace))

@@ -14,6 +14,9 @@ from pipelines.settings import Settings
 
 __all__ = ["settings_page", "settings_template"]
 
+_NEW_WORKSPACE = {("refresh", "on_data_loss"): '"hold"'}
+"""Safer than the defaults, which cannot change under workspaces that already run."""
+
 
 @dataclass(frozen=True)
 class _Key:
@@ -55,7 +58,10 @@ def settings_template() -> str:
         lines.append(f"\n\n{'# ' * ('NAME' in section)}[{section}]")
         for key in keys:
             lines += ["", *textwrap.wrap(key.meaning, 100, initial_indent="## ", subsequent_indent="## ")]
-            lines.append(f"# {key.name} = {key.shown_default or '...'}")
+            chosen = _NEW_WORKSPACE.get((section, key.name))
+            lines.append(
+                f"{key.name} = {chosen}" if chosen else f"# {key.name} = {key.shown_default or '...'}"
+            )
     return "\n".join(lines) + "\n"
 
 

@@ -17,5 +17,7 @@ python_logs:
   python_log_level: INFO
 
 retention:
+  schedule:
+    purge_after_days: 90
   sensor:
     purge_after_days: 7

@@ -30,7 +30,7 @@ def set_up_home(home: Path, workspace: Workspace) -> None:
     if not (config := home / "dagster.yaml").exists():
         config.write_bytes(files("pipelines.cli.ui").joinpath("dagster.yaml").read_bytes())
     with dg.DagsterInstance.from_config(str(home)) as instance:
-        # A run that died with the last server would hold the queue's one place for ever.
+        # Runs die with the server that started them.
         for run in instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED)):
             instance.report_run_failed(run, "The UI stopped while this run was in progress.")
         # With no results, or none that can be read, there is nothing to show until a run mends that.

@@ -9,11 +9,14 @@ import threading
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
+import dagster as dg
 from filelock import FileLock, Timeout
 
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
+from pipelines.cli.ui.caretaker import Caretaker
 from pipelines.cli.ui.dagster_home import LOCATIONS_FILE, set_up_home
+from pipelines.cli.ui.web_server import ALLOWED_HOSTS_VARIABLE
 from pipelines.engine.run import explained
 from pipelines.settings import load_settings
 
@@ -21,32 +24,37 @@ __all__ = ["serve"]
 
 HOST = "127.0.0.1"
 STOP_SECONDS = 20
+ROUND_SECONDS = 3
 
 
 def serve(workspace: Workspace, port: int) -> None:
     """Serve until interrupted or terminated."""
-    when = load_settings(workspace).refresh
+    settings = load_settings(workspace)
+    when, address = settings.refresh, f"http://{HOST}:{port}"
     if _is_listening(port):
         raise PrismError(f"port {port} is in use; choose another with --port")
-    home = workspace.out / "dagster"
+    home = workspace.dagster_home
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
 
     with ExitStack() as stack:
         with explained(workspace):
-            stack.enter_context(_only_server(home))
+            stack.enter_context(_only_server(home, workspace))
             set_up_home(home, workspace)
             log = stack.enter_context((home / "ui.log").open("w"))
+        instance = stack.enter_context(dg.DagsterInstance.from_config(str(home)))
+        caretaker = Caretaker(instance, workspace, address, settings.ui.keep_runs)
         environment = os.environ | {
             "DAGSTER_HOME": str(home),
             "PRISM_WORKSPACE": str(workspace.folder),
             "PRISM_OUT": str(workspace.out),
+            ALLOWED_HOSTS_VARIABLE: " ".join(settings.ui.allowed_hosts),
         }
         servers = []
         for command in (
-            ("dagster_webserver", "--host", HOST, "--port", str(port)),
-            ("dagster._daemon", "run"),
+            ("pipelines.cli.ui.web_server", "--host", HOST, "--port", str(port)),
+            ("dagster._daemon", "run", "--log-level", "warning"),
         ):
             servers.append(
                 subprocess.Popen(
@@ -62,22 +70,24 @@ def serve(workspace: Workspace, port: int) -> None:
 
         print("Starting Dagster...", flush=True)
         is_announced = False
-        while not stop.wait(0.3):
+        while not stop.wait(ROUND_SECONDS if is_announced else 0.3):
             if any(server.poll() is not None for server in servers):
                 raise PrismError(f"Dagster stopped; its log is {log.name}")
             if not is_announced and (is_announced := _is_listening(port)):
-                print(f"The UI is at http://{HOST}:{port} and has no login. Ctrl-C stops it.")
+                print(f"The UI is at {address} and has no login. Ctrl-C stops it.")
                 print(
                     f"While it runs, the refresh starts at {when.time} {when.timezone} each day.", flush=True
                 )
+            for news in caretaker.look_round() if is_announced else ():
+                print(news, flush=True)
 
 
-def _only_server(home: Path) -> AbstractContextManager[object]:
+def _only_server(home: Path, workspace: Workspace) -> AbstractContextManager[object]:
     home.mkdir(parents=True, exist_ok=True)
     try:
         return FileLock(home / ".lock").acquire(timeout=0)
     except Timeout:
-        raise PrismError(f"`prism ui` is already serving {home.parent}") from None
+        raise PrismError(f"`prism ui` is already serving {workspace.out}") from None
 
 
 def _is_listening(port: int) -> bool:

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import duckdb
 import pytest
 
-from pipelines.engine.metadata import table_metadata
+from pipelines.engine.metadata import published_metadata
 from pipelines.report.asset_plots import plot_markdown
 from pipelines.tables.fits import FITS
 from pipelines.warehouse.connect import open_published
@@ -43,4 +43,4 @@ def test_other_and_empty_tables_have_none():
 
 def test_the_plot_is_in_the_assets_metadata(demo):
     with closing(open_published(demo)) as db:
-        assert table_metadata(db, FITS)["plot"].md_str == plot_markdown(db, "fits")
+        assert published_metadata(db, FITS, plot_markdown)["plot"].md_str == plot_markdown(db, "fits")

@@ -1,0 +1,77 @@
+"""What `prism ui` does by itself while it serves: end dead runs, drop old ones, and keep forms current."""
+
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import dagster as dg
+import requests
+
+from pipelines.base.workspace import Workspace
+from pipelines.warehouse.lock import is_locked
+from pipelines.warehouse.seal import file_state
+
+__all__ = ["Caretaker"]
+
+_Status = dg.DagsterRunStatus
+GRACE_SECONDS = {_Status.STARTING: 300.0, _Status.STARTED: 20.0, _Status.CANCELING: 20.0}
+"""A live run holds the results folder's lock, or waits for a run that does, but for this long at most."""
+
+_FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
+_DIED = "The process of this run died, perhaps for lack of memory. The last published results stand."
+_RELOAD = 'mutation {reloadRepositoryLocation(repositoryLocationName: "prism") {__typename}}'
+
+
+class Caretaker:
+    """``address`` is that of the web server."""
+
+    def __init__(
+        self, instance: dg.DagsterInstance, workspace: Workspace, address: str, keep_runs: int
+    ) -> None:
+        self._instance, self._workspace = instance, workspace
+        self._address, self._keep_runs = address, keep_runs
+        self._unlocked_since: dict[tuple[str, _Status], float] = {}
+        self._loaded = self._form_sources()
+
+    def look_round(self) -> list[str]:
+        """Returns what the operator should be told."""
+        unfinished = self._instance.get_runs(dg.RunsFilter(statuses=list(GRACE_SECONDS)))
+        dead = self._dead(unfinished)
+        for run in dead:
+            # It would hold the queue's one place for ever. Its failure also calls the webhook.
+            self._instance.report_run_failed(run, _DIED)
+        if dead or (not unfinished and self._loaded != self._form_sources()):
+            self._reload()
+        self._drop_old_runs()
+        return [f"Run {run.run_id} of {run.job_name} died, and is now marked as failed." for run in dead]
+
+    def _dead(self, unfinished: Sequence[dg.DagsterRun]) -> list[dg.DagsterRun]:
+        now, before = time.monotonic(), self._unlocked_since
+        if not unfinished or is_locked(self._workspace):
+            self._unlocked_since = {}
+            return []
+        since = {(run.run_id, run.status): before.get((run.run_id, run.status), now) for run in unfinished}
+        self._unlocked_since = since
+        return [run for run in unfinished if now - since[run.run_id, run.status] >= GRACE_SECONDS[run.status]]
+
+    def _form_sources(self) -> list[object]:
+        return [file_state(self._workspace.settings_file), file_state(self._workspace.published)]
+
+    def _reload(self) -> None:
+        """Have the Launchpad show today's programs and settings. This also restarts a dead code server."""
+        sources = self._form_sources()
+        with suppress(requests.RequestException), requests.Session() as session:
+            session.trust_env = False
+            session.post(f"{self._address}/graphql", json={"query": _RELOAD}, timeout=120).raise_for_status()
+            self._loaded = sources
+
+    def _drop_old_runs(self) -> None:
+        finished = dg.RunsFilter(statuses=_FINISHED)
+        if (n_old := self._instance.get_runs_count(finished) - self._keep_runs) > 0:
+            for run in self._instance.get_runs(finished, limit=n_old, ascending=True):
+                self._instance.delete_run(run.run_id)
+                shutil.rmtree(Path(self._instance.storage_directory()) / run.run_id, ignore_errors=True)
+                for log in Path(self._instance.root_directory).glob(f"history/runs/{run.run_id}.db*"):
+                    log.unlink()
