@@ -10,7 +10,7 @@ from pipelines.engine.run_record import input_hashes, last_published
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
-__all__ = ["find_data_loss"]
+__all__ = ["describe_loss", "find_data_loss"]
 
 ROLLED_OFF_DAYS = 35
 """An export may drop this much of its oldest data, and as much more as it gains at the other end."""
@@ -71,7 +71,7 @@ def find_data_loss(run: Run) -> str | None:
     # Results that are damaged beyond their first pages are no measure of what there should be.
     with suppress(duckdb.IOException, duckdb.SerializationException):
         if previous is not None and not _has_same_inputs(run, previous):
-            return _loss(run.warehouse.db, previous, run.settings.refresh.data_loss_share)
+            return describe_loss(run.warehouse.db, previous, run.settings.refresh.data_loss_share)
     return None
 
 
@@ -84,7 +84,8 @@ def _has_same_inputs(run: Run, previous: Connection) -> bool:
     )
 
 
-def _loss(db: Connection, previous: Connection, limit: float) -> str | None:
+def describe_loss(db: Connection, previous: Connection, limit: float) -> str | None:
+    """None unless ``db`` lacks more than the share ``limit`` of some group of the previous reads."""
     old_spans = fetch_table(previous, _SPANS.format(_READS))
     with lent(db, old_reads=previous.sql(_READS).to_arrow_reader(), old_spans=old_spans):
         lost = fetch_table(db, _LOST)

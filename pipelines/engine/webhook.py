@@ -9,8 +9,8 @@ from contextlib import suppress
 import requests
 
 from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import read_toml
 from pipelines.base.workspace import Workspace
-from pipelines.settings.toml_file import read_toml
 
 __all__ = ["announce", "notify_failure"]
 

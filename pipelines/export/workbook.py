@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from openpyxl.writer.excel import ExcelWriter
 
 from pipelines.base.whole_file import whole_file
 from pipelines.export.sources import Source
@@ -45,8 +48,7 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
     omitted = {source.name: reason for source in sources if (reason := _why_omitted(source))}
     included = [source for source in sources if source.name not in omitted]
     yield f"Writing {path}"
-    with whole_file(path) as draft, draft.open("wb") as file:
-        book = Workbook(write_only=True)
+    with whole_file(path) as draft, _workbook(draft) as book:
         contents = _Sheet(book, "contents", ["table", "rows", "note", "description"], [26, 10, 50, 110])
         for source in included:
             note = _write_table(book, source)
@@ -60,9 +62,23 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
         _Sheet(book, "columns", ["table", "column", "description"], [26, 26, 130]).extend(
             (source.name, *column) for source in included for column in source.columns()
         )
-        book.save(file)
     if bulky := [source.name for source in sources if source.name in omitted and source.n_rows]:
         yield f"  Left out unless named with --table: {', '.join(bulky)}"
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[Workbook]:
+    """Saved when the block ends. What a failure leaves open would print a traceback when it is collected."""
+    book = Workbook(write_only=True)
+    try:
+        yield book
+        with path.open("wb") as file, ZipFile(file, "w", ZIP_DEFLATED, allowZip64=True) as archive:
+            ExcelWriter(book, archive).save()
+    except BaseException:
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()  # type: ignore[attr-defined]
+        raise
 
 
 def _why_omitted(source: Source) -> str | None:

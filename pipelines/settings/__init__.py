@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from pipelines.base.toml_file import checked, read_toml
 from pipelines.base.workspace import Workspace
 from pipelines.readers.options import ReadOptions
 from pipelines.settings.evaluations import EvaluationSettings
@@ -12,7 +13,6 @@ from pipelines.settings.portfolio import AlertSettings, BenchmarkSettings
 from pipelines.settings.refresh import ComputeSettings, ReadsSettings, RefreshSettings, UiSettings
 from pipelines.settings.report import ReportSettings
 from pipelines.settings.section import Section
-from pipelines.settings.toml_file import checked, read_toml
 from pipelines.settings.transformers import TransformerSettings
 from pipelines.settings.weather import WeatherSettings
 from pipelines.tables.inputs import READS

@@ -1,25 +1,24 @@
-import json
-import threading
+import re
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
 import pytest
 
-from pipelines.base.errors import PrismError
-from pipelines.cli.jobs import refresh
-from pipelines.definitions import build_definitions
+from pipelines.definitions import STAGES, build_definitions
+from pipelines.meters.assets import load_reads
+from pipelines.settings import Settings
 from pipelines.tables.catalogue import TABLES
+from pipelines.tables.declare import Table
 from pipelines.weather import degree_days
-from tests.support import query, run_workspace, synthetic_inputs, write_workspace
+from tests.support import ROOT, query, synthetic_inputs, write_workspace
 
 INPUTS, _ = synthetic_inputs(3)
 
 
-def materialize(workspace, selection=None):
+def materialize(workspace, selection=None, instance=None):
     job = build_definitions(workspace.folder).resolve_job_def("refresh")
     keys = selection and [dg.AssetKey(name) for name in selection]
-    return job.execute_in_process(asset_selection=keys, raise_on_error=False)
+    return job.execute_in_process(asset_selection=keys, instance=instance, raise_on_error=False)
 
 
 def test_the_definitions_load_beside_another_deployments(tmp_path):
@@ -45,21 +44,94 @@ def test_the_schedule_requests_the_refresh_at_the_set_time_and_zone(tmp_path):
     assert schedule.default_status is dg.DefaultScheduleStatus.RUNNING
 
 
-def test_every_result_table_is_an_asset_with_a_row_count_and_a_schema_check(tmp_path):
-    workspace = write_workspace(tmp_path, **INPUTS)
-    result = refresh(workspace)
-    counts = {
-        event.asset_key.to_user_string(): event.materialization.metadata.get("rows_built")
-        for event in result.get_asset_materialization_events()
+def ancestors(definitions, *key):
+    graph = definitions.resolve_asset_graph()
+    found = dg.AssetSelection.assets(dg.AssetKey(key)).upstream(include_self=False)
+    keys = found.resolve(graph) | found.upstream_source_assets().resolve(graph)
+    return {each.to_user_string() for each in keys}
+
+
+def test_lineage_starts_at_the_files_and_holds_only_what_a_table_is_built_from(tmp_path):
+    definitions = build_definitions(tmp_path)
+    assert (
+        {"files/weather"}
+        <= ancestors(definitions, "weather")
+        <= {"files/weather", "files/stations", "files/meters", "stations"}
+    )
+    assert {"files/reads", "files/weather", "temperatures"} <= ancestors(definitions, "fits")
+    assert not {"fits", "degree_days"} & ancestors(definitions, "savings")
+    assert "runs" not in ancestors(definitions, "data_issues")
+    tables = {table.name for table in TABLES if not (table.is_internal or table.is_history)}
+    assert tables - ancestors(definitions, "published") == {"database_format"}
+
+    write_workspace(tmp_path, "[weather]\ndownload = true")
+    assert "reads" in ancestors(build_definitions(tmp_path), "weather")
+
+
+def test_every_stage_comes_after_the_tables_that_it_is_built_from():
+    written = set()
+    for stage in STAGES:
+        written |= set(stage.tables)
+        sources = (source for table in stage.tables for source in stage.sources(table, Settings()))
+        assert {
+            source.name for source in sources if isinstance(source, Table) and source not in written
+        } == set()
+
+
+def shown(instance, name):
+    """What the UI shows of an asset: its last materialisation, overlaid by any later observation."""
+    [built] = instance.fetch_materializations(dg.AssetKey(name), limit=1).records
+    seen = instance.fetch_observations(dg.AssetKey(name), limit=1).records
+    later = [record.asset_observation for record in seen if record.storage_id > built.storage_id]
+    return {
+        key: value for event in (built.asset_materialization, *later) for key, value in event.metadata.items()
     }
-    checked = {
-        check.asset_key.to_user_string() for check in result.get_asset_check_evaluations() if check.passed
-    }
-    wanted = {table.name for table in TABLES if not (table.is_internal or table.is_history)} - {
-        "database_format"
-    }
-    assert wanted <= checked == set(counts) - {"published"}
-    assert counts["reads"].value == 36
+
+
+def test_the_ui_shows_rows_only_once_they_are_published(tmp_path):
+    workspace = write_workspace(tmp_path / "w", **INPUTS)
+    with dg.DagsterInstance.local_temp(str(tmp_path), {"telemetry": {"enabled": False}}) as instance:
+        result = materialize(workspace, instance=instance)
+        assert shown(instance, "reads")["dagster/row_count"].value == 36
+        assert shown(instance, "published")["n_reads"].value == 36
+        checks = {
+            (check.asset_key.path[0], check.check_name) for check in result.get_asset_check_evaluations()
+        }
+        assert {
+            ("weather", "weather_is_fresh"),
+            ("reads", "reads_are_not_lost"),
+            ("fits", "fits_are_steady"),
+            ("fits", "pandera_schema"),
+        } <= checks
+
+        write_workspace(workspace.folder, reads=INPUTS["reads"][:12])
+        assert materialize(workspace, [table.name for table in load_reads.tables], instance).success
+        assert set(shown(instance, "reads")) == {"status", "rows_built"}
+        assert "not yet published" in shown(instance, "reads")["status"].value
+    assert not materialize(workspace, ["runs", "data_issues", "input_files"]).success
+    assert query(workspace, "select count(*) from reads") == [(36,)]
+
+
+def test_two_workspaces_share_a_deployment_with_a_users_assets_above_and_below(tmp_path):
+    """The example of docs/dagster.md."""
+    page = (ROOT / "docs" / "dagster.md").read_text()
+    [example] = [code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "upstream=" in code]
+    east = write_workspace(tmp_path / "east", meters=INPUTS["meters"], weather=INPUTS["weather"])
+    write_workspace(tmp_path / "west")
+    names = {"fetch_bills": lambda: INPUTS["reads"]}
+    exec(example.replace("/srv/energy", str(tmp_path)), names)
+    dg.Definitions.validate_loadable(names["defs"])
+
+    result = names["defs"].resolve_job_def("east_refresh").execute_in_process()
+    assert dg.AssetKey(["east", "published"]) in [
+        e.asset_key for e in result.get_asset_materialization_events()
+    ]
+    assert query(east, "select job, n_reads from runs") == [("refresh", 36)]
+    assert names["total_nac"]() == pytest.approx(query(east, "select sum(nac) from latest_fits")[0][0])
+    assert "east/published" in ancestors(names["defs"], "total_nac")
+    assert "billing_export" in ancestors(names["defs"], "east", "fits") - ancestors(
+        names["defs"], "west", "fits"
+    )
 
 
 def test_rows_that_break_their_schema_fail_the_check_and_publish_nothing(tmp_path, monkeypatch):
@@ -71,55 +143,3 @@ def test_rows_that_break_their_schema_fail_the_check_and_publish_nothing(tmp_pat
     assert "hdd" in failed.description
     assert not result.success
     assert not workspace.published.exists()
-
-
-def test_a_few_assets_cannot_be_published_while_others_are_out_of_date(tmp_path):
-    workspace = run_workspace(tmp_path, **INPUTS)
-    write_workspace(tmp_path, reads=INPUTS["reads"][:12])
-    assert materialize(workspace, ["meters", "reads"]).success
-    assert not materialize(workspace, ["runs", "data_issues", "input_files"]).success
-    assert query(workspace, "select count(*) from reads") == [(36,)]
-
-
-@pytest.fixture
-def webhook():
-    """A loopback server's address, and the messages that it has been sent."""
-    messages = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://127.0.0.1:{server.server_port}/secret", messages
-        server.shutdown()
-
-
-def test_a_failed_command_calls_the_webhook_and_a_good_one_does_not(tmp_path, webhook):
-    address, messages = webhook
-    workspace = run_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", **INPUTS)
-    assert "secret" not in query(workspace, "select settings from runs")[0][0]
-    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'\ntme = 1")
-    with pytest.raises(PrismError):
-        refresh(workspace)
-    [message] = messages
-    assert message["error"] == "prism.toml: refresh.tme is not a setting; did you mean time?"
-
-
-def test_the_sensor_calls_the_webhook_with_a_failed_runs_cause(tmp_path, webhook):
-    address, messages = webhook
-    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", reads="what,is\nthis,file\n")
-    definitions = build_definitions(tmp_path)
-    with dg.DagsterInstance.ephemeral() as instance:
-        result = definitions.resolve_job_def("refresh").execute_in_process(
-            instance=instance, raise_on_error=False
-        )
-        context = dg.build_run_status_sensor_context(
-            "sensor", result.get_run_failure_event(), instance, result.dagster_run
-        ).for_run_failure()
-        definitions.resolve_sensor_def("call_webhook_on_failure")(context)
-    [message] = messages
-    assert "reads.csv" in message["error"]

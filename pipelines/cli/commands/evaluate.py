@@ -47,11 +47,11 @@ def run(arguments: Namespace) -> None:
     if not arguments.name.strip():
         raise UsageError("NAME is empty; give a program, or a name for the evaluation")
     workspace.require_published()
+    from pipelines.base.toml_file import checked
     from pipelines.cli.jobs import run_job
     from pipelines.cli.run_summary import rerun_summary
     from pipelines.evaluations.assets import EVALUATE
     from pipelines.settings.evaluations import EvaluationSettings
-    from pipelines.settings.toml_file import checked
 
     given = {
         key: value

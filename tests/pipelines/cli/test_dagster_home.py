@@ -1,7 +1,9 @@
 import dagster as dg
 
+from pipelines.cli.ui.caretaker import GRACE_SECONDS, Caretaker
 from pipelines.cli.ui.dagster_home import set_up_home
 from pipelines.definitions import build_definitions
+from pipelines.warehouse.lock import run_lock
 from tests.support import run_workspace, synthetic_inputs, write_workspace
 
 
@@ -23,3 +25,23 @@ def test_a_run_that_died_with_the_last_server_does_not_hold_the_queue(tmp_path):
         run = instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED)
         set_up_home(tmp_path, workspace)
         assert instance.get_run_by_id(run.run_id).is_failure
+
+
+def test_a_run_that_dies_while_the_ui_serves_is_failed_and_old_runs_are_dropped(tmp_path, monkeypatch):
+    workspace = write_workspace(tmp_path / "w")
+    set_up_home(tmp_path, workspace)
+    monkeypatch.setitem(GRACE_SECONDS, dg.DagsterRunStatus.STARTED, 0)
+    monkeypatch.setattr(Caretaker, "_reload", lambda self: None)
+    with dg.DagsterInstance.from_config(str(tmp_path)) as instance:
+        job = build_definitions(workspace.folder).resolve_job_def("evaluate")
+        statuses = ["SUCCESS", "FAILURE", "SUCCESS", "STARTED"]
+        runs = [instance.create_run_for_job(job, status=dg.DagsterRunStatus(each)) for each in statuses]
+        caretaker = Caretaker(instance, workspace, "", keep_runs=2)
+        with run_lock(workspace, 0, print):
+            assert caretaker.look_round() == []
+        [news] = caretaker.look_round()
+        assert runs[-1].run_id in news
+        assert [(run.run_id, run.status.value) for run in instance.get_runs()] == [
+            (runs[3].run_id, "FAILURE"),
+            (runs[2].run_id, "SUCCESS"),
+        ]

@@ -98,3 +98,26 @@ def test_the_launchpad_describes_every_setting(refreshed):
     fields = job.graph.node_named("evaluate_programs").definition.config_schema.config_type.fields
     assert set(fields) == {"evaluation", "withdraw", *EvaluationSettings.model_fields}
     assert all(len(field.description) > 25 for field in fields.values())
+
+
+def test_the_form_opens_filled_in_and_the_run_says_what_differs(workspace, capsys):
+    (workspace.folder / "prism.toml").write_text("[evaluations.retrofit]\nconfidence = 0.8")
+    job = build_definitions(workspace.folder).resolve_job_def("evaluate")
+    form = job.run_config["ops"]["evaluate_programs"]["config"]
+    assert (form["program"], form["confidence"], form["baseline_months"]) == ("retrofit", 0.8, 12)
+    assert "`retrofit`" in job.description
+    [published] = job.execute_in_process().get_asset_materialization_events()
+    outcome = published.materialization.metadata["outcome"].value
+    assert "Savings of retrofit_rerun, electricity: net" in outcome
+    assert "confidence is 0.8, and was 0.9" in outcome
+
+
+def test_a_withdrawn_rerun_leaves_the_results_and_keeps_its_history(workspace, capsys):
+    evaluate(workspace, "tpyo", "--program", "retrofit")
+    assert evaluate(workspace, "tpyo", "--withdraw") == 0
+    assert evaluate(workspace, "retrofit", "--withdraw") == 1
+    assert '"retrofit" is not a rerun' in capsys.readouterr().err
+    refresh(workspace, full=True)
+    names = "select distinct evaluation from {} order by 1"
+    assert query(workspace, names.format("savings")) == [("retrofit",)]
+    assert query(workspace, names.format("savings_history")) == [("retrofit",), ("tpyo",)]

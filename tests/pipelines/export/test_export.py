@@ -1,5 +1,8 @@
 import csv
+import gc
+import os
 from contextlib import closing
+from pathlib import Path
 
 import duckdb
 import openpyxl
@@ -125,3 +128,13 @@ def test_a_file_that_cannot_be_replaced_is_a_clear_error_that_leaves_no_draft(wo
     assert main(["export", str(workspace.folder), "--table", "savings_history"]) == 1
     assert "savings_history.csv cannot be written" in capsys.readouterr().err
     assert list((workspace.out / "export").glob(".*")) == []
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs a device that is always full")
+def test_a_workbook_on_a_full_disk_is_one_line_of_error(workspace, capsys):
+    folder = workspace.out / "export"
+    folder.mkdir(exist_ok=True)
+    (folder / f".prism.xlsx.{os.getpid()}.tmp").symlink_to("/dev/full")
+    assert main(["export", str(workspace.folder), "--format", "xlsx", "--table", "reads"]) == 1
+    gc.collect()
+    assert capsys.readouterr().err.endswith("prism.xlsx cannot be written: No space left on device\n")

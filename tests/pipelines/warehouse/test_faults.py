@@ -11,7 +11,9 @@ import pytest
 
 from pipelines import readers
 from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
+from pipelines.cli.run_summary import summary
 from pipelines.warehouse.connect import FORMAT_VERSION
 from tests.support import (
     prism,
@@ -68,7 +70,7 @@ def then_die(*arguments, **options):
 
 setattr(owner, name, then_die)
 sys.argv[1:3], at_call = ["run"], int(sys.argv[2])
-console()
+sys.exit(console())
 """
 
 
@@ -210,3 +212,39 @@ def test_a_newer_format_is_refused_and_left_untouched(workspace):
             refresh(workspace, full=full)
     assert "format version" in prism("sql", workspace.folder, "select 1").stderr
     assert workspace.published.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("number", "after"),
+    [
+        (signal.SIGINT, "pipelines.fits.assets:stale_shards"),
+        (signal.SIGTERM, "pipelines.engine.assets:built_metadata"),
+    ],
+)
+def test_a_signal_ends_the_run_with_one_line_and_is_recorded(workspace, number, after):
+    script = KILL_AT.replace("SIGKILL", number.name)
+    with process_group(
+        [sys.executable, "-c", script, after, "1", workspace.folder], stderr=subprocess.PIPE
+    ) as run:
+        said = run.stderr.read()
+        assert run.wait() == 128 + number
+    assert said.endswith("\nprism: interrupted\n")
+    assert "Traceback" not in said
+    refresh(workspace)
+    assert query(workspace, "select run_number, error from runs where status = 'failed'") == [
+        (2, "the run was interrupted")
+    ]
+
+
+def test_a_run_with_the_clock_set_ahead_does_not_stand_for_later_ones(workspace):
+    with closing(duckdb.connect(workspace.published)) as db:
+        db.execute("update runs set started_at = '2099-01-01', finished_at = '2099-01-01', n_refitted = 999")
+    refresh(workspace)
+    assert "6 fitted anew" in summary(workspace)
+
+
+def test_a_question_mark_in_the_results_path_works(workspace, corrected_results, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    elsewhere = Workspace.at(workspace.folder, tmp_path / "final? 100% [it's] #1")
+    refresh(elsewhere)
+    assert results(elsewhere) == corrected_results

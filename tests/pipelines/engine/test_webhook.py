@@ -1,0 +1,47 @@
+import dagster as dg
+import pytest
+
+from pipelines.base.errors import PrismError
+from pipelines.cli.jobs import refresh
+from pipelines.definitions import build_definitions
+from pipelines.engine.webhook import notify_failure
+from tests.support import query, run_workspace, synthetic_inputs, write_workspace
+
+INPUTS, _ = synthetic_inputs(3)
+
+
+def test_a_failed_command_calls_the_webhook_and_a_good_one_does_not(tmp_path, webhook):
+    address, messages = webhook
+    workspace = run_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", **INPUTS)
+    assert "secret" not in query(workspace, "select settings from runs")[0][0]
+    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'\ntme = 1")
+    with pytest.raises(PrismError):
+        refresh(workspace)
+    [message] = messages
+    assert message["error"] == "prism.toml: refresh.tme is not a setting; did you mean time?"
+
+
+def test_the_sensor_calls_the_webhook_with_a_failed_runs_cause(tmp_path, webhook):
+    address, messages = webhook
+    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", reads="what,is\nthis,file\n")
+    definitions = build_definitions(tmp_path)
+    with dg.DagsterInstance.ephemeral() as instance:
+        result = definitions.resolve_job_def("refresh").execute_in_process(
+            instance=instance, raise_on_error=False
+        )
+        context = dg.build_run_status_sensor_context(
+            "sensor", result.get_run_failure_event(), instance, result.dagster_run
+        ).for_run_failure()
+        definitions.resolve_sensor_def("call_webhook_on_failure")(context)
+    [message] = messages
+    assert "reads.csv" in message["error"]
+
+
+def test_users_text_is_not_live_chat_markup(tmp_path, webhook):
+    address, messages = webhook
+    error = "<!channel> @everyone [pay](https://evil.example) <https://evil.example|here> www.evil.example"
+    notify_failure(write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'"), "refresh", error)
+    [message] = messages
+    assert [live for live in ("<", "@everyone", "](", "https://", "www.") if live in message["text"]] == []
+    assert "@everyone [pay]" in message["text"].replace("\u200b", "")
+    assert message["error"] == error

@@ -1,0 +1,85 @@
+"""Results that a released version wrote open whole."""
+
+import gzip
+import shutil
+from contextlib import closing
+
+import duckdb
+import pytest
+
+from pipelines.base.workspace import Workspace
+from pipelines.cli.entry import main
+from pipelines.tables.catalogue import TABLES
+from pipelines.warehouse.connect import FORMAT_VERSION, open_published
+from tests.support import query
+
+
+@pytest.fixture
+def workspace(shared_data, tmp_path):
+    release = shared_data.parent / "releases" / "format_1"
+    (tmp_path / "prism.duckdb").write_bytes(gzip.decompress((release / "prism.duckdb.gz").read_bytes()))
+    return Workspace.at(release / "workspace", tmp_path)
+
+
+def command(workspace, name, *arguments):
+    return main([name, str(workspace.folder), "--out", str(workspace.out), *arguments])
+
+
+def stored(workspace):
+    """Each table's and view's rows, under the query that gives its present columns."""
+    with closing(duckdb.connect(workspace.published, read_only=True)) as db:
+        relations = db.execute("""
+            select table_name, string_agg('"' || column_name || '"', ', ' order by column_index)
+            from duckdb_columns() where not internal and schema_name = 'main' group by 1
+        """).fetchall()
+        queries = {name: f"select {columns} from {name} order by all" for name, columns in relations}
+        return {name: (sql, db.execute(sql).fetchall()) for name, sql in queries.items()}
+
+
+def assert_history_is_kept(workspace, before):
+    for name in {table.name for table in TABLES if table.is_history} & set(before):
+        sql, rows = before[name]
+        assert set(rows) <= set(query(workspace, sql)), name
+
+
+def test_sql_the_report_and_an_export_need_no_refresh(workspace):
+    before, content = stored(workspace), workspace.published.read_bytes()
+    with closing(open_published(workspace)) as db:
+        for name, (sql, rows) in before.items():
+            assert db.execute(sql).fetchall() == rows, name
+        assert db.execute("select max(run_number) from runs").fetchall() == [(3,)]
+    assert command(workspace, "report") == 0
+    assert "half_year" in (workspace.out / "report" / "index.html").read_text()
+    for file_format in ("csv", "xlsx"):
+        assert command(workspace, "export", "--format", file_format) == 0
+    assert (workspace.out / "export" / "savings.csv").read_text().count("\n") == len(before["savings"][1]) + 1
+    assert workspace.published.read_bytes() == content
+
+
+def test_a_rerun_needs_no_refresh(workspace):
+    before = stored(workspace)
+    assert command(workspace, "evaluate", "again", "--program", "insulation") == 0
+    assert_history_is_kept(workspace, before)
+    assert query(workspace, before["fits"][0]) == before["fits"][1]
+    [(old, new)] = query(
+        workspace, "select gross_a, gross_b from compared_program_savings where run_a = 1 and run_b = 4"
+    )
+    assert new == pytest.approx(old, rel=0.1)
+    assert command(workspace, "report") == 0
+    assert query(workspace, "from database_format") == [(FORMAT_VERSION,)]
+
+
+def test_a_refresh_keeps_the_history_and_so_does_the_loss_of_both_databases(workspace, capsys):
+    before = stored(workspace)
+    assert command(workspace, "run") == 0
+    assert_history_is_kept(workspace, before)
+
+    workspace.published.unlink()
+    shutil.rmtree(workspace.work)
+    (workspace.history_copies / "2099-01-01-run-99.duckdb").write_text("damaged")
+    assert command(workspace, "run") == 0
+    assert "history of evaluations was restored from history/" in capsys.readouterr().out
+    assert_history_is_kept(workspace, before)
+    assert query(workspace, "select list(evaluation order by evaluation) from evaluations") == [
+        (["as_filed", "half_year", "insulation"],)
+    ]
