@@ -59,7 +59,7 @@ class Pipeline:
             context.log_event(observation)
         if run.announcements:
             announce(run.workspace, run.job, run.announcements)
-        for task in self.after_publishing:
+        for task in (*filter(None, (stage.after_publishing for stage in stages)), *self.after_publishing):
             try:
                 task(run)
             except Exception as error:  # The results stand, so the run must not be shown as failed.

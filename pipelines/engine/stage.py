@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from pipelines.engine.run import Run
 from pipelines.settings import Settings
 from pipelines.tables.declare import Table
 from pipelines.warehouse.connect import Connection
@@ -38,12 +39,15 @@ class Stage:
     Attributes:
         lineage: Each table that it writes, with what that table is built from. The asset graph, the order
             of the stages and the test of whether a stage is out of date all follow from this.
+        after_publishing: A task for when the results are in place, such as removing files that they no longer
+            refer to. The run still holds the lock, but its working database is closed.
     """
 
     build: Callable[..., None]
     lineage: Mapping[Table, Sequence[Source]]
     group: str
     config: type[dg.Config] | None = None
+    after_publishing: Callable[[Run], None] | None = None
 
     @property
     def name(self) -> str:
@@ -86,7 +90,11 @@ class Rerun:
 
 
 def stage(
-    lineage: Mapping[Table, Sequence[Source]], *, group: str, config: type[dg.Config] | None = None
+    lineage: Mapping[Table, Sequence[Source]],
+    *,
+    group: str,
+    config: type[dg.Config] | None = None,
+    after_publishing: Callable[[Run], None] | None = None,
 ) -> Callable[[Callable[..., None]], Stage]:
     """Make a function into the stage that writes the tables that are the keys of ``lineage``."""
-    return lambda build: Stage(build, lineage, group, config)
+    return lambda build: Stage(build, lineage, group, config, after_publishing)

@@ -77,7 +77,7 @@ def _workbook(path: Path) -> Iterator[Workbook]:
     except BaseException:
         for sheet in book.worksheets:
             with suppress(Exception):
-                sheet.close()  # type: ignore[attr-defined]
+                sheet.close()
         raise
 
 

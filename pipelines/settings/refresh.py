@@ -18,6 +18,8 @@ class ReadsSettings(Section):
     """The run fails when a larger share of an input's rows is bad, leaving out its one worst meter."""
     max_estimated_days: int = Field(default=70, ge=1)
     """The longest period that estimated reads and the actual read after them may be merged into."""
+    max_listed_intervals: int = Field(default=2_000_000, ge=0)
+    """With more interval rows than this to list, `data_issues` gets a row for each meter, file and cause."""
 
 
 class RefreshSettings(Section):

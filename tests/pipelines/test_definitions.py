@@ -45,9 +45,7 @@ def test_the_schedule_requests_the_refresh_at_the_set_time_and_zone(tmp_path):
 
 
 def ancestors(definitions, *key):
-    graph = definitions.resolve_asset_graph()
-    found = dg.AssetSelection.assets(dg.AssetKey(key)).upstream(include_self=False)
-    keys = found.resolve(graph) | found.upstream_source_assets().resolve(graph)
+    keys = definitions.resolve_asset_graph().get_ancestor_asset_keys(dg.AssetKey(key))
     return {each.to_user_string() for each in keys}
 
 

@@ -20,8 +20,10 @@ def database(rows):
     db = duckdb.connect()
     db.register("given", rows)
     db.execute("""
-        create table reads as select meter_id, start_date::date as start_date, end_date::date as end_date, file from given;
-        create table meters as select distinct meter_id, if(meter_id like 'e%', 'electricity', 'gas') as fuel from reads;
+        create table reads as
+            select meter_id, start_date::date as start_date, end_date::date as end_date, file from given;
+        create table meters as
+            select distinct meter_id, if(meter_id like 'e%', 'electricity', 'gas') as fuel from reads;
         create table transformer_loads (transformer_id text, date date, minute int)
     """)
     return closing(db)
