@@ -1,0 +1,111 @@
+"""Loads the times of demand-response events, and says which days they touch for each meter."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.engine.stage import Files, stage
+from pipelines.engine.step import Step
+from pipelines.tables.hours import DISPATCHES
+from pipelines.tables.projects import PROJECTS
+from pipelines.warehouse.fetch import lent
+
+__all__ = ["dispatch_days", "load_dispatches", "local_times"]
+
+LONGEST_HOURS = 24
+
+_EPOCH = datetime(1970, 1, 1)
+
+_ENROLLED = """
+    select distinct program, meter_id, coalesce(timezone, ?) as zone
+    from projects join meters using (meter_id)
+    where program in (select program from dispatches)
+"""
+
+
+@stage({DISPATCHES: [Files("dispatches"), PROJECTS]}, group="evaluations")
+def load_dispatches(step: Step) -> None:
+    """Read when each program called its demand-response events."""
+    source = step.find("dispatches")
+    if step.is_current(source):
+        return
+    rows = step.read(source).to_pylist()
+    events = _joined(step, [event for row in rows if (event := _event(step, row))])
+    step.replace(DISPATCHES, pa.Table.from_pylist(events, DISPATCHES.arrow_schema))
+    if n_bad := len(step.issues.table().filter(pc.field("action") == "set_aside")):
+        step.warn(
+            f"bad rows in dispatches: {n_bad:,}; those events are not measured, and their days may be in "
+            "baselines; see data_issues"
+        )
+    strays = "select distinct program from dispatches anti join projects using (program) order by all"
+    for (program,) in step.db.execute(strays).fetchall():
+        step.warn(
+            f'dispatches has events of "{program}", which is not a program in projects; list its meters '
+            "there, with the date on which each joined as both start and end"
+        )
+
+
+def local_times(event: dict[str, Any], zone: str | None) -> tuple[datetime, datetime]:
+    """When a row of ``dispatches`` began and ended, on the clock of a meter in this zone."""
+    start, end, offset = event["start_time"], event["end_time"], event["utc_offset_minutes"]
+    if zone is None or offset is None:
+        return start, end
+    start, end = (
+        (time - timedelta(minutes=offset)).replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+        for time in (start, end)
+    )
+    return start.replace(tzinfo=None), end.replace(tzinfo=None)
+
+
+def dispatch_days(step: Step) -> pa.Table:
+    """``meter_id`` and ``day`` number, for each local day on which a program of that meter had an event."""
+    enrolled = step.query(_ENROLLED, step.settings.inputs.timezone)
+    zones, days = set(enrolled["zone"].to_pylist()), []
+    for event in step.query("from dispatches").to_pylist():
+        for zone in zones:
+            start, end = local_times(event, zone)
+            touched = {(time - _EPOCH).days for time in (start, end - timedelta(seconds=1))}
+            days += [{"program": event["program"], "zone": zone, "day": day} for day in touched]
+    schema = pa.schema([("program", pa.string()), ("zone", pa.string()), ("day", pa.int64())])
+    with lent(step.db, enrolled=enrolled, days=pa.Table.from_pylist(days, schema)):
+        return step.query(
+            "select distinct meter_id, day from enrolled join days on enrolled.program = days.program "
+            "and enrolled.zone::varchar is not distinct from days.zone order by all"
+        )
+
+
+def _event(step: Step, row: dict[str, Any]) -> dict[str, Any] | None:
+    """The row with both of its times on one clock; None if it is too long to be an event."""
+    at_start, at_end = row["start_utc_offset_minutes"], row["end_utc_offset_minutes"]
+    offset = at_end if at_start is None else at_start
+    end = row["end_time"] + timedelta(minutes=0 if at_end is None else offset - at_end)
+    if timedelta() < end - row["start_time"] <= timedelta(hours=LONGEST_HOURS):
+        return row | {"end_time": end, "utc_offset_minutes": offset}
+    message = (
+        f"an event can last up to {LONGEST_HOURS} hours; check its end, or give each day its own row; "
+        "row set aside"
+    )
+    step.issues.add("long_dispatch", "set_aside", message, file=row["file"], line=row["line"])
+    return None
+
+
+def _joined(step: Step, events: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Events that overlap become one, so that no hour is paid for twice."""
+    kept: list[dict[str, Any]] = []
+    for event in sorted(events, key=lambda event: (event["program"], event["start_time"] - _offset(event))):
+        last = kept[-1] if kept and kept[-1]["program"] == event["program"] else None
+        shift = _offset(last) - _offset(event) if last else timedelta()
+        if last is None or event["start_time"] + shift >= last["end_time"]:
+            kept.append(event)
+            continue
+        last["end_time"] = max(last["end_time"], event["end_time"] + shift)
+        message = f"this event overlaps that of {last['file']} line {last['line']}; the two count as one"
+        step.issues.add("overlapping_dispatch", "merged", message, file=event["file"], line=event["line"])
+    return kept
+
+
+def _offset(event: dict[str, Any]) -> timedelta:
+    return timedelta(minutes=event["utc_offset_minutes"] or 0)
