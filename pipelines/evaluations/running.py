@@ -41,6 +41,9 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
     for table, rows in results.items():
         for column, value in labels.items():
             rows = rows.append_column(column, pa.repeat(value, len(rows)))
+        for field in table.arrow_schema:
+            if field.name not in rows.column_names:
+                rows = rows.append_column(field, pa.nulls(len(rows), field.type))
         step.append(tables.HISTORY[table], rows)
     run = labels | {
         "program": request.program,

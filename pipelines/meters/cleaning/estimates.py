@@ -47,6 +47,7 @@ def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Is
         periods.take(last),
         start=periods.start[first],
         usage=np.add.reduceat(periods.usage, first),
+        cost=np.add.reduceat(periods.cost, first),
         n_rows=np.add.reduceat(periods.n_rows, first, dtype=np.int32),
         estimated=last > first,
         drivers=np.where(is_level, drivers / np.add.reduceat(weight, first), drivers),
