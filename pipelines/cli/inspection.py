@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from pipelines import readers
 from pipelines.base.errors import PrismError, UsageError
+from pipelines.base.toml_file import checked, read_toml
 from pipelines.engine.issues import Issues
 from pipelines.readers.files import stem
 from pipelines.readers.options import ReadOptions
-from pipelines.settings.toml_file import checked, read_toml
 
 __all__ = ["Inspection", "inspect_file"]
 

@@ -77,18 +77,30 @@ def read_file(
     if file_format != "text" and file_format in _KIND_OF_FORMAT:
         read = ghcn.read_dly if file_format == "dly" else ghcn.read_station_list
         return read(Text.of(source, options.encoding))
-    with _open_sheets(source, options) as (sheets, text):
-        notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
-        tables = _find_tables(name, sheets, kind, options, doubt)
-        readings = [
-            _read_table(name, found, kind, options, drivers, is_alone=len(tables) == 1) for found in tables
-        ]
-        if unread := [
-            quoted(sheet.title)
-            for sheet in sheets
-            if sheet.title and all(sheet is not found.sheet for found in tables)
-        ]:
-            notes.append(f"Sheets not read: {', '.join(unread)} (setting: sheet).")
+    with open_sheets(source, options) as (sheets, text):
+        return read_sheets(name, sheets, text, kind, options, drivers)
+
+
+def read_sheets(
+    name: str,
+    sheets: Sequence[Sheet],
+    text: Text | None,
+    kind: str,
+    options: ReadOptions,
+    drivers: Sequence[str],
+) -> Reading:
+    """The tables of `kind` among what `open_sheets` gave."""
+    notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
+    tables = find_tables(name, sheets, kind, options, doubt)
+    readings = [
+        _read_table(name, found, kind, options, drivers, is_alone=len(tables) == 1) for found in tables
+    ]
+    if unread := [
+        quoted(sheet.title)
+        for sheet in sheets
+        if sheet.title and all(sheet is not found.sheet for found in tables)
+    ]:
+        notes.append(f"Sheets not read: {', '.join(unread)} (setting: sheet).")
     if doubt and not all(_is_ascii(reading.rows) for reading in readings):
         raise doubt
     return Reading(
@@ -108,7 +120,7 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
     for label in (stem(path.name), path.absolute().parent.name):
         if label.lower() in _TABLES:
             return label.lower()
-    with _open_sheets(source, options) as (sheets, _):
+    with open_sheets(source, options) as (sheets, _):
         found = {
             kind: header
             for kind, (layout, _) in _TABLES.items()
@@ -135,7 +147,7 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
 
 
 @contextmanager
-def _open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
+def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
     """A workbook's sheets, or a text file split at each delimiter in turn, with its text."""
     file_format = source.format()
     # These two are imported here because they take longer to load than a small file takes to read.
@@ -153,7 +165,7 @@ def _open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequenc
         yield [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS], text
 
 
-def _find_tables(
+def find_tables(
     name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions, doubt: InputError | None
 ) -> list[_Found]:
     layout, _ = _TABLES[kind]
