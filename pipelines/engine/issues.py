@@ -15,6 +15,8 @@ SCHEMA = pa.schema(
         ("code", pa.string()),
         ("action", pa.string()),
         ("message", pa.string()),
+        ("start_date", pa.date32()),
+        ("end_date", pa.date32()),
     ]
 )
 
@@ -34,8 +36,10 @@ class Issues:
         file: Any = None,
         line: Any = None,
         meter_id: Any = None,
+        start_date: Any = None,
+        end_date: Any = None,
     ) -> None:
-        values = [file, line, meter_id, code, action, message]
+        values = [file, line, meter_id, code, action, message, start_date, end_date]
         length = next((len(value) for value in values if _is_array(value)), 1)
         if length:
             columns = [
