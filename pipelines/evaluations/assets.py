@@ -5,6 +5,7 @@ import dagster as dg
 from pipelines.base.errors import PrismError
 from pipelines.engine.stage import Files, Rerun, stage
 from pipelines.engine.step import Step
+from pipelines.evaluations.dispatches import load_dispatches
 from pipelines.evaluations.history import bring_up_to_date, show_newest, withdraw
 from pipelines.evaluations.launchpad import EvaluationConfig, filled_form
 from pipelines.evaluations.project_rows import event_rows, rows_by_meter, warn_of_mistakes
@@ -74,5 +75,5 @@ EVALUATE = Rerun(
     outcome=rerun_outcome,
 )
 
-STAGES = (load_projects, evaluate_programs)
+STAGES = (load_projects, load_dispatches, evaluate_programs)
 RERUNS = (EVALUATE,)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
+from pipelines.tables.prices import RATES
 from pipelines.tables.programs import (
     BUILDING_SAVINGS,
     COMPARISON_BALANCE,
@@ -285,4 +286,4 @@ HISTORY = {
 }
 """Each result table's twin."""
 
-TABLES = (PROJECTS, COMPARISONS, EVENTS, EVALUATIONS, EVALUATION_RUNS, *HISTORY, *HISTORY.values())
+TABLES = (PROJECTS, COMPARISONS, EVENTS, RATES, EVALUATIONS, EVALUATION_RUNS, *HISTORY, *HISTORY.values())

@@ -18,9 +18,9 @@ __all__ = [
 ABSURD_USAGE = 1e15
 """More than any utility sells in a month, in the smallest unit that it might use."""
 LONGEST_USUAL_DAYS = 380
-EXTREME_RANGES = 3.0
-EXTREME_RATIO = 2.0
-"""Extreme use per day is three interquartile ranges above the upper quartile, and twice that quartile."""
+EXTREME_RANGES, EXTREME_RATIO, EXTREME_RANK = 3.0, 2.0, 50
+"""Extreme use per day is three interquartile ranges above the upper quartile, and twice the highest that is
+left once the top one read in fifty, or the top two, are passed over."""
 
 
 def drop_absurd_amounts(periods: Periods, issues: Issues) -> Periods:
@@ -53,7 +53,7 @@ def flag_negatives(periods: Periods, may_export: Bools, issues: Issues) -> Bools
     message = "negative use of a fuel that cannot be exported; kept, and robust fitting decides its weight"
     periods.report(issues, negative[~is_export], "negative_use", "flagged", message)
     exports = negative[is_export]
-    message = "negative use: the meter is taken as net metered, and all its reads are kept"
+    message = "negative use: the meter is taken as net metered, and its negative reads are kept"
     periods.report(issues, exports[first_of_runs(periods.meter[exports])], "net_metered", "flagged", message)
     return np.bincount(periods.meter[exports], minlength=len(may_export)) > 0
 
@@ -67,8 +67,8 @@ def drop_electric_zeros(periods: Periods, zero_is_missing: Bools, issues: Issues
 
 def flag_extremes(periods: Periods, issues: Issues) -> None:
     per_day = periods.usage / periods.days
-    lower, upper = _quartiles(periods, np.maximum(per_day, 0))
-    limit = np.maximum(upper + EXTREME_RANGES * (upper - lower), EXTREME_RATIO * upper)
+    lower, upper, high = _quantiles(periods, np.maximum(per_day, 0))
+    limit = np.maximum(upper + EXTREME_RANGES * (upper - lower), EXTREME_RATIO * high)
     rows = np.flatnonzero(per_day > np.where(upper > 0, limit, np.inf)[periods.meter])
     messages = [
         f"{rate:.4g} a day, where three reads in four are at most {usual:.4g}; kept"
@@ -77,11 +77,12 @@ def flag_extremes(periods: Periods, issues: Issues) -> None:
     periods.report(issues, rows, "extreme_use", "flagged", messages)
 
 
-def _quartiles(periods: Periods, values: Floats) -> tuple[Floats, Floats]:
-    """Per meter, of values that are not negative."""
+def _quantiles(periods: Periods, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Per meter, of values that are not negative: the quartiles, and the highest but for a few."""
     # Such floats sort as their bits do, so one sort of integers orders them within every meter.
     bits = np.abs(values).clip(max=np.finfo(np.float32).max).astype(np.float32).view(np.int32)
     ordered = np.append(np.sort(periods.on_timeline(bits)).astype(np.int32).view(np.float32), 0)
     counts = np.bincount(periods.meter, minlength=len(periods.meter_ids))
     first, span = np.cumsum(counts) - counts, np.maximum(counts - 1, 0)
-    return ordered[first + span // 4], ordered[first + span - span // 4]
+    passed_over = np.minimum(np.maximum(counts // EXTREME_RANK, 2), span // 4)
+    return ordered[first + span // 4], ordered[first + span - span // 4], ordered[first + span - passed_over]
