@@ -75,6 +75,10 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
         rows = _periods(
             rows.append_column("file", pa.repeat(name, len(rows))), meters, options, issues, notes
         )
+    elif kind == "weather":
+        from pipelines.weather.observations import days_of_file
+
+        rows = days_of_file(rows.append_column("file", pa.repeat(name, len(rows))), options, issues, notes)
     return Inspection(name, kind, rows, issues.table(), notes, reading.n_rows)
 
 

@@ -9,7 +9,7 @@ from pipelines.base.errors import InputError
 __all__ = ["find_files", "name_ranks", "stem"]
 
 _CLUTTER = re.compile(r"\..*|~\$.*|#.*#|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.I | re.S)
-_FORMAT_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|pq|xml|dly))?(\.gz)?$", re.I)
+_FORMAT_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|pq|xml|dly|epw|psv))?(\.gz)?$", re.I)
 
 
 def find_files(workspace: Path, kind: str) -> list[Path]:

@@ -80,6 +80,16 @@ class FileOptions(BaseModel):
     weather_unit: Literal["F", "C", "tenths_C"] | None = Field(
         default=None, description="The unit of weather files that state none. Unset: told from the values."
     )
+    weather_clock: Literal["utc", "local", "standard"] | None = Field(
+        default=None,
+        description='The clock of hourly weather whose times state no zone; "standard" is local time without '
+        "daylight saving. Unset: the local clock.",
+    )
+    is_typical_year: bool | None = Field(
+        default=None,
+        description="Whether a weather file is a typical year, to serve as the normal year. Unset: told from "
+        "the file.",
+    )
 
     @field_validator("columns")
     @classmethod

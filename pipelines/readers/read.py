@@ -21,6 +21,7 @@ from pipelines.readers.containers.text import Text
 from pipelines.readers.files import stem
 from pipelines.readers.formats import ghcn, weather
 from pipelines.readers.formats.green_button import read_green_button
+from pipelines.readers.formats.weather_layouts import named_layout
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading
 
@@ -77,6 +78,8 @@ def read_file(
     if file_format != "text" and file_format in _KIND_OF_FORMAT:
         read = ghcn.read_dly if file_format == "dly" else ghcn.read_station_list
         return read(Text.of(source, options.encoding))
+    if kind == "weather" and (read_layout := named_layout(source.head())):
+        return read_layout(Text.of(source, options.encoding), options)
     with open_sheets(source, options) as (sheets, text):
         return read_sheets(name, sheets, text, kind, options, drivers)
 
@@ -120,6 +123,8 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
     for label in (stem(path.name), path.absolute().parent.name):
         if label.lower() in _TABLES:
             return label.lower()
+    if named_layout(source.head()):
+        return "weather"
     with open_sheets(source, options) as (sheets, _):
         found = {
             kind: header

@@ -44,7 +44,19 @@ _COLUMNS = {
         "timezone": _TEXT,
         "is_aggregate": _FLAG,
     },
-    "weather": {"station_id": _TEXT, "date": _DATE, "temp_f": _NUMBER, **_PLACE},
+    "weather": {
+        "station_id": _TEXT,
+        "date": _DATE,  # Null in a reading that is not to count towards a day's mean.
+        "temp_f": _NUMBER,
+        **_PLACE,
+        "high_f": _NUMBER,
+        "low_f": _NUMBER,
+        "observed_hour": pa.int8(),  # When the high and low of the past 24 hours were read.
+        "is_typical": _FLAG,
+        # A row with a timestamp is one reading, and not a day.
+        **_CLOCK,
+        "is_standard_time": _FLAG,
+    },
     "stations": {"station_id": _TEXT, **_PLACE},
     "projects": {
         "program": _TEXT,

@@ -116,14 +116,20 @@ _TIERS = {
         "tavg, tmean, mean temp, mean temperature, avg temp, avg temperature, average temp, temp avg, "
         "temp mean, average temperature, daily average dry bulb temperature, outdoor temperature, "
         "air temperature, oat",
+        "dry bulb, dry bulb temp, dry bulb temperature, air temp, temp air, outdoor temp, outside temp, "
+        "outdoor air temp, outdoor air temperature, outside temperature, outside air temp, "
+        "outside air temperature, ambient temp, ambient temperature, tmp, t2m, temperature 2m, "
+        "temperature 2m mean, temperatur, lufttemperatur, température, temperatuur, temperatura",
     ),
     "tmax": (
         "tmax, max, max temp, temp max, max temperature, maximum temperature, high, high temp, "
         "daily maximum dry bulb temperature",
+        "temperature 2m max, t2m max, temperature max, high temperature",
     ),
     "tmin": (
         "tmin, min, min temp, temp min, min temperature, minimum temperature, low, low temp, "
         "daily minimum dry bulb temperature",
+        "temperature 2m min, t2m min, temperature min, low temperature",
     ),
     "element": ("element",),
     "data_value": ("data value, value",),

@@ -1,6 +1,6 @@
 """The ``[weather]`` table."""
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from pipelines.settings.section import Section, WebAddress
 
@@ -16,6 +16,9 @@ class WeatherSettings(Section):
     """Where to download from."""
     normal_years: tuple[int, int] | None = None
     """The first and last year of the normal period, such as [1991, 2020]. Unset: the latest 30 on hand."""
+    typical_years: dict[str, str] = Field(default={})
+    """Which typical-year file gives a station's normal year, by the ids of both, or "" for none:
+    { USW00094846 = "725300" }. Unset: the nearest within 50 km."""
     default_station: str | None = None
     """The station of meters that have none and no coordinates. Unset: the only station, if there is one."""
 

@@ -12,7 +12,9 @@ __all__ = [
     "STATIONS",
     "TABLES",
     "TEMPERATURES",
+    "TYPICAL_YEARS",
     "WEATHER",
+    "WEATHER_HOURS",
 ]
 
 _DATE = Column("date", Type.DATE, "The day.")
@@ -36,9 +38,49 @@ STATIONS = Table(
 
 WEATHER = Table(
     "weather",
-    "One row per station and day observed: (TMAX + TMIN) / 2, or else TAVG.",
-    (STATION_ID, _DATE, _TEMP_F),
+    "One row per station and day observed: (TMAX + TMIN) / 2, or else TAVG, or else the mean of its hours.",
+    (
+        STATION_ID,
+        _DATE,
+        _TEMP_F,
+        Column("high_f", Type.NUMBER, "The day's highest temperature.", "F", True, -130, 140),
+        Column("low_f", Type.NUMBER, "The day's lowest temperature.", "F", True, -130, 140),
+        Column(
+            "is_shifted",
+            Type.FLAG,
+            "The station is read in the morning, so the high is the one that it reported on the next day.",
+            nullable=True,
+        ),
+    ),
     key=("station_id", "date"),
+)
+
+WEATHER_HOURS = Table(
+    "weather_hours",
+    "One row per station and hour observed. It is empty unless there is hourly weather.",
+    (
+        STATION_ID,
+        Column("timestamp", Type.TIME, "The start of the hour: in UTC if is_utc, else on the local clock."),
+        Column("is_utc", Type.FLAG, "The file's time zone is known, so the timestamp is in UTC."),
+        Column("local_time", Type.TIME, "The start of the hour on the clock that the station's days follow."),
+        Column("temp_f", Type.NUMBER, "The mean of the hour's readings.", "F", at_least=-130, at_most=140),
+    ),
+    key=("station_id", "timestamp", "is_utc"),
+)
+
+TYPICAL_YEARS = Table(
+    "typical_years",
+    "One row per day of the year, for each station whose normal year comes from a typical-year file.",
+    (
+        STATION_ID,
+        Column("typical_id", Type.TEXT, "The station of the typical-year file."),
+        Column(
+            "day_of_year", Type.INTEGER, "From 1 to 365: there is no February 29.", at_least=1, at_most=365
+        ),
+        Column("year", Type.INTEGER, "The year that the file took this day from."),
+        _TEMP_F,
+    ),
+    key=("station_id", "day_of_year"),
 )
 
 TEMPERATURES = Table(
@@ -105,4 +147,13 @@ METER_STATIONS = Table(
     key=("meter_id",),
 )
 
-TABLES = (STATIONS, WEATHER, TEMPERATURES, DEGREE_DAYS, DEGREE_DAY_NORMALS, METER_STATIONS)
+TABLES = (
+    STATIONS,
+    WEATHER,
+    WEATHER_HOURS,
+    TYPICAL_YEARS,
+    TEMPERATURES,
+    DEGREE_DAYS,
+    DEGREE_DAY_NORMALS,
+    METER_STATIONS,
+)

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from pipelines.engine.stage import Files, When, stage
 from pipelines.engine.step import Step
 from pipelines.readers import find_files
@@ -13,14 +16,18 @@ from pipelines.tables.weather import (
     METER_STATIONS,
     STATIONS,
     TEMPERATURES,
+    TYPICAL_YEARS,
     WEATHER,
+    WEATHER_HOURS,
 )
 from pipelines.weather.assignment import METER_SPANS, assign_stations
 from pipelines.weather.degree_days import monthly_rows, normal_rows, short_normals_warning
 from pipelines.weather.filling import temperature_rows
 from pipelines.weather.noaa import download_weather
-from pipelines.weather.observations import observed_days, odd_months, station_rows
+from pipelines.weather.observations import observe, odd_months, station_places, station_rows
 from pipelines.weather.stations import Stations
+from pipelines.weather.typical_years import TypicalYears
+from pipelines.weather.zones import Zones
 
 __all__ = ["STAGES"]
 
@@ -29,7 +36,12 @@ _TO_DOWNLOAD_FOR = [When(lambda settings: settings.weather.download, table) for 
 
 
 @stage(
-    {WEATHER: [Files("weather"), *_TO_DOWNLOAD_FOR], STATIONS: [Files("stations"), Files("weather")]},
+    {
+        WEATHER: [Files("weather"), Files("meters"), *_TO_DOWNLOAD_FOR],
+        WEATHER_HOURS: [Files("weather"), Files("meters"), *_TO_DOWNLOAD_FOR],
+        STATIONS: [Files("stations"), Files("weather")],
+        TYPICAL_YEARS: [Files("weather"), STATIONS],
+    },
     group="weather",
 )
 def load_weather(step: Step) -> None:
@@ -37,15 +49,42 @@ def load_weather(step: Step) -> None:
     downloaded_weather, downloaded_stations = _download(step) if step.settings.weather.download else ((), ())
     weather_files = step.find("weather", downloaded_weather)
     station_files = step.find("stations", downloaded_stations)
-    if step.is_current(weather_files, station_files):
+    pairs = step.settings.weather.typical_years
+
+    def is_current() -> bool:
+        # Only hours depend on the meters' time zones, so daily weather stands when the meters change.
+        has_hours = len(step.query("select 1 from weather_hours limit 1"))
+        return step.is_current(weather_files, station_files, pairs, _zones(step) if has_hours else None)
+
+    if is_current():
         return
     rows = step.read(weather_files)
-    step.replace(STATIONS, station_rows(step.db, rows, step.read(station_files)))
-    step.replace(WEATHER, observed_days(step.db, rows, step.issues))
+    places = station_places(step.db, rows, step.read(station_files))
+    is_typical = rows["is_typical"].fill_null(False)
+    zones = _zones(step) if rows["timestamp"].null_count < len(rows) else Zones.of(None, None)
+    observed = observe(step.db, rows.filter(pc.invert(is_typical)), places, zones, step.issues)
+    step.replace(WEATHER, observed.days.append_column("is_shifted", pa.repeat(False, len(observed.days))))
+    step.replace(WEATHER_HOURS)
+    step.append_all(WEATHER_HOURS, observed.hours)
+    step.replace(STATIONS, stations := station_rows(step.db, places))
+
+    typical, typical_rows = TypicalYears(), rows.filter(is_typical)
+    for file in typical_rows["file"].unique().to_pylist():
+        own = typical_rows.filter(pc.field("file") == file)
+        typical.add(file, observe(step.db, own, places, zones, step.issues).days)
+    step.replace(TYPICAL_YEARS)
+    step.append_all(TYPICAL_YEARS, typical.rows(stations["station_id"].to_pylist(), places, pairs))
+
+    for code in ("few_readings", "partial_day"):
+        listed = step.issues.table().filter(pc.field("code") == code).to_pylist()
+        _warn(step, code, [f"{issue['file']} line {issue['line']}: {issue['message']}" for issue in listed])
+    _flag(step, "typical_year_unused", typical.doubts)
+    _flag(step, "odd_clock", observed.doubts)
     _flag(step, "odd_month", odd_months(step.db))
+    is_current()  # Records what the tables rest on, now that it is known whether there are hours.
 
 
-@stage({TEMPERATURES: [WEATHER, STATIONS]}, group="weather")
+@stage({TEMPERATURES: [WEATHER, STATIONS, TYPICAL_YEARS]}, group="weather")
 def fill_weather(step: Step) -> None:
     """Fill each station's gaps, and choose the days that make its normal year."""
     normal_years = step.settings.weather.normal_years
@@ -57,7 +96,7 @@ def fill_weather(step: Step) -> None:
     step.append_all(TEMPERATURES, (temperature_rows(stations, s, normal_years, step.issues) for s in each))
 
 
-@stage({DEGREE_DAYS: [TEMPERATURES], DEGREE_DAY_NORMALS: [TEMPERATURES]}, group="weather")
+@stage({DEGREE_DAYS: [TEMPERATURES], DEGREE_DAY_NORMALS: [TEMPERATURES, TYPICAL_YEARS]}, group="weather")
 def count_degree_days(step: Step) -> None:
     """Degree days by month and in a normal year, at every base from 30 to 90 F."""
     if step.is_current():
@@ -69,8 +108,12 @@ def count_degree_days(step: Step) -> None:
     step.replace(DEGREE_DAY_NORMALS)
     step.append_all(DEGREE_DAY_NORMALS, (rows for rows in normals if rows is not None))
 
-    faults = (short_normals_warning(0 if rows is None else rows["n_years"][0].as_py()) for rows in normals)
-    messages = [f"station {name} {fault}" for name, fault in zip(stations.ids, faults, strict=True) if fault]
+    messages = [
+        f"station {name} {fault}"
+        for station, (name, rows) in enumerate(zip(stations.ids, normals, strict=True))
+        if station not in stations.typical_years
+        and (fault := short_normals_warning(0 if rows is None else rows["n_years"][0].as_py()))
+    ]
     _flag(step, "short_normals", messages)
 
 
@@ -86,9 +129,20 @@ def choose_stations(step: Step) -> None:
 
 def _flag(step: Step, code: str, messages: list[str]) -> None:
     step.issues.add(code, "flagged", messages)
+    _warn(step, code, messages)
+
+
+def _warn(step: Step, code: str, messages: list[str]) -> None:
     if messages:
         others = f" (and {len(messages) - 1:,} more; see {code} in data_issues)" if len(messages) > 1 else ""
         step.warn(messages[0] + others)
+
+
+def _zones(step: Step) -> Zones:
+    """From the meters' files and not their table, which changes with every night's reads."""
+    source = step.find("meters")
+    listed = [source.read(file).rows.select(["station_id", "timezone"]) for file in source.files]
+    return Zones.of(pa.concat_tables(listed) if listed else None, step.settings.inputs.timezone)
 
 
 def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:

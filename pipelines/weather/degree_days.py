@@ -37,7 +37,8 @@ def monthly_rows(stations: Stations, station: int) -> pa.Table:
 def normal_rows(stations: Stations, station: int) -> pa.Table | None:
     """None if the station has no complete year."""
     weather = stations.weather.take(np.array([station]))
-    years = np.unique(year_of(stations.record(station).days[weather.normal_weight > 0]))
+    years = np.unique(year_of(weather.first_day + np.flatnonzero(weather.normal_weight > 0)))
+    years = stations.typical_years.get(station, years)
     if not len(years):
         return None
     hdd, cdd = normal_degree_days(weather.temp_f, weather.normal_weight, BASES_F)

@@ -37,7 +37,8 @@ def temperature_rows(
         "temp_f": filled.temp_f,
         "origin": pa.array(ORIGINS).take(filled.origin),
         "neighbour_id": stations.ids.take(pa.array(lender, mask=filled.neighbour < 0)),
-        "normal_weight": _weights(record.days, filled, normal_years),
+        "normal_weight": _weights(record.days, filled, normal_years)
+        * (station not in stations.typical_years),
     }
     return pa.table(rows).filter(is_known)
 

@@ -1,12 +1,27 @@
 """One temperature for each station and day, and where each station is."""
 
+from dataclasses import dataclass
+
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
+from pipelines.readers.containers.database import connect
+from pipelines.readers.options import ReadOptions
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
+from pipelines.weather.hours import settle_hours
+from pipelines.weather.zones import Zones
 
-__all__ = ["observed_days", "odd_months", "station_rows"]
+__all__ = [
+    "Observations",
+    "Places",
+    "days_of_file",
+    "observe",
+    "odd_months",
+    "station_places",
+    "station_rows",
+]
 
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
@@ -25,13 +40,14 @@ _ODD_MONTHS = """
 """
 
 _LAST_GIVEN = """
-    select station_id, date, arg_max(temp_f, position) as temp_f from rows group by all order by all
+    select max(position) as position from rows group by station_id, date order by station_id, date
 """
 
 _RANKED = """
     select *, row_number() over newest as rank, first(temp_f) over newest as kept_f,
         first(file) over newest as kept_file
     from rows
+    where timestamp is null
     window newest as (partition by station_id, date order by position desc)
 """
 
@@ -42,32 +58,67 @@ _REPEATS = f"""
     order by all
 """
 
-_STATIONS = """
-    with places as (
+_PLACES = """
+    select station_id, arg_max((latitude, longitude), (precedence, position))
+    from (
         select station_id, latitude, longitude, 0 as precedence, position from rows
         union all
-        select station_id, latitude, longitude, 1, position from listed
-    ), place as (
-        select station_id, unnest(arg_max({latitude: latitude, longitude: longitude}, (precedence, position)))
-        from places
-        where latitude is not null and longitude is not null
-        group by station_id
+        select station_id, latitude, longitude, 1, position from listed semi join rows using (station_id)
     )
-    select station_id, place.latitude, place.longitude, min(date) as first_date, max(date) as last_date,
-        count(distinct date) as n_days
-    from rows left join place using (station_id)
-    group by all
+    where latitude is not null and longitude is not null
+    group by station_id
+"""
+
+_STATIONS = """
+    select station_id, min(date) as first_date, max(date) as last_date, count(*) as n_days
+    from weather
+    group by station_id
     order by station_id
 """
 
+Places = dict[str, tuple[float, float]]
+"""The latitude and longitude of each station whose place is known."""
 
-def observed_days(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
+
+@dataclass(frozen=True)
+class Observations:
+    """What the weather files give.
+
+    Attributes:
+        days: Rows of the ``weather`` input, one for each station and day, in that order.
+        hours: Rows of ``weather_hours``.
+        doubts: Messages about stations whose hours may be on another clock than they seem.
+    """
+
+    days: pa.Table
+    hours: list[pa.Table]
+    doubts: list[str]
+
+
+def observe(db: Connection, rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Observations:
+    """A day that a daily file gives stands. Other days are made from their hours."""
+    is_reading = pc.field("timestamp").is_valid()
+    longitudes = {station_id: longitude for station_id, (_, longitude) in places.items()}
+    hourly = settle_hours(rows.filter(is_reading), longitudes, zones, issues)
+    days = _last_given(db, pa.concat_tables([*hourly.days, rows.filter(~is_reading)]), issues)
+    return Observations(days, hourly.hours, hourly.doubts)
+
+
+def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
+    """One file's days, for ``prism inspect``."""
+    with connect() as db:
+        places = station_places(db, rows, rows[:0])
+        observed = observe(db, rows, places, Zones.of(None, options.timezone), issues)
+    if n_hours := sum(map(len, observed.hours)):
+        notes.append(f"There are {n_hours:,} hours. The days are shown, each from local midnight.")
+    notes.extend(f"The {doubt}." for doubt in observed.doubts)
+    return observed.days.select(["line", "station_id", "date", "temp_f", "latitude", "longitude"])
+
+
+def _last_given(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
     """Where files give a day twice, the one whose name sorts last stands."""
     with lent(db, rows=_numbered(rows)):
-        days = fetch_table(
-            db,
-            _LAST_GIVEN,
-        )
+        days = rows.take(fetch_table(db, _LAST_GIVEN)["position"])
         repeats = db.execute(_REPEATS, [SAME_WITHIN_F]).fetchall() if len(days) < len(rows) else []
     for file, line, is_same, station, kept_file, n_days, first in repeats:
         which = f"{n_days:,} day{'s' * (n_days != 1)} of station {station}, from {first},"
@@ -79,10 +130,19 @@ def observed_days(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
     return days
 
 
-def station_rows(db: Connection, rows: pa.Table, listed: pa.Table) -> pa.Table:
-    """The stations that have temperatures. A station list overrules the places in weather files."""
+def station_places(db: Connection, rows: pa.Table, listed: pa.Table) -> Places:
+    """A station list overrules the places in weather files."""
     with lent(db, rows=_numbered(rows), listed=_numbered(listed)):
-        return fetch_table(db, _STATIONS)
+        return dict(db.execute(_PLACES).fetchall())
+
+
+def station_rows(db: Connection, places: Places) -> pa.Table:
+    """The stations of the ``weather`` table."""
+    rows = fetch_table(db, _STATIONS)
+    for at, name in enumerate(("latitude", "longitude")):
+        degrees = [places.get(station_id, (None, None))[at] for station_id in rows["station_id"].to_pylist()]
+        rows = rows.append_column(name, pa.array(degrees, pa.float64()))
+    return rows
 
 
 def _numbered(rows: pa.Table) -> pa.Table:

@@ -44,6 +44,18 @@ def flagged_message(element: str, lines: Sequence[int] | np.ndarray) -> str:
     )
 
 
+def observed_hours(table: Table, column: str) -> np.ndarray:
+    """The hour in cells that end with a time of observation, such as 0700 or ",,7,0700"; else NaN."""
+    if column not in table:
+        return np.full(table.n_rows, np.nan)
+    cells = table.column(column).distinct()
+    times = (
+        re.fullmatch(r"(?:(?:[^,]*,){3})?([01]?\d|2[0-4])[0-5]\d(?:\.0)?", text)
+        for text in cells.texts().to_pylist()
+    )
+    return cells.per_row(np.array([float(time[1]) if time else np.nan for time in times]))
+
+
 def read_dly(text: Text) -> Reading:
     issues: list[Issue] = []
     records: list[tuple[int, str, int, int]] = []
@@ -121,6 +133,7 @@ def read_long(table: Table, station_id: pa.Array, date: Moments) -> Reading:
         np.argmax(is_element, axis=0)[keep],
         tenths[keep],
         table.test("quality_flag", str.strip)[keep],
+        observed_hours(table, "observed_at")[keep],
     )
     issues, n_rows = table.ledger.close(None)
     return Reading(
@@ -135,6 +148,7 @@ def _days(
     elements: np.ndarray,
     tenths: np.ndarray,
     is_flagged: np.ndarray,
+    hours: np.ndarray | None = None,
 ) -> tuple[pa.Table, list[Issue]]:
     """Daily means from single values, and the issues of those that were dropped."""
     temp_f = to_fahrenheit(tenths, "tenths_C")
@@ -150,11 +164,17 @@ def _days(
     by_element = np.full((len(ELEMENTS), len(firsts)), np.nan)
     by_element[elements[~is_flagged], places[~is_flagged]] = temp_f[~is_flagged]
     means = daily_mean(*by_element)
+    observed_hour = np.full(len(firsts), np.nan)
+    if hours is not None:
+        observed_hour[places[elements == 0]] = hours[elements == 0]
     columns = {
         "line": lines[firsts],
         "station_id": stations.take(firsts),
         "date": as_dates(days[firsts]),
         "temp_f": means,
+        "high_f": by_element[0].round(6),
+        "low_f": by_element[1].round(6),
+        "observed_hour": observed_hour,
     }
     return tidy_table("weather", columns, np.isfinite(means)), issues
 

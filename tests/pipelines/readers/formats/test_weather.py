@@ -129,10 +129,7 @@ def test_a_unit_that_cannot_be_told_is_refused_until_it_is_set(tmp_path):
         (f"{WEB}S,X,2021-01,5.1,-1.9\n", "monthly summary"),
         (f"{WEB}S,X,Jan-21,5.1,-1.9\n", "monthly summary"),
         (WEB + "".join(f"S,X,2021-0{month}-01,5.1,-1.9\n" for month in (1, 2, 3)), "monthly summary"),
-        (
-            "date,temp_f\n" + "".join(f"2021-01-15 0{hour}:00,30\n" for hour in range(9)),
-            "several temperatures a day",
-        ),
+        ("date,temp_f\n" + "2021-01-15,30\n" * 9, "no column of times or stations"),
         ("date,temp_c\n2021-07-15,85\n", "header says degrees C"),
         ("STATION,DATE,TMAX\nS,2021-07-15,85\n", "no lows"),
     ],

@@ -1,0 +1,145 @@
+"""From the readings of hourly files to one temperature for each station and hour, and to local days."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.engine.issues import Issues
+from pipelines.weather.zones import Zones, offset_seconds, standard_offset_seconds
+from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, year_of
+from prism_core.temperature_curves import MAX_INTERPOLATED_HOURS, days_from_hours
+
+__all__ = ["Hours", "by_station", "settle_hours"]
+
+AFTERNOON = (11.0, 19.0)
+"""On any local clock, the average day is warmest between these hours."""
+MIN_DAYS_TO_JUDGE_A_CLOCK = 28
+MIN_SWING_TO_JUDGE_A_CLOCK_F = 3.0
+
+
+@dataclass
+class Hours:
+    """What hourly files give.
+
+    Attributes:
+        hours: Rows of ``weather_hours``, station by station.
+        days: Rows as a daily file gives them, station by station.
+        doubts: Messages about stations whose days may be cut at the wrong hour.
+    """
+
+    hours: list[pa.Table] = field(default_factory=list)
+    days: list[pa.Table] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def by_station(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    """Each station's rows, in the order in which they came."""
+    if len(rows):
+        rows = rows.sort_by("station_id")
+        runs = pc.run_end_encode(rows["station_id"].combine_chunks())
+        stops = runs.run_ends.to_pylist()
+        for station_id, first, stop in zip(runs.values.to_pylist(), [0, *stops], stops, strict=False):
+            yield station_id, rows[first:stop]
+
+
+def settle_hours(readings: pa.Table, longitudes: dict[str, float], zones: Zones, issues: Issues) -> Hours:
+    """Readings within an hour are averaged. Where files give an hour twice, the last one stands.
+
+    Args:
+        readings: Rows with a ``timestamp``. Those with no ``date`` add hours, and no days.
+    """
+    settled = Hours()
+    for station_id, rows in by_station(readings):
+        longitude = longitudes.get(station_id)
+        utc, local, doubt = _times(rows, zones.at(station_id, longitude), longitude)
+        file = np.asarray(rows["file"].combine_chunks().dictionary_encode().indices, np.int64)
+        temp_f, is_utc = rows["temp_f"].to_numpy(), ~np.isnan(utc)
+        hour = np.where(is_utc, utc, local).astype(np.int64) // 3600
+        row, hourly_f = _one_for_each(2 * hour + is_utc, file, temp_f)
+        columns = {
+            "station_id": pa.repeat(station_id, len(row)),
+            "timestamp": hour[row].astype("datetime64[h]").astype("datetime64[s]"),
+            "is_utc": is_utc[row],
+            "local_time": (local[row] // 3600).astype("datetime64[h]").astype("datetime64[s]"),
+            "temp_f": hourly_f.round(6),
+        }
+        settled.hours.append(pa.table(columns))
+        if (makes_days := np.asarray(rows["date"].is_valid())).any():
+            local_hour = local[makes_days] // 3600
+            row, hourly_f = _one_for_each(local_hour, file[makes_days], temp_f[makes_days])
+            settled.days.append(_days(rows.filter(makes_days).take(row), local_hour[row], hourly_f, issues))
+            if doubt := doubt or _odd_clock(local_hour[row], hourly_f):
+                settled.doubts.append(f"station {station_id} {doubt}")
+    return settled
+
+
+def _times(rows: pa.Table, zone: str | None, longitude: float | None) -> tuple[Floats, Ints, str | None]:
+    """Per reading, seconds since 1970 in UTC (NaN if unknown) and on the local clock; and any doubt."""
+    written = rows["timestamp"].cast(pa.timestamp("s")).cast(pa.int64()).to_numpy()
+    offset = 60.0 * rows["utc_offset_minutes"].to_numpy()
+    is_standard = np.asarray(rows["is_standard_time"].fill_null(False))
+    is_in_utc = (offset == 0) & ~is_standard
+    if zone and (lacks_offset := is_standard & np.isnan(offset)).any():
+        offset[lacks_offset] = standard_offset_seconds(zone, int(year_of(written[-1:] // 86400)[0]))
+    local, doubt = written.copy(), None
+    if zone:
+        local[is_in_utc] += offset_seconds(zone, written[is_in_utc])
+    elif longitude is not None:
+        local[is_in_utc] += 3600 * round(longitude / 15)
+    elif is_in_utc.all():
+        doubt = (
+            "has hours in UTC and no known time zone, so its days run from midnight UTC; "
+            "set timezone under [inputs]"
+        )
+    return written - offset, local, doubt
+
+
+def _one_for_each(key: Ints, file: Ints, temp_f: Floats) -> tuple[Ints, Floats]:
+    """For each key in ascending order: a row of the last file that has it, and that file's mean."""
+    order = np.lexsort((file, key))
+    first = np.flatnonzero(first_of_runs(key[order], file[order]))
+    mean_f = np.add.reduceat(temp_f[order], first) / np.diff(first, append=len(order))
+    stands: Bools = last_of_runs(key[order[first]])
+    return order[first[stands]], mean_f[stands]
+
+
+def _days(rows: pa.Table, local_hour: Ints, temp_f: Floats, issues: Issues) -> pa.Table:
+    days = days_from_hours(local_hour, temp_f)
+    # The first and last days are cut short whenever a file is not on the local clock.
+    short = np.setdiff1d(local_hour // 24, days.day)
+    short = short[(short > local_hour[0] // 24) & (short < local_hour[-1] // 24)] if len(days.day) else short
+    if len(short):
+        first = rows.slice(int(np.searchsorted(local_hour, 24 * short[0])), 1).to_pylist()[0]
+        message = (
+            f"station {first['station_id']} has {len(short):,} day{'s' * (len(short) > 1)}, from "
+            f"{np.datetime64(int(short[0]), 'D')}, with over {MAX_INTERPOLATED_HOURS} hours in a row "
+            "missing; such a day has no mean of its own"
+        )
+        issues.add("partial_day", "skipped", message, file=first["file"], line=first["line"])
+    rows = rows.take(np.searchsorted(local_hour, 24 * days.day))
+    made = {
+        "date": pa.array(days.day.astype(np.int32), pa.date32()),
+        "temp_f": pa.array(days.mean_f.round(6)),
+        "high_f": pa.array(days.high_f.round(6)),
+        "low_f": pa.array(days.low_f.round(6)),
+    }
+    return pa.table({name: made.get(name, rows[name]) for name in rows.column_names})
+
+
+def _odd_clock(local_hour: Ints, temp_f: Floats) -> str | None:
+    """Hours in UTC that were taken for local time give themselves away by being warmest at night."""
+    hour = local_hour % 24
+    seen = np.flatnonzero(np.bincount(hour, minlength=24) >= MIN_DAYS_TO_JUDGE_A_CLOCK)
+    if len(seen) < 8 or np.diff(seen, append=seen[0] + 24).max() > 3:
+        return None
+    profile_f = np.bincount(hour, temp_f)[seen] / np.bincount(hour)[seen]
+    warmest = seen[profile_f.argmax()]
+    if np.ptp(profile_f) < MIN_SWING_TO_JUDGE_A_CLOCK_F or AFTERNOON[0] <= warmest < AFTERNOON[1]:
+        return None
+    return (
+        f"is warmest at {warmest:02}:00, so its times do not seem to be local; if they are in UTC, set "
+        'weather_clock = "utc" and timezone under [inputs]'
+    )
