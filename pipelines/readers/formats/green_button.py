@@ -10,7 +10,6 @@ from pipelines.base.errors import InputError
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.units import canonical_unit
 from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.read_times import SHORTEST_DAY_SECONDS
 from pipelines.readers.containers.source import Source
 from pipelines.readers.files import stem
 from pipelines.readers.formats.espi import Entry, Feed, IntervalReading, parse_feed, utc_offsets
@@ -35,6 +34,7 @@ _COMMODITY_FUELS = {"1": "electricity", "2": "electricity", "7": "natural_gas", 
 _ESTIMATED_QUALITIES = frozenset({"8", "9", "12"})
 _CUMULATIVE_BEHAVIOURS = frozenset({"1", "3", "9"})
 _FORWARD, _NET, _REVERSE = "1", "4", "19"
+_SHORTEST_DAY_SECONDS = 23 * 3600
 _LATEST_START = 7_258_118_400  # The year 2200.
 
 
@@ -169,7 +169,7 @@ def _net(
 def _rows(reads: list[tuple[_Key, IntervalReading, float]], feed: Feed, drivers: tuple[str, ...]) -> pa.Table:
     starts, lengths = (np.array([key[at] for key, _, _ in reads], np.int64) for at in (4, 5))
     is_register = np.array([key[3] for key, _, _ in reads], bool)
-    is_period = ~is_register & (lengths >= SHORTEST_DAY_SECONDS)
+    is_period = ~is_register & (lengths >= _SHORTEST_DAY_SECONDS)
     starts = starts + lengths * is_register
     offsets = utc_offsets(feed, starts)
     # Many utilities stamp a bill with midnight UTC, and some drift by an hour at a clock change.
