@@ -33,6 +33,7 @@ def rerun_job(
         name=pipeline.names.of(rerun.name),
         description=f"{rerun.description} Open the Launchpad tab to run it. {form.hint}".strip(),
         config={"ops": {rerun.stage.name: {"config": dict(form.values)}}} if form.values else {},
+        tags=form.labels,
         executor_def=dg.in_process_executor,
     )(in_order)
 

@@ -1,7 +1,7 @@
 """Declaring a stage: one step and one transaction, the tables that it writes, and what each is built from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dagster as dg
@@ -67,10 +67,11 @@ class Stage:
 
 @dataclass(frozen=True)
 class Form:
-    """What a rerun's Launchpad opens with, and a hint to add to the job's description."""
+    """What a rerun's Launchpad opens with, a hint for the job's description, and labels above the form."""
 
     values: Mapping[str, Any]
     hint: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,5 @@ def filled_form(settings: Settings, published: Connection | None) -> Form:
     values = {key: current[key] for key in keys if current.get(key) is not None}
     # The description is Markdown, in which only code is shown as it was written.
     listed = ", ".join(f"`{_NOT_IN_CODE.sub(' ', name)}`" for name in programs)
-    return Form(
-        values | {"evaluation": f"{program}_rerun", "program": program}, f"The programs are {listed}."
-    )
+    values |= {"evaluation": f"{program}_rerun", "program": program}
+    return Form(values, f"The programs are {listed}.", {"programs_to_choose_from": ", ".join(programs)})

@@ -16,8 +16,12 @@ from pipelines.warehouse.seal import file_state
 __all__ = ["Caretaker"]
 
 _Status = dg.DagsterRunStatus
-GRACE_SECONDS = {_Status.STARTING: 300.0, _Status.STARTED: 20.0, _Status.CANCELING: 20.0}
-"""A live run holds the results folder's lock, or waits for a run that does, but for this long at most."""
+GRACE_SECONDS = {_Status.STARTING: 300.0, _Status.STARTED: 90.0, _Status.CANCELING: 90.0}
+"""A run is dead when no one has held the results folder's lock for this long.
+
+Dagster's daemon replaces its code server each minute. A queued run that was let in sooner could be sent to
+the dead one, and fail too.
+"""
 
 _FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 _DIED = "The process of this run died, perhaps for lack of memory. The last published results stand."
