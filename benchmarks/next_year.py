@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.readers import ReadOptions, read_file
-from prism_core.arrays import Floats, offsets_of, year_start
+from prism_core.arrays import Floats, offsets_of
 from prism_core.batch import Batch, Weather
 from prism_core.degree_days import normal_weights
 
@@ -50,9 +50,20 @@ def homes() -> Case:
 
 
 def campus(year: int, *, is_daily: bool) -> Case:
-    """cambridge in a calendar year and the next: the meters with every day of both, and use in each."""
-    batch, weather = workspace("cambridge")
-    edges, years, is_whole = year_start(np.arange(year, year + 3)), [], np.full(len(batch), True)
+    """cambridge in a calendar year and the next."""
+    return _two_years("cambridge", np.datetime64(f"{year}-01"), is_daily)
+
+
+def london(*, is_daily: bool) -> Case:
+    """london_homes in the year from March 2012 and the next."""
+    return _two_years("london_homes", np.datetime64("2012-03"), is_daily)
+
+
+def _two_years(name: str, first_month: np.datetime64, is_daily: bool) -> Case:
+    """The meters with every day of both years, and use in each."""
+    batch, weather = workspace(name)
+    edges = (first_month + np.array([0, 12, 24])).astype("datetime64[D]").astype(np.int64)
+    years, is_whole = [], np.full(len(batch), True)
     for first, stop in pairwise(edges):
         years.append(batch.where((batch.start_day >= first) & (batch.start_day < stop)))
         has_use = np.bincount(years[-1].series, years[-1].usage, len(batch)) > 0
@@ -77,7 +88,9 @@ def _by_month(daily: Batch) -> Batch:
 def workspace(name: str) -> tuple[Batch, Weather]:
     """A shared workspace's reads as they stand in its files, and its weather with gaps interpolated."""
     folder = SHARED_DATA / name
-    reads = pd.read_csv(next(folder.glob("reads.csv*")), parse_dates=["start", "end"])
+    path = next(folder.glob("reads.*"))
+    reads = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+    reads = reads.astype(dict.fromkeys(("start", "end"), "datetime64[s]"))
     reads = reads[reads["end"] > reads["start"]].sort_values(["meter_id", "start"])
     counts = reads.groupby("meter_id").size()
     meters = pd.read_csv(folder / "meters.csv", index_col="meter_id").loc[counts.index]

@@ -48,7 +48,7 @@ def run_peer(name: str, baseline: Batch, weather: Weather, following: Batch | No
         exchange.write_bytes(pickle.dumps(meters))
         worker = Path(__file__).with_name("peers_worker.py")
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-        subprocess.run([_python(), "-I", worker, name, exchange], check=True, env=os.environ | threads)
+        subprocess.run([peers_python(), "-I", worker, name, exchange], check=True, env=os.environ | threads)
         seconds, predicted = pickle.loads(exchange.read_bytes())
     return PeerRun(np.array(seconds), np.array(predicted))
 
@@ -63,7 +63,8 @@ def _period(batch: Batch, weather: Weather, series: int) -> dict[str, list[float
     return {name: values.tolist() for name, values in columns.items()}
 
 
-def _python() -> Path:
+def peers_python() -> Path:
+    """The interpreter of the peers' environment, which is made if need be."""
     folder = Path(os.environ.get("PRISM_PEERS", Path.home() / ".cache" / "prism-pipeline" / "peers"))
     python, is_ready = folder / "bin" / "python", folder / "requirements.txt"
     if not is_ready.exists():

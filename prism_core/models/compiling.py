@@ -10,11 +10,14 @@ from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 
 def compile_kernels() -> None:
-    """Compile every kernel, or load it from numba's cache, by making two small fits that use them all."""
+    """Compile every kernel, or load it from numba's cache, by making small fits that use them all."""
+    from prism_core.baseline import predict_baseline  # It is built on this package.
+
     weather = synthetic_weather(first_year=2023, last_year=2024)
     batch = synthetic_meters(weather, 1).batch
     for options in (FitOptions(model="hdd_cdd"), FitOptions(model="3ph", robust="off")):
         fit_batch(batch, weather, options)
+    predict_baseline(fit_batch(batch, weather, FitOptions()), batch, batch, weather)
 
 
 def needs_compiling() -> bool:

@@ -11,6 +11,7 @@ Robust: TypeAlias = Literal["screened", "huber", "off"]
 Weighting: TypeAlias = Literal["days", "none", "days_over_fitted"]
 Search: TypeAlias = Literal["exact", "imt"]
 DayTypes: TypeAlias = Literal["auto", "on", "off"]
+Baseline: TypeAlias = Literal["blended", "model"]
 
 LONGEST_SMOOTHING_DAYS = 7.0
 
@@ -38,6 +39,9 @@ class FitOptions:
             none. Unset, it is whichever predicts best, and 0 with a named model.
         reliable_r2: The least R2 of a reliable fit that depends on the weather.
         reliable_cv_nac: The largest standard error of a reliable NAC, as a share of NAC.
+        baseline: How later use is predicted. ``blended`` averages the sensible forms, and adds recurring
+            seasonality and some of the level at the end of the baseline. ``model`` is the fitted form alone,
+            which is what a named model always gets.
     """
 
     model: Model = "auto"
@@ -53,6 +57,7 @@ class FitOptions:
     smoothing_days: float | None = None
     reliable_r2: float = 0.7
     reliable_cv_nac: float = 0.07
+    baseline: Baseline = "blended"
 
     def __post_init__(self) -> None:
         for name, kind in _CHOICES.items():
@@ -74,6 +79,11 @@ class FitOptions:
         if self.holidays is not None:
             check_country(self.holidays)
 
+    @property
+    def is_blended(self) -> bool:
+        """Whether later use is predicted by the blended baseline."""
+        return self.baseline == "blended" and self.model == "auto"
+
     def _require(self, name: str, is_met: bool, wanted: str) -> None:
         if not is_met:
             raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
@@ -85,4 +95,5 @@ _CHOICES = {
     "weighting": Weighting,
     "search": Search,
     "day_types": DayTypes,
+    "baseline": Baseline,
 }

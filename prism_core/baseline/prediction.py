@@ -1,0 +1,142 @@
+"""Predicting later reads from a fitted baseline, blended or by its form alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ranges, ratio
+from prism_core.baseline.averaging import Blend, Windows, blend
+from prism_core.baseline.daily_detail import daily_detail
+from prism_core.baseline.terms import Reads, References, dates_only, no_references, references, with_terms
+from prism_core.batch import Batch, Weather
+from prism_core.models.fits import Fits
+from prism_core.models.forms import COOLING_REF, HEATING_REF
+from prism_core.models.kernels.regression import totals
+from prism_core.models.prediction import predict
+from prism_core.models.sample import are_daily, count_reads, runs
+
+MOST_CARRIED = 0.04
+"""The level at the end of a baseline moves the next year's total by at most this share."""
+
+
+def predict_baseline(fits: Fits, before: Batch, later: Batch, weather: Weather) -> Floats:
+    """Each later read's predicted total, by the baseline that the fits' options ask for.
+
+    With ``baseline = "model"`` or a named model it is ``prism_core.models.predict``. A series' result never
+    depends on the other series, nor a read's on the other later reads.
+
+    Args:
+        fits: The fits of ``before``.
+        before: The baseline reads.
+        later: The reads to predict, series for series. Their usage is not used.
+        weather: The weather of both.
+
+    Returns:
+        NaN where there is no fit, or the read lacks its temperatures or drivers.
+    """
+    if not np.array_equal(fits.offsets, before.offsets):
+        raise ValueError("the fits are not of these baseline reads")
+    predicted = predict(fits, later, weather)
+    if not fits.options.is_blended:
+        return predicted
+    is_kept, is_wanted = fits.residuals.weight > 0, np.isfinite(predicted)
+    is_daily = are_daily(before.where(np.isfinite(fits.residuals.predicted)))
+    n_wanted = count_reads(later, is_wanted)
+    # A utility's sales keep their form, which alone knows how billing cycles spread the weather.
+    is_blended, n_reads = (n_wanted > 0) & ~before.is_aggregate, np.diff(before.offsets) + n_wanted
+    for kind, blended in ((False, _from_bills), (True, _from_days)):
+        for series in runs(np.flatnonzero(is_blended & (is_daily == kind)), n_reads):
+            own, ahead = (ranges(at[series], at[series + 1]) for at in (before.offsets, later.offsets))
+            reads = ahead[is_wanted[ahead]]
+            baseline = _Baseline(fits.take(series), before.take(series), is_kept[own])
+            wanted = replace(later.take(series).where(is_wanted[ahead]), usage=predicted[reads])
+            predicted[reads] = blended(baseline, wanted, weather) * wanted.days
+    return predicted
+
+
+class _Baseline:
+    """The reads that the fits kept, with what the fits made of them."""
+
+    def __init__(self, fits: Fits, reads: Batch, is_kept: Bools) -> None:
+        self.fits, self.reads = fits, reads.where(is_kept)
+        self.weight = fits.residuals.weight[is_kept]
+        self.rate = self.reads.usage / self.reads.days
+        self.fitted = fits.residuals.predicted[is_kept] / self.reads.days
+
+    def total(self, rate: Floats | Bools) -> Floats:
+        return totals(self.reads.offsets, rate * self.reads.days)
+
+    def blends(
+        self, known: Reads, rate: Floats, wanted: Reads, later: Batch, terms: References
+    ) -> tuple[Blend, Blend]:
+        """The blend of the later reads, and of the baseline's own when they next come round."""
+        offsets, series = self.reads.offsets, np.arange(len(self.reads))
+        end_day = known.end_day[offsets[1:] - 1][self.reads.series]
+        ahead = np.ceil((end_day - known.start_day) / DAYS_PER_YEAR - 0.05).clip(1) * DAYS_PER_YEAR
+        ahead = np.maximum(ahead, end_day - known.start_day)
+        again = Reads(known.start_day + ahead, known.end_day + ahead, known.columns)
+        first, second = (
+            blend(
+                known,
+                rate,
+                self.weight,
+                reads,
+                terms,
+                Windows(series, offsets[:-1], offsets[1:], at[:-1], at[1:]),
+            )
+            for reads, at in ((wanted, later.offsets), (again, offsets))
+        )
+        return first, second
+
+    def held(self, ahead: Blend, again: Blend, later: Batch, floor: Floats) -> Floats:
+        """The later rates, kept above each series' floor and tied to the total of its fitted form.
+
+        Were the baseline's weather to come again, the steady account would give just that total, and the
+        level would move it by no more than ``MOST_CARRIED``.
+        """
+        own, series = self.reads.series, later.series
+        steady, averaged = (np.maximum(rate, floor[own]) for rate in again)
+        size = self.total(np.abs(steady))
+        share = np.minimum(ratio(MOST_CARRIED * size, np.abs(self.total(averaged - steady)), 1.0), 1.0)
+        balance = ratio(self.total(self.fitted - steady), size, 0.0)
+        steady, averaged = (np.maximum(rate, floor[series]) for rate in ahead)
+        rate = steady + share[series] * (averaged - steady)
+        result: Floats = rate + balance[series] * np.abs(rate)
+        return result
+
+    @property
+    def floor(self) -> Floats:
+        """Per series, the least use to predict: zero, unless the meter has exported."""
+        return np.where(self.total(self.rate < 0) > 0, -np.inf, 0.0)
+
+
+def _from_bills(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
+    """Use per day from the averaged forms, among which is the fitted one."""
+    fits = baseline.fits
+    terms = references(baseline.reads, fits.parameters.T[[HEATING_REF, COOLING_REF]])
+    known, wanted = (with_terms(batch, weather, fits.options, terms) for batch in (baseline.reads, later))
+    ahead, again = baseline.blends(known, baseline.rate, wanted, later, terms)
+    return baseline.held(ahead, again, later, baseline.floor)
+
+
+def _from_days(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
+    """Use per day from the fitted form, which ``later.usage`` holds, and the patterns in its residuals.
+
+    A year of days settles the form, so there is little to gain from averaging over others.
+    """
+    reads, residual = baseline.reads, baseline.rate - baseline.fitted
+    ahead, again = baseline.blends(
+        dates_only(reads), residual, dates_only(later), later, no_references(len(later))
+    )
+    # Huber weights leave a mean in the residuals. It is the savings' balance that puts that back.
+    mean = baseline.total(again.steady) / baseline.total(np.ones(len(residual)))
+    detail = daily_detail(reads, residual * reads.days, later, weather, baseline.fits.options)
+    rate = later.usage / later.days + detail - mean[later.series]
+    ahead, again = (
+        Blend(*(base + part for part in parts))
+        for base, parts in ((rate, ahead), (baseline.fitted - mean[reads.series], again))
+    )
+    # No day should fall below the lowest of a whole year, unless a driver takes it there.
+    has_seen_all = ~baseline.fits.summary.is_short_record & (not baseline.fits.options.drivers)
+    lowest = np.minimum.reduceat(baseline.rate, reads.offsets[:-1])
+    return baseline.held(ahead, again, later, np.where(has_seen_all & (lowest >= 0), lowest, baseline.floor))
