@@ -79,10 +79,19 @@ def scratch(known: Reads, windows: Windows, priors: Priors) -> tuple[_Months, _W
     apart = np.arange(10 * priors.level_days)
     season_at = priors.season * np.exp(-apart[: int(DAYS_PER_YEAR)] / priors.season_days)
     level_at = priors.level * np.exp(-apart / priors.level_days)
-    shapes = (n, n), (n, n), (width, n), (width, width), (3, width), (3, n), 3, 3
+    shapes: tuple[tuple[int, ...] | int, ...] = (
+        (n, n),
+        (n, n),
+        (width, n),
+        (width, width),
+        (3, width),
+        (3, n),
+        3,
+        3,
+    )
     return (
         _Months._make(np.zeros(shape) for shape in (n, n, n, n, (n, width), width, width)),
-        _Work._make([*map(np.zeros, shapes), season_at, level_at]),
+        _Work._make([*(np.zeros(shape) for shape in shapes), season_at, level_at]),
     )
 
 

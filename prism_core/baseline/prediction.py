@@ -64,7 +64,7 @@ class _Baseline:
         self.fitted = fits.residuals.predicted[is_kept] / self.reads.days
 
     def total(self, rate: Floats | Bools) -> Floats:
-        return totals(self.reads.offsets, rate * self.reads.days)
+        return totals(self.reads.offsets, rate * self.reads.days.astype(np.float64))
 
     def blends(
         self, known: Reads, rate: Floats, wanted: Reads, later: Batch, terms: References

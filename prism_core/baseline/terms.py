@@ -74,7 +74,7 @@ def with_terms(batch: Batch, weather: Weather, options: FitOptions, terms: Refer
     first[reads], stop[reads] = weather.span(
         batch.station[series[reads]], batch.start_day[reads] - lag, batch.end_day[reads] - lag
     )
-    temp_f = np.require(weather.temp_f, np.float64, "CW")
+    temp_f = np.require(weather.temp_f, np.float64, ["C", "W"])
     _degree_days(series, first, stop, temp_f, terms, columns)
     is_level = np.array([name in options.level_drivers for name in options.drivers], dtype=bool)
     columns[:, n_terms:] = batch.drivers / np.where(is_level, 1.0, np.maximum(days, 1)[:, None])
