@@ -24,6 +24,7 @@ from pipelines.fits import assets as fits
 from pipelines.hours import assets as hours
 from pipelines.meters import assets as meters
 from pipelines.portfolio import assets as portfolio
+from pipelines.prices import assets as prices
 from pipelines.readers import KINDS
 from pipelines.report.asset_plots import plot_markdown
 from pipelines.settings import Settings, load_settings
@@ -41,6 +42,7 @@ STAGES = (
     *meters.STAGES,
     *weather.STAGES,
     *fits.STAGES,
+    *prices.STAGES,
     *evaluations.STAGES,
     *hours.STAGES,
     *portfolio.STAGES,

@@ -40,7 +40,7 @@ class Rates:
         return sorted({row["period"] for row in self.rows if row["fuel"] == fuel and row["period"]})
 
     def on_days(self, fuel: str, unit: str | None, day: Ints, period: str | None = None) -> Rate:
-        """Per day number, the rate of one ``unit``. What a period's rows leave unsaid is as in other hours."""
+        """Per day number, the rate of one ``unit``. A period with none has that of other hours."""
         found = Rate(np.full(len(day), np.nan), np.full(len(day), np.nan))
         for row in self.rows:
             if row["fuel"] != fuel or row["period"] not in (None, period) or unit is None:

@@ -16,8 +16,12 @@ class ReadsSettings(Section):
 
     max_bad_share: float = Field(default=0.25, ge=0, le=1)
     """The run fails when a larger share of an input's rows is bad, leaving out its one worst meter."""
-    max_estimated_days: int = Field(default=70, ge=1)
+    max_estimated_days: int = Field(default=380, ge=1)
     """The longest period that estimated reads and the actual read after them may be merged into."""
+    electric_zeros: Literal["auto", "missing", "real"] = "auto"
+    """What zero electricity means. auto: a missing read, unless the meter exports or is off every week."""
+    real_zero_meters: tuple[str, ...] = ()
+    """Meters whose zeros are always real, such as an electric heater that is off all summer."""
     max_listed_intervals: int = Field(default=2_000_000, ge=0)
     """With more interval rows than this to list, `data_issues` gets a row for each meter, file and cause."""
 
