@@ -40,6 +40,11 @@ class Workspace:
         return self.out / "prism.duckdb"
 
     @property
+    def hours(self) -> Path:
+        """Cleaned hourly use, which the published database refers to."""
+        return self.out / "hours"
+
+    @property
     def work(self) -> Path:
         """The working database and caches. It may be deleted between runs."""
         return self._databases / "work"

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
@@ -53,25 +54,41 @@ class Input:
         return f"Input({self.kind}, {[self._key(file) for file in self.files]})"
 
     def read(self, file: InputFile) -> Reading:
-        entry = self.cache / self._key(file)
-        if (reading := _load(entry)) is None:
-            try:
-                reading = readers.read_file(
-                    file.path, self.kind, self.options, name=file.name, drivers=self.drivers
-                )
-            finally:
-                _require_unchanged(file.path, file.name, file.state)
-            _save(reading, entry)
+        return self.cached(file) or self.remember(file, self.parse(file))
+
+    def parse(self, file: InputFile) -> Reading:
+        try:
+            return readers.read_file(file.path, self.kind, self.options, name=file.name, drivers=self.drivers)
+        finally:
+            _require_unchanged(file.path, file.name, file.state)
+
+    def entry(self, file: InputFile) -> Path:
+        """Where what the file gave is cached. An entry may add a suffix."""
+        return self.cache / self._key(file)
+
+    def cached(self, file: InputFile) -> Reading | None:
+        return _load(self.entry(file))
+
+    def remember(self, file: InputFile, reading: Reading) -> Reading:
+        _save(reading, self.entry(file))
         return reading
 
+    def no_rows(self) -> pa.Table:
+        drivers = [(f"driver:{name}", pa.float64()) for name in self.drivers]
+        return pa.schema([*readers.SCHEMAS[self.kind], *drivers]).empty_table()
+
     def forget_other_files(self) -> None:
-        wanted = {self._key(file) for file in self.files} | {_INDEX}
+        wanted = {self._key(file) for file in self.files}
         for entry in self.cache.iterdir():
-            if entry.name not in wanted:
+            if entry.stem not in wanted and entry.name != _INDEX:
                 entry.unlink()
 
     def _key(self, file: InputFile) -> str:
-        return digest(file.sha256, file.name, self.options, self.drivers, build_version())[:32]
+        return digest(file.sha256, file.name, self._settings)[:32]
+
+    @cached_property
+    def _settings(self) -> str:
+        return digest(self.options, self.drivers, build_version())
 
 
 def find_input(

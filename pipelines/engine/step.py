@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines import readers
 from pipelines.base.version import build_version, digest
 from pipelines.engine.bad_rows import require_few_bad_rows
-from pipelines.engine.ingest import Input, find_input
+from pipelines.engine.ingest import Input, InputFile, find_input
 from pipelines.engine.issues import Issues
 from pipelines.engine.run import Run, log
+from pipelines.readers.schemas import Reading
 from pipelines.tables.declare import Table
 from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES
 from pipelines.tables.operations import STAGES
@@ -51,34 +52,41 @@ class Step:
         self.upstream = {stage: self._stored.get(stage) for stage in above}
         self._signature = digest(run.run_id)
         self._files: list[dict[str, Any]] = []
-        self._unreadable: dict[str, pa.Table] = {}
+        self._unreadable: dict[str, list[pa.Table]] = {}
 
     def find(self, kind: str, downloads: Iterable[Path] = ()) -> Input:
         """An input's files, hashed and not yet read. It is false if there are none."""
         drivers = self.settings.drivers if kind == "reads" else ()
         return find_input(self.run.workspace, kind, self.settings.inputs, drivers, downloads)
 
-    def is_current(self, *depends_on: object) -> bool:
+    def is_current(self, *depends_on: object, unless: Callable[[], bool] = bool) -> bool:
         """Whether the stage's tables were built from these inputs and settings, and today's stages above.
 
-        If so, the stage returns at once, and its tables, issues and warnings stand.
+        If so, the stage returns at once, and its tables, issues and warnings stand. ``unless`` is asked last,
+        and tells of something that the stage made outside the database and that has since been lost.
         """
         self._signature = digest(
             build_version(), self.upstream, self.settings.reads.max_bad_share, depends_on
         )
-        self.is_skipped = self._stored.get(self.name) == self._signature
+        self.is_skipped = self._stored.get(self.name) == self._signature and not unless()
         return self.is_skipped
 
     def signature_of(self, stage: str) -> str | None:
         """A hash of all that another stage's tables were built from; None if it has not run."""
         return self._stored.get(stage)
 
-    def read(self, source: Input, *, check_bad_share: bool = True) -> pa.Table:
+    def read(
+        self,
+        source: Input,
+        *,
+        check_bad_share: bool = True,
+        read_file: Callable[[InputFile], Reading] | None = None,
+    ) -> pa.Table:
         """The rows of all the input's files, with a ``file`` column. Their bad rows go to ``issues``."""
         names = pa.array([file.name for file in source.files], pa.string())
         parts, found = [], Issues()
         for index, file in enumerate(self.progress(source.files, len(names), f"{source.kind} files")):
-            reading = source.read(file)
+            reading = (read_file or source.read)(file)
             codes = np.full(len(reading.rows), index, dtype=np.int32)
             parts.append(reading.rows.append_column("file", pa.DictionaryArray.from_arrays(codes, names)))
             found.extend(reading.issues, file=file.name)
@@ -86,16 +94,31 @@ class Step:
             self._files.append(about | {"n_rows": reading.n_rows, "notes": reading.notes})
         source.forget_other_files()
         self.issues.extend(found.table())
-        self._unreadable[source.kind] = found.table().filter(pc.field("action") == "set_aside")
+        self._unreadable[source.kind] = [found.table().filter(pc.field("action") == "set_aside")]
         rows = pa.concat_tables(parts, promote_options="default") if parts else _no_rows(source)
         if check_bad_share:
             self.require_few_bad_rows(source, rows)
         return rows
 
+    def count_as_bad(self, source: Input, issues: pa.Table) -> None:
+        """Add to the bad rows of an input that has been read. Each issue stands for its ``n_rows``."""
+        self._unreadable[source.kind].append(issues)
+
+    @contextmanager
+    def undone_on_error(self) -> Iterator[None]:
+        """If the block fails, forget the files, issues and warnings that it added, ready for a retry."""
+        issues, files, warnings = self.issues.table(), list(self._files), list(self.warnings)
+        try:
+            yield
+        except Exception:
+            self.issues, self._files, self.warnings = Issues(), files, warnings
+            self.issues.extend(issues)
+            raise
+
     def require_few_bad_rows(self, source: Input, accepted: pa.Table, codes: Sequence[str] = ()) -> None:
         """Fail if too many of an input's rows were unreadable, or have since been listed with these codes."""
         listed = self.issues.table().filter(pc.field("code").isin(pa.array(codes, pa.string())))
-        bad = pa.concat_tables([self._unreadable[source.kind], listed])
+        bad = pa.concat_tables([*self._unreadable[source.kind], listed], promote_options="default")
         n_rows = sum(file["n_rows"] for file in self._files if file["input"] == source.kind)
         require_few_bad_rows(source.kind, bad, accepted, n_rows, self.settings.reads.max_bad_share)
 
@@ -154,6 +177,4 @@ class Step:
 
 
 def _no_rows(source: Input) -> pa.Table:
-    drivers = [(f"driver:{name}", pa.float64()) for name in source.drivers]
-    file = ("file", pa.dictionary(pa.int32(), pa.string()))
-    return pa.schema([*readers.SCHEMAS[source.kind], *drivers, file]).empty_table()
+    return source.no_rows().append_column("file", pa.array([], pa.dictionary(pa.int32(), pa.string())))

@@ -1,5 +1,7 @@
 """Meters and reads."""
 
+from functools import partial
+
 import pyarrow as pa
 
 from pipelines.base.errors import InputError
@@ -7,27 +9,41 @@ from pipelines.engine.stage import Files, stage
 from pipelines.engine.step import Step
 from pipelines.meters.cleaning.meters import all_meters, one_row_per_meter
 from pipelines.meters.cleaning.reads import BAD_ROW_CODES, clean_reads, dispute_warning, settle_periods
+from pipelines.meters.intervals.days import read_rows
+from pipelines.meters.intervals.manifest import (
+    accepted_days,
+    has_lost_hours,
+    manifest_rows,
+    remove_unused_hours,
+)
 from pipelines.tables.declare import Column, Type
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.stored_hours import STORED_HOURS
 
 __all__ = ["STAGES"]
 
 
-@stage({METERS: [Files("meters"), Files("reads")], READS: [Files("reads"), METERS]}, group="meters")
+@stage(
+    {METERS: [Files("meters"), Files("reads")], READS: [Files("reads"), METERS]},
+    group="meters",
+    after_publishing=remove_unused_hours,
+)
 def load_reads(step: Step) -> None:
     """Read the meter and read files, and settle what each meter used and when."""
     settings = step.settings
     meter_files, read_files = step.find("meters"), step.find("reads")
-    if step.is_current(meter_files, read_files, settings.reads, settings.fit.level_drivers):
+    is_lost = partial(has_lost_hours, step.db, step.run.workspace.hours)
+    if step.is_current(meter_files, read_files, settings.reads, settings.fit.level_drivers, unless=is_lost):
         return
 
     listed = one_row_per_meter(step.read(meter_files), step.issues)
-    rows = step.read(read_files, check_bad_share=False)
-    if not len(rows):
-        step.require_few_bad_rows(read_files, rows)
+    read = read_rows(step, read_files, listed)
+    if not len(read.rows) and not read.has_intervals:
+        step.require_few_bad_rows(read_files, read.rows)
         _require_transformers(step, listed)
-    settled = settle_periods(rows, listed, settings.inputs, step.issues)
-    del rows
+    settled = settle_periods(read.rows, listed, settings.inputs, step.issues)
+    days = None if read.days is None else accepted_days(read.days, settled.periods)
+    del read
     step.file_notes = settled.notes
     step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
     cleaned = clean_reads(settled, settings.reads.max_estimated_days, settings.fit.level_drivers, step.issues)
@@ -38,6 +54,9 @@ def load_reads(step: Step) -> None:
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
     step.replace(meters.table, meters.rows)
     step.replace(READS.with_columns(drivers), cleaned.periods.to_arrow())
+    step.replace(
+        STORED_HOURS, None if days is None else manifest_rows(days, cleaned, listed, settings.inputs)
+    )
 
 
 def _require_transformers(step: Step, listed: pa.Table) -> None:

@@ -1,12 +1,22 @@
 """Every table, by the section of the reference that describes it."""
 
-from pipelines.tables import evaluations, fits, hours, inputs, operations, portfolio, transformers, weather
+from pipelines.tables import (
+    evaluations,
+    fits,
+    hours,
+    inputs,
+    operations,
+    portfolio,
+    stored_hours,
+    transformers,
+    weather,
+)
 from pipelines.tables.declare import Table
 
 __all__ = ["SECTIONS", "TABLES"]
 
 SECTIONS: dict[str, tuple[Table, ...]] = {
-    "Meters and reads": inputs.TABLES,
+    "Meters and reads": (*inputs.TABLES, *stored_hours.TABLES),
     "Weather": weather.TABLES,
     "Fits": fits.TABLES,
     "Evaluations": evaluations.TABLES,

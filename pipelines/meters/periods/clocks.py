@@ -17,6 +17,7 @@ _COMMON_ZONES = (
     "Pacific/Auckland",
 )
 _QUARTER_HOUR = 900
+_QUARTERS = SECONDS_PER_DAY // _QUARTER_HOUR
 
 NEAR_CHANGE_SECONDS = 5 * 3600
 """The length of the stretch of night that is searched for a repeated or absent hour."""
@@ -24,11 +25,20 @@ NEAR_CHANGE_SECONDS = 5 * 3600
 
 def utc_offsets(zone: str, utc_seconds: np.ndarray) -> np.ndarray:
     """Seconds that a zone is ahead of UTC at each time."""
-    quarters, place = np.unique(utc_seconds // _QUARTER_HOUR, return_inverse=True)
-    offsets = [
-        _offset(dt.datetime.fromtimestamp(at * _QUARTER_HOUR, ZoneInfo(zone))) for at in quarters.tolist()
-    ]
-    return np.asarray(np.array(offsets, np.int64)[place])
+    day, seconds = np.divmod(utc_seconds, SECONDS_PER_DAY)
+    days, place = _distinct(day)
+    offsets = np.array([_offsets_of_day(zone, day) for day in days], np.int64).reshape(-1, _QUARTERS)
+    return np.asarray(offsets[place, seconds // _QUARTER_HOUR])
+
+
+def clock_offsets(zone: str, clock_seconds: np.ndarray, is_second_pass: np.ndarray) -> np.ndarray:
+    """Seconds that a zone is ahead of UTC at each clock time.
+
+    A time that a change skips takes the later offset: it is what an interval stamped at its end leaves.
+    """
+    before, after = (utc_offsets(zone, clock_seconds + days * SECONDS_PER_DAY) for days in (-1, 1))
+    is_before = (utc_offsets(zone, clock_seconds - before) == before) & ~is_second_pass
+    return np.where(is_before, before, after)
 
 
 def clock_changes(zone: str | None, clock_seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,11 +46,30 @@ def clock_changes(zone: str | None, clock_seconds: np.ndarray) -> tuple[np.ndarr
 
     "Near" is wider than the hour itself, because a repeated hour stamped at its end shows up beside it.
     """
-    days, place = np.unique(clock_seconds // SECONDS_PER_DAY, return_inverse=True)
-    changes = np.array([_change(zone, day) for day in days.tolist()], np.int64).reshape(-1, 2)
-    gain, first = changes[place].T
+    days, place = _distinct(clock_seconds // SECONDS_PER_DAY)
+    changes = np.array([_change(zone, day) for day in days], np.int64).reshape(-1, 2)
+    gain, first = (column[place] for column in changes.T)
     seconds = clock_seconds % SECONDS_PER_DAY
     return gain, (gain != 0) & (seconds >= first) & (seconds < first + NEAR_CHANGE_SECONDS)
+
+
+def _distinct(day: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """The days that occur, and each row's place among them."""
+    first = day.min() if len(day) else 0
+    occurs = np.bincount(day - first) > 0
+    return (np.flatnonzero(occurs) + first).tolist(), (np.cumsum(occurs) - 1)[day - first]
+
+
+@cache
+def _offsets_of_day(zone: str, day: int) -> np.ndarray:
+    """For each quarter of an hour of a day of UTC."""
+
+    def at(quarter: int) -> int:
+        return _offset(dt.datetime.fromtimestamp((day * _QUARTERS + quarter) * _QUARTER_HOUR, ZoneInfo(zone)))
+
+    if at(0) == at(_QUARTERS):
+        return np.broadcast_to(at(0), _QUARTERS)
+    return np.array([at(quarter) for quarter in range(_QUARTERS)])
 
 
 @cache

@@ -1,29 +1,41 @@
 """Sub-daily reads, summed to local days."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from pipelines.meters.periods.clocks import NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
-from pipelines.meters.periods.rows import Reads, runs
+from pipelines.meters.periods.lengths import in_time_order, lengths
+from pipelines.meters.periods.rows import Reads, codes, runs, sort_order
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.options import ReadOptions
-from prism_core.arrays import first_of_runs, last_of_runs
+from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
+
+__all__ = [
+    "NO_OFFSET",
+    "Intervals",
+    "by_zone",
+    "clean_intervals",
+    "daily_sums",
+    "first_in_utc",
+    "sum_to_days",
+]
+
+NO_OFFSET = -(10**6)
 
 _HOUR = 3600
-_NO_OFFSET = -(10**6)
 
 
 @dataclass(frozen=True)
-class _Intervals(Reads):
+class Intervals(Reads):
     """Reads whose `time` is their local start.
 
     Attributes:
         seconds: The length.
-        offset: Seconds ahead of UTC, or `_NO_OFFSET` where the file gives none.
+        offset: Seconds ahead of UTC, or `NO_OFFSET` where the file gives none.
         gain: Seconds that a clock change adds to the day, in the meter's zone or else in a common one.
         fold: True in the second pass through an hour that autumn repeats.
     """
@@ -40,20 +52,45 @@ class _Intervals(Reads):
 
 
 def sum_to_days(reads: Reads, timezones: Mapping[str, str], options: ReadOptions) -> pa.Table:
+    """The periods of reads that are all in memory."""
     zones = [timezones.get(meter_id) or options.timezone for meter_id in reads.origin.meter_ids.to_pylist()]
-    intervals = _as_energy(_localise(reads, zones))
+    reads = in_time_order(reads)
+    intervals = clean_intervals(reads, lengths(reads), first_in_utc(reads), zones, options)
+    return daily_sums(intervals) if len(intervals) else reads.origin.no_periods()
+
+
+def first_in_utc(reads: Reads) -> Bools:
+    """Whether each read, in order of source and time, is the first of a source whose times are all UTC."""
+    n_others = np.bincount(reads.source, reads.column("utc_offset_minutes", NO_OFFSET) != 0)
+    return np.asarray((n_others == 0)[reads.source] & first_of_runs(reads.source))
+
+
+def clean_intervals(
+    reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None], options: ReadOptions
+) -> Intervals:
+    """The intervals that count, in order of meter and local time. Each day is judged by its own rows alone.
+
+    Args:
+        reads: In order of source and time.
+        seconds: Each read's length; 0 if it is unknown.
+        zones: For each of `reads.origin.meter_ids`.
+    """
+    intervals = _as_energy(_localise(reads, seconds, is_first_in_utc, zones))
     if len(intervals):
         intervals = replace(intervals, fold=_folds(intervals))
         intervals = _without_overlaps(
             intervals.take(intervals.winners(intervals.time, intervals.fold, intervals.seconds))
         )
-    if len(intervals):
-        day, covered, length = _coverage(intervals)
-        is_short = (covered < options.min_day_coverage * length)[day]
-        message = "too few of the day's intervals are present (setting: min_day_coverage); row set aside"
-        intervals = intervals.without(is_short, "incomplete_day", "set_aside", message)
     if not len(intervals):
-        return reads.origin.no_periods()
+        return intervals
+    day, covered, length = _coverage(intervals)
+    is_short = (covered < options.min_day_coverage * length)[day]
+    message = "too few of the day's intervals are present (setting: min_day_coverage); row set aside"
+    return intervals.without(is_short, "incomplete_day", "set_aside", message)
+
+
+def daily_sums(intervals: Intervals) -> pa.Table:
+    """A period for each meter and day of cleaned intervals, scaled up if some are missing."""
     day, covered, length = _coverage(intervals)
     firsts = np.flatnonzero(first_of_runs(day))
     days, is_scaled = intervals.day[firsts], covered < length
@@ -69,36 +106,26 @@ def sum_to_days(reads: Reads, timezones: Mapping[str, str], options: ReadOptions
     )
 
 
-def _localise(reads: Reads, zones: list[str | None]) -> _Intervals:
-    """Give each read its length and its local start, in order of file and time."""
-    # Some meters stamp their reads a few seconds off the minute.
-    reads = replace(reads, time=(reads.time + 30) // 60 * 60)
-    reads = reads.take(np.lexsort((reads.time, reads.source)))
+def _localise(reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None]) -> Intervals:
+    """Give each read its local start, in order of file and time."""
     is_end = reads.column("is_end_stamp", False)
-    stated = reads.column("interval_seconds", 0)
-    seconds = stated if stated.all() else np.where(stated > 0, stated, _spacing(reads, is_end))
-    minutes = reads.column("utc_offset_minutes", _NO_OFFSET)
-    has_offset = minutes != _NO_OFFSET
-    offset = np.where(has_offset, 60 * minutes, _NO_OFFSET)
+    minutes = reads.column("utc_offset_minutes", NO_OFFSET)
+    has_offset = minutes != NO_OFFSET
+    offset = np.where(has_offset, 60 * minutes, NO_OFFSET)
     time = reads.time - seconds * is_end
     gain, is_near_change = np.zeros(len(reads), np.int32), np.zeros(len(reads), bool)
-    for zone, rows in _by_zone(reads, zones):
+    for zone, rows in by_zone(reads, zones):
         if zone is not None:
             aware = rows & has_offset
             utc = time[aware] - offset[aware]
             offset[aware] = utc_offsets(zone, utc)
             time[aware] = utc + offset[aware]
         else:
-            is_utc = (
-                rows
-                & (np.bincount(reads.source, offset != 0) == 0)[reads.source]
-                & first_of_runs(reads.source)
-            )
             message = "the times are UTC and the meter has no timezone, so its days break at midnight UTC"
-            reads.report(is_utc, "no_timezone", "flagged", message)
+            reads.report(rows & is_first_in_utc, "no_timezone", "flagged", message)
         gain[rows], is_near_change[rows] = clock_changes(zone, time[rows])
     fold = np.zeros(len(reads), bool)
-    intervals = _Intervals(
+    intervals = Intervals(
         **vars(replace(reads, time=time)),
         seconds=seconds,
         offset=offset,
@@ -108,63 +135,39 @@ def _localise(reads: Reads, zones: list[str | None]) -> _Intervals:
     )
     message = "the interval's length cannot be told from the meter's other times; row set aside"
     intervals = intervals.without(seconds == 0, "bad_interval", "set_aside", message)
-    return intervals.take(np.lexsort((intervals.row, intervals.time, intervals.source)))
+    return intervals.take(sort_order(intervals.source, intervals.time, intervals.row))
 
 
-def _by_zone(reads: Reads, zones: list[str | None]) -> Iterator[tuple[str | None, np.ndarray]]:
+def by_zone(reads: Reads, zones: Sequence[str | None]) -> Iterator[tuple[str | None, Bools]]:
+    """Each zone, and which reads are in it."""
     for zone in dict.fromkeys(zones):
         yield zone, np.array([zone == other for other in zones])[reads.meter]
 
 
-def _spacing(reads: Reads, is_end: np.ndarray) -> np.ndarray:
-    """Each read's length, from the usual step between its file's times; 0 if there is none to go by."""
-    gaps = np.where(first_of_runs(reads.source), 0, reads.time - np.roll(reads.time, 1))
-    gaps[gaps > SECONDS_PER_DAY] = 0
-    usual, _ = _commonest(reads.source, gaps)
-    if not usual.all():
-        usual = np.where(usual > 0, usual, _commonest(reads.meter, gaps)[0])
-    # A meter can be changed for a finer or coarser one. A day shows that by keeping to another step.
-    day = runs(reads.source, (reads.time - is_end) // SECONDS_PER_DAY)
-    own, count = _commonest(day, np.where(first_of_runs(day), 0, gaps))
-    is_own = (count >= 8) & ((own < usual) | (own <= _HOUR))
-    return np.where(is_own, own, usual)
-
-
-def _commonest(group: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, its group's commonest gap above zero (the shortest of equals), and its count."""
-    keys, counts = np.unique(((group.astype(np.int64) << 32) + gaps)[gaps > 0], return_counts=True)
-    groups, values = np.divmod(keys, 1 << 32)
-    order = np.lexsort((values, -counts, groups))
-    best = order[first_of_runs(groups[order])]
-    found = np.zeros((2, group.max() + 1), np.int64)
-    found[:, groups[best]] = values[best], counts[best]
-    return found[0, group], found[1, group]
-
-
-def _as_energy(intervals: _Intervals) -> _Intervals:
+def _as_energy(intervals: Intervals) -> Intervals:
     """Average power, and Wh, as kWh."""
     origin = intervals.origin
     units = origin.units.to_pylist()
-    value, unit = intervals.value.copy(), intervals.unit.copy()
+    value = intervals.value.copy()
     for code, name in enumerate(units):
         if name in KILOWATTS or name == "Wh":
             rows = intervals.unit == code
             value[rows] *= 1e-3 if name == "Wh" else KILOWATTS[name] * intervals.seconds[rows] / _HOUR
-            unit[rows] = units.index("kWh") if "kWh" in units else len(units)
-    origin.units = pa.array([*units, "kWh"], pa.string())
-    return replace(intervals, value=value, unit=unit)
+            units[code] = "kWh"
+    origin.units, new_code = codes(pa.chunked_array([units], pa.string()))
+    return replace(intervals, value=value, unit=new_code[intervals.unit])
 
 
-def _folds(intervals: _Intervals) -> np.ndarray:
+def _folds(intervals: Intervals) -> np.ndarray:
     """Tell the second 01:00 of an autumn night from a row that is merely there twice."""
     slot, day = runs(intervals.source, intervals.time), runs(intervals.source, intervals.day)
     firsts = np.flatnonzero(first_of_runs(slot))
-    fold = (intervals.offset != _NO_OFFSET) & (
+    fold = (intervals.offset != NO_OFFSET) & (
         intervals.offset < np.maximum.reduceat(intervals.offset, firsts)[slot]
     )
     counts = np.bincount(slot)
     usual_counts = np.bincount(day) // np.bincount(day[firsts])
-    may_repeat = (intervals.offset == _NO_OFFSET) & (intervals.gain > 0) & intervals.is_near_change
+    may_repeat = (intervals.offset == NO_OFFSET) & (intervals.gain > 0) & intervals.is_near_change
     for at in np.flatnonzero(may_repeat[firsts] & (counts > 1)):
         first, count = firsts[at], counts[at]
         values = intervals.value[first : first + count]
@@ -175,7 +178,7 @@ def _folds(intervals: _Intervals) -> np.ndarray:
     return np.asarray(fold)
 
 
-def _without_overlaps(intervals: _Intervals) -> _Intervals:
+def _without_overlaps(intervals: Intervals) -> Intervals:
     """Where a day is cut in two ways, such as hours and quarters, the one that covers more of it stays."""
     is_tangled = _is_tangled(intervals)
     if not is_tangled.any():
@@ -196,7 +199,7 @@ def _without_overlaps(intervals: _Intervals) -> _Intervals:
     )
 
 
-def _is_tangled(intervals: _Intervals) -> np.ndarray:
+def _is_tangled(intervals: Intervals) -> np.ndarray:
     """Whether each read's day has intervals that overlap, or two units."""
     day = runs(intervals.meter, intervals.day)
     ends = intervals.time + intervals.seconds
@@ -207,7 +210,7 @@ def _is_tangled(intervals: _Intervals) -> np.ndarray:
     return np.asarray(np.bincount(day, overlaps | (is_stated & (intervals.unit != day_unit)))[day] > 0)
 
 
-def _coverage(intervals: _Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _coverage(intervals: Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A number for each read's meter and day; and each day's covered seconds and its length."""
     day = runs(intervals.meter, intervals.day)
     firsts, lasts = np.flatnonzero(first_of_runs(day)), np.flatnonzero(last_of_runs(day))
@@ -221,6 +224,6 @@ def _coverage(intervals: _Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray
     shown = np.where(gain > 0, has_fold, lacks_night_hour & (covered <= SECONDS_PER_DAY + gain))
     offsets = intervals.offset[firsts], intervals.offset[lasts]
     has_offsets = (
-        (offsets[0] != _NO_OFFSET) & (offsets[1] != _NO_OFFSET) & (np.abs(offsets[0] - offsets[1]) <= _HOUR)
+        (offsets[0] != NO_OFFSET) & (offsets[1] != NO_OFFSET) & (np.abs(offsets[0] - offsets[1]) <= _HOUR)
     )
     return day, covered, SECONDS_PER_DAY + np.where(has_offsets, offsets[0] - offsets[1], gain * shown)

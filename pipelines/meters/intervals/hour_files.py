@@ -1,0 +1,133 @@
+"""Cleaned intervals summed to hours, and the Parquet files that keep them.
+
+A file is named by its bytes and never changes, so the published database and the next one can share it.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from pipelines.meters.periods.clocks import clock_offsets, utc_offsets
+from pipelines.meters.periods.intervals import NO_OFFSET, Intervals, by_zone
+from pipelines.meters.periods.rows import runs, sort_order
+from prism_core.arrays import Bools, Ints, first_of_runs
+
+__all__ = ["FILE_NAME", "HourRows", "hours_of", "is_sound", "keep_file"]
+
+FILE_NAME = re.compile(r"[\d-]{10}-[\da-f]{32}\.(parquet|partial)")
+
+_HOUR = 3600
+_GROUP_ROWS = 1 << 15
+_ODD = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9))
+
+
+@dataclass(frozen=True)
+class HourRows:
+    """Whole hours, in order of meter and time.
+
+    Attributes:
+        content: Them as a Parquet file: meter_id, timestamp (UTC), utc_offset_minutes and usage.
+        by_day: For each meter and day of the intervals: n_hours, hours_hash and is_utc_known.
+    """
+
+    content: bytes
+    by_day: pa.Table
+
+
+def hours_of(intervals: Intervals, zones: Sequence[str | None]) -> HourRows:
+    """Each interval goes to the local hour in which it starts. Only an hour that they fill is kept."""
+    day = runs(intervals.meter, intervals.day)
+    utc, offset, is_known = _in_utc(intervals, day, zones)
+    start = utc - (utc + offset) % _HOUR
+    # With no zone, nothing says where the second pass through a repeated hour belongs.
+    rows = np.flatnonzero(is_known | ~intervals.fold)
+    rows = rows[sort_order(intervals.meter[rows], start[rows])]
+    firsts = np.flatnonzero(first_of_runs(intervals.meter[rows], start[rows]))
+    usage = np.add.reduceat(intervals.value[rows], firsts)
+    is_whole = np.add.reduceat(intervals.seconds[rows], firsts) == _HOUR
+    is_whole &= ~np.logical_or.reduceat(intervals.column("estimated", False)[rows], firsts)
+    at, usage = rows[firsts[is_whole]], np.round(usage[is_whole], 9)
+
+    hashes = np.zeros(day[-1] + 1, np.uint64)
+    np.add.at(hashes, day[at], _mixed(_mixed(start[at] * _HOUR + offset[at]) ^ usage.view(np.uint64)))
+    by_day = {
+        "n_hours": np.bincount(day[at], minlength=len(hashes)).astype(np.int8),
+        "hours_hash": hashes,
+        "is_utc_known": np.bincount(day, ~is_known) == 0,
+    }
+    hours = {
+        "meter_id": intervals.origin.meter_ids.take(intervals.meter[at]),
+        "timestamp": pa.array(start[at] * 1000, pa.timestamp("ms")),
+        "utc_offset_minutes": (offset[at] // 60).astype(np.int16),
+        "usage": usage,
+    }
+    return HourRows(_as_parquet(pa.table(hours)) if len(at) else b"", pa.table(by_day))
+
+
+def keep_file(folder: Path, first_day: int, content: bytes) -> str:
+    """Store a file, unless it is there already and sound, and give its name."""
+    name = f"{np.datetime64(first_day, 'D')}-{_hash(content)}.parquet"
+    path = folder / name
+    if not is_sound(path):
+        folder.mkdir(exist_ok=True)
+        partial = path.with_suffix(".partial")
+        with partial.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    return name
+
+
+def is_sound(path: Path) -> bool:
+    """Whether a file is there, and has the bytes that its name promises."""
+    return path.is_file() and path.stem.endswith(_hash(path.read_bytes()))
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def _in_utc(intervals: Intervals, day: Ints, zones: Sequence[str | None]) -> tuple[Ints, Ints, Bools]:
+    """Each interval's start in UTC, its clock's offset (0 if unknown), and whether they are known."""
+    is_known = intervals.offset != NO_OFFSET
+    offset = np.where(is_known, intervals.offset, 0)
+    utc = intervals.time - offset
+    folds = np.where(intervals.fold, intervals.time, np.iinfo(np.int64).min)
+    last_fold = np.maximum.reduceat(folds, np.flatnonzero(first_of_runs(day)))[day]
+    is_after = intervals.fold | ((intervals.time > last_fold) & (last_fold > np.iinfo(np.int64).min))
+    for zone, rows in by_zone(intervals, zones):
+        if zone is not None and (plain := rows & ~is_known).any():
+            utc[plain] -= clock_offsets(zone, intervals.time[plain], is_after[plain])
+            offset[plain] = utc_offsets(zone, utc[plain])
+            is_known |= plain
+    return utc, offset, is_known
+
+
+def _mixed(values: np.ndarray) -> np.ndarray:
+    state = values.view(np.uint64)
+    for factor in _ODD:
+        state = (state ^ (state >> np.uint64(31))) * factor
+    return np.asarray(state ^ (state >> np.uint64(31)))
+
+
+def _as_parquet(hours: pa.Table) -> bytes:
+    stream = pa.BufferOutputStream()
+    parquet.write_table(
+        hours,
+        stream,
+        row_group_size=_GROUP_ROWS,
+        compression="zstd",
+        use_dictionary=["meter_id", "utc_offset_minutes"],
+        column_encoding={"timestamp": "DELTA_BINARY_PACKED"},
+        write_statistics=["meter_id"],
+        write_page_checksum=True,
+    )
+    return bytes(stream.getvalue())

@@ -1,0 +1,145 @@
+"""Reading meters' cleaned hourly use, a shard at a time."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyarrow import parquet
+
+from pipelines.base.errors import PrismError
+from pipelines.base.workspace import Workspace
+from pipelines.meters.periods.clocks import utc_offsets
+from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.tables.stored_hours import STORED_HOURS
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table, lent
+from prism_core.arrays import Floats, ranges
+
+__all__ = ["HourStore", "Hours"]
+
+_HOUR = 3600
+_HOURS_EAST, _HOURS_WEST = 14, 12
+"""How far the world's clocks run ahead of UTC, and behind it."""
+
+_IN_SPAN = "end_date > date '1970-01-01' + $1::integer and start_date < date '1970-01-01' + $2::integer"
+_METERS = f"""
+    select meter_id, any_value(timezone) as timezone, bool_and(is_utc_known) as is_utc_known,
+        min(start_date) as start_date, max(end_date) as end_date, sum(n_hours)::bigint as n_hours,
+        (bit_xor(hash(fingerprint, start_date, factor, timezone)) >> 1)::bigint as fingerprint
+    from {STORED_HOURS.sql_name} where {_IN_SPAN} group by meter_id order by meter_id
+"""
+_RUNS = f"""
+    select place, meter_id, file, factor,
+        greatest(start_date - date '1970-01-01', $1) - $1 as first,
+        least(end_date - date '1970-01-01', $2) - $1 as stop
+    from {STORED_HOURS.sql_name} join wanted_meters using (meter_id) where {_IN_SPAN} order by file
+"""
+_ZONES = f"select distinct place, timezone from {STORED_HOURS.sql_name} join wanted_meters using (meter_id)"
+
+
+@dataclass(frozen=True)
+class Hours:
+    """Some meters' use, with a row for each meter and a column for each hour of UTC.
+
+    Attributes:
+        first_hour: The first column's hour, counted from 1970.
+        usage: In each meter's unit. NaN where any part of the hour is missing or estimated.
+        local_hour: The same hours on each meter's clock, counted from 1970. In a zone that is not a whole
+            number of hours from UTC, a column holds the local hour that begins within it.
+    """
+
+    first_hour: int
+    usage: Floats
+    local_hour: NDArray[np.int32]
+
+
+class HourStore:
+    """The hours that a database refers to. Days are local, and are counted from 1970."""
+
+    def __init__(self, db: Connection, workspace: Workspace) -> None:
+        self._db, self._folder = db, workspace.hours
+
+    def meters(self, start_day: int = -(10**6), end_day: int = 10**6) -> pa.Table:
+        """The meters that have hours in a span, which may be widened by up to a block of days at each end.
+
+        Returns:
+            meter_id, timezone, is_utc_known, start_date, end_date, n_hours, and a fingerprint that changes
+            when those hours do; in order of id.
+        """
+        return fetch_table(self._db, _METERS, int(start_day), int(end_day))
+
+    def read(self, meter_ids: Sequence[str], start_day: int, end_day: int) -> Hours:
+        """The meters' hours from ``start_day`` up to ``end_day``, on columns that depend only on that span.
+
+        Neighbouring ids are stored together, and so are quickest to read together.
+        """
+        start_day, end_day = int(start_day), int(end_day)
+        ids = pa.array(meter_ids, pa.string())
+        with lent(self._db, wanted_meters=pa.table({"meter_id": ids, "place": np.arange(len(ids))})):
+            runs = fetch_table(self._db, _RUNS, start_day, end_day)
+            zones = dict(self._db.execute(_ZONES).fetchall())
+        factor = _daily_factors(runs, len(ids), end_day - start_day)
+        hour = np.arange(24 * start_day - _HOURS_EAST, 24 * end_day + _HOURS_WEST)
+        usage, offset = np.full((len(ids), len(hour)), np.nan), np.zeros((len(ids), len(hour)), np.int32)
+        in_order = sorted(ids.to_pylist())
+        for file in runs["file"].unique().to_pylist():
+            for rows in self._rows(file, in_order):
+                named = rows["meter_id"]
+                meter = pc.index_in(named.dictionary, ids).fill_null(-1).to_numpy()[named.indices.to_numpy()]
+                utc = rows["timestamp"].cast(pa.int64()).to_numpy() // 1000
+                ahead = 60 * rows["utc_offset_minutes"].to_numpy().astype(np.int32)
+                day = (utc + ahead) // SECONDS_PER_DAY - start_day
+                column = utc // _HOUR - hour[0]
+                is_wanted = (meter >= 0) & (day >= 0) & (day < end_day - start_day)
+                at = np.flatnonzero(is_wanted & (column >= 0) & (column < len(hour)))
+                usage[meter[at], column[at]] = rows["usage"].to_numpy()[at] * factor[meter[at], day[at]]
+                offset[meter[at], column[at]] = ahead[at]
+        by_zone = {zone: utc_offsets(zone, hour * _HOUR) for zone in set(zones.values()) if zone}
+        for place, zone in zones.items():
+            offset[place] = by_zone[zone] if zone else _carried(offset[place], usage[place])
+        return Hours(int(hour[0]), usage, hour.astype(np.int32) - (-offset // _HOUR))
+
+    def _rows(self, name: str, meter_ids: list[str]) -> list[pa.RecordBatch]:
+        """The parts of a file that may hold any of some meters, whose ids are given in order."""
+        path = self._folder / name
+        try:
+            with parquet.ParquetFile(
+                path, read_dictionary=["meter_id"], page_checksum_verification=True
+            ) as file:
+                spans = (
+                    file.metadata.row_group(at).column(0).statistics for at in range(file.num_row_groups)
+                )
+                groups = [at for at, span in enumerate(spans) if _holds_any(span, meter_ids)]
+                return list(file.read_row_groups(groups, use_threads=False).to_batches())
+        except (OSError, pa.ArrowException) as error:
+            fault = "damaged" if path.exists() else "missing"
+            raise PrismError(
+                f"{path} holds hourly use that the results rest on, and is {fault}; restore it from a "
+                "backup, or make it again from the input files with `prism run`"
+            ) from error
+
+
+def _holds_any(span: parquet.Statistics | None, meter_ids: list[str]) -> bool:
+    if span is None or not span.has_min_max:
+        return True
+    at = bisect_left(meter_ids, span.min)
+    return at < len(meter_ids) and meter_ids[at] <= span.max
+
+
+def _daily_factors(runs: pa.Table, n_meters: int, n_days: int) -> Floats:
+    """By meter and day, what brings stored use to the meter's unit; NaN on a day that has no hours."""
+    first, stop = (runs[name].to_numpy().astype(np.int64) for name in ("first", "stop"))
+    factor = np.full((n_meters, n_days), np.nan)
+    meter = np.repeat(runs["place"].to_numpy(), stop - first)
+    factor[meter, ranges(first, stop)] = np.repeat(runs["factor"].to_numpy(), stop - first)
+    return factor
+
+
+def _carried(offset: NDArray[np.int32], usage: Floats) -> NDArray[np.int32]:
+    """For a meter with no zone: each hour takes the offset of the latest hour that has use."""
+    is_known = np.isfinite(usage)
+    return offset[np.maximum.accumulate(np.where(is_known, np.arange(len(usage)), is_known.argmax()))]
