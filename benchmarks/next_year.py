@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.readers import ReadOptions, read_file
-from prism_core.arrays import Floats, offsets_of
+from prism_core.arrays import Floats, offsets_of, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.degree_days import normal_weights
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+CAMPUS_YEARS = range(2010, 2019)
+"""The years of cambridge that have a next one."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Case:
             np.bincount(series, usage) / n_reads
         )
         return np.where(np.isnan(score), np.inf, score)
+
+    def annual_error(self, predicted: Floats) -> Floats:
+        """Per meter, the next year's predicted total less its real one, as a share of the predicted."""
+        series = self.following.series
+        return 1 - ratio(np.bincount(series, self.following.usage), np.bincount(series, predicted), np.inf)
 
 
 def homes() -> Case:

@@ -10,7 +10,6 @@ from prism_core.baseline.terms import Reads, References
 from prism_core.models.kernels import kernel
 
 MONTH_DAYS = DAYS_PER_YEAR / 12
-QUARTER_DAYS = DAYS_PER_YEAR / 4
 
 _STEADY, _DRIFTING, _PASSING = range(3)
 _LONGEST_MERGE_DAYS = 31
@@ -79,6 +78,7 @@ def scratch(known: Reads, windows: Windows, priors: Priors) -> tuple[_Months, _W
     apart = np.arange(10 * priors.level_days)
     season_at = priors.season * np.exp(-apart[: int(DAYS_PER_YEAR)] / priors.season_days)
     level_at = priors.level * np.exp(-apart / priors.level_days)
+    level_at += priors.swing * np.exp(-apart / priors.swing_days)
     shapes: tuple[tuple[int, ...] | int, ...] = (
         (n, n),
         (n, n),
@@ -118,10 +118,11 @@ def blend_each(
             continue
         n_free = n - 1 - _centre(months, n, n_terms)
         end_day = known.end_day[windows.stop[w] - 1]
-        _shared_covariance(months, n, n_terms, priors.same_days, work.season_at, work.seasonal)
+        seasons = priors.heating_fuel_seasons if terms.only_heats[windows.series[w]] else 1.0
+        _shared_covariance(months, n, n_terms, seasons, priors.same_days, work.season_at, work.seasonal)
         most = -np.inf
         for account in range(n_accounts):
-            log_volume = _factorise(months, n, account, end_day, priors.passing, work)
+            log_volume = _factorise(months, n, account, end_day, priors, work)
             _whiten(months, n, work)
             log_fit = _average_forms(
                 terms.sign, terms.ref_f[windows.series[w]], months, n_free, priors, work, account
@@ -147,7 +148,7 @@ def blend_each(
                 passing += value * work.slopes[_PASSING, c]
             for m in range(n if start >= end_day and end > start else 0):
                 before, after = months.start_day[m], months.end_day[m]
-                seasonal = _seasonal(start, end, before, after, priors.same_days, work.season_at)
+                seasonal = seasons * _seasonal(start, end, before, after, priors.same_days, work.season_at)
                 steady += seasonal * work.pull[_STEADY, m]
                 drifting += (seasonal + _level(start + end, before + after, work.level_at)) * work.pull[
                     _DRIFTING, m
@@ -229,7 +230,13 @@ def _level(twice_middle: float, twice_other: float, level_at: Floats) -> float:
 
 @kernel
 def _shared_covariance(
-    months: _Months, n: int, n_terms: int, same_days: float, season_at: Floats, covariance: Floats
+    months: _Months,
+    n: int,
+    n_terms: int,
+    seasons: float,
+    same_days: float,
+    season_at: Floats,
+    covariance: Floats,
 ) -> None:
     """The lower triangle of the noise, the seasons, the constant and the drivers."""
     start, end = months.start_day, months.end_day
@@ -238,30 +245,32 @@ def _shared_covariance(
             vague = 1.0
             for c in range(n_terms, len(months.mean) - 1):
                 vague += months.values[m, c] * months.values[k, c] * months.precision[c]
-            covariance[m, k] = _VAGUE * vague + _seasonal(
+            covariance[m, k] = _VAGUE * vague + seasons * _seasonal(
                 start[m], end[m], start[k], end[k], same_days, season_at
             )
         covariance[m, m] += 1 / months.weight[m]
 
 
 @kernel
-def _factorise(months: _Months, n: int, account: int, end_day: float, passing: float, work: _Work) -> float:
+def _share_since(day: float, start: float, end: float) -> float:
+    return min(max(end - day, 0.0) / (end - start), 1.0)
+
+
+@kernel
+def _factorise(months: _Months, n: int, account: int, end_day: float, priors: Priors, work: _Work) -> float:
     """Cholesky's factor of an account's covariance, its diagonal inverted. Returns the log determinant."""
-    start, end, root, since, log_volume = (
-        months.start_day,
-        months.end_day,
-        work.root,
-        end_day - QUARTER_DAYS,
-        0.0,
-    )
+    start, end, root, log_volume = months.start_day, months.end_day, work.root, 0.0
     for m in range(n):
         for k in range(m + 1):
             left = work.seasonal[m, k]
             if account == _DRIFTING:
                 left += _level(start[m] + end[m], start[k] + end[k], work.level_at)
-            elif account == _PASSING and end[m] > since:
-                own, other = (end[m] - since) / (end[m] - start[m]), (end[k] - since) / (end[k] - start[k])
-                left += passing * min(own, 1.0) * min(other, 1.0)
+            elif account == _PASSING and end[m] > end_day - 3 * MONTH_DAYS:
+                for n_months, variance in ((3, priors.passing_quarter), (2, priors.passing_two_months)):
+                    day = end_day - n_months * MONTH_DAYS
+                    left += (
+                        variance * _share_since(day, start[m], end[m]) * _share_since(day, start[k], end[k])
+                    )
             for j in range(k):
                 left -= root[m, j] * root[k, j]
             root[m, k] = left * root[k, k] if k < m else 1 / np.sqrt(left)

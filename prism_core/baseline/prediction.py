@@ -15,7 +15,7 @@ from prism_core.models.kernels.regression import totals
 from prism_core.models.prediction import predict
 from prism_core.models.sample import are_daily, count_reads, runs
 
-MOST_CARRIED = 0.04
+MOST_CARRIED = 0.05
 """The level at the end of a baseline moves the next year's total by at most this share."""
 
 
@@ -126,7 +126,7 @@ def _from_days(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
     """
     reads, residual = baseline.reads, baseline.rate - baseline.fitted
     ahead, again = baseline.blends(
-        dates_only(reads), residual, dates_only(later), later, no_references(len(later))
+        dates_only(reads), residual, dates_only(later), later, no_references(later)
     )
     # Huber weights leave a mean in the residuals. It is the savings' balance that puts that back.
     mean = baseline.total(again.steady) / baseline.total(np.ones(len(residual)))

@@ -10,9 +10,13 @@ class Priors(NamedTuple):
         same_days: Variance of the part of a month's use that recurs on the same dates each year.
         season: Variance of the smooth seasonal part.
         season_days: The days over which that part's correlation falls by a factor of e.
+        heating_fuel_seasons: The factor on both for a fuel that only heats, whose seasons are the weather's.
         level: Variance of the wandering level.
         level_days: The days over which it fades by a factor of e.
-        passing: Variance of the last quarter's passing offset.
+        swing: Variance of the level's short swings.
+        swing_days: The days over which they fade by a factor of e.
+        passing_quarter: Variance of a passing offset in the last three months.
+        passing_two_months: Variance of a further one in the last two.
         drifting_odds: Prior odds of the drifting account against the steady one.
         passing_odds: The same for the passing account.
         heating_odds: Prior odds of a heating term against none, shared among its references.
@@ -22,17 +26,21 @@ class Priors(NamedTuple):
         account_power: The power to which each account's likelihood is raised.
     """
 
-    same_days: float = 0.5
-    season: float = 0.6
+    same_days: float = 0.8
+    season: float = 1.2
     season_days: float = 45.0
-    level: float = 14.0
-    level_days: float = 450.0
-    passing: float = 5.0
+    heating_fuel_seasons: float = 0.2
+    level: float = 30.0
+    level_days: float = 720.0
+    swing: float = 2.0
+    swing_days: float = 75.0
+    passing_quarter: float = 4.0
+    passing_two_months: float = 2.0
     drifting_odds: float = 1.6
     passing_odds: float = 0.6
-    heating_odds: float = 3.0
-    cooling_odds: float = 0.7
-    form_power: float = 0.41
+    heating_odds: float = 5.0
+    cooling_odds: float = 0.4
+    form_power: float = 0.4
     account_power: float = 2.0
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models.forms import COOLING, HEATING
 from prism_core.models.kernels import kernel
 from prism_core.models.options import FitOptions
 
-HEATING_REFS_F = (48.0, 54.0, 60.0, 66.0, 72.0, 85.0)
+HEATING_REFS_F = (54.0, 58.0, 62.0, 66.0, 72.0, 85.0)
 COOLING_REFS_F = (42.0, 50.0, 58.0, 66.0, 74.0)
 """The last heating reference and the first cooling one make nearly straight lines in most climates."""
 
@@ -21,10 +21,12 @@ class References(NamedTuple):
     Attributes:
         sign: Per term, ``HEATING`` or ``COOLING``. The heating terms come first.
         ref_f: Per series and term, the reference temperature; NaN where the series may not use the term.
+        only_heats: Per series, whether its fuel serves heating but not cooling, as gas and oil do.
     """
 
     sign: Floats
     ref_f: Floats
+    only_heats: Bools
 
 
 class Reads(NamedTuple):
@@ -50,12 +52,12 @@ def references(batch: Batch, fitted_refs_f: Floats | None = None) -> References:
             np.column_stack(pair) for pair in zip((heating, cooling), fitted_refs_f, strict=True)
         )
     sign = np.repeat([float(HEATING), float(COOLING)], [heating.shape[1], cooling.shape[1]])
-    return References(sign, np.hstack([heating, cooling]))
+    return References(sign, np.hstack([heating, cooling]), batch.can_heat & ~batch.can_cool)
 
 
-def no_references(n_series: int) -> References:
+def no_references(batch: Batch) -> References:
     """No weather terms, for residuals from which the weather has already been taken."""
-    return References(np.zeros(0), np.zeros((n_series, 0)))
+    return References(np.zeros(0), np.zeros((len(batch), 0)), batch.can_heat & ~batch.can_cool)
 
 
 def dates_only(batch: Batch) -> Reads:
