@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,10 +14,9 @@ from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.assets import file_assets, stage_asset, watch_checks
 from pipelines.engine.names import REFRESH, Names
+from pipelines.engine.op_jobs import refresh_job, rerun_job
 from pipelines.engine.pipeline import Pipeline
-from pipelines.engine.reruns import rerun_job
-from pipelines.engine.run import Run, open_run
-from pipelines.engine.run_record import record_failure
+from pipelines.engine.resource import run_resource
 from pipelines.engine.webhook import notify_failure
 from pipelines.evaluations import assets as evaluations
 from pipelines.fits import assets as fits
@@ -31,7 +30,6 @@ from pipelines.settings import Settings, load_settings
 from pipelines.settings.refresh import RefreshSettings
 from pipelines.transformers import assets as transformers
 from pipelines.warehouse.connect import open_published
-from pipelines.warehouse.working import Start
 from pipelines.weather import assets as weather
 
 __all__ = ["build_definitions", "defs"]
@@ -69,13 +67,8 @@ def build_definitions(
             refresh runs them first.
     """
     place = Workspace.at(workspace, out)
-    if any(place.out.is_relative_to(place.folder / kind) for kind in KINDS):
-        raise UsageError(f"--out {out} is inside a folder of input files; choose another")
     pipeline, writers = pipeline_of(key_prefix), _writers(upstream or {})
-    settings = Settings()
-    # A bad prism.toml must not unload the definitions: the next run will fail, and say why.
-    with suppress(PrismError):
-        settings = load_settings(place)
+    settings = _settings_or_defaults(place)
     assets = [stage_asset(pipeline, stage, settings, writers) for stage in pipeline.all_stages]
     refresh = dg.define_asset_job(
         pipeline.names.of(REFRESH),
@@ -90,7 +83,7 @@ def build_definitions(
         jobs=jobs,
         schedules=[_nightly(pipeline.names, settings.refresh, refresh)],
         sensors=[_failure_sensor(pipeline.names, place, jobs)],
-        resources={pipeline.names.resource: _run_resource(pipeline.names, place)},
+        resources=_resources(pipeline, place),
     )
 
 
@@ -111,6 +104,29 @@ def pipeline_of(key_prefix: str | Sequence[str] | None = None) -> Pipeline:
     return Pipeline(STAGES, Names(prefix), plot_markdown)
 
 
+def command_line_job(workspace: Workspace, name: str) -> dg.JobDefinition:
+    """The same steps as the UI's job of that name."""
+    pipeline, settings = pipeline_of(), _settings_or_defaults(workspace)
+    rerun = next((rerun for rerun in RERUNS if rerun.name == name), None)
+    job = rerun_job(pipeline, rerun, settings, None) if rerun else refresh_job(pipeline)
+    return dg.Definitions(jobs=[job], resources=_resources(pipeline, workspace)).resolve_job_def(name)
+
+
+def _settings_or_defaults(workspace: Workspace) -> Settings:
+    """A bad prism.toml must not unload the definitions: the next run will fail, and say why."""
+    try:
+        return load_settings(workspace)
+    except PrismError:
+        return Settings()
+
+
+def _resources(pipeline: Pipeline, workspace: Workspace) -> dict[str, dg.ResourceDefinition]:
+    if any(workspace.out.is_relative_to(workspace.folder / kind) for kind in KINDS):
+        raise UsageError(f"--out {workspace.out} is inside a folder of input files; choose another")
+    reruns = [rerun.name for rerun in RERUNS]
+    return {pipeline.names.resource: run_resource(pipeline.names, workspace, reruns)}
+
+
 def _writers(upstream: Mapping[str, Sequence[dg.AssetKey | str]]) -> dict[str, list[dg.AssetKey]]:
     if unknown := set(upstream) - set(KINDS):
         raise UsageError(
@@ -129,37 +145,6 @@ def _rerun_jobs(pipeline: Pipeline, workspace: Workspace, settings: Settings) ->
     with suppress(PrismError, duckdb.Error), closing(open_published(workspace)) as published:
         return [rerun_job(pipeline, rerun, settings, published) for rerun in RERUNS]
     return [rerun_job(pipeline, rerun, settings, None) for rerun in RERUNS]
-
-
-def _run_resource(names: Names, workspace: Workspace) -> dg.ResourceDefinition:
-    full = dg.Field(bool, default_value=False, description="Rebuild from nothing. History is kept.")
-
-    accept = dg.Field(bool, default_value=False, description="Publish even if many published reads are gone.")
-
-    @dg.resource(
-        config_schema={"full": full, "accept_data_loss": accept},
-        description="The workspace's settings and working database.",
-    )
-    def prism_run(context: dg.InitResourceContext) -> Iterator[Run]:
-        assert context.run is not None
-        job = names.without_prefix(context.run.job_name)
-        start = Start.NOTHING if context.resource_config["full"] else Start.LAST_RUN
-        if job in (rerun.name for rerun in RERUNS):
-            start = Start.PUBLISHED
-        try:
-            with open_run(workspace, start, context.run.run_id, job) as run:
-                run.accepts_data_loss = context.resource_config["accept_data_loss"]
-                try:
-                    yield run
-                finally:
-                    # A signal that comes between two steps is seen by neither of them.
-                    is_whole_job = not (context.run.asset_selection or context.run.op_selection)
-                    if is_whole_job and (run.is_rerun or job == REFRESH) and not run.warehouse.has_published:
-                        record_failure(run, "the run was interrupted before it could publish")
-        except PrismError as error:
-            raise dg.Failure(str(error), allow_retries=False) from None
-
-    return prism_run
 
 
 def _nightly(names: Names, when: RefreshSettings, job: Job) -> dg.ScheduleDefinition:

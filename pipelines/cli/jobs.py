@@ -7,7 +7,7 @@ import dagster as dg
 
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
-from pipelines.definitions import build_definitions
+from pipelines.definitions import command_line_job
 from pipelines.engine.names import REFRESH, RUN_RESOURCE
 from pipelines.engine.webhook import notify_failure
 
@@ -24,8 +24,8 @@ def refresh(
 
 
 def run_job(workspace: Workspace, name: str, run_config: Mapping[str, Any]) -> dg.ExecuteInProcessResult:
-    """Run the same job that the UI runs. A failure that the user can mend is raised as a ``PrismError``."""
-    job = build_definitions(workspace.folder, workspace.out).resolve_job_def(name)
+    """A failure that the user can mend is raised as a ``PrismError``."""
+    job = command_line_job(workspace, name)
     try:
         return job.execute_in_process({**_NO_DAGSTER_LOG, **run_config})
     except (dg.DagsterExecutionInterruptedError, KeyboardInterrupt):

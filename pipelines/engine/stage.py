@@ -11,7 +11,7 @@ from pipelines.settings import Settings
 from pipelines.tables.declare import Table
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["Files", "Form", "Rerun", "Source", "Stage", "When", "stage"]
+__all__ = ["Files", "Form", "Outcome", "Rerun", "Source", "Stage", "When", "stage"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class When:
 
 
 Source = Table | Files | When
+Outcome = Callable[[Connection, str], Iterable[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class Rerun:
     description: str
     stage: Stage
     form: Callable[[Settings, Connection | None], Form] | None = None
-    outcome: Callable[[Connection, str], Iterable[str]] | None = None
+    outcome: Outcome | None = None
 
 
 def stage(

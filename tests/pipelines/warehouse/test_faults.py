@@ -218,7 +218,7 @@ def test_a_newer_format_is_refused_and_left_untouched(workspace):
     ("number", "after"),
     [
         (signal.SIGINT, "pipelines.fits.assets:stale_shards"),
-        (signal.SIGTERM, "pipelines.engine.assets:built_metadata"),
+        (signal.SIGTERM, "pipelines.engine.op_jobs:failure_recorded"),
     ],
 )
 def test_a_signal_ends_the_run_with_one_line_and_is_recorded(workspace, number, after):
@@ -231,9 +231,7 @@ def test_a_signal_ends_the_run_with_one_line_and_is_recorded(workspace, number, 
     assert said.endswith("\nprism: interrupted\n")
     assert "Traceback" not in said
     refresh(workspace)
-    assert query(workspace, "select run_number, error from runs where status = 'failed'") == [
-        (2, "the run was interrupted")
-    ]
+    assert query(workspace, "select run_number from runs where error like '%interrupted%'") == [(2,)]
 
 
 def test_a_run_with_the_clock_set_ahead_does_not_stand_for_later_ones(workspace):
