@@ -11,8 +11,11 @@ from prism_core.arrays import Floats, Ints
 __all__ = [
     "LoadsError",
     "chance_of_same_mix",
+    "check_confidence",
+    "check_counts",
     "check_loads",
     "check_misreporting",
+    "can_separate",
     "check_separable",
     "least_contrast",
 ]
@@ -37,10 +40,21 @@ def check_loads(load_kw: Floats, transformer: Ints, reported: Floats) -> None:
         raise LoadsError("every load is zero")
     if reported.ndim != 2 or not np.array_equal(np.unique(transformer), np.arange(len(reported))):
         raise LoadsError("reported needs a row for each transformer, and each transformer at least one day")
-    if not (np.isfinite(reported) & (reported >= 0) & (reported == np.round(reported))).all():
-        raise LoadsError("reported counts must be whole numbers, zero or more")
-    if not reported.any(axis=1).all():
-        raise LoadsError(f"row {np.argmin(reported.any(axis=1))} of reported has no customers; leave it out")
+    check_counts(reported, "reported")
+
+
+def check_counts(counts: Floats, name: str) -> None:
+    """Refuse counts that are not counts, and a transformer with no customers."""
+    if not (np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))).all():
+        raise LoadsError(f"{name} counts must be whole numbers, zero or more")
+    if not counts.any(axis=1).all():
+        raise LoadsError(f"row {np.argmin(counts.any(axis=1))} of {name} has no customers; leave it out")
+
+
+def check_confidence(confidence: float) -> None:
+    """Refuse a coverage that is not a probability."""
+    if not 0 < confidence < 1:
+        raise LoadsError(f"confidence must lie between 0 and 1, not {confidence}")
 
 
 def check_misreporting(misreporting: Floats, classes: Sequence[str]) -> None:
@@ -72,6 +86,11 @@ def least_contrast(counts: Floats) -> float:
     scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
     inflation = np.diag(np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(counts.shape[1])))
     return float(1 / np.sqrt(inflation.max()))
+
+
+def can_separate(counts: Floats) -> bool:
+    """Whether these transformers alone could tell the classes apart, with one to spare."""
+    return len(counts) > counts.shape[1] and least_contrast(counts) >= _LEAST_CONTRAST
 
 
 def check_separable(reported: Ints, misreporting: Floats, classes: Sequence[str], spare: int) -> None:

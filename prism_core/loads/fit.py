@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import norm, t
 
-from prism_core.arrays import Floats
+from prism_core.arrays import Floats, Ints
 from prism_core.loads.checks import (
     LoadsError,
+    can_separate,
     chance_of_same_mix,
+    check_confidence,
     check_loads,
     check_misreporting,
     check_separable,
@@ -26,6 +28,8 @@ from prism_core.loads.screening import screen, tail_freedom
 from prism_core.loads.splines import choose_splines
 from prism_core.loads.sufficient_statistics import Summary, day_shifts, mean_curves, summarise
 from prism_core.loads.suspects import examine_loads, find_suspects
+from prism_core.loads.weather import WeatherResponse, choose_response
+from prism_core.loads.own_lines import weather_loads
 
 __all__ = ["fit_class_curves"]
 
@@ -44,6 +48,7 @@ def fit_class_curves(
     perturbation_splines: int | None = None,
     confidence: float = 0.90,
     classes: Sequence[str] | None = None,
+    temp_f: ArrayLike | None = None,
 ) -> LoadFit:
     """Estimate each class's daily load curve, and each transformer's true customers by class.
 
@@ -61,6 +66,9 @@ def fit_class_curves(
         perturbation_splines: The same for a customer's departure from the curve; by default, ``splines``.
         confidence: The coverage of the bands and intervals.
         classes: Names for the classes, used in error messages.
+        temp_f: Per row of ``load_kw``, the day's mean temperature, or NaN. It needs ``day``. With it, the
+            lasting model finds whether loads follow the weather, and allows for transformers having had
+            different weather. Pass the result to ``fit_peak_model`` for curves and peaks at any temperature.
 
     Raises:
         LoadsError: The input is malformed, or the counts cannot separate the classes.
@@ -76,7 +84,10 @@ def fit_class_curves(
     check_separable(on_record, matrix, names, spare=int(model == "lasting"))
 
     observed = mean_curves(loads, owner)
-    shifts = np.zeros_like(observed) if day is None else day_shifts(loads, owner, np.asarray(day))
+    candidates = candidate_counts(on_record, matrix)
+    beliefs = learned_beliefs(candidates)
+    expected = moments(beliefs)
+    response, shifts = _shifts(loads, owner, day, temp_f if model == "lasting" else None, expected[0])
     if splines == "auto":
         splines = choose_splines(observed - shifts, on_record.astype(float))
     splines = min(splines, loads.shape[1])
@@ -84,9 +95,6 @@ def fit_class_curves(
     summary = summarise(loads, owner, splines, perturbation_splines)
     on_average_day = replace(summary, mean=summary.mean - shifts @ summary.basis)
 
-    candidates = candidate_counts(on_record, matrix)
-    beliefs = learned_beliefs(candidates)
-    expected = moments(beliefs)
     screening = screen(on_average_day, *expected)
     evidence = examine_loads(screening, on_record)
 
@@ -124,7 +132,27 @@ def fit_class_curves(
         has_converged=bool(best.has_converged),
         p_same_mix=chance_of_same_mix(on_record, matrix),
         has_exact_counts=all(each.is_exact for each in candidates),
+        response=response,
     )
+
+
+def _shifts(
+    loads: Floats, owner: Ints, day: ArrayLike | None, temp_f: ArrayLike | None, counts: Floats
+) -> tuple[WeatherResponse | None, Floats]:
+    """How loads follow the weather, and how far each transformer's own days and weather lift its mean curve."""
+    temps = np.full(len(loads), np.nan) if temp_f is None else np.asarray(temp_f, dtype=float)
+    if temp_f is not None and (day is None or temps.shape != owner.shape or np.isinf(temps).any()):
+        raise LoadsError("temp_f needs a temperature, or NaN, for each row of load_kw, and needs day too")
+    if day is None:
+        return None, np.zeros((len(counts), loads.shape[1]))
+    dates, is_known = np.asarray(day), ~np.isnan(temps)
+    response = None
+    if can_separate(counts[np.unique(owner[is_known])]):
+        response = choose_response(loads[is_known], owner[is_known], dates[is_known], temps[is_known])
+    if not (response and response.has_slopes):
+        return response, day_shifts(loads, owner, dates)
+    added = weather_loads(loads, owner, response.degrees(temps), counts)
+    return response, mean_curves(added, owner) + day_shifts(loads - added, owner, dates)
 
 
 def _check_settings(
@@ -136,8 +164,7 @@ def _check_settings(
         raise LoadsError(f'splines must be 1 or more, or "auto", not {splines!r}')
     if perturbation_splines is not None and perturbation_splines < 1:
         raise LoadsError(f"perturbation_splines must be 1 or more, not {perturbation_splines}")
-    if not 0 < confidence < 1:
-        raise LoadsError(f"confidence must lie between 0 and 1, not {confidence}")
+    check_confidence(confidence)
 
 
 def _curves(summary: Summary, estimates: list[Floats], covariance: Floats, quantile: float) -> ClassCurves:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_core.arrays import Bools, Floats, Ints
+from prism_core.loads.weather import WeatherResponse
 
 __all__ = ["ClassCurves", "Counts", "LoadFit", "Suspects", "Variances"]
 
@@ -108,6 +109,8 @@ class LoadFit:
             Unless it is small, nothing may separate the classes, and the curves are not to be relied on.
         has_exact_counts: False when some transformer had too many candidate counts to list, so that the
             probability of its reported counts was simulated.
+        response: How the loads follow the weather; None with no temperatures, and in the published model.
+            ``curves`` are always those of the mean day.
     """
 
     model: str
@@ -123,3 +126,4 @@ class LoadFit:
     has_converged: bool
     p_same_mix: float
     has_exact_counts: bool
+    response: WeatherResponse | None = None
