@@ -1,10 +1,19 @@
 """The tables of transformers: their cleaned inputs, and the class curves and counts fitted to them."""
 
 from pipelines.tables.declare import Column, Table, Type
+from pipelines.tables.common import STATION_ID
+from pipelines.tables.inputs import LATITUDE, LONGITUDE
 
 __all__ = [
     "CLASS_CURVES",
     "CLASS_VARIANCES",
+    "CLASS",
+    "MINUTE",
+    "RATING_KVA",
+    "TRANSFORMER_ID",
+    "TRANSFORMER_DETAILS",
+    "kw_column",
+    "minute_column",
     "FITTED",
     "TABLES",
     "TRANSFORMERS",
@@ -17,16 +26,20 @@ __all__ = [
 ]
 
 
-def _minute(name: str, description: str) -> Column:
+def minute_column(name: str, description: str) -> Column:
     return Column(name, Type.INTEGER, description, "minutes after midnight", at_least=0, at_most=1439)
 
 
-def _kw(name: str, description: str) -> Column:
+def kw_column(name: str, description: str) -> Column:
     return Column(name, Type.NUMBER, description, "kW")
 
 
 def _variance(name: str, description: str) -> Column:
     return Column(name, Type.NUMBER, description, "kW squared", nullable=True, at_least=0)
+
+
+def _temperature(name: str, description: str) -> Column:
+    return Column(name, Type.NUMBER, description, "F", nullable=True)
 
 
 def _count(name: str, description: str) -> Column:
@@ -37,9 +50,10 @@ def _probability(name: str, description: str) -> Column:
     return Column(name, Type.NUMBER, description, at_least=0, at_most=1)
 
 
-_ID = Column("transformer_id", Type.TEXT, "The transformer.")
-_CLASS = Column("class", Type.TEXT, "The class of customer.")
-_MINUTE = _minute("minute", "The start of the interval, on the local clock.")
+TRANSFORMER_ID = Column("transformer_id", Type.TEXT, "The transformer.")
+CLASS = Column("class", Type.TEXT, "The class of customer.")
+MINUTE = minute_column("minute", "The start of the interval, on the local clock.")
+RATING_KVA = Column("rating_kva", Type.NUMBER, "The rating, as given.", "kVA", nullable=True, at_least=0)
 _VERDICT = Column(
     "verdict",
     Type.TEXT,
@@ -54,10 +68,10 @@ TRANSFORMER_LOADS = Table(
     "transformer_loads",
     "One row per transformer and interval of each usable day, at one interval for the whole network.",
     (
-        _ID,
+        TRANSFORMER_ID,
         Column("date", Type.DATE, "The local day."),
-        _MINUTE,
-        _kw("load_kw", "The mean load over the interval."),
+        MINUTE,
+        kw_column("load_kw", "The mean load over the interval."),
         Column("is_filled", Type.FLAG, "Whether the load was interpolated."),
     ),
     key=("transformer_id", "date", "minute"),
@@ -66,19 +80,26 @@ TRANSFORMER_LOADS = Table(
 TRANSFORMER_COUNTS = Table(
     "transformer_counts",
     "One row per transformer and class: the customers on record.",
-    (_ID, _CLASS, _count("reported_count", "Customers on record.")),
+    (TRANSFORMER_ID, CLASS, _count("reported_count", "Customers on record.")),
     key=("transformer_id", "class"),
+)
+
+TRANSFORMER_DETAILS = Table(
+    "transformer_details",
+    "One row per transformer listed: its rating, and the station or place that it takes its weather from.",
+    (TRANSFORMER_ID, RATING_KVA, STATION_ID.optional, LATITUDE, LONGITUDE),
+    key=("transformer_id",),
 )
 
 CLASS_CURVES = Table(
     "class_curves",
     "One row per class and time of day: one customer's typical load.",
     (
-        _CLASS,
-        _MINUTE,
-        _kw("load_kw", "The expected load of one customer."),
-        _kw("low", "The lower edge of its pointwise band."),
-        _kw("high", "The upper edge of its pointwise band."),
+        CLASS,
+        MINUTE,
+        kw_column("load_kw", "The expected load of one customer."),
+        kw_column("low", "The lower edge of its pointwise band."),
+        kw_column("high", "The upper edge of its pointwise band."),
     ),
     key=("class", "minute"),
     ordered=(("low", "load_kw"), ("load_kw", "high")),
@@ -88,7 +109,7 @@ CLASS_VARIANCES = Table(
     "class_variances",
     "One row per class: how far one customer strays from the class curve, averaged over the day.",
     (
-        _CLASS,
+        CLASS,
         _variance("daily_variance", "Of the part that is new each day; empty if one day cannot tell."),
         _variance("lasting_variance", "Of the part that is the same every day; zero in the published model."),
         _variance("coefficient_variance", "Of a perturbation's spline coefficients, in the published model."),
@@ -100,14 +121,14 @@ TRANSFORMER_CLASSES = Table(
     "transformer_classes",
     "One row per fitted transformer and class: its likely true customers, and their part in its peak.",
     (
-        _ID,
-        _CLASS,
+        TRANSFORMER_ID,
+        CLASS,
         _count("reported", "Customers on record."),
         _count("estimated", "The likely true count. A transformer's counts keep their reported total."),
         _count("low", "The lower end of the count's interval, inclusive."),
         _count("high", "The upper end of the count's interval, inclusive."),
         _probability("p_reported", "The probability that the reported count is right."),
-        _kw("peak_kw", "The load of the estimated customers at the transformer's fitted peak."),
+        kw_column("peak_kw", "The load of the estimated customers at the transformer's fitted peak."),
         Column("peak_share", Type.NUMBER, "That load's share of all the classes' then.", nullable=True),
     ),
     key=("transformer_id", "class"),
@@ -118,10 +139,10 @@ TRANSFORMER_CURVES = Table(
     "transformer_curves",
     "One row per fitted transformer and time of day: its mean load, observed and fitted.",
     (
-        _ID,
-        _MINUTE,
-        _kw("observed_kw", "The mean over the days used."),
-        _kw("fitted_kw", "The class curves times the estimated counts, adjusted to those days."),
+        TRANSFORMER_ID,
+        MINUTE,
+        kw_column("observed_kw", "The mean over the days used."),
+        kw_column("fitted_kw", "The class curves times the estimated counts, adjusted to those days."),
     ),
     key=("transformer_id", "minute"),
 )
@@ -130,13 +151,13 @@ TRANSFORMERS = Table(
     "transformers",
     "One row per fitted transformer: the peak of its mean day, and whether its load agrees with its counts.",
     (
-        _ID,
+        TRANSFORMER_ID,
         _count("n_customers", "Customers on record."),
         _count("n_days", "Days of load used."),
-        _kw("observed_peak_kw", "The peak of the observed mean curve. Single days reach higher."),
-        _minute("observed_peak_minute", "When that peak comes."),
-        _kw("fitted_peak_kw", "The peak of the fitted curve."),
-        _minute("fitted_peak_minute", "When that peak comes."),
+        kw_column("observed_peak_kw", "The peak of the observed mean curve. Single days reach higher."),
+        minute_column("observed_peak_minute", "When that peak comes."),
+        kw_column("fitted_peak_kw", "The peak of the fitted curve."),
+        minute_column("fitted_peak_minute", "When that peak comes."),
         _VERDICT,
         _probability("p_reported", "The probability that all its reported counts are right."),
         Column("expected_misreported", Type.NUMBER, "Customers expected to need another class.", at_least=0),
@@ -152,7 +173,7 @@ TRANSFORMER_SUSPECTS = Table(
     "One row per transformer worth a visit: unexplained loads first, then the largest miscounts.",
     (
         Column("rank", Type.INTEGER, "1 is the most suspect.", at_least=1),
-        _ID,
+        TRANSFORMER_ID,
         _VERDICT,
         Column("reason", Type.TEXT, "The finding in words."),
     ),
@@ -178,6 +199,11 @@ TRANSFORMER_FIT = Table(
         Column("has_converged", Type.FLAG, "Whether they stopped because the likelihood no longer rose."),
         Column("has_exact_counts", Type.FLAG, "False if some counts' probabilities had to be simulated."),
         Column("settings", Type.TEXT, "All the settings used, as JSON."),
+        _temperature("heating_ref_f", "The daily mean below which loads rise; empty if they were not seen to."),
+        _temperature("cooling_ref_f", "The daily mean above which loads rise; empty if they were not seen to."),
+        _temperature("coldest_f", "The mean temperature of the coldest day used; empty with no weather."),
+        _temperature("hottest_f", "That of the hottest."),
+        _temperature("mild_f", "That of the mild day in class_weather_curves."),
     ),
     ordered=(("first_date", "last_date"),),
 )
@@ -191,4 +217,4 @@ FITTED = (
     TRANSFORMER_SUSPECTS,
     TRANSFORMER_FIT,
 )
-TABLES = (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, *FITTED)
+TABLES = (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, *FITTED)

@@ -1,54 +1,41 @@
-"""Transformers: from their loads and reported counts to class curves, true counts and suspects."""
-
-from typing import Any
+"""Transformers: from their loads and reported counts to class curves, true counts, suspects and peaks."""
 
 import dagster as dg
 import pyarrow.compute as pc
-from pydantic import Field
 
 from pipelines.engine.stage import Files, Rerun, stage
 from pipelines.engine.step import Step
-from pipelines.settings.toml_file import checked
-from pipelines.settings.transformers import TransformerSettings
-from pipelines.tables.transformers import FITTED, TRANSFORMER_COUNTS, TRANSFORMER_LOADS
-from pipelines.transformers.count_lines import summary_lines
+from pipelines.tables.transformer_plans import PLANNED
+from pipelines.tables.transformers import FITTED, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, TRANSFORMER_LOADS
+from pipelines.tables.weather import STATIONS, TEMPERATURES
+from pipelines.transformers.climate import find_climate
+from pipelines.transformers.count_lines import rerun_outcome
 from pipelines.transformers.counts import settle_counts
 from pipelines.transformers.days import whole_days
+from pipelines.transformers.details import settle_details
+from pipelines.transformers.launchpad import CurveConfig, filled_form, settings_for_run
 from pipelines.transformers.network import fit_network, select_network
+from pipelines.transformers.planning import make_plan
 from pipelines.transformers.rows import fit_rows, fit_warnings
+from pipelines.transformers.scenarios import resolve_scenarios
 
 __all__ = ["RERUNS", "STAGES"]
 
 
-def _setting(description: str, unset: str | None = None) -> Any:
-    """A setting whose ``unset`` is an empty text is already written out when the Launchpad opens."""
-    return Field(default=unset, description=description)
-
-
-class CurveConfig(dg.Config):
-    """Settings for one run. Those left empty come from prism.toml, as all do at the next refresh."""
-
-    first_date: str = _setting("The first day to fit, such as 2024-01-08.", "")
-    last_date: str = _setting("The last day to fit.", "")
-    days: str = _setting("The days of the week to fit: weekdays, weekends or all.", "")
-    model: str | None = _setting("lasting, or published for the paper's own model.")
-    splines: Any = _setting("Cubic B-splines in a class curve, or auto to choose by cross-validation.")
-    perturbation_splines: int | None = _setting("Splines in a customer's departure from the class curve.")
-    confidence: float | None = _setting("The coverage of the bands and intervals, such as 0.9.")
-    misreporting: dict[str, dict[str, float]] | None = _setting(
-        "By true class, the probability of being reported in each class."
-    )
-
-
 @stage(
-    {TRANSFORMER_LOADS: [Files("transformer_loads")], TRANSFORMER_COUNTS: [Files("transformer_counts")]},
+    {
+        TRANSFORMER_LOADS: [Files("transformer_loads")],
+        TRANSFORMER_COUNTS: [Files("transformer_counts")],
+        TRANSFORMER_DETAILS: [Files("transformer_details")],
+    },
     group="transformers",
 )
 def load_transformers(step: Step) -> None:
-    """Read the transformers' loads and counts, and settle them into whole days and one count a class."""
+    """Read the transformers' files, and settle them into whole days, one count a class and one rating."""
     load_files, count_files = step.find("transformer_loads"), step.find("transformer_counts")
+    detail_files = step.find("transformer_details")
     max_gap_minutes = step.settings.transformers.max_gap_minutes
-    if step.is_current(load_files, count_files, max_gap_minutes):
+    if step.is_current(load_files, count_files, detail_files, max_gap_minutes):
         return
     counts = step.read(count_files)
     unreadable = step.issues.table().filter(
@@ -57,6 +44,7 @@ def load_transformers(step: Step) -> None:
     if unreadable["meter_id"].null_count:
         step.warn("transformer_counts has unreadable rows, so some transformers may lack customers")
     step.replace(TRANSFORMER_COUNTS, settle_counts(counts, unreadable, step.issues))
+    step.replace(TRANSFORMER_DETAILS, settle_details(step.read(detail_files), step.issues))
     step.replace(
         TRANSFORMER_LOADS,
         whole_days(step.read(load_files), step.settings.inputs, max_gap_minutes, step.issues),
@@ -64,32 +52,44 @@ def load_transformers(step: Step) -> None:
 
 
 @stage(
-    dict.fromkeys(FITTED, (TRANSFORMER_LOADS, TRANSFORMER_COUNTS)), group="transformers", config=CurveConfig
+    dict.fromkeys(
+        (*FITTED, *PLANNED), (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, STATIONS, TEMPERATURES)
+    ),
+    group="transformers",
+    config=CurveConfig,
 )
 def fit_transformers(step: Step, config: dg.Config) -> None:
-    """Fit each class's daily curve and each transformer's true counts, and rank the suspects."""
-    changes = {key: value for key, value in config.model_dump().items() if value not in (None, "")}
-    chosen = step.settings.transformers.model_dump() | changes
-    settings = checked(TransformerSettings, chosen, "the run's configuration")
+    """Fit the class curves and true counts, rank the suspects, and predict peaks on the design days."""
+    settings = settings_for_run(step.settings.transformers, config)
     confidence = settings.confidence or step.settings.fit.confidence
-    if step.is_current(settings, confidence):
+    if step.is_current(settings, confidence, step.settings.fit.holidays, step.settings.weather.default_station):
         return
-    rows = {}
-    if network := select_network(step, settings):
-        fit = fit_network(network, settings, confidence)
-        rows = fit_rows(network, fit, settings, confidence)
-        for warning in fit_warnings(network, fit):
-            step.warn(warning)
-    for table in FITTED:
-        step.replace(table, rows.get(table))
+    for table in (*FITTED, *PLANNED):
+        step.replace(table)
+    if not (network := select_network(step, settings)):
+        return
+    is_lasting = settings.model == "lasting"
+    scenarios = resolve_scenarios(settings.scenarios, network.classes)
+    climate = find_climate(step, network) if is_lasting else None
+    fit = fit_network(network, settings, confidence, climate.temp_f if climate else None)
+    for table, columns in fit_rows(network, fit, settings, confidence).items():
+        step.append(table, columns)
+    for warning in fit_warnings(network, fit):
+        step.warn(warning)
+    if is_lasting:
+        for table, rows in make_plan(step, network, climate, fit, scenarios, settings, confidence).rows():
+            step.append(table, rows)
+    elif network.has_ratings or settings.scenarios or settings.design_temps_f:
+        step.warn('the published model gives no peaks, loading or scenarios; set transformers.model = "lasting"')
 
 
 STAGES = (load_transformers, fit_transformers)
 RERUNS = (
     Rerun(
         "refit_transformers",
-        "Fit the class curves again on the published loads, for other dates, days or settings.",
+        "Try a scenario or another design day, or fit the class curves again for other dates or settings.",
         fit_transformers,
-        outcome=lambda db, _: summary_lines(db),
+        form=filled_form,
+        outcome=rerun_outcome,
     ),
 )

@@ -1,22 +1,68 @@
-"""What the end of ``prism run`` says of transformers."""
+"""What the end of ``prism run``, and the page of a rerun, say of transformers."""
 
+import json
 from collections.abc import Iterator
 
+from pipelines.settings.transformers import TODAY
+from pipelines.tables.operations import STAGES
 from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["summary_lines"]
+__all__ = ["rerun_outcome", "summary_lines"]
+
+MOST_NAMED = 10
 
 _TOTALS = """
     select count(*), count(*) filter (verdict = 'miscount'), count(*) filter (verdict = 'unexplained'),
-        (select count(*) from class_variances)
+        (select count(*) from class_variances),
+        (select count(distinct transformer_id) from transformer_peaks where not is_metered)
     from transformers
 """
 
+_OVERLOADS = """
+    select scenario, count(*), count(*) filter (loading_percent > 100), count(*) filter (crosses_at > 0),
+        bool_or(temp_f is not null)
+    from transformer_loading group by scenario order by scenario != $1, scenario
+"""
 
-def summary_lines(db: Connection) -> Iterator[str]:
-    [(n_fitted, n_miscounts, n_unexplained, n_classes)] = db.execute(_TOTALS).fetchall()
+_FIRST = """
+    from transformer_loading
+    where scenario = $1 and (crosses_at > 0 or (scenario = $2 and p_overload > 0)) order by rank limit $3
+"""
+
+
+def summary_lines(db: Connection, most_named: int = 0) -> Iterator[str]:
+    """Under each scenario, up to ``most_named`` transformers are named, the most urgent first."""
+    [(n_fitted, n_miscounts, n_unexplained, n_classes, n_unmetered)] = db.execute(_TOTALS).fetchall()
     if n_fitted:
         yield (
             f"Transformers: {n_fitted:,} fitted in {n_classes} {'class' if n_classes == 1 else 'classes'}; "
             f"{n_miscounts:,} likely miscounted, {n_unexplained:,} with an unexplained load"
+            + (f"; {n_unmetered:,} more predicted from their counts" if n_unmetered else "")
         )
+    for scenario, n_rated, n_over, n_crossing, has_weather in db.execute(_OVERLOADS, [TODAY]).fetchall():
+        if scenario == TODAY:
+            day = "a design day" if has_weather else "a day like those fitted"
+            yield f"Likely to be over their rating on {day}: {n_over:,} of {n_rated:,} rated transformers"
+        else:
+            yield f'In the scenario "{scenario}": {n_over:,} are over, of which {n_crossing:,} newly cross'
+        for row in fetch_table(db, _FIRST, scenario, TODAY, most_named).to_pylist():
+            crosses = f" crosses {row['crosses_at']:.0%} of the way in, and" if row["crosses_at"] else ""
+            day = "" if row["temp_f"] is None else f" at {row['temp_f']:g} F"
+            yield (
+                f"  {row['transformer_id']}{crosses} reaches {row['loading_percent']:.0f}% of its "
+                f"{row['rating_kva']:g} kVA{day}; chance of overload {row['p_overload']:.0%}"
+            )
+
+
+def rerun_outcome(db: Connection, run_id: str) -> Iterator[str]:
+    """The summary with the transformers that overload or cross first, and the fit's warnings."""
+    yield from summary_lines(db, MOST_NAMED)
+    [(has_peaks, has_ratings)] = db.execute(
+        "select exists (from transformer_peaks), exists (from transformer_loading)"
+    ).fetchall()
+    if has_peaks and not has_ratings:
+        yield "The peaks are in transformer_peaks. To rank them, give rating_kva in transformer_details."
+    query = f"select warnings from {STAGES.sql_name} where stage = 'fit_transformers'"
+    for (warnings,) in db.execute(query).fetchall():
+        yield from (f"Warning: {text}" for text in json.loads(warnings))

@@ -1,8 +1,10 @@
 """The transformers and days that a fit is made on, as arrays, and the fit itself."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,6 +14,7 @@ from pipelines.settings.transformers import TransformerSettings
 from pipelines.transformers.counts import misreporting_matrix
 from prism_core.arrays import Floats, Ints
 from prism_core.loads import LoadFit, LoadsError, fit_class_curves
+from prism_core.models.day_types import DAY_TYPES, day_type_shares
 
 __all__ = ["Network", "fit_network", "select_network"]
 
@@ -28,7 +31,12 @@ _LOADS = """
 
 @dataclass(frozen=True)
 class Network:
-    """The arguments of ``fit_class_curves``, with the names of the transformers and classes."""
+    """The arguments of ``fit_class_curves``, with the names of the transformers and classes.
+
+    Attributes:
+        unmetered: The reported counts of ``unmetered_ids``, which have no loads to fit.
+        details: For each of ``all_ids``, its row of ``transformer_details``, or nulls.
+    """
 
     ids: list[str]
     classes: list[str]
@@ -36,20 +44,34 @@ class Network:
     load_kw: Floats
     transformer: Ints
     day: Ints
+    unmetered_ids: list[str]
+    unmetered: Ints
+    details: pa.Table
+
+    @cached_property
+    def all_ids(self) -> list[str]:
+        return self.ids + self.unmetered_ids
+
+    @property
+    def has_ratings(self) -> bool:
+        return bool(self.details["rating_kva"].null_count < len(self.details))
 
 
 def select_network(step: Step, settings: TransformerSettings) -> Network | None:
-    """The transformers with counts and loads on the chosen days; None if either input is empty."""
-    loads = step.query(_LOADS, _WEEKDAYS[settings.days], settings.first_date, settings.last_date)
+    """The transformers with counts, and their loads on the chosen days; None if either input is empty."""
+    loads, details = _chosen_loads(step, settings), step.query("from transformer_details")
     counts = step.query("from transformer_counts").to_pandas()
     with_loads = set(step.query("select distinct transformer_id from transformer_loads")[0].to_pylist())
     with_counts, on_days = set(counts["transformer_id"]), set(pc.unique(loads["transformer_id"]).to_pylist())
+    is_predicted = settings.model == "lasting" and bool(on_days)
+    action, outcome = ("flagged", ", so it is predicted from its counts") if is_predicted else ("set_aside", "")
+    uncounted = (with_loads | set(details["transformer_id"].to_pylist())) - with_counts
+    step.issues.add("no_counts", "set_aside", "the transformer has no usable counts", meter_id=sorted(uncounted))
     for lacking, code, message in (
-        (with_loads - with_counts, "no_counts", "has loads but no usable counts"),
         (with_counts - with_loads, "no_loads", "has counts but no usable day of loads"),
         (with_counts & with_loads - on_days, "no_loads_on_days", "has no usable loads on the days chosen"),
     ):
-        step.issues.add(code, "set_aside", f"the transformer {message}", meter_id=sorted(lacking))
+        step.issues.add(code, action, f"the transformer {message}{outcome}", meter_id=sorted(lacking))
     if not (with_loads and with_counts):
         if with_loads or with_counts:
             empty = "transformer_counts" if with_loads else "transformer_loads"
@@ -68,15 +90,12 @@ def select_network(step: Step, settings: TransformerSettings) -> Network | None:
             f'no transformer has both loads and counts: the loads have ids such as "{min(on_days)}", and the '
             f'counts such as "{min(with_counts)}"'
         )
-    reported = (
-        counts.pivot(index="transformer_id", columns="class", values="reported_count").fillna(0).loc[ids]
-    )
-    if not settings.misreporting:
-        for name in reported.columns[~reported.any()]:
-            step.issues.add(
-                "empty_class", "set_aside", f'no transformer fitted has a customer of class "{name}"'
-            )
-        reported = reported.loc[:, reported.any()]
+    table = counts.pivot(index="transformer_id", columns="class", values="reported_count").fillna(0)
+    reported, unmetered = _split_counts(step, table, ids, settings)
+    all_ids = pa.array([*ids, *unmetered.index], pa.string())
+    details = details.take(pc.index_in(all_ids, details["transformer_id"].combine_chunks()))
+    if is_predicted:
+        _list_unrated(step, all_ids, details, uncounted)
     loads = loads.filter(pc.field("transformer_id").isin(ids))
     return Network(
         ids=ids,
@@ -85,10 +104,15 @@ def select_network(step: Step, settings: TransformerSettings) -> Network | None:
         load_kw=pc.list_flatten(loads["load_kw"]).to_numpy().reshape(len(loads), -1),
         transformer=pc.index_in(loads["transformer_id"], pa.array(ids)).to_numpy().astype(np.int64),
         day=loads["day"].to_numpy(),
+        unmetered_ids=list(unmetered.index),
+        unmetered=unmetered.to_numpy(np.int64),
+        details=details,
     )
 
 
-def fit_network(network: Network, settings: TransformerSettings, confidence: float) -> LoadFit:
+def fit_network(
+    network: Network, settings: TransformerSettings, confidence: float, temp_f: Floats | None
+) -> LoadFit:
     """A refusal is raised as a ``PrismError``."""
     try:
         return fit_class_curves(
@@ -102,6 +126,51 @@ def fit_network(network: Network, settings: TransformerSettings, confidence: flo
             perturbation_splines=settings.perturbation_splines,
             confidence=confidence,
             classes=network.classes,
+            temp_f=temp_f,
         )
     except LoadsError as error:
         raise PrismError(f"transformers: {error}") from None
+
+
+def _chosen_loads(step: Step, settings: TransformerSettings) -> pa.Table:
+    """A row per transformer and day. In the lasting model, a public holiday is not a weekday."""
+    loads = step.query(_LOADS, _WEEKDAYS[settings.days], settings.first_date, settings.last_date)
+    country = step.settings.fit.holidays
+    if not (len(loads) and country and settings.days == "weekdays" and settings.model == "lasting"):
+        return loads
+    day = loads["day"].to_numpy()
+    return loads.filter(day_type_shares(day, day + 1, country, ())[DAY_TYPES.index("holiday")] == 0)
+
+
+def _split_counts(
+    step: Step, counts: pd.DataFrame, ids: list[str], settings: TransformerSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The counts of the metered transformers and of the others, in the classes that can be given a curve."""
+    reported, unmetered = counts.loc[ids], counts.drop(index=ids)
+    if settings.model != "lasting":
+        unmetered = unmetered[:0]
+    if settings.misreporting:
+        return reported, unmetered
+    for name in reported.columns[~reported.any()]:
+        step.issues.add("empty_class", "set_aside", f'no transformer fitted has a customer of class "{name}"')
+        if lost := list(unmetered.index[unmetered[name] > 0]):
+            cause = f'no metered transformer has a customer of class "{name}"'
+            step.issues.add("no_class_curve", "set_aside", f"it has no peaks, because {cause}", meter_id=lost)
+            step.warn(f"{len(lost):,} of the unmetered transformers cannot be predicted, because {cause}")
+            unmetered = unmetered.drop(index=lost)
+    return reported.loc[:, reported.any()], unmetered.loc[:, reported.any()]
+
+
+def _list_unrated(step: Step, ids: pa.Array, details: pa.Table, uncounted: set[str]) -> None:
+    """A ranked list must not look complete when transformers are missing from it."""
+    rated = step.query("select transformer_id from transformer_details where rating_kva is not null")[0]
+    if not len(rated):
+        return
+    unrated = ids.filter(details["rating_kva"].is_null().combine_chunks())
+    step.issues.add("no_rating", "flagged", "it has no rating_kva, so it is not ranked", meter_id=unrated)
+    for n, lack, code in (
+        (len(unrated), "a rating", "no_rating"),
+        (len(uncounted.intersection(rated.to_pylist())), "counts", "no_counts"),
+    ):
+        if n:
+            step.warn(f"transformer_loading leaves out {n:,} for lack of {lack}; see {code} in data_issues")

@@ -12,9 +12,11 @@ from pipelines.tables.declare import Table
 from pipelines.transformers.network import Network
 from prism_core.loads import LoadFit
 
-__all__ = ["fit_rows", "fit_warnings"]
+__all__ = ["fit_rows", "fit_warnings", "grid"]
 
 Columns = dict[str, Any]
+
+_TEMPERATURES = ("heating_ref_f", "cooling_ref_f", "coldest_f", "hottest_f", "mild_f")
 
 
 def fit_rows(
@@ -23,7 +25,7 @@ def fit_rows(
     """The columns of every fitted table."""
     minute, curves, variances = fit.curves.minute.astype(np.int64), fit.curves, fit.variances
     return {
-        tables.CLASS_CURVES: _grid(
+        tables.CLASS_CURVES: grid(
             "class",
             network.classes,
             "minute",
@@ -40,7 +42,7 @@ def fit_rows(
         },
         tables.TRANSFORMERS: _transformers(network, fit),
         tables.TRANSFORMER_CLASSES: _classes(network, fit),
-        tables.TRANSFORMER_CURVES: _grid(
+        tables.TRANSFORMER_CURVES: grid(
             "transformer_id",
             network.ids,
             "minute",
@@ -79,7 +81,7 @@ def fit_warnings(network: Network, fit: LoadFit) -> Iterator[str]:
         )
 
 
-def _grid(outer: str, outer_values: Any, inner: str, inner_values: Any, **matrices: Any) -> Columns:
+def grid(outer: str, outer_values: Any, inner: str, inner_values: Any, **matrices: Any) -> Columns:
     """One row for each cell of the matrices, with the labels of its row and column."""
     row, column = np.indices((len(outer_values), len(inner_values))).reshape(2, -1)
     labels = {outer: pa.array(outer_values).take(row), inner: pa.array(inner_values).take(column)}
@@ -110,7 +112,7 @@ def _classes(network: Network, fit: LoadFit) -> Columns:
     at_peak = counts.estimated * fit.curves.load_kw[:, fit.fitted_kw.argmax(axis=1)].T
     total = at_peak.sum(axis=1, keepdims=True)
     share = np.divide(at_peak, total, out=np.full(at_peak.shape, np.nan), where=total > 0)
-    return _grid(
+    return grid(
         "transformer_id",
         network.ids,
         "class",
@@ -142,7 +144,7 @@ def _about(network: Network, fit: LoadFit, settings: TransformerSettings, confid
         "has_converged": fit.has_converged,
         "has_exact_counts": fit.has_exact_counts,
         "settings": settings.model_dump_json(),
-    }
+    } | {name: getattr(fit.response, name) if fit.response else np.nan for name in _TEMPERATURES}
 
 
 def _reason(network: Network, fit: LoadFit, i: int) -> str:

@@ -14,7 +14,7 @@ from prism_core.loads.counts import sample_of
 from prism_core.loads.octaves import octave_power, to_cosines
 from prism_core.loads.own_lines import sum_rows
 
-__all__ = ["DRAWS", "DailyVariation", "Residuals", "fit_daily", "load_ratio", "skewed"]
+__all__ = ["DRAWS", "DailyVariation", "Residuals", "fit_daily", "load_ratio"]
 
 DRAWS = 1000
 """Simulated days behind each peak."""
@@ -44,6 +44,37 @@ class Residuals:
 
 
 @dataclass(frozen=True)
+class ChanceDays:
+    """Standardised days that can be moved to any number of customers: the load of a few is more skewed.
+
+    The Wilson-Hilferty cube root takes out the skewness of each day's own transformer, and puts in another.
+
+    Attributes:
+        symmetric: By draw and interval, the days with their skewness taken out.
+        skewness: That of one customer.
+    """
+
+    symmetric: Floats
+    skewness: float
+
+    @classmethod
+    def of(cls, days: Floats, size: Floats) -> "ChanceDays":
+        """From days on transformers of these sizes."""
+        skewness = float(np.mean(days * days * days) / np.mean(size**-0.5))
+        sixth = _sixth(skewness, size[:, np.newaxis])
+        return cls((np.cbrt(1 + 3 * sixth * days) - 1 + sixth**2) / sixth, skewness)
+
+    def at_size(self, size: float) -> Floats:
+        sixth = _sixth(self.skewness, size)
+        root = 1 - sixth**2 + sixth * self.symmetric
+        return np.asarray((root * root * root - 1) / (3 * sixth))
+
+
+def _sixth(skewness: float, size: Floats | float) -> Floats:
+    return np.asarray(np.clip(skewness / np.sqrt(size), 0.01, 3.0) / 6)
+
+
+@dataclass(frozen=True)
 class DailyVariation:
     """Variances are those of a day of mean weather.
 
@@ -53,9 +84,8 @@ class DailyVariation:
         own_factor: By metered transformer and interval, its variance over that of its classes.
         own_power: By metered transformer and octave, its days' power, in units of its classes' variance.
         shared: By draw and interval, a date's shared part, as a share of a transformer's mean load.
-        chance: By draw and interval, one transformer's chance part on that date, over its classes' deviation.
+        chance: One transformer's chance part on that date, over its classes' standard deviation.
         own_chance: The same over its own standard deviation.
-        drawn_size: Per draw, that transformer's customers.
     """
 
     class_kw2: Floats
@@ -63,27 +93,8 @@ class DailyVariation:
     own_factor: Floats
     own_power: Floats
     shared: Floats
-    chance: Floats
-    own_chance: Floats
-    drawn_size: Floats
-
-    def chance_for(self, size: float, *, is_metered: bool) -> Floats:
-        """The draws for a transformer of this many customers. The load of a few is more skewed."""
-        days = self.own_chance if is_metered else self.chance
-        root_size = np.sqrt(self.drawn_size)[:, np.newaxis]
-        skewness = np.mean(days**3) / np.mean(1 / root_size)
-        return skewed(_unskewed(days, skewness / root_size), skewness / np.sqrt(size))
-
-
-def skewed(normal: Floats, skewness: Floats | float) -> Floats:
-    """Standard normal values as standardised gamma ones (the Wilson-Hilferty approximation)."""
-    sixth = np.clip(skewness, 0.01, 3.0) / 6
-    return np.asarray(((1 - sixth**2 + sixth * normal) ** 3 - 1) / (3 * sixth))
-
-
-def _unskewed(values: Floats, skewness: Floats) -> Floats:
-    sixth = np.clip(skewness, 0.01, 3.0) / 6
-    return np.asarray((np.cbrt(1 + 3 * sixth * values) - 1 + sixth**2) / sixth)
+    chance: ChanceDays
+    own_chance: ChanceDays
 
 
 def load_ratio(load_kw: Floats, usual_kw: Floats) -> Floats:
@@ -126,15 +137,15 @@ def fit_daily(
     power = sum_rows(octave_power(to_cosines(chance)), owner, ones, n)
     usual_power = power[is_used].sum(axis=0) / days[is_used].sum() + 1e-6
     drawn = np.resize(np.random.default_rng(0).permutation(np.flatnonzero(used)), DRAWS)
+    size = counts.sum(axis=1)[owner[drawn]]
     return DailyVariation(
         class_kw2=class_kw2,
         exponent=exponent,
         own_factor=own_factor,
         own_power=(power + _PRIOR_DAYS * usual_power) / (days + _PRIOR_DAYS),
         shared=shared[date[drawn]],
-        chance=chance[drawn],
-        own_chance=chance[drawn] / np.sqrt(own_factor[owner[drawn]]),
-        drawn_size=counts.sum(axis=1)[owner[drawn]],
+        chance=ChanceDays.of(chance[drawn], size),
+        own_chance=ChanceDays.of(chance[drawn] / np.sqrt(own_factor[owner[drawn]]), size),
     )
 
 

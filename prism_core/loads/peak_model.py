@@ -71,6 +71,11 @@ class PeakModel:
     freedom: int
     has_repeats: bool
 
+    @property
+    def points(self) -> int:
+        """The intervals in a day."""
+        return int(self.terms[0].curves.shape[1])
+
 
 def fit_peak_model(
     fit: LoadFit,

@@ -6,6 +6,7 @@ transformer and scenario gets the same seeded draws, so differences between them
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,6 +34,8 @@ _TODAY = Scenario()
 _BATCH_INTERVALS = 2048
 _SIZE_STEP = 1.3
 """Transformers whose sizes are within this factor share the skewness of their draws."""
+_NEW_CUSTOMERS = 10
+"""The number whose skewness is given to the customers that headroom adds."""
 _PROGRESS = np.linspace(0.0, 1.0, 5)
 
 Singles = NDArray[np.float32]
@@ -66,7 +69,7 @@ def predict_class_curves(model: PeakModel, temp_f: float | None, *, confidence: 
 def predict_curves(model: PeakModel, temp_f: ArrayLike | None, *, confidence: float = 0.90) -> ClassCurves:
     """The same with a row per transformer. The bands are for its mean load on such days, not for one day."""
     temps = _temperatures(model, temp_f)
-    load_kw, doubt_kw = np.zeros((2, len(temps), model.terms[0].curves.shape[1]))
+    load_kw, doubt_kw = np.zeros((2, len(temps), model.points))
     for is_in_group in (model.is_metered, ~model.is_metered):
         for rows in _batches(model, np.flatnonzero(is_in_group), 16):
             outlook = transformer_outlook(model, rows, temps[rows], _TODAY)
@@ -160,9 +163,9 @@ def _simulate(
     """Batches of transformers, each with its outlook and its loads by interval, transformer and draw."""
     size = np.maximum(scenario.after(model.customers).mean.sum(axis=1), 1.0)
     step = np.round(np.log(size) / np.log(_SIZE_STEP))
-    lasting = _lasting_draws(model, seed=1)
+    lasting = _lasting_draws(model.points, model.freedom, 1)
     for is_metered, own_step in np.unique(np.column_stack([model.is_metered, step])[is_wanted], axis=0):
-        chance = model.daily.chance_for(_SIZE_STEP**own_step, is_metered=bool(is_metered))
+        chance = (model.daily.own_chance if is_metered else model.daily.chance).at_size(_SIZE_STEP**own_step)
         draws = np.stack([np.ones_like(chance), chance, model.daily.shared, *lasting]).transpose(2, 0, 1)
         draws = np.ascontiguousarray(draws, dtype=np.float32)
         group = np.flatnonzero(is_wanted & (model.is_metered == is_metered) & (step == own_step))
@@ -173,31 +176,33 @@ def _simulate(
             yield rows, outlook, np.ascontiguousarray(scales.transpose(1, 0, 2), dtype=np.float32) @ draws
 
 
-def _lasting_draws(model: PeakModel, seed: int) -> Floats:
+@lru_cache(maxsize=2)
+def _lasting_draws(points: int, freedom: int, seed: int) -> Floats:
     """By source of doubt, draw and interval: for the curves, the sizes, and each octave of habits."""
-    rng, points = np.random.default_rng(seed), model.terms[0].curves.shape[1]
+    rng = np.random.default_rng(seed)
     evenly = (np.arange(DRAWS) + 0.5) / DRAWS
     whole_day = [np.outer(rng.permutation(norm.ppf(evenly)), np.ones(points)) for _ in range(2)]
     habits = to_curves(rng.standard_normal((DRAWS, points)) * octaves(points)[:, np.newaxis])
     # The variances themselves come from few transformers, which gives the errors the tails of Student's t.
-    widening = np.sqrt(model.freedom / rng.permutation(chi2.ppf(evenly, model.freedom)))
+    widening = np.sqrt(freedom / rng.permutation(chi2.ppf(evenly, freedom)))
     return np.asarray(np.concatenate([whole_day, habits]) * widening[:, np.newaxis])
 
 
 def _new_customers(model: PeakModel, temp_f: float) -> tuple[Singles, Singles]:
     """By class, interval and draw: the load that grows with the number added, and with its square root."""
-    outlook, own = class_outlook(model, temp_f), _lasting_draws(model, seed=2)
+    outlook, own = class_outlook(model, temp_f), _lasting_draws(model.points, model.freedom, 2)
     # Doubt about the curves, and the day's shared part, are the same draws as the transformer's.
     each = outlook.load_kw[:, np.newaxis] + outlook.shared_kw[:, np.newaxis] * model.daily.shared
-    each += np.sqrt(outlook.curve_kw2)[:, np.newaxis] * _lasting_draws(model, seed=1)[0]
-    scatter = outlook.chance_kw[:, np.newaxis] * np.roll(model.daily.chance, DRAWS // 2 + 1, axis=0)
+    each += np.sqrt(outlook.curve_kw2)[:, np.newaxis] * _lasting_draws(model.points, model.freedom, 1)[0]
+    chance = np.random.default_rng(2).permutation(model.daily.chance.at_size(_NEW_CUSTOMERS))
+    scatter = outlook.chance_kw[:, np.newaxis] * chance
     scatter += np.einsum("cts,sdt->cdt", np.sqrt(np.dstack([outlook.size_kw2, outlook.habit_kw2])), own[1:])
     both = np.ascontiguousarray(np.array([np.maximum(each, 0.0), scatter]).mT, dtype=np.float32)
     return both[0, :, :, np.newaxis], both[1, :, :, np.newaxis]
 
 
 def _batches(model: PeakModel, rows: Ints, multiple: int) -> Iterator[Ints]:
-    size = max(multiple * _BATCH_INTERVALS // model.terms[0].curves.shape[1], 1)
+    size = max(multiple * _BATCH_INTERVALS // model.points, 1)
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 

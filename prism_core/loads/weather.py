@@ -44,7 +44,7 @@ class WeatherResponse:
     def mild_f(self) -> float:
         """A temperature among those seen at which there is neither heating nor cooling."""
         neutral = np.clip(_MILD_F, self.heating_ref_f, self.cooling_ref_f)
-        return float(np.clip(neutral, self.coldest_f, self.hottest_f))
+        return round(float(np.clip(neutral, self.coldest_f, self.hottest_f)), 1)
 
     def degrees(self, temp_f: Floats) -> Floats:
         """A row per temperature and a column per slope: the degrees of heating, then of cooling."""

@@ -63,6 +63,7 @@ def simulate_transformers(
     size_variation: float = 0.0,
     noise_variance: float = 3.5,
     seed: int = 0,
+    weather_kw: ArrayLike | None = None,
 ) -> SyntheticTransformers:
     """Loads from Eq. 3 of Lenzi and others, to which lasting differences between customers can be added.
 
@@ -77,6 +78,7 @@ def simulate_transformers(
         size_variation: The coefficient of variation of a customer's lasting, gamma-distributed size.
         noise_variance: Of the white noise on the total, in kW squared. The default is the paper's.
         seed: The same seed gives the same transformers.
+        weather_kw: By day, class and interval, what that day's weather adds to the class's curve.
     """
     rng = np.random.default_rng(seed)
     curves, counts = np.asarray(curves_kw, dtype=float), np.asarray(true_counts, dtype=np.int64)
@@ -93,6 +95,8 @@ def simulate_transformers(
     load_kw = (
         (sizes @ curves)[:, np.newaxis] + departures(lasting_variance, 1) + departures(daily_variance, days)
     )
+    if weather_kw is not None:
+        load_kw += np.einsum("ic,dct->idt", sizes, np.asarray(weather_kw, dtype=float))
     load_kw += rng.normal(0.0, np.sqrt(noise_variance), load_kw.shape)
     return SyntheticTransformers(
         load_kw=load_kw.reshape(-1, points),

@@ -1,0 +1,74 @@
+"""From a fit of class curves to a plan, with what a planner should know before relying on it."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pipelines.engine.step import Step
+from pipelines.settings.transformers import TransformerSettings
+from pipelines.transformers.climate import Climate, design_days
+from pipelines.transformers.counts import misreporting_matrix
+from pipelines.transformers.network import Network
+from pipelines.transformers.plan import Plan
+from prism_core.arrays import Floats
+from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model
+
+__all__ = ["FAR_OUTSIDE_F", "make_plan"]
+
+FAR_OUTSIDE_F = 10.0
+"""A design day this far beyond the days fitted rests more on the straight line than on the data."""
+
+
+def make_plan(
+    step: Step,
+    network: Network,
+    climate: Climate | None,
+    fit: LoadFit,
+    scenarios: Mapping[str, Scenario],
+    settings: TransformerSettings,
+    confidence: float,
+) -> Plan:
+    """Fit the peak model and choose the design days. Warnings and issues go to the step."""
+    model = fit_peak_model(
+        fit,
+        network.load_kw,
+        network.transformer,
+        network.day,
+        temp_f=climate.temp_f if climate else None,
+        misreporting=misreporting_matrix(settings.misreporting, network.classes),
+        unmetered=network.unmetered,
+    )
+    message = "none of its days has a temperature, so its peaks are predicted from its counts alone"
+    unseen = [network.ids[i] for i in np.flatnonzero(~model.is_metered[: len(network.ids)])]
+    step.issues.add("no_temperatures", "flagged", message, meter_id=unseen)
+
+    temps_f = np.full((1, len(network.all_ids)), np.nan)
+    station_ids: list[str | None] = [None] * len(network.all_ids)
+    is_asked_for = bool(network.has_ratings or settings.design_temps_f or settings.scenarios)
+    if climate and fit.response:
+        temps_f = design_days(step, climate, settings.design_temps_f)
+        station_ids = [climate.station_ids[index] for index in climate.station]
+        for warning in _extrapolations(fit.response, temps_f):
+            step.warn(warning)
+    elif climate or is_asked_for:
+        cause = "too few transformers have temperatures for their days" if climate else "there is no weather"
+        step.warn(
+            f"transformer peaks are those of a day like the days fitted, not of a design day, because {cause}; "
+            "add daily temperatures for the dates of the loads"
+        )
+    if is_asked_for and not model.has_repeats:
+        step.warn("the transformers have too few days to show how days differ, so the peaks' intervals are rough")
+    return Plan(network, model, temps_f, station_ids, scenarios, settings, confidence)
+
+
+def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[str]:
+    for temp, seen, side, use, ref in (
+        (temps_f.min(), response.coldest_f, "colder", "heating", response.heating_ref_f),
+        (temps_f.max(), response.hottest_f, "hotter", "cooling", response.cooling_ref_f),
+    ):
+        if (beyond := seen - temp if side == "colder" else temp - seen) > FAR_OUTSIDE_F:
+            outcome = "are extrapolated" if ref else f"include no {use}, since none was seen, and may be far too low"
+            yield (
+                f"the design day of {temp:g} F is far outside the weather seen: {beyond:.0f} F {side} than any "
+                f"day of transformer loads. Its peaks {outcome}; add loads from {side} days"
+            )
