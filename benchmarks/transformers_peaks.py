@@ -3,7 +3,7 @@
     python -m benchmarks.transformers_peaks ../shared/data/swiss_households
 
 Real: Swiss homes are summed into transformers, fitted on the weekdays before 8 December 2018, and judged on
-the daily peaks of 12 to 14 December. Synthetic: homes are simulated appliance by appliance, fitted on ordinary
+the daily peaks of 12 to 14 December. Synthetic: homes are simulated appliance by appliance, fitted on usual
 weather, and judged on three days at a design temperature. The error is the predicted peak over the real one,
 less one. Every network also has 40 unmetered transformers, whose loads the fit never sees.
 """
@@ -57,7 +57,9 @@ def judge(loads, reported, matrix, temp_f, metered, has_weather=True):
     for judged in range(days, days + 3):
         peaks, real = predict_peaks(model, temp_f[judged]), loads[:, judged].max(axis=1)
         scores = {"error": peaks.peak_kw / real - 1, "above": real > peaks.high, "below": real < peaks.low}
-        yield pd.DataFrame(scores | {"width": (peaks.high - peaks.low) / peaks.peak_kw, "metered": model.is_metered})
+        yield pd.DataFrame(
+            scores | {"width": (peaks.high - peaks.low) / peaks.peak_kw, "metered": model.is_metered}
+        )
 
 
 def read_swiss(folder):
@@ -86,7 +88,9 @@ def swiss_trial(swiss, seed, metered=50, sizes=(25, 60), matrix=LIGHT, is_apart=
 
 def synthetic_trial(seed, second_class, climate_f, design_f, metered_sizes, unmetered_sizes, metered=30):
     rng = np.random.default_rng(seed)
-    counts = np.vstack([draw_counts(metered_sizes, metered, rng), draw_counts(unmetered_sizes, UNMETERED, rng)])
+    counts = np.vstack(
+        [draw_counts(metered_sizes, metered, rng), draw_counts(unmetered_sizes, UNMETERED, rng)]
+    )
     temp_f = np.append(rng.normal(*climate_f, 30), [design_f] * 3)
     loads = simulate_households([GAS_HEATED, second_class], counts, temp_f, seed=seed)
     return judge(loads, misreport(counts, LIGHT, rng), LIGHT, temp_f, metered)

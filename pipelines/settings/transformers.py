@@ -23,8 +23,8 @@ class ScenarioSettings(Section):
     """The class that they join, such as homes with heat pumps."""
     share: float | None = Field(default=None, ge=0, le=1)
     """The share of from_class that changes, such as 0.3."""
-    growth: dict[str, Annotated[float, Field(ge=-1, le=100)]] = Field(default={})
-    """By class, its growth after that change: 0.2 is a fifth more customers."""
+    growth: dict[str, Annotated[float, Field(ge=-1, le=4)]] = Field(default={})
+    """By class, its growth after that change: 0.2 is a fifth more customers. From -1 to 4."""
 
     @model_validator(mode="after")
     def _is_a_whole_change(self) -> Self:

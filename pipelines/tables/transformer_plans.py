@@ -2,7 +2,14 @@
 
 from pipelines.tables.common import STATION_ID
 from pipelines.tables.declare import Column, Table, Type
-from pipelines.tables.transformers import CLASS, MINUTE, RATING_KVA, TRANSFORMER_ID, kw_column, minute_column
+from pipelines.tables.transformer_columns import (
+    CLASS,
+    MINUTE,
+    RATING_KVA,
+    TRANSFORMER_ID,
+    kw_column,
+    minute_column,
+)
 
 __all__ = [
     "CLASS_WEATHER_CURVES",
@@ -86,7 +93,7 @@ TRANSFORMER_LOADING = Table(
 
 TRANSFORMER_HEADROOM = Table(
     "transformer_headroom",
-    "One row per rated transformer and class: the customers that it could take today, if all were of that class.",
+    "One row per rated transformer and class: how many more customers of that class it could take today.",
     (
         TRANSFORMER_ID,
         CLASS,

@@ -1,37 +1,32 @@
 """The tables of transformers: their cleaned inputs, and the class curves and counts fitted to them."""
 
-from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.common import STATION_ID
+from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.inputs import LATITUDE, LONGITUDE
+from pipelines.tables.transformer_columns import (
+    CLASS,
+    MINUTE,
+    RATING_KVA,
+    TRANSFORMER_ID,
+    kw_column,
+    minute_column,
+)
+from pipelines.tables.transformer_plans import PLANNED
 
 __all__ = [
     "CLASS_CURVES",
     "CLASS_VARIANCES",
-    "CLASS",
-    "MINUTE",
-    "RATING_KVA",
-    "TRANSFORMER_ID",
-    "TRANSFORMER_DETAILS",
-    "kw_column",
-    "minute_column",
     "FITTED",
     "TABLES",
     "TRANSFORMERS",
     "TRANSFORMER_CLASSES",
     "TRANSFORMER_COUNTS",
     "TRANSFORMER_CURVES",
+    "TRANSFORMER_DETAILS",
     "TRANSFORMER_FIT",
     "TRANSFORMER_LOADS",
     "TRANSFORMER_SUSPECTS",
 ]
-
-
-def minute_column(name: str, description: str) -> Column:
-    return Column(name, Type.INTEGER, description, "minutes after midnight", at_least=0, at_most=1439)
-
-
-def kw_column(name: str, description: str) -> Column:
-    return Column(name, Type.NUMBER, description, "kW")
 
 
 def _variance(name: str, description: str) -> Column:
@@ -50,10 +45,6 @@ def _probability(name: str, description: str) -> Column:
     return Column(name, Type.NUMBER, description, at_least=0, at_most=1)
 
 
-TRANSFORMER_ID = Column("transformer_id", Type.TEXT, "The transformer.")
-CLASS = Column("class", Type.TEXT, "The class of customer.")
-MINUTE = minute_column("minute", "The start of the interval, on the local clock.")
-RATING_KVA = Column("rating_kva", Type.NUMBER, "The rating, as given.", "kVA", nullable=True, at_least=0)
 _VERDICT = Column(
     "verdict",
     Type.TEXT,
@@ -199,8 +190,12 @@ TRANSFORMER_FIT = Table(
         Column("has_converged", Type.FLAG, "Whether they stopped because the likelihood no longer rose."),
         Column("has_exact_counts", Type.FLAG, "False if some counts' probabilities had to be simulated."),
         Column("settings", Type.TEXT, "All the settings used, as JSON."),
-        _temperature("heating_ref_f", "The daily mean below which loads rise; empty if they were not seen to."),
-        _temperature("cooling_ref_f", "The daily mean above which loads rise; empty if they were not seen to."),
+        _temperature(
+            "heating_ref_f", "The daily mean below which loads rise; empty if they were not seen to."
+        ),
+        _temperature(
+            "cooling_ref_f", "The daily mean above which loads rise; empty if they were not seen to."
+        ),
         _temperature("coldest_f", "The mean temperature of the coldest day used; empty with no weather."),
         _temperature("hottest_f", "That of the hottest."),
         _temperature("mild_f", "That of the mild day in class_weather_curves."),
@@ -217,4 +212,4 @@ FITTED = (
     TRANSFORMER_SUSPECTS,
     TRANSFORMER_FIT,
 )
-TABLES = (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, *FITTED)
+TABLES = (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, *FITTED, *PLANNED)

@@ -53,7 +53,8 @@ def load_transformers(step: Step) -> None:
 
 @stage(
     dict.fromkeys(
-        (*FITTED, *PLANNED), (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, STATIONS, TEMPERATURES)
+        (*FITTED, *PLANNED),
+        (TRANSFORMER_LOADS, TRANSFORMER_COUNTS, TRANSFORMER_DETAILS, STATIONS, TEMPERATURES),
     ),
     group="transformers",
     config=CurveConfig,
@@ -62,7 +63,9 @@ def fit_transformers(step: Step, config: dg.Config) -> None:
     """Fit the class curves and true counts, rank the suspects, and predict peaks on the design days."""
     settings = settings_for_run(step.settings.transformers, config)
     confidence = settings.confidence or step.settings.fit.confidence
-    if step.is_current(settings, confidence, step.settings.fit.holidays, step.settings.weather.default_station):
+    if step.is_current(
+        settings, confidence, step.settings.fit.holidays, step.settings.weather.default_station
+    ):
         return
     for table in (*FITTED, *PLANNED):
         step.replace(table)
@@ -80,7 +83,9 @@ def fit_transformers(step: Step, config: dg.Config) -> None:
         for table, rows in make_plan(step, network, climate, fit, scenarios, settings, confidence).rows():
             step.append(table, rows)
     elif network.has_ratings or settings.scenarios or settings.design_temps_f:
-        step.warn('the published model gives no peaks, loading or scenarios; set transformers.model = "lasting"')
+        step.warn(
+            'the published model gives no peaks, loading or scenarios; set transformers.model = "lasting"'
+        )
 
 
 STAGES = (load_transformers, fit_transformers)

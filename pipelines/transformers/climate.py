@@ -77,11 +77,13 @@ def design_days(step: Step, climate: Climate, chosen_f: Sequence[float] | None) 
     if chosen_f:
         return np.repeat(np.unique(chosen_f)[:, np.newaxis], len(climate.station), axis=1)
     designs = [design_temperatures(*record) for record in climate.records]
-    short = [name for name, each in zip(climate.station_ids, designs, strict=True) if each.n_years < LEAST_YEARS]
+    short = [
+        name for name, each in zip(climate.station_ids, designs, strict=True) if each.n_years < LEAST_YEARS
+    ]
     if short:
         others = f" (and {len(short) - 1:,} more)" if len(short) > 1 else ""
         step.warn(
-            f"station {short[0]}{others} has under {LEAST_YEARS} years of weather, so the design days are only "
-            "its coldest and hottest on record; add years of weather, or set transformers.design_temps_f"
+            f"station {short[0]}{others} has under {LEAST_YEARS} years of weather, so the design days are "
+            "only its coldest and hottest on record; add years of weather, or set transformers.design_temps_f"
         )
     return np.array([[each.coldest_f, each.hottest_f] for each in designs])[climate.station].T

@@ -64,9 +64,13 @@ def select_network(step: Step, settings: TransformerSettings) -> Network | None:
     with_loads = set(step.query("select distinct transformer_id from transformer_loads")[0].to_pylist())
     with_counts, on_days = set(counts["transformer_id"]), set(pc.unique(loads["transformer_id"]).to_pylist())
     is_predicted = settings.model == "lasting" and bool(on_days)
-    action, outcome = ("flagged", ", so it is predicted from its counts") if is_predicted else ("set_aside", "")
+    action, outcome = (
+        ("flagged", ", so it is predicted from its counts") if is_predicted else ("set_aside", "")
+    )
     uncounted = (with_loads | set(details["transformer_id"].to_pylist())) - with_counts
-    step.issues.add("no_counts", "set_aside", "the transformer has no usable counts", meter_id=sorted(uncounted))
+    step.issues.add(
+        "no_counts", "set_aside", "the transformer has no usable counts", meter_id=sorted(uncounted)
+    )
     for lacking, code, message in (
         (with_counts - with_loads, "no_loads", "has counts but no usable day of loads"),
         (with_counts & with_loads - on_days, "no_loads_on_days", "has no usable loads on the days chosen"),

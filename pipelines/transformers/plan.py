@@ -82,7 +82,9 @@ class Plan:
 
     def _peaks(self, name: str, scenario: Scenario, temps: Floats) -> pd.DataFrame:
         model = self.model
-        peaks = predict_peaks(model, temps, limit_kw=self.limit_kw, scenario=scenario, confidence=self.confidence)
+        peaks = predict_peaks(
+            model, temps, limit_kw=self.limit_kw, scenario=scenario, confidence=self.confidence
+        )
         about = {
             "transformer_id": self.network.all_ids,
             "scenario": name,
@@ -119,7 +121,10 @@ class Plan:
     def _headroom(self) -> Rows:
         rated, risk = np.flatnonzero(~np.isnan(self.rating_kva)), self.settings.max_p_overload
         by_day = np.array(
-            [predict_headroom(self.model, temps, self.limit_kw, max_p_overload=risk) for temps in self.temps_f]
+            [
+                predict_headroom(self.model, temps, self.limit_kw, max_p_overload=risk)
+                for temps in self.temps_f
+            ]
         )[:, rated]
         least = by_day.min(axis=0)
         return grid(

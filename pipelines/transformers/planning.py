@@ -53,11 +53,13 @@ def make_plan(
     elif climate or is_asked_for:
         cause = "too few transformers have temperatures for their days" if climate else "there is no weather"
         step.warn(
-            f"transformer peaks are those of a day like the days fitted, not of a design day, because {cause}; "
-            "add daily temperatures for the dates of the loads"
+            f"transformer peaks are those of a day like the days fitted, not of a design day, because "
+            f"{cause}; add daily temperatures for the dates of the loads"
         )
     if is_asked_for and not model.has_repeats:
-        step.warn("the transformers have too few days to show how days differ, so the peaks' intervals are rough")
+        step.warn(
+            "the transformers have too few days to show how days differ, so the peaks' intervals are rough"
+        )
     return Plan(network, model, temps_f, station_ids, scenarios, settings, confidence)
 
 
@@ -67,8 +69,12 @@ def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[str]
         (temps_f.max(), response.hottest_f, "hotter", "cooling", response.cooling_ref_f),
     ):
         if (beyond := seen - temp if side == "colder" else temp - seen) > FAR_OUTSIDE_F:
-            outcome = "are extrapolated" if ref else f"include no {use}, since none was seen, and may be far too low"
+            outcome = (
+                "are extrapolated"
+                if ref
+                else f"include no {use}, since none was seen, and may be far too low"
+            )
             yield (
-                f"the design day of {temp:g} F is far outside the weather seen: {beyond:.0f} F {side} than any "
-                f"day of transformer loads. Its peaks {outcome}; add loads from {side} days"
+                f"the design day of {temp:g} F is far outside the weather seen: {beyond:.0f} F {side} than "
+                f"any day of transformer loads. Its peaks {outcome}; add loads from {side} days"
             )

@@ -9,7 +9,9 @@ from prism_core.loads import Scenario
 __all__ = ["resolve_scenarios"]
 
 
-def resolve_scenarios(settings: Mapping[str, ScenarioSettings], classes: Sequence[str]) -> dict[str, Scenario]:
+def resolve_scenarios(
+    settings: Mapping[str, ScenarioSettings], classes: Sequence[str]
+) -> dict[str, Scenario]:
     """Today first, and then each scenario. Class names ignore letter case."""
     columns = {name.casefold(): c for c, name in enumerate(classes)}
 

@@ -9,7 +9,13 @@ from prism_core.loads.checks import LoadsError
 from prism_core.loads.customers import Scenario
 from prism_core.loads.fit import fit_class_curves
 from prism_core.loads.peak_model import fit_peak_model
-from prism_core.loads.peaks import Peaks, predict_class_curves, predict_curves, predict_headroom, predict_peaks
+from prism_core.loads.peaks import (
+    Peaks,
+    predict_class_curves,
+    predict_curves,
+    predict_headroom,
+    predict_peaks,
+)
 from prism_core.loads.results import ClassCurves, Counts, LoadFit, Suspects, Variances
 from prism_core.loads.weather import WeatherResponse
 

@@ -10,12 +10,12 @@ from prism_core.arrays import Floats, Ints
 
 __all__ = [
     "LoadsError",
+    "can_separate",
     "chance_of_same_mix",
     "check_confidence",
     "check_counts",
     "check_loads",
     "check_misreporting",
-    "can_separate",
     "check_separable",
     "least_contrast",
 ]

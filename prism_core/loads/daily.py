@@ -117,7 +117,9 @@ def fit_daily(
     owner, date, n = residuals.transformer, residuals.date, len(counts)
     used = is_used[owner].astype(float)
     sample = sample_of(np.flatnonzero(used), 5000)
-    exponent = _exponent(residuals.kw[sample] / np.sqrt(level_kw[owner[sample], None]), residuals.ratio[sample])
+    exponent = _exponent(
+        residuals.kw[sample] / np.sqrt(level_kw[owner[sample], None]), residuals.ratio[sample]
+    )
     chance = residuals.kw / residuals.ratio ** (exponent / 2)
 
     is_shared = np.bincount(date, used) >= _LEAST_SHARING

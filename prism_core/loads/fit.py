@@ -20,6 +20,7 @@ from prism_core.loads.checks import (
 )
 from prism_core.loads.counts import describe_counts, learned_beliefs, moments
 from prism_core.loads.lasting import LastingFit, fit_lasting
+from prism_core.loads.own_lines import weather_loads
 from prism_core.loads.published import PublishedFit, fit_published, starting_noise
 from prism_core.loads.regression import regress
 from prism_core.loads.reporting import candidate_counts
@@ -29,7 +30,6 @@ from prism_core.loads.splines import choose_splines
 from prism_core.loads.sufficient_statistics import Summary, day_shifts, mean_curves, summarise
 from prism_core.loads.suspects import examine_loads, find_suspects
 from prism_core.loads.weather import WeatherResponse, choose_response
-from prism_core.loads.own_lines import weather_loads
 
 __all__ = ["fit_class_curves"]
 
@@ -139,7 +139,7 @@ def fit_class_curves(
 def _shifts(
     loads: Floats, owner: Ints, day: ArrayLike | None, temp_f: ArrayLike | None, counts: Floats
 ) -> tuple[WeatherResponse | None, Floats]:
-    """How loads follow the weather, and how far each transformer's own days and weather lift its mean curve."""
+    """How loads follow the weather, and how far each transformer's days and weather lift its mean curve."""
     temps = np.full(len(loads), np.nan) if temp_f is None else np.asarray(temp_f, dtype=float)
     if temp_f is not None and (day is None or temps.shape != owner.shape or np.isinf(temps).any()):
         raise LoadsError("temp_f needs a temperature, or NaN, for each row of load_kw, and needs day too")

@@ -67,7 +67,9 @@ def transformer_outlook(model: PeakModel, rows: Ints, temp_f: Floats, scenario: 
     own_multiples = multiples - np.insert(model.own_degrees[own] - model.mean_degrees, 0, 0.0, axis=1)
     load_kw, size_kw2, habit_kw2 = new.load_kw, new.size_kw2, new.habit_kw2
     curve_kw2, slopes = np.zeros_like(load_kw), []
-    for term, multiple, own_multiple in zip(model.terms, _columns(multiples), _columns(own_multiples), strict=True):
+    for term, multiple, own_multiple in zip(
+        model.terms, _columns(multiples), _columns(own_multiples), strict=True
+    ):
         found, after = term.departures, counts + change.mean
         load_kw = load_kw + multiple * (counts @ term.curves) + own_multiple * found.own[own]
         size_kw2 = size_kw2 + own_multiple**2 * found.size_doubt[own]

@@ -195,7 +195,9 @@ def _fit_terms(
     inherited = Customers(np.zeros_like(counts), network.customers.covariance)
     for k, influence in enumerate(lines.influence**2 + 1e-30):
         # A slope rests on the days of extreme weather, which vary more than the others.
-        variance = lines.variance[k] * np.bincount(owner, influence * day_variance) / np.bincount(owner, influence)
+        variance = (
+            lines.variance[k] * np.bincount(owner, influence * day_variance) / np.bincount(owner, influence)
+        )
         noise = variance[:, np.newaxis] * daily.own_power
         observed = Observed(curves[k], counts, residual[k], scale, noise, leverage[k], inherited)
         guess = usual_power / (_USUAL_DEGREES_F**2 if k else 1.0)
@@ -207,7 +209,12 @@ def _fit_terms(
 
 
 def _term(
-    observed: Observed, found: Departures, customers: Customers, level: Term | None, weights: Floats, by_date: Floats
+    observed: Observed,
+    found: Departures,
+    customers: Customers,
+    level: Term | None,
+    weights: Floats,
+    by_date: Floats,
 ) -> Term:
     """Add the doubt about the class curves that such departures bring."""
     shares = octaves(observed.scale.shape[1]).mean(axis=1)
@@ -254,4 +261,4 @@ def _smoothed(own: Floats, counts: Floats, weights: Floats, by_date: Floats) -> 
     cosines = to_cosines(mixes.T @ curves)
     kept = np.maximum(1 - np.maximum(from_sample, from_dates) / (octave_power(cosines) + 1e-300), 0.0)
     kept[:, :_BROAD_OCTAVES] = 1.0
-    return mixes @ to_curves(cosines * (kept @ octaves(own.shape[1])))
+    return np.asarray(mixes @ to_curves(cosines * (kept @ octaves(own.shape[1]))))

@@ -103,7 +103,9 @@ def predict_peaks(
         quantiles[:, rows] = np.quantile(highest, [0.5, tail, 1 - tail], axis=1)
         p_overload[rows] = np.mean(highest > limits[rows, np.newaxis], axis=1)
         minute[rows] = outlook.load_kw.argmax(axis=1) * 1440 // len(days)
-    return Peaks(quantiles[0], quantiles[1], quantiles[2], np.where(np.isnan(limits), np.nan, p_overload), minute)
+    return Peaks(
+        quantiles[0], quantiles[1], quantiles[2], np.where(np.isnan(limits), np.nan, p_overload), minute
+    )
 
 
 def predict_headroom(
@@ -149,7 +151,9 @@ def crossing_progress(
     crossing, before = np.full(len(temps), np.nan), np.zeros(len(temps))
     for progress in _PROGRESS:
         excess = np.full(len(temps), np.nan)
-        for rows, _, days in _simulate(model, temps, scenario.partly(progress), is_wanted & np.isnan(crossing)):
+        for rows, _, days in _simulate(
+            model, temps, scenario.partly(progress), is_wanted & np.isnan(crossing)
+        ):
             excess[rows] = np.median(days.max(axis=0), axis=1) - limits[rows]
         over = excess > 0
         crossing[over] = progress - (progress > 0) * _PROGRESS[1] * excess[over] / (excess - before)[over]

@@ -42,7 +42,7 @@ class WeatherResponse:
 
     @property
     def mild_f(self) -> float:
-        """A temperature among those seen at which there is neither heating nor cooling."""
+        """The temperature, among those seen, with the least heating and cooling."""
         neutral = np.clip(_MILD_F, self.heating_ref_f, self.cooling_ref_f)
         return round(float(np.clip(neutral, self.coldest_f, self.hottest_f)), 1)
 
@@ -120,7 +120,9 @@ class _DateSums:
         by_date = np.split(
             np.argsort(day, kind="stable"), offsets_of(np.unique(day, return_counts=True)[1])[1:-1]
         )
-        products, crosses = (np.array([removed[rows].T @ other[rows] for rows in by_date]) for other in (x, y))
+        products, crosses = (
+            np.array([removed[rows].T @ other[rows] for rows in by_date]) for other in (x, y)
+        )
         return cls(x.T @ x, x.T @ y, products, crosses)
 
     def errors(self, columns: list[int]) -> Floats | None:

@@ -45,7 +45,9 @@ def simulate_households(
     rng = np.random.default_rng(seed)
     hour = (np.arange(points) + 0.5) * 24 / points
     # Wind and sun make a day feel warmer or colder than the station says, for all homes alike.
-    felt_f = (temp_f + rng.normal(0.0, 2.0, len(temp_f)))[:, np.newaxis] + 8 * np.cos((hour - 16) * np.pi / 12)
+    felt_f = (temp_f + rng.normal(0.0, 2.0, len(temp_f)))[:, np.newaxis] + 8 * np.cos(
+        (hour - 16) * np.pi / 12
+    )
     power_kw = np.array([[each.heating_kw, each.cooling_kw] for each in classes])
     return np.array([_homes(np.repeat(power_kw, row, axis=0), felt_f, hour, rng) for row in counts])
 
@@ -54,7 +56,9 @@ def _homes(power_kw: Floats, felt_f: Floats, hour: Floats, rng: np.random.Genera
     """The total load of these homes, by day and interval."""
     each, shape = (len(power_kw), 1, 1), (len(power_kw), *felt_f.shape)
     size, own_hour = rng.gamma(6.0, 1 / 6, each), hour + rng.normal(0.0, 1.0, each)
-    busy = 0.03 + 0.12 * np.exp(-(((own_hour - 7.5) / 1.2) ** 2)) + 0.3 * np.exp(-(((own_hour - 19) / 2) ** 2))
+    busy = (
+        0.03 + 0.12 * np.exp(-(((own_hour - 7.5) / 1.2) ** 2)) + 0.3 * np.exp(-(((own_hour - 19) / 2) ** 2))
+    )
     is_on = rng.random(shape, dtype=np.float32) < busy * rng.gamma(5.0, 0.2, (*shape[:2], 1))
     load_kw = 0.25 + is_on * rng.uniform(1.0, 3.5, shape)
     duties = (

@@ -19,7 +19,7 @@ CLASSES = ("residential", "commercial", "heat_pump")
 MISREPORTING = [[0.99, 0.01, 0.0], [0.15, 0.85, 0.0], [0.05, 0.0, 0.95]]
 SOLAR, MISCOUNTED, OUTAGE = 6, 22, 30
 """The transformers with planted faults: T07, T23 and T31."""
-HEATING_REF_F, DESIGN_F = 60.0, 10.0
+HEATING_REF_F, DESIGN_F = 60.0, 15.0
 RATINGS_KVA = np.array([75, 100, 150, 225, 300, 400, 500, 750])
 
 _SETTINGS = f"""\
@@ -32,7 +32,7 @@ power_factor = 0.95
 [transformers.scenarios.heat_pumps]
 from_class = "residential"
 to_class = "heat_pump"
-share = 0.4
+share = 0.3
 
 # T07 has solar panels that no record shows, and T23 has 15 shops on record as homes."""
 
@@ -70,7 +70,7 @@ def write_transformers(folder: Path, seed: int) -> str:
     rows = slice(N_METERED * DAYS)
     logged = replace(data, load_kw=data.load_kw[rows], transformer=data.transformer[rows], day=data.day[rows])
     cold_kw = (counts @ (curves + (HEATING_REF_F - DESIGN_F) * slopes)).max(axis=1)
-    ratings = RATINGS_KVA[np.searchsorted(RATINGS_KVA, cold_kw * rng.uniform(0.95, 1.3, n))]
+    ratings = RATINGS_KVA[np.searchsorted(RATINGS_KVA, cold_kw * rng.uniform(0.85, 1.3, n))]
     for name, table in {
         "loads": load_rows(logged, ids, FIRST_DAY).round({"load_kw": 2}),
         "counts": count_rows(data, ids, CLASSES),

@@ -1,13 +1,13 @@
 """The page of transformers and class load curves."""
 
 from collections.abc import Iterator
-from itertools import cycle
 
-from pipelines.report.axes import Axis, ClockAxis
-from pipelines.report.chart import SERIES_STYLES, Chart, Shape
+from pipelines.report.axes import Axis
+from pipelines.report.chart import Chart, Shape
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
 from pipelines.report.formats import level
+from pipelines.report.pages.transformer_plans import MIDDLE, TIME_OF_DAY, banded_curves, plan_section
 from pipelines.report.rows import Row, column, fetch_rows, grouped
 from pipelines.warehouse.connect import Connection
 
@@ -16,9 +16,6 @@ __all__ = ["class_curves_chart", "transformers_page"]
 MOST_SUSPECTS = 100
 MOST_LISTED = 500
 DRAWN_TRANSFORMERS = 5
-
-_TIME_OF_DAY = ClockAxis("Time of day")
-_MIDDLE = "minute + (select interval_minutes / 2 from transformer_fit) as middle"
 
 _CLASSES = """
     select * from (
@@ -62,6 +59,7 @@ def transformers_page(edition: Edition) -> str:
         "transformers.html",
         TRANSFORMERS,
         fit=fit,
+        plan=plan_section(edition, fit),
         classes=fetch_rows(db, _CLASSES),
         transformers=transformers,
         verdicts=grouped(transformers, "verdict"),
@@ -77,22 +75,12 @@ def transformers_page(edition: Edition) -> str:
 
 
 def class_curves_chart(db: Connection) -> Chart | None:
-    classes = grouped(
-        fetch_rows(db, f"select *, {_MIDDLE} from class_curves order by class, minute"), "class"
-    )
-    if not classes:
+    rows = fetch_rows(db, f"select *, {MIDDLE} from class_curves order by class, minute")
+    if not rows:
         return None
     [(confidence,)] = db.execute("select confidence from transformer_fit").fetchall()
-    chart = Chart(
-        "A typical customer's day",
-        _TIME_OF_DAY,
-        Axis("Load, kW per customer", including=(0,)),
-        f"Each band is a {level(confidence)} interval for the class's mean at that time.",
-    )
-    for (name, rows), style in zip(classes.items(), cycle(SERIES_STYLES)):
-        chart.band(column(rows, "middle"), column(rows, "low"), column(rows, "high"), style)
-        chart.add("line", column(rows, "middle"), column(rows, "load_kw"), style, name)
-    return chart
+    caption = f"Each band is a {level(confidence)} interval for the class's mean at that time."
+    return banded_curves("A typical customer's day", "Load, kW per customer", grouped(rows, "class"), caption)
 
 
 def _peaks_chart(transformers: list[Row]) -> Chart:
@@ -107,10 +95,10 @@ def _peaks_chart(transformers: list[Row]) -> Chart:
 
 def _curve_chart(db: Connection, transformer: Row) -> Chart:
     name = transformer["transformer_id"]
-    query = f"select *, {_MIDDLE} from transformer_curves where transformer_id = ? order by minute"
+    query = f"select *, {MIDDLE} from transformer_curves where transformer_id = ? order by minute"
     rows = fetch_rows(db, query, name)
     title = f"{name}: {_MARKS[transformer['verdict']][2].lower()}"
-    chart = Chart(title, _TIME_OF_DAY, Axis("Mean load, kW", including=(0,)))
+    chart = Chart(title, TIME_OF_DAY, Axis("Mean load, kW", including=(0,)))
     chart.add("line", column(rows, "middle"), column(rows, "observed_kw"), "blue", "Observed")
     chart.add("line", column(rows, "middle"), column(rows, "fitted_kw"), "ink thin dashed", "Fitted")
     return chart

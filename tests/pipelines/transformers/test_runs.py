@@ -6,10 +6,12 @@ import pytest
 
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
-from pipelines.cli.demo.transformers import count_rows, load_rows, write_transformers
+from pipelines.cli.demo.buildings import weather_rows
+from pipelines.cli.demo.transformers import STATION, count_rows, load_rows, write_transformers
 from pipelines.cli.jobs import refresh, run_job
 from pipelines.cli.run_summary import summary
 from prism_core.loads import fit_class_curves
+from prism_core.simulate.buildings import synthetic_weather
 from tests.prism_core.loads.networks import HEAVY, network
 from tests.support import query, run_workspace
 
@@ -70,6 +72,7 @@ def test_a_workspace_with_no_buildings_is_fitted_and_can_be_rerun_for_other_days
     with pytest.raises(PrismError, match="loads run from 2024-01-08 to 2024-01-14"):
         rerun(workspace, first_date="2025-01-01")
     assert column(workspace, "select model from transformer_fit") == ["published"]
+    assert query(workspace, "from transformer_peaks") == []
     refresh(workspace)
     assert_published(workspace, direct_fit(range(5)))
 
@@ -90,6 +93,8 @@ def test_transformers_that_lack_loads_counts_or_one_readable_count_are_listed(tm
         ("003", "no_loads_on_days"),
     ]
     assert column(workspace, "select transformer_id from transformers order by all") == IDS[4:]
+    unmetered = "select transformer_id from transformer_peaks where not is_metered order by all"
+    assert column(workspace, unmetered) == ["001", "003"]
     assert column(
         workspace, "select bool_and(estimated = reported and p_reported = 1) from transformer_classes"
     ) == [True]
@@ -108,6 +113,7 @@ def test_loads_with_no_counts_at_all_give_empty_tables_and_a_warning(tmp_path):
 
 
 def test_the_demos_planted_faults_lead_its_suspects(tmp_path):
+    weather_rows(synthetic_weather(1, 2015, 2024), [STATION]).to_csv(tmp_path / "weather.csv", index=False)
     (tmp_path / "prism.toml").write_text(write_transformers(tmp_path, seed=1))
     refresh(workspace := Workspace.at(tmp_path))
     suspects = pd.DataFrame(
@@ -116,6 +122,6 @@ def test_the_demos_planted_faults_lead_its_suspects(tmp_path):
     assert suspects.iloc[:2, :2].values.tolist() == [["T07", "unexplained"], ["T23", "miscount"]]
     assert "below the fitted curve at 12:" in suspects.iloc[0, 2]
     assert "commercial (reported 3)" in suspects.iloc[1, 2]
-    assert query(workspace, "select meter_id, code, action from data_issues") == [
+    assert query(workspace, "select meter_id, code, action from data_issues where meter_id like 'T%'") == [
         ("T31", "outage", "set_aside")
     ]
