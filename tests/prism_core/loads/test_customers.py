@@ -15,7 +15,7 @@ def test_expected_counts_are_unbiased_and_know_their_own_error(matrix):
     customers = expected_customers(reported, matrix)
     error = customers.mean - true
     assert customers.mean.sum(axis=1) == pytest.approx(true.sum(axis=1))
-    assert error.mean(axis=0) == pytest.approx(0, abs=0.12)
+    assert error.mean(axis=0) == pytest.approx(0, abs=0.01 * true.sum(axis=1).mean())
     assert np.mean(error**2) < np.mean((reported - true) ** 2)
     assert np.diag(customers.covariance.mean(axis=0)) == pytest.approx(np.mean(error**2, axis=0), rel=0.12)
 

@@ -1,6 +1,5 @@
 from dataclasses import astuple
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from prism_core.loads.peaks import crossing_progress
 from prism_core.simulate.households import AIR_CONDITIONED, GAS_HEATED, HEAT_PUMP, simulate_households
 from tests.prism_core.loads.networks import network
 
-SWISS = Path(__file__).parents[4] / "shared" / "data" / "swiss_households"
 CLASSES, METERED, POINTS, COLD_F = [GAS_HEATED, HEAT_PUMP], 30, 24, 20.0
 COUNTS = draw_counts((20, 40), 70, np.random.default_rng(0))
 TEMP_F = np.linspace(22, 56, 24)
@@ -55,9 +53,8 @@ def assert_calibrated(frames, least_coverage=0.82):
         assert least_coverage <= 1 - rows.above.mean() - rows.below.mean() < 0.99
 
 
-@pytest.mark.skipif(not SWISS.is_dir(), reason="the shared Swiss homes are absent")
-def test_real_homes_fitted_on_mild_weeks_give_the_peaks_of_a_cold_one():
-    swiss = read_swiss(SWISS)
+def test_real_homes_fitted_on_mild_weeks_give_the_peaks_of_a_cold_one(shared_data):
+    swiss = read_swiss(shared_data / "swiss_households")
     assert_calibrated([frame for seed in range(4, 9) for frame in swiss_trial(swiss, seed)])
 
 

@@ -27,11 +27,10 @@ def refs(data, temp_f):
 
 @pytest.mark.parametrize(
     ("heating", "cooling", "expected"),
-    [(1, 0, (58, None)), (0, 1, (None, 70)), (1, 2, (58, 70)), (1, -1, (58, None))],
+    [(1, 0, (58, None)), (0, 1, (None, 70)), (1, 2, (58, 70)), (0, -1, (70, None))],
 )
 def test_only_slopes_that_raise_the_load_are_kept_and_their_references_are_found(heating, cooling, expected):
-    found = refs(*following(np.linspace(30, 90, 40), heating, cooling))
-    assert found == pytest.approx(expected, abs=4 if cooling < 0 else 0)
+    assert refs(*following(np.linspace(30, 90, 40), heating, cooling)) == expected
 
 
 def test_weather_is_seldom_used_where_loads_ignore_it():
@@ -68,13 +67,14 @@ def test_temperatures_change_no_count_when_all_share_them_nor_anything_in_the_pu
 
 def test_a_colder_station_is_not_taken_for_a_miscount():
     data, temp_f = following(np.linspace(38, 55, 10), transformers=40)
+    in_valley = fit(data, day=data.day)
     is_uphill = data.transformer < 12
     data = replace(
         data, load_kw=data.load_kw + 20 * is_uphill[:, None] * (data.true_counts @ SLOPES)[data.transformer]
     )
     fits = (fit(data, day=data.day, temp_f=temps) for temps in (None, temp_f - 20 * is_uphill))
-    without, given = (np.abs(each.counts.estimated - data.true_counts).mean() for each in fits)
-    assert given < 0.8 * without
+    without, given = (np.abs(each.counts.estimated - in_valley.counts.estimated).mean() for each in fits)
+    assert given < 0.5 * without
 
 
 def test_bands_hold_the_true_curves_on_a_day_colder_than_any_fitted():
