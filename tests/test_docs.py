@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from pipelines.cli.reference.graph import with_diagram
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,3 +24,9 @@ def test_every_link_leads_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_architecture_page_shows_todays_stages():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    assert "fit_meters --> reweight_fits" in page
+    assert with_diagram(page) == page, "run `make docs`"

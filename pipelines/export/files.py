@@ -14,7 +14,7 @@ def write_csv(source: Source, path: Path, *, verbatim: bool) -> None:
     """UTF-8, with every digit. Unless ``verbatim``, text that looks like a formula gains an apostrophe."""
     batches = source.batches()
     with path.open("w", encoding="utf-8", newline="") as file:
-        spreadsheet.write_csv(batches.schema.names, batches, file, verbatim=verbatim)
+        spreadsheet.write_csv(batches.schema.names, batches, file, verbatim=verbatim, quote_all_text=True)
 
 
 def write_parquet(source: Source, path: Path) -> None:

@@ -228,7 +228,7 @@ def test_a_signal_ends_the_run_with_one_line_and_is_recorded(workspace, number, 
     ) as run:
         said = run.stderr.read()
         assert run.wait() == 128 + number
-    assert said.endswith("\nprism: interrupted\n")
+    assert said.splitlines()[-1] == "prism: interrupted"
     assert "Traceback" not in said
     refresh(workspace)
     assert query(workspace, "select run_number from runs where error like '%interrupted%'") == [(2,)]
