@@ -1,5 +1,7 @@
 """The user's meters and reads as accepted, and the account of everything that was not."""
 
+from dataclasses import replace
+
 from pipelines.tables.common import END_DATE, FILE, LINE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 
@@ -63,6 +65,8 @@ DATA_ISSUES = Table(
         ),
         Column("message", Type.TEXT, "The cause in words."),
         _STAGE,
+        replace(START_DATE, description="The first day of the read, if the row is one.", nullable=True),
+        replace(END_DATE, description="The day after its last.", nullable=True),
     ),
 )
 

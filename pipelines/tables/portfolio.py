@@ -4,16 +4,24 @@ from dataclasses import replace
 
 from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
+from prism_core.alerts.kinds import KINDS
 
-__all__ = ["ALERT_KINDS", "METER_ALERTS", "METER_BENCHMARKS", "NEW_ALERTS", "PARTS", "TABLES"]
+__all__ = [
+    "FOUND_ALERTS",
+    "METER_ALERTS",
+    "METER_BENCHMARKS",
+    "NEW_ALERTS",
+    "PARTS",
+    "SEARCHED_METERS",
+    "TABLES",
+]
 
-ALERT_KINDS = ("spike", "dip", "step_up", "step_down", "stopped", "data_error")
 PARTS = ("total", "base", "heating", "cooling")
 
 _MONEY = "that of the rates or the bills"
 _PER_YEAR = "the meter's, per year"
 _PER_AREA = "the meter's per year, over area_unit if there is one"
-_KIND = Column("kind", Type.TEXT, "What happened.", one_of=ALERT_KINDS)
+_FINGERPRINT = Column("fingerprint", Type.INTEGER, "The hash.")
 
 METER_ALERTS = Table(
     "meter_alerts",
@@ -23,18 +31,23 @@ METER_ALERTS = Table(
         METER_ID,
         START_DATE,
         END_DATE,
-        _KIND,
+        Column("kind", Type.TEXT, "What happened.", one_of=tuple(dict.fromkeys(KINDS.values()))),
         Column("expected", Type.NUMBER, "The use that was expected before the stretch began.", "the meter's"),
         replace(USAGE, description="The use that was metered."),
         Column("excess", Type.NUMBER, "usage minus expected: negative when use fell.", "the meter's"),
         UNIT,
         Column("excess_cost", Type.NUMBER, "The excess in money; empty with no price.", _MONEY, True),
-        Column("score", Type.NUMBER, "How unusual its start was, in the meter's usual errors.", at_least=0),
+        Column(
+            "score",
+            Type.NUMBER,
+            "How far off its first reads were, in the meter's usual errors; empty if no read arrived.",
+            nullable=True,
+        ),
         Column("is_ongoing", Type.FLAG, "It runs up to the meter's newest read."),
         Column(
             "rank",
             Type.INTEGER,
-            "Its place by energy at stake, the size of excess, with units of energy converted. 1 is the most.",
+            "Its place by energy at stake, which is the size of excess in a common unit. 1 is the most.",
             at_least=1,
         ),
         Column("message", Type.TEXT, "What happened, in a sentence."),
@@ -46,7 +59,26 @@ METER_ALERTS = Table(
 NEW_ALERTS = Table(
     "new_alerts",
     "One row per alert that the results published before these did not hold.",
-    (METER_ID, START_DATE, Column("run_id", Type.TEXT, "The run that found it.")),
+    (METER_ID, START_DATE),
+    is_internal=True,
+)
+
+SEARCHED_METERS = Table(
+    "searched_meters",
+    "One row per meter that was searched for alerts: a hash of everything that its alerts depend on.",
+    (_FINGERPRINT,),
+    is_internal=True,
+)
+
+FOUND_ALERTS = Table(
+    "found_alerts",
+    "One row per alert that a search found, kept so that a meter that has not changed is not searched again.",
+    (
+        _FINGERPRINT,
+        *(Column(name, Type.INTEGER, "As found.") for name in ("start_day", "end_day", "n_reads", "pattern")),
+        *(Column(name, Type.NUMBER, "As found.") for name in ("expected", "usage", "score")),
+        Column("is_ongoing", Type.FLAG, "As found."),
+    ),
     is_internal=True,
 )
 
@@ -81,8 +113,9 @@ METER_BENCHMARKS = Table(
             at_least=0,
         ),
         Column("potential_cost", Type.NUMBER, "The potential in money; empty with no price.", _MONEY, True),
+        Column("is_rough", Type.FLAG, "The reads leave the split into base, heating and cooling uncertain."),
     ),
     key=("meter_id", "part"),
 )
 
-TABLES = (METER_ALERTS, METER_BENCHMARKS, NEW_ALERTS)
+TABLES = (METER_ALERTS, METER_BENCHMARKS, NEW_ALERTS, SEARCHED_METERS, FOUND_ALERTS)

@@ -124,6 +124,8 @@ class Periods:
             file=self.files.take(self.file[rows]),
             line=self.line[rows],
             meter_id=self.meter_ids.take(self.meter[rows]),
+            start_date=self.start[rows],
+            end_date=self.end[rows],
         )
 
     def without(self, rows: Ints | Bools) -> Self:
