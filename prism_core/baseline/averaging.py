@@ -17,6 +17,8 @@ from prism_core.baseline.terms import Reads, References
 
 __all__ = ["Blend", "Windows", "blend"]
 
+_USUAL_CV_RMSE = 0.13
+
 
 def blend(
     known: Reads,
@@ -26,6 +28,7 @@ def blend(
     terms: References,
     windows: Windows,
     *,
+    cv_rmse: Floats | float = _USUAL_CV_RMSE,
     carries_level: bool = True,
 ) -> Blend:
     """Predict each window's wanted reads. Those that begin before it ends get the averaged forms alone.
@@ -37,13 +40,30 @@ def blend(
         wanted: The reads to predict.
         terms: The weather terms in both sets of reads.
         windows: Which reads belong together.
+        cv_rmse: Per series, how far its reads scatter about a fitted form.
         carries_level: Whether to consider any account but the steady one.
     """
     is_kept = (weight > 0) & (known.end_day > known.start_day) & np.isfinite(rate + known.columns.sum(axis=1))
     windows = Windows(*(np.array(each, dtype=np.int64) for each in windows))
     months, work = scratch(known, windows, PRIORS)
+    seasonality = np.where(terms.only_heats, PRIORS.heating_fuel_seasons, 1.0)
+    seasonality /= 1 + (cv_rmse / PRIORS.erratic_cv) ** 2
     offsets = offsets_of(windows.until - windows.since)
     result = Blend(np.full(offsets[-1], np.nan), np.full(offsets[-1], np.nan))
     weight, n_accounts = np.where(is_kept, weight, 0.0), 3 if carries_level else 1
-    blend_each(known, rate, weight, wanted, terms, windows, offsets, n_accounts, PRIORS, months, work, result)
+    blend_each(
+        known,
+        rate,
+        weight,
+        wanted,
+        terms,
+        windows,
+        seasonality,
+        offsets,
+        n_accounts,
+        PRIORS,
+        months,
+        work,
+        result,
+    )
     return result

@@ -1,13 +1,12 @@
 """What a daily meter's fitted form misses day by day, learned from its residuals by ridge regression."""
 
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 
-from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models.climate import smoothed
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
-from prism_core.models.kernels.regression import totals
 from prism_core.models.options import FitOptions
 
 _CLIP_RMSE = 3.0
@@ -27,45 +26,46 @@ _YEAR_END = 0.972, 0.005
 
 def daily_detail(
     before: Batch, residual: Floats, later: Batch, weather: Weather, options: FitOptions
-) -> Floats:
-    """Per later read, what to add to its prediction. Over a year in the baseline's weather it adds nothing.
+) -> tuple[Floats, Floats]:
+    """What to add to each later read's prediction, and to each baseline read's if its day came round again.
 
     Args:
-        before: The baseline reads that the fit kept. Those longer than a day are ignored.
-        residual: Per baseline read, its use less its fitted use.
-        later: The reads to predict. Those longer than a day get nothing.
+        before: The baseline reads that the fit kept. Only those of one day are used, or added to.
+        residual: Per baseline read, its use less its fitted use, per day.
+        later: The reads to predict.
         weather: Their weather.
         options: The holidays, closures and day types.
     """
-    is_day, is_later_day = before.days == 1, later.days == 1
-    before, residual, ahead = before.where(is_day), residual[is_day], later.where(is_later_day)
-    result, detail = np.zeros(len(is_later_day)), np.zeros(len(ahead.usage))
-    if len(residual) == 0 or len(detail) == 0:
-        return result
-    limit = _CLIP_RMSE * np.sqrt(ratio(totals(before.offsets, residual**2), np.diff(before.offsets)))
-    residual = np.clip(residual, -limit[before.series], limit[before.series])
-
-    station = np.concatenate([before.station[before.series], ahead.station[ahead.series]])
-    day = np.concatenate([before.start_day, ahead.start_day])
+    ahead, again = np.zeros(len(later.usage)), np.zeros(len(residual))
+    station = np.concatenate([batch.station[batch.series] for batch in (before, later)])
+    day = np.concatenate([before.start_day, later.start_day])
     _, first, row = np.unique(station * (np.ptp(day) + 1) + day, return_index=True, return_inverse=True)
     table, recurring = _regressors(station[first], day[first], weather, options)
-    own_rows, later_rows = np.split(row, [len(residual)])
-    for series in np.flatnonzero(np.diff(before.offsets) * np.diff(ahead.offsets)):
-        own, wanted = (slice(*batch.offsets[series : series + 2]) for batch in (before, ahead))
-        columns, age_days = table[own_rows[own]], before.start_day[own][-1] - before.start_day[own]
-        root_weight = np.exp((DAYS_PER_YEAR / 2 - age_days) / (2 * _MEMORY_DAYS))
-        weighted = columns * root_weight[:, None]
-        normal = weighted.T @ weighted + np.eye(len(recurring))
-        slopes = recurring * solve(
-            normal, (residual[own] * root_weight) @ weighted, assume_a="pos", check_finite=False
-        )
-        days_on = np.maximum(ahead.start_day[wanted] - before.start_day[own][-1], 0)
-        recent = (
-            _RECENT_SHARE * residual[own][age_days < _RECENT_DAYS].mean() * np.exp(-days_on / _RECENT_DAYS)
-        )
-        detail[wanted] = (table[later_rows[wanted]] - columns.mean(axis=0)) @ slopes + recent
-    result[is_later_day] = detail
-    return result
+    own_row, later_row = np.split(row, [len(residual)])
+    for own, wanted in zip(_one_day_reads(before), _one_day_reads(later), strict=True):
+        if len(own) == 0:
+            continue
+        limit, last_day = _CLIP_RMSE * np.sqrt(np.mean(residual[own] ** 2)), before.start_day[own[-1]]
+        columns, clipped = table[own_row[own]], np.clip(residual[own], -limit, limit)
+        age_days, days_on = last_day - before.start_day[own], later.start_day[wanted] - last_day
+        slopes = recurring * _ridge(columns, clipped, np.exp((DAYS_PER_YEAR / 2 - age_days) / _MEMORY_DAYS))
+        recent, mean = _RECENT_SHARE * clipped[age_days < _RECENT_DAYS].mean(), columns.mean(axis=0)
+        again[own] = (columns - mean) @ slopes
+        ahead[wanted] = ((table[later_row[wanted]] - mean) * slopes).sum(axis=1)
+        ahead[wanted] += recent * np.exp(-np.abs(days_on) / _RECENT_DAYS)
+    return ahead, again
+
+
+def _one_day_reads(batch: Batch) -> list[Ints]:
+    reads = np.flatnonzero(batch.days == 1)
+    return np.split(reads, np.searchsorted(reads, batch.offsets[1:-1]))
+
+
+def _ridge(columns: Floats, response: Floats, weight: Floats) -> Floats:
+    weighted = columns * np.sqrt(weight)[:, None]
+    normal = weighted.T @ weighted + np.eye(columns.shape[1])
+    slopes: Floats = cho_solve(cho_factor(normal), (response * weight) @ columns)
+    return slopes
 
 
 def _regressors(station: Ints, day: Ints, weather: Weather, options: FitOptions) -> tuple[Floats, Floats]:
@@ -88,7 +88,7 @@ def _regressors(station: Ints, day: Ints, weather: Weather, options: FitOptions)
     is_year_end = (season > _YEAR_END[0]) | (season < _YEAR_END[1])
     blocks = [  # Columns, prior variance, and the share that recurs.
         (np.ones((len(day), 1)), 1.0, 0.0),
-        (_around_the_year(season, 12), 0.3, 0.0),
+        (_around_the_year(season, 12), 0.06, 0.0),
         (_around_the_year(season, 52), 0.01, 0.5),
         (_around_the_year(season, 12) * (off - 2 / 7) * has_types, 0.1, 0.5),
         (np.hstack([is_year_end * off, is_year_end * (1 - off)]), 0.1, 1.0),

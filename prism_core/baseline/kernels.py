@@ -103,6 +103,7 @@ def blend_each(
     wanted: Reads,
     terms: References,
     windows: Windows,
+    seasonality: Floats,
     offsets: Ints,
     n_accounts: int,
     priors: Priors,
@@ -110,7 +111,10 @@ def blend_each(
     work: _Work,
     result: Blend,
 ) -> None:
-    """Fill in the result, whose window ``w`` begins at ``offsets[w]``."""
+    """Fill in the result, whose window ``w`` begins at ``offsets[w]``.
+
+    ``seasonality`` is each series' factor on the seasonal variances.
+    """
     n_terms, use = len(terms.sign), len(months.mean) - 1
     for w in range(len(windows.first)):
         n = _merge(known, rate, weight, windows.first[w], windows.stop[w], months)
@@ -118,7 +122,7 @@ def blend_each(
             continue
         n_free = n - 1 - _centre(months, n, n_terms)
         end_day = known.end_day[windows.stop[w] - 1]
-        seasons = priors.heating_fuel_seasons if terms.only_heats[windows.series[w]] else 1.0
+        seasons = seasonality[windows.series[w]]
         _shared_covariance(months, n, n_terms, seasons, priors.same_days, work.season_at, work.seasonal)
         most = -np.inf
         for account in range(n_accounts):

@@ -15,7 +15,7 @@ from prism_core.models.kernels.regression import totals
 from prism_core.models.prediction import predict
 from prism_core.models.sample import are_daily, count_reads, runs
 
-MOST_CARRIED = 0.05
+MOST_CARRIED = 0.06
 """The level at the end of a baseline moves the next year's total by at most this share."""
 
 
@@ -72,9 +72,9 @@ class _Baseline:
         """The blend of the later reads, and of the baseline's own when they next come round."""
         offsets, series = self.reads.offsets, np.arange(len(self.reads))
         end_day = known.end_day[offsets[1:] - 1][self.reads.series]
-        ahead = np.ceil((end_day - known.start_day) / DAYS_PER_YEAR - 0.05).clip(1) * DAYS_PER_YEAR
-        ahead = np.maximum(ahead, end_day - known.start_day)
-        again = Reads(known.start_day + ahead, known.end_day + ahead, known.columns)
+        years = np.ceil((end_day - (known.start_day + known.end_day) / 2) / DAYS_PER_YEAR)
+        shift = np.maximum(years * DAYS_PER_YEAR, end_day - known.start_day)
+        again = Reads(known.start_day + shift, known.end_day + shift, known.columns)
         first, second = (
             blend(
                 known,
@@ -83,6 +83,7 @@ class _Baseline:
                 reads,
                 terms,
                 Windows(series, offsets[:-1], offsets[1:], at[:-1], at[1:]),
+                cv_rmse=np.nan_to_num(self.fits.summary.cv_rmse, nan=1.0),
             )
             for reads, at in ((wanted, later.offsets), (again, offsets))
         )
@@ -130,12 +131,10 @@ def _from_days(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
     )
     # Huber weights leave a mean in the residuals. It is the savings' balance that puts that back.
     mean = baseline.total(again.steady) / baseline.total(np.ones(len(residual)))
-    detail = daily_detail(reads, residual * reads.days, later, weather, baseline.fits.options)
+    detail, detail_again = daily_detail(reads, residual, later, weather, baseline.fits.options)
     rate = later.usage / later.days + detail - mean[later.series]
-    ahead, again = (
-        Blend(*(base + part for part in parts))
-        for base, parts in ((rate, ahead), (baseline.fitted - mean[reads.series], again))
-    )
+    rate_again = baseline.fitted + detail_again - mean[reads.series]
+    ahead, again = Blend(*(rate + part for part in ahead)), Blend(*(rate_again + part for part in again))
     # No day should fall below the lowest of a whole year, unless a driver takes it there.
     has_seen_all = ~baseline.fits.summary.is_short_record & (not baseline.fits.options.drivers)
     lowest = np.minimum.reduceat(baseline.rate, reads.offsets[:-1])

@@ -11,6 +11,8 @@ class Priors(NamedTuple):
         season: Variance of the smooth seasonal part.
         season_days: The days over which that part's correlation falls by a factor of e.
         heating_fuel_seasons: The factor on both for a fuel that only heats, whose seasons are the weather's.
+        erratic_cv: The CV(RMSE) at which both are halved. Large residuals are mostly things that happened
+            once, such as an empty house, so they recur less.
         level: Variance of the wandering level.
         level_days: The days over which it fades by a factor of e.
         swing: Variance of the level's short swings.
@@ -26,21 +28,22 @@ class Priors(NamedTuple):
         account_power: The power to which each account's likelihood is raised.
     """
 
-    same_days: float = 0.8
-    season: float = 1.2
+    same_days: float = 2.0
+    season: float = 3.0
     season_days: float = 45.0
-    heating_fuel_seasons: float = 0.2
+    heating_fuel_seasons: float = 0.3
+    erratic_cv: float = 0.08
     level: float = 30.0
     level_days: float = 720.0
     swing: float = 2.0
     swing_days: float = 75.0
-    passing_quarter: float = 4.0
+    passing_quarter: float = 4.5
     passing_two_months: float = 2.0
     drifting_odds: float = 1.6
     passing_odds: float = 0.6
     heating_odds: float = 5.0
     cooling_odds: float = 0.4
-    form_power: float = 0.4
+    form_power: float = 0.36
     account_power: float = 2.0
 
 
