@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.engine.issues import SCHEMA
+from pipelines.engine.issues import SCHEMA, Issues
 from pipelines.engine.pack import Pack, PackWriter
 
 __all__ = ["Listing", "listed", "pack_issues"]
@@ -31,8 +31,9 @@ def pack_issues(writer: PackWriter, issues: pa.Table) -> list[dict[str, Any]]:
     """Write issues. Gives the arguments of their ``Listing``, or none if there are no issues."""
     if not len(issues):
         return []
-    issues = issues.append_column("n_rows", [np.ones(len(issues), np.int64)])
-    issues = issues.select(_COUNTED.names).cast(_COUNTED)
+    found = Issues()
+    found.extend(issues)
+    issues = found.table().append_column("n_rows", [np.ones(len(issues), np.int64)])
     return [{"n_rows": len(issues), "full": writer.add(issues), "summary": writer.add(_summary(issues))}]
 
 
