@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prism_core.hourly.models import ModelName, fit_statistics, is_zero_filled, model_of
+from prism_core.hourly.models import ModelName, fit_statistics, model_of, without_zero_fill
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 from prism_core.models.day_types import check_country
 
@@ -51,7 +51,7 @@ def fit_hourly(
     timeline, index = _timeline(pd.DatetimeIndex(hours.index), temp_f, holidays, tuple(closures))
     use = np.where(np.isnan(timeline.temp_f), np.nan, hours.reindex(index).to_numpy())
     if is_electric:
-        use[is_zero_filled(use, use)] = np.nan
+        use = without_zero_fill(use, timeline.day)
     if (n_hours := np.count_nonzero(~np.isnan(use))) < FEWEST_DAYS * HOURS_PER_DAY:
         raise ValueError(
             f"an hourly model needs {FEWEST_DAYS} days of hours with both use and temperature, and these "

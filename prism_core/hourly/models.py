@@ -4,12 +4,12 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, ratio
+from prism_core.arrays import Floats, Ints, ratio
 from prism_core.hourly.caltrack import Caltrack
 from prism_core.hourly.ridge import Ridge
 from prism_core.hourly.timeline import Timeline
 
-__all__ = ["MODELS", "Model", "ModelName", "fit_statistics", "is_zero_filled", "model_of"]
+__all__ = ["MODELS", "Model", "ModelName", "fit_statistics", "model_of", "without_zero_fill"]
 
 ModelName: TypeAlias = Literal["auto", "caltrack"]
 
@@ -35,21 +35,19 @@ def model_of(name: str, timeline: Timeline) -> Model:
     return MODELS[name](timeline)
 
 
-def is_zero_filled(usage: Floats, usual: Floats) -> Bools:
-    """Which hours of electricity read zero because they are missing (CalTRACK 2.2.1.4).
+def without_zero_fill(usage: Floats, day: Ints) -> Floats:
+    """Hours of electricity, with NaN for those that read zero because they are missing (CalTRACK 2.2.1.4).
 
-    Args:
-        usage: The hours to judge.
-        usual: The meter's baseline hours. Zeros are real for a meter that exports in them, and for one that
-            often reads zero on days with use, such as street lights or a car charger.
+    Zeros are real if the meter exports, or if it reads zero on over one in twenty of the days on which it
+    has use, as street lights and the import register of a solar home do.
     """
-    is_zero: Bools = usage == 0
-    if not is_zero.any() or (usual < 0).any():
-        return np.zeros(len(usage), dtype=bool)
-    days = usual[: len(usual) // 24 * 24].reshape(-1, 24) if len(usual) >= 24 else usual[None, :]
-    days_with_use = days[(days > 0).any(axis=1)]
-    is_usual = (days_with_use == 0).any(axis=1).sum() > USUAL_ZERO_SHARE * len(days_with_use)
-    return is_zero & ~is_usual
+    is_zero = usage == 0
+    if not is_zero.any() or (usage < 0).any():
+        return usage
+    has_use, has_zero = (np.bincount(day - day[0], marked) > 0 for marked in (usage > 0, is_zero))
+    if (has_use & has_zero).sum() > USUAL_ZERO_SHARE * has_use.sum():
+        return usage
+    return np.where(is_zero, np.nan, usage)
 
 
 def fit_statistics(usage: Floats, predicted: Floats) -> tuple[float, float]:

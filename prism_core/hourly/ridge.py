@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import lfilter
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio, year_of, year_start
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline, weekday_of
@@ -22,6 +21,8 @@ _LEVEL, _WORKDAY, _HOLIDAY, _WEEKDAY, _TEMPERATURE, _SEASON = 1e-6, 0.1, 0.5, 10
 
 _QUICK_HOURS, _QUICK_KNOTS_F = 2, (30, 40, 50, 60, 70, 80)
 _SLOW_HOURS, _SLOW_KNOTS_F = 60, (40, 50, 60, 70)
+_MEMORY = 5
+"""Weather is forgotten after this many time constants."""
 _MILD_F, _UNIT_F = 55.0, 10.0
 _WORKDAY_SHARE = 0.7
 
@@ -150,10 +151,11 @@ def _stretches(temp_f: Floats, knots_f: tuple[int, ...]) -> Iterator[Floats]:
         yield (np.clip(temp_f, low, high) - np.clip(_MILD_F, low, high)) / _UNIT_F
 
 
-def _smoothed(timeline: Timeline, hours: float) -> Floats:
+def _smoothed(timeline: Timeline, hours: int) -> Floats:
     """The grid of temperatures as a building with this time constant feels them."""
     temp_f = _bridged(timeline.temp_f)
-    felt = temp_f[0] + lfilter([1 / hours], [1, 1 / hours - 1], temp_f - temp_f[0])
+    weights = (1 - 1 / hours) ** np.arange(_MEMORY * hours)
+    felt = np.convolve(np.pad(temp_f, (len(weights) - 1, 0), "edge"), weights / weights.sum(), "valid")
     return _bridged(timeline.grid(felt).T.ravel()).reshape(-1, HOURS_PER_DAY).T
 
 

@@ -1,0 +1,141 @@
+"""The rows of the tables of demand-response events, for one fuel and unit in one season."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from pipelines.hours.output import NO_KW, Output, with_limits
+from pipelines.hours.study import Meter, Row, Study
+from pipelines.tables import hours as tables
+from prism_core.arrays import ratio
+from prism_core.hourly.reductions import (
+    EventSums,
+    MeterReductions,
+    ProgramReduction,
+    program_reduction,
+    season_half_width,
+)
+
+__all__ = ["EventRows", "season_of"]
+
+_NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
+_NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
+_NO_NET = "net savings need two comparison buildings with this event's hours"
+_FEW_LIKE_DAYS = "too few like days before the event have reads for its hours"
+_NO_READS = "some of the event's hours have no read"
+
+
+def season_of(time: datetime) -> str:
+    if 5 <= time.month <= 10:
+        return f"May to Oct {time.year}"
+    year = time.year - (time.month < 5)
+    return f"Nov {year} to Apr {year + 1}"
+
+
+class EventRows:
+    """Takes each station's meters and sums; ``finish`` writes the program's rows."""
+
+    def __init__(self, study: Study, output: Output, meter: Meter, events: Sequence[Row]) -> None:
+        self._output, self._events, self._confidence = output, events, study.request.options.confidence
+        self._to_kw = study.kw_factor(meter.fuel, meter.unit)
+        self._labels = {
+            "fuel": meter.fuel,
+            "unit": meter.unit,
+            "season": season_of(events[0]["start_time"]),
+            "confidence": self._confidence,
+        }
+        self._n_called = np.zeros(len(events), dtype=np.int64)
+        self._sites: list[tuple[list[EventSums], list[EventSums]]] = []
+
+    def add_meters(self, meters: Sequence[Meter], reductions: Sequence[MeterReductions]) -> None:
+        ids = np.array([meter.meter_id for meter in meters], dtype=object)
+        for number, (event, found) in enumerate(zip(self._events, reductions, strict=True)):
+            to_kw, is_measured = self._to_kw / _length(event), ~np.isnan(found.usage)
+            columns = {
+                "meter_id": ids,
+                "n_like_days": found.n_like_days,
+                "adjustment_percent": np.where(is_measured, 100 * found.adjustment, np.nan),
+                "baseline_kw": to_kw * found.baseline,
+                "usage_kw": to_kw * found.usage,
+                **with_limits("gross_kw", to_kw * (found.baseline - found.usage), to_kw * found.half_width),
+                "reason": np.where(is_measured, None, np.where(found.has_reads, _FEW_LIKE_DAYS, _NO_READS)),
+            }
+            called = {name: values[found.is_called] for name, values in columns.items()}
+            self._output.write(tables.METER_DISPATCH_SAVINGS, self._labels | event | called)
+            self._n_called[number] += found.is_called.sum()
+
+    def add_site(self, participants: list[EventSums], comparison: list[EventSums]) -> None:
+        self._sites.append((participants, comparison))
+
+    def finish(self) -> None:
+        rows, measured = [], []
+        for number, event in enumerate(self._events):
+            sites = [(own[number], theirs[number] if theirs else None) for own, theirs in self._sites]
+            found = program_reduction(sites, self._confidence)
+            counts = {
+                "n_called": self._n_called[number],
+                "n_participants": found.n_participants,
+                "n_comparison": sum(theirs.n_meters for _, theirs in sites if theirs),
+                "n_trial_days": found.n_trial_days,
+            }
+            figures: Row = {"note": _NOT_MEASURED}
+            if found.n_participants:
+                figures = self._figures(found, _length(event)) | {"note": self._note(found)}
+                measured.append((found, _length(event)))
+                self._write_curves(event, reduce(add, (own for own, _ in sites)))
+            rows.append(self._labels | event | counts | figures)
+        self._output.write_rows(tables.DISPATCH_SAVINGS, rows)
+        if measured:
+            self._write_season(*zip(*measured, strict=True))
+        about = f"{self._labels['fuel']} in {self._labels['season']}"
+        if n_left := sum(row["n_participants"] < row["n_called"] for row in rows if row["n_participants"]):
+            self._output.warn(
+                f"{about}: {n_left:,} of the events leave out meters that lack their hours or like days"
+            )
+        if len(measured) < len(rows):
+            self._output.warn(f"{about}: {len(rows) - len(measured):,} of the events cannot be measured yet")
+        if np.isnan(self._to_kw):
+            self._output.warn(f"event savings of {self._labels['fuel']} are only in percent: {NO_KW}")
+
+    def _write_season(self, events: Sequence[ProgramReduction], lengths: Sequence[float]) -> None:
+        parts = dict(zip(ProgramReduction._fields, np.array(events).T, strict=True))
+        total = ProgramReduction(
+            **{
+                name: season_half_width(values) if name.endswith("half_width") else values.sum()
+                for name, values in parts.items()
+            }
+        )
+        about = {"n_events": len(events), "hours": sum(lengths)}
+        self._output.write_rows(
+            tables.DISPATCH_SEASONS, [self._labels | about | self._figures(total, sum(lengths))]
+        )
+
+    def _write_curves(self, event: Row, sums: EventSums) -> None:
+        place = np.flatnonzero(sums.curves[0])
+        count, baseline, usage = sums.curves[:, place]
+        columns = {"hour": place - sums.hours_before, "n_participants": count}
+        kw = {"baseline_kw": self._to_kw * baseline, "usage_kw": self._to_kw * usage}
+        self._output.write(tables.DISPATCH_HOURS, self._labels | event | columns | kw)
+
+    def _figures(self, found: ProgramReduction, hours: float) -> Row:
+        to_kw = self._to_kw / hours
+        return {
+            "baseline_kw": to_kw * found.baseline,
+            "usage_kw": to_kw * found.usage,
+            **with_limits("gross_kw", to_kw * found.gross, to_kw * found.gross_half_width),
+            **with_limits("net_kw", to_kw * found.net, to_kw * found.net_half_width),
+            "gross_percent": float(ratio(np.array(100 * found.gross), np.array(found.size))),
+            "net_percent": float(ratio(np.array(100 * found.net), np.array(found.size))),
+        }
+
+    def _note(self, found: ProgramReduction) -> str | None:
+        lacks = {NO_KW: self._to_kw, _NO_INTERVAL: found.gross_half_width, _NO_NET: found.net}
+        return "; ".join(note for note, value in lacks.items() if np.isnan(value)) or None
+
+
+def _length(event: Row) -> float:
+    """In hours. A reduction is counted in every clock hour that the event touches, and divided by this."""
+    return float((event["end_time"] - event["start_time"]) / timedelta(hours=1))

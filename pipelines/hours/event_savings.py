@@ -1,0 +1,146 @@
+"""Measures one evaluation's demand-response events, season by season and station by station."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from pipelines.evaluations.dispatches import local_times
+from pipelines.hours.event_rows import EventRows, season_of
+from pipelines.hours.output import Output
+from pipelines.hours.shards import Shards
+from pipelines.hours.study import Meter, Row, Study, grouped
+from pipelines.warehouse.fetch import fetch_arrays
+from prism_core.arrays import Floats, Ints
+from prism_core.hourly.analysis import Span
+from prism_core.hourly.day_matching import Dispatch
+from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS, EventSums, choose_trial_days, measure_reductions
+from prism_core.hourly.timeline import HOURS_PER_DAY
+from prism_core.models.day_types import DAY_TYPES, day_type_shares
+from prism_core.savings.program import MIN_COMPARISON_BUILDINGS
+
+__all__ = ["write_event_savings"]
+
+MOST_COMPARED = 200
+"""A station's participants are compared with this many meters, or with one for each if that is more."""
+FEWEST_AT_STATION = 10
+"""With fewer comparison meters than this at their own station, those of other stations are used too."""
+
+_EPOCH, _HOUR = datetime(1970, 1, 1), timedelta(hours=1)
+_FIRST_TRIAL_AFTER_DAYS = 14
+
+
+@dataclass(frozen=True)
+class _Season:
+    """Some events, the days of hours that they need, and each one's trial days."""
+
+    events: list[Row]
+    span: Span
+    trial_days: list[Ints]
+
+
+def write_event_savings(study: Study, shards: Shards, output: Output) -> None:
+    """Every meter of the program counts from the end of its first project, with or without daily savings."""
+    enrolled = [meter for meter in study.meters.values() if meter.joined_day is not None]
+    if study.dispatches and len(enrolled) < len(study.savings):
+        output.warn(
+            f"demand-response events are measured for {len(enrolled):,} of the program's "
+            f"{len(study.savings):,} meters; the others have no reads by the hour"
+        )
+    for events in grouped(study.dispatches, lambda event: season_of(event["start_time"])).values():
+        for meters in grouped(enrolled, lambda meter: (meter.fuel, meter.unit)).values():
+            season, rows = _season(study, events, meters), EventRows(study, output, meters[0], events)
+            for site in grouped(meters, lambda meter: (meter.station_id, meter.timezone)).values():
+                own = _measure(study, shards, site, season, rows)
+                rows.add_site(own, _measure(study, shards, _compared(study, site, season), season, None))
+            rows.finish()
+
+
+def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season:
+    """Trial days are the same for every meter, and are chosen by the weather of the commonest station."""
+    [((station, zone), _)] = Counter((meter.station_id, meter.timezone) for meter in meters).most_common(1)
+    event_days = [_hours(event, zone)[0] // HOURS_PER_DAY for event in events]
+    start = int(np.median([meter.span.first_day for meter in meters]))
+    lookback, fit = study.step.settings.hourly.lookback_days, study.request.fit
+    days = np.arange(min(event_days) - TRIAL_LOOKBACK_DAYS - lookback, max(event_days) + 3)
+    is_day_off = day_type_shares(days, days + 1, fit.holidays, fit.closures)[DAY_TYPES.index("day_off")] > 0
+    is_free = (days >= start + _FIRST_TRIAL_AFTER_DAYS) & ~np.isin(days, _event_days(study, zone))
+    temp_f = _temperatures(study, station, days)
+    trial_days = [
+        days[choose_trial_days(place, is_free & (is_day_off == is_day_off[place]), temp_f)]
+        for place in np.array(event_days) - days[0]
+    ]
+    first_day = np.concatenate([event_days, *trial_days]).min() - lookback - 2
+    return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days)
+
+
+def _compared(study: Study, site: Sequence[Meter], season: _Season) -> list[Meter]:
+    model = site[0]
+    days = [_hours(event, model.timezone)[0] // HOURS_PER_DAY for event in season.events]
+    needed = Span(min(days) - _FIRST_TRIAL_AFTER_DAYS, min(days) + 1)
+    free = (meter for meter in study.meters.values() if meter.is_never_called and meter.unit == model.unit)
+    able = study.most_like(model, free, needed)
+    near = [meter for meter in able if meter.station_id == model.station_id]
+    chosen = (near if len(near) >= FEWEST_AT_STATION else able)[: max(MOST_COMPARED, len(site))]
+    return chosen if len({meter.building for meter in chosen}) >= MIN_COMPARISON_BUILDINGS else []
+
+
+def _measure(
+    study: Study, shards: Shards, meters: Sequence[Meter], season: _Season, rows: EventRows | None
+) -> list[EventSums]:
+    """Each event's sums, or nothing with no meters. Single meters' results go to ``rows``."""
+    options = study.step.settings.hourly.matching, study.request.options.confidence
+    parts = []
+    for shard, found in shards.map(
+        measure_reductions,
+        meters,
+        season.span,
+        lambda shard: (
+            _dispatches(study, season, shard.meters[0].timezone),
+            np.array(_event_days(study, shard.meters[0].timezone)),
+            np.array([-np.inf if meter.joined_day is None else meter.joined_day for meter in shard.meters]),
+            *options,
+        ),
+    ):
+        parts.append([sums for _, sums in found])
+        if rows:
+            rows.add_meters(shard.meters, [each for each, _ in found])
+    return [reduce(add, sums) for sums in zip(*parts, strict=True)]
+
+
+def _dispatches(study: Study, season: _Season, zone: str | None) -> list[Dispatch]:
+    lead_hours, quiet_until = study.step.settings.hourly.matching.lead_hours, {}
+    last_stop = last_quiet = -np.inf
+    for first, stop in sorted(_hours(event, zone) for event in study.dispatches):
+        last_quiet = quiet_until[first] = last_quiet if first - lead_hours < last_stop else first
+        last_stop = stop
+    return [
+        Dispatch(first, stop, int(quiet_until[first]), trial_days)
+        for (first, stop), trial_days in zip(
+            (_hours(event, zone) for event in season.events), season.trial_days, strict=True
+        )
+    ]
+
+
+def _hours(event: Row, zone: str | None) -> tuple[int, int]:
+    """The first local hour that the event touches, and the first after it that it does not."""
+    start, end = local_times(event, zone)
+    first = (start - _EPOCH) // _HOUR
+    return first, max(-((_EPOCH - end) // _HOUR), first + 1)
+
+
+def _event_days(study: Study, zone: str | None) -> list[int]:
+    hours = (_hours(event, zone) for event in study.dispatches)
+    return [hour // HOURS_PER_DAY for first, stop in hours for hour in (first, stop - 1)]
+
+
+def _temperatures(study: Study, station: str | None, days: Ints) -> Floats:
+    query = "select date - date '1970-01-01' as day, temp_f from temperatures where station_id = ?"
+    known, temp_f = fetch_arrays(study.step.db, query, station), np.full(len(days), np.nan)
+    is_within = (known["day"] >= days[0]) & (known["day"] <= days[-1])
+    temp_f[known["day"][is_within] - days[0]] = known["temp_f"][is_within]
+    return temp_f

@@ -1,0 +1,115 @@
+"""The rows of the tables of hours: each meter's fit and hours, and the program's hours and average shapes."""
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pipelines.hours.output import Output
+from pipelines.hours.shards import Shard
+from pipelines.hours.study import Meter, Row, Study
+from pipelines.tables import hours as tables
+from prism_core.arrays import Floats, Ints
+from prism_core.hourly.participants import (
+    HOUR_SUMS,
+    SEASONS,
+    SHAPE_CELLS,
+    SHAPE_SUMS,
+    HourlySavings,
+    ShardSavings,
+)
+
+__all__ = ["HourRows"]
+
+NOTED_BUILT_SHARE = 0.1
+"""Temperatures that were built from daily ones are mentioned when they are over this share of a meter's."""
+
+_HOUR_KEY = ["timezone", "timestamp", "local_time"]
+
+
+class HourRows:
+    """Takes shards of one fuel and unit, then ``finish_group``, and so on for each group."""
+
+    def __init__(self, study: Study, output: Output) -> None:
+        self._study, self._output = study, output
+        self._fits: list[Row] = []
+        self._start_group()
+
+    def add_failure(self, meter: Meter, reason: str) -> None:
+        self._add_fit(meter, status="not_fitted", reason=reason, has_savings_hours=False)
+
+    def add(self, shard: Shard, saved: ShardSavings, *, is_corrected: bool) -> None:
+        for place, reason in saved.reasons.items():
+            self.add_failure(shard.meters[place], reason)
+        common = {"status": "ok", "built_weather_share": shard.is_built.mean()}
+        for place, fit in saved.fits.items():
+            self._add_fit(shard.meters[place], **common, **fit, has_savings_hours=place in saved.hours)
+        self._n_uncorrected += 0 if is_corrected else len(saved.fits)
+        if saved.hours:
+            self._write_hours(shard, dict(sorted(saved.hours.items())))
+        hour = np.flatnonzero(saved.by_hour[0])
+        zone = pa.repeat(pa.scalar(shard.meters[0].timezone, pa.string()), len(hour))
+        sums = dict(zip(HOUR_SUMS, saved.by_hour[:, hour], strict=True))
+        parts = [pa.table({"timezone": zone, **_times(shard, hour), **sums}), *self._by_hour]
+        totals = pa.concat_tables(parts).group_by(_HOUR_KEY, use_threads=False)
+        summed = totals.aggregate([(name, "sum") for name in HOUR_SUMS])
+        self._by_hour = [summed.rename_columns([*_HOUR_KEY, *HOUR_SUMS])]
+        self._shape += saved.shape
+
+    def finish_group(self, meter: Meter, *, has_net: bool) -> None:
+        """``meter`` is any of the group."""
+        kind = {"fuel": meter.fuel, "unit": meter.unit}
+        for rows in self._by_hour:
+            rows = rows.sort_by("timestamp")
+            sums = _with_gross({name: rows[name].to_numpy() for name in HOUR_SUMS})
+            self._output.write(tables.PROGRAM_HOURS, kind | {name: rows[name] for name in _HOUR_KEY} | sums)
+        cell = np.flatnonzero(self._shape[0])
+        season, is_day_off, hour = np.unravel_index(cell, SHAPE_CELLS)
+        where = {"season": np.array(SEASONS)[season], "day_type": np.where(is_day_off, "day_off", "workday")}
+        sums = _with_gross(dict(zip(SHAPE_SUMS, self._shape[:, cell], strict=True)))
+        self._output.write(tables.SAVINGS_SHAPES, kind | where | {"hour": hour} | sums)
+        if has_net and self._n_uncorrected:
+            self._output.warn(
+                f"{self._n_uncorrected:,} {meter.fuel} participants have too few comparison meters with reads "
+                "by the hour; their net hours are corrected by one percentage for the whole reporting period"
+            )
+        self._start_group()
+
+    def finish(self) -> None:
+        self._output.write_rows(tables.HOURLY_FITS, sorted(self._fits, key=lambda row: row["meter_id"]))
+        fitted, warn = [row for row in self._fits if row["status"] == "ok"], self._output.warn
+        n_saving = sum(row["status"] == "ok" for row in self._study.savings.values())
+        if len(fitted) < n_saving:
+            warn(
+                f"hourly and peak savings cover {len(fitted):,} of the {n_saving:,} participants that have "
+                "savings; the others have too few reads by the hour"
+            )
+        if n_built := sum(row["built_weather_share"] > NOTED_BUILT_SHARE for row in fitted):
+            warn(
+                f"the hourly temperatures of {n_built:,} participants were built from daily ones; hourly "
+                "weather would make their hours a little more accurate"
+            )
+
+    def _start_group(self) -> None:
+        self._by_hour: list[pa.Table] = []
+        self._shape: Floats = np.zeros((len(SHAPE_SUMS), np.prod(SHAPE_CELLS)))
+        self._n_uncorrected = 0
+
+    def _add_fit(self, meter: Meter, **results: object) -> None:
+        self._fits.append(meter._asdict() | {"model": self._study.step.settings.hourly.model} | results)
+
+    def _write_hours(self, shard: Shard, hours: dict[int, HourlySavings]) -> None:
+        saved = HourlySavings(*map(np.concatenate, zip(*hours.values(), strict=True)))
+        ids = pa.array([shard.meters[place].meter_id for place in hours])
+        meter = np.repeat(np.arange(len(ids)), [len(own.hour) for own in hours.values()])
+        more = {"meter_id": ids.take(meter), "avoided": saved.predicted - saved.usage}
+        self._output.write(tables.SAVINGS_HOURS, saved._asdict() | more | _times(shard, saved.hour))
+
+
+def _times(shard: Shard, hour: Ints) -> dict[str, NDArray[np.datetime64]]:
+    hours = {"timestamp": shard.first_hour + hour, "local_time": shard.timeline.local_hour[hour]}
+    times = {name: values.astype("datetime64[h]").astype("datetime64[us]") for name, values in hours.items()}
+    return times | {"timestamp": times["timestamp"] + shard.minutes_past[hour].astype("timedelta64[m]")}
+
+
+def _with_gross(sums: dict[str, Floats]) -> dict[str, Floats]:
+    return sums | {"gross": sums["predicted"] - sums["usage"]}

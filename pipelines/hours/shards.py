@@ -1,0 +1,120 @@
+"""Reads meters' hours a shard at a time, with their weather and event days, and sends them to the workers."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pipelines.evaluations.dispatches import dispatch_days
+from pipelines.hours.study import Meter, Study, grouped
+from pipelines.meters.intervals.hours import HourStore
+from pipelines.weather.hourly_temperatures import HourlyTemperatures, hourly_temperatures
+from pipelines.weather.zones import offset_seconds
+from prism_core.arrays import Bools, Floats, Ints
+from prism_core.hourly.analysis import Span
+from prism_core.hourly.meters import MeterHours
+from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
+
+__all__ = ["Shard", "Shards"]
+
+Result = TypeVar("Result")
+
+SHARD_HOURS = 2_000_000
+"""About 110 meters with two years each. It is fixed, so that sums are the same whatever the executor."""
+
+_EVENTS = """
+    select meter_id, start_date - date '1970-01-01' as first_day, end_date - date '1970-01-01' as end_day,
+        adjustment
+    from events order by all
+"""
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Meters that share a timeline.
+
+    Attributes:
+        first_hour: The timeline's first hour of UTC, counted from 1970.
+        minutes_past: How long after that hour of UTC each local hour begins: 30 in India, and mostly 0.
+        is_built: Whether each hour's temperature was built from daily ones.
+    """
+
+    meters: list[Meter]
+    timeline: Timeline
+    first_hour: int
+    minutes_past: Ints
+    is_built: Bools
+
+
+class Shards:
+    """The hours of one study's meters. Only the few shards that are being worked on are in memory."""
+
+    def __init__(self, study: Study) -> None:
+        self._step, self._name, self._fit = study.step, study.request.name, study.request.fit
+        self._store = HourStore(self._step.db, self._step.run.workspace)
+        self._events = grouped(self._step.query(_EVENTS).to_pylist(), lambda row: row["meter_id"])
+        days = dispatch_days(self._step).group_by("meter_id").aggregate([("day", "list")])
+        self._dispatch_days = dict(zip(*days.select(["meter_id", "day_list"]).to_pydict().values(), strict=True))
+        self._weather = lru_cache(maxsize=4)(self._read_weather)
+
+    def map(
+        self,
+        work: Callable[..., Result],
+        meters: Sequence[Meter],
+        span: Span,
+        arguments: Callable[[Shard], tuple[Any, ...]],
+    ) -> Iterator[tuple[Shard, Result]]:
+        """``work(hours, *arguments(shard))`` for each shard of meters of one fuel, through the executor."""
+        waiting: deque[Shard] = deque()
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for shard, hours in self._read(meters, span):
+                waiting.append(shard)
+                yield hours, *arguments(shard)
+
+        for result in self._step.pool.map(work, tasks()):
+            yield waiting.popleft(), result
+
+    def _read(self, meters: Sequence[Meter], span: Span) -> Iterator[tuple[Shard, MeterHours]]:
+        count = max(SHARD_HOURS // (HOURS_PER_DAY * (span.end_day - span.first_day)), 1)
+        sites = grouped(sorted(meters), lambda meter: (meter.station_id, meter.timezone)).values()
+        parts = [site[first : first + count] for site in sites for first in range(0, len(site), count)]
+        for part in self._step.progress(parts, len(parts), f"a group of meters of {self._name!r}"):
+            stored = self._store.read([meter.meter_id for meter in part], *span)
+            # Meters with no zone keep the clock of their own files.
+            for rows in grouped(range(len(part)), lambda row: stored.local_hour[row].tobytes()).values():  # noqa: B023
+                local_hour = np.maximum.accumulate(stored.local_hour[rows[0]].astype(np.int64))
+                first, stop = np.searchsorted(local_hour, [HOURS_PER_DAY * day for day in span])
+                own = [part[row] for row in rows]
+                shard = self._shard(own, stored.first_hour + int(first), local_hour[first:stop])
+                yield shard, self._hours(shard, stored.usage[rows, first:stop])
+
+    def _shard(self, meters: list[Meter], first_hour: int, local_hour: Ints) -> Shard:
+        station, zone = meters[0].station_id, meters[0].timezone
+        hour = first_hour + np.arange(len(local_hour)) if zone else local_hour
+        weather, place = self._weather(station, int(hour[0]), int(hour[-1]) + 1, zone), hour - hour[0]
+        timeline = Timeline(local_hour, weather.temp_f[place], self._fit.holidays, self._fit.closures)
+        minutes_past = -offset_seconds(zone, 3600 * hour) % 3600 // 60 if zone else np.zeros_like(hour)
+        return Shard(meters, timeline, first_hour, minutes_past, weather.is_built[place])
+
+    def _read_weather(self, station: str | None, first: int, stop: int, zone: str | None) -> HourlyTemperatures:
+        if station is None:
+            return HourlyTemperatures(np.full(stop - first, np.nan), np.full(stop - first, -1))
+        return hourly_temperatures(self._step.db, station, first, stop, zone)
+
+    def _hours(self, shard: Shard, usage: Floats) -> MeterHours:
+        days = shard.timeline.days
+        added = np.zeros((len(usage), len(days)))
+        is_dispatched = np.zeros(added.shape, dtype=bool)
+        for row, meter in enumerate(shard.meters):
+            if own := self._dispatch_days.get(meter.meter_id):
+                is_dispatched[row] = np.isin(days, own)
+            for event in self._events.get(meter.meter_id, ()):
+                first, end = event["first_day"], np.inf if event["end_day"] is None else event["end_day"]
+                per_day = np.nan if event["adjustment"] is None else event["adjustment"] / (end - first)
+                added[row, (first <= days) & (days < end)] += per_day
+        is_electric = shard.meters[0].fuel == "electricity"
+        return MeterHours(shard.timeline, usage, is_electric, added, is_dispatched)

@@ -1,0 +1,186 @@
+"""Gathers what the hours of one evaluation depend on, short of the hours themselves, and fingerprints it."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from pipelines.base.errors import InputError
+from pipelines.base.version import build_version, digest
+from pipelines.engine.step import Step
+from pipelines.evaluations.requests import Request
+from pipelines.meters.intervals.hours import HourStore
+from pipelines.readers.cells.units import conversion_factor
+from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.settings.toml_file import checked
+from prism_core.hourly.analysis import Span
+from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
+from prism_core.models import FitOptions
+from prism_core.savings.portfolio import seed_of
+
+__all__ = ["EARLIER_YEARS", "Meter", "Row", "Study", "grouped", "load_study", "settings_json"]
+
+Row = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+EARLIER_YEARS = 2
+"""How many years back participants are analysed, if too few other meters can size their intervals."""
+
+_SAVINGS = """
+    select meter_id, status, reason, abs(predicted) / reporting_days as size, avoided - net as correction,
+        columns('(.*)_date$') - date '1970-01-01' as '\\1'
+    from savings where evaluation = ? order by meter_id
+"""
+
+_REACH = """
+    select min(first_date) - date '1970-01-01', max(end_date) - date '1970-01-01'
+    from (
+        select baseline_start_date - $3::integer as first_date, reporting_end_date as end_date
+        from savings where evaluation = $1 and status = 'ok'
+        union all
+        select start_time::date - $4::integer, end_time::date + 3 from dispatches where program = $2
+    )
+"""
+
+_METERS = """
+    with enrolled as (
+        select meter_id, bool_or(program = $1 or program in (select program from dispatches)) as is_called,
+            min(end_date - date '1970-01-01') filter (program = $1) as joined_day
+        from projects group by meter_id
+    ),
+    marked as (
+        select meter_id, fuel, unit, meter_stations.station_id, is_called, joined_day,
+            dense_rank() over (order by building_id, if(building_id is null, meter_id, null)) as building,
+            meter_id in (select meter_id from comparisons where program = $1 and meter_id is not null)
+                or not exists (from comparisons where program = $1) as is_listed
+        from meters left join meter_stations using (meter_id) left join enrolled using (meter_id)
+    )
+    select meter_id, fuel, unit, station_id, building, joined_day,
+        is_listed and count(is_called) over site = 0 as has_no_project,
+        is_listed and bool_or(is_called) over site is not true as is_never_called
+    from marked
+    window site as (partition by building)
+    order by meter_id
+"""
+
+_DAY = "date '1970-01-01' + {}::integer"
+_BETWEEN = f"between {_DAY.format('$1')} and {_DAY.format('$2')}"
+_OTHER_INPUTS = f"""
+    select
+        (select sum(hash(row)) from weather_hours as row where timestamp {_BETWEEN}),
+        (select sum(hash(row)) from weather as row where date {_BETWEEN}),
+        (select sum(hash(station_id, date, temp_f)) from temperatures where date {_BETWEEN}),
+        (select sum(hash(meter_id, start_date, end_date, adjustment)) from events),
+        (select sum(hash(program, meter_id, start_date, end_date)) from projects),
+        (select sum(hash(program, start_time, end_time, utc_offset_minutes)) from dispatches)
+"""
+
+
+class Meter(NamedTuple):
+    """A meter that has hours.
+
+    Attributes:
+        building: A number that the meters of one building share.
+        joined_day: The end of its first project in the program; None if it has none.
+        has_no_project: It may be compared with participants: no program has worked on its building.
+        is_never_called: It may be compared with them in events: its building has none of its own.
+        span: The days from its first hour to its last.
+    """
+
+    meter_id: str
+    fuel: str
+    unit: str | None
+    station_id: str | None
+    building: int
+    joined_day: int | None
+    has_no_project: bool
+    is_never_called: bool
+    timezone: str | None
+    span: Span
+
+    def days_within(self, span: Span) -> int:
+        return min(self.span.end_day, span.end_day) - max(self.span.first_day, span.first_day)
+
+
+@dataclass(frozen=True)
+class Study:
+    """One evaluation's newest run, as the hourly stage needs it.
+
+    Attributes:
+        meters: By id, the meters that have hours within reach of its dates.
+        savings: By id, each participant's row of ``savings``, with dates as day numbers.
+        dispatches: Its program's rows of ``dispatches``, in order.
+    """
+
+    step: Step
+    request: Request
+    meters: dict[str, Meter]
+    savings: dict[str, Row]
+    dispatches: list[Row]
+    fingerprint: str
+
+    def kw_factor(self, fuel: str, unit: str | None) -> float:
+        """What turns use per hour into kW; NaN for a unit that is unstated or has no known heat content."""
+        try:
+            return conversion_factor(unit or "", "kWh", fuel, self.step.settings.inputs.heat_contents)
+        except InputError:
+            return np.nan
+
+    def most_like(self, model: Meter, candidates: Iterable[Meter], span: Span) -> list[Meter]:
+        """Those of the same fuel that have hours for half the span: its station's first, in a fixed shuffle."""
+        least = (span.end_day - span.first_day) / 2
+        able = [meter for meter in candidates if meter.fuel == model.fuel and meter.days_within(span) >= least]
+        return sorted(able, key=lambda meter: (meter.station_id != model.station_id, seed_of(meter.meter_id)))
+
+
+def load_study(step: Step, run: Mapping[str, Any]) -> Study | None:
+    """``run`` is a row of ``evaluations``. None if it has neither participants with hours nor events."""
+    name, program, hourly = run["evaluation"], run["program"], step.settings.hourly
+    reach = [name, program, 366 * EARLIER_YEARS, TRIAL_LOOKBACK_DAYS + hourly.lookback_days + 3]
+    [(first_day, end_day)] = step.db.execute(_REACH, reach).fetchall()
+    store = HourStore(step.db, step.run.workspace)
+    rows = (store.meters() if first_day is None else store.meters(first_day, end_day)).to_pylist()
+    stored = {row["meter_id"]: row for row in rows}
+    dispatches = step.query("from dispatches where program = ? order by start_time", program).to_pylist()
+    if not stored and not dispatches:
+        return None
+    meters = {
+        row["meter_id"]: _meter(row, stored[row["meter_id"]])
+        for row in step.query(_METERS, program).to_pylist()
+        if row["meter_id"] in stored
+    }
+    if not dispatches and all(meter.joined_day is None for meter in meters.values()):
+        return None
+    settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
+    fingerprint = digest(
+        build_version(),
+        run["evaluation_run"],
+        settings_json(step),
+        step.settings.inputs.heat_contents,
+        [row["fingerprint"] for row in rows],
+        meters,
+        step.db.execute(_OTHER_INPUTS, [first_day, end_day]).fetchall(),
+    )
+    savings = {row["meter_id"]: row for row in step.query(_SAVINGS, name).to_pylist()}
+    return Study(step, Request.of(name, settings, FitOptions()), meters, savings, dispatches, fingerprint)
+
+
+def settings_json(step: Step) -> str:
+    return step.settings.model_dump_json(include={"hourly", "periods"})
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """In order of appearance."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def _meter(row: Row, stored: Row) -> Meter:
+    first_day, end_day = (int(np.datetime64(stored[name]).astype(int)) for name in ("start_date", "end_date"))
+    return Meter(**row, timezone=stored["timezone"], span=Span(first_day, end_day))

@@ -1,0 +1,56 @@
+"""Prices each evaluation's hourly savings by time-of-use period."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipelines.engine.step import Step
+from pipelines.hours.study import Row
+from pipelines.prices.rates import Rates
+from pipelines.warehouse.fetch import fetch_arrays
+from prism_core.hourly.timeline import HOURS_PER_DAY
+
+__all__ = ["time_of_use_rows"]
+
+_GROUPS = """
+    select distinct evaluation, fuel, unit, settings
+    from program_hours join evaluations using (evaluation) order by all
+"""
+_HOURS = """
+    select epoch(local_time)::bigint // 3600 as local_hour, gross, net
+    from program_hours where evaluation = ? and fuel = ? and unit is not distinct from ?
+    order by timestamp, local_time, timezone
+"""
+
+
+def time_of_use_rows(step: Step) -> Iterator[Row]:
+    """The periods are those that the rates name for the fuel, or all if they name none.
+
+    An hour that is in several belongs to the one that prism.toml lists first.
+    """
+    rates, defined = Rates(step), step.settings.periods
+    groups = step.query(_GROUPS).to_pylist()
+    for fuel in sorted({group["fuel"] for group in groups}):
+        for name in rates.periods(fuel):
+            if name not in defined:
+                step.warn(
+                    f'rates has the period "{name}" for {fuel}, and prism.toml has no [periods.{name}] to say '
+                    "when that is; hourly savings of that fuel are given no price until it does"
+                )
+    for group in groups:
+        holidays, fuel = json.loads(group.pop("settings")).get("holidays"), group["fuel"]
+        hours, priced = fetch_arrays(step.db, _HOURS, *group.values()), rates.periods(fuel)
+        is_left = np.ones(len(hours["gross"]), dtype=bool)
+        for name in (*(name for name in defined if name in priced or not priced), None):
+            is_in = is_left & (name is None or defined[name].period.contains(hours["local_hour"], holidays))
+            is_left &= ~is_in
+            if not is_in.any():
+                continue
+            rate = np.array(rates.on_days(fuel, group["unit"], hours["local_hour"][is_in] // HOURS_PER_DAY, name))
+            price, kg_co2e = rate if set(priced) <= set(defined) else rate * np.nan
+            row = group | {"period": name, "price": price.mean(), "kg_co2e": kg_co2e.mean()}
+            for basis in ("gross", "net"):
+                saved = hours[basis][is_in]
+                row |= {basis: saved.sum(), f"{basis}_cost": saved @ price, f"{basis}_kg_co2e": saved @ kg_co2e}
+            yield row

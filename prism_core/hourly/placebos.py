@@ -1,0 +1,87 @@
+"""The same analysis where there was no project. All that it seems to save is error.
+
+Comparison meters' errors correct the participants' same hours, and size their intervals.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from prism_core.arrays import Floats, Ints, ratio
+from prism_core.hourly.analysis import Analyst, PeriodMeans, Span, size_of
+from prism_core.hourly.meters import MeterHours
+from prism_core.hourly.periods import Period
+from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
+
+__all__ = ["Drift", "PlaceboErrors", "analyse_placebos"]
+
+MIN_REPORTING_SHARE = 0.5
+"""A meter stands in for participants only if it has this share of their reporting hours."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """What comparison meters seemed to save in each local hour, as weighted sums that can be added.
+
+    Attributes:
+        first_hour: The local hour, since 1970, of the first values.
+        avoided: Predicted minus metered use.
+        size: The size of the predictions.
+    """
+
+    first_hour: int
+    avoided: Floats
+    size: Floats
+
+    @classmethod
+    def none(cls, span: Span) -> Self:
+        n_hours = HOURS_PER_DAY * (span.end_day - span.first_day)
+        return cls(HOURS_PER_DAY * span.first_day, np.zeros(n_hours), np.zeros(n_hours))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.first_hour, self.avoided + other.avoided, self.size + other.size)
+
+    def fraction(self, timeline: Timeline) -> Floats:
+        """For each hour, the share that they seemed to save. An hour that none has gets the overall share."""
+        shares = ratio(self.avoided, self.size, float(ratio(self.avoided.sum(), self.size.sum(), 0.0)))
+        return shares.take(timeline.local_hour - self.first_hour, mode="clip")
+
+
+@dataclass(frozen=True)
+class PlaceboErrors:
+    """The meters of a shard that could be analysed: their places in it, and what they found."""
+
+    meter: Ints
+    means: PeriodMeans
+    drift: Drift
+
+
+def analyse_placebos(
+    hours: MeterHours, weight: Floats, baseline: Span, reporting: Span, model: str, periods: Sequence[Period]
+) -> PlaceboErrors:
+    """Fit the days of ``baseline``, and predict those of ``reporting``.
+
+    ``weight`` is the participants' use that each meter stands for: zero if it only helps to size intervals.
+    """
+    analyst, timeline, drift = Analyst(hours, model, periods), hours.timeline, Drift.none(reporting)
+    window, analysed, means = timeline.between(*reporting), [], []
+    for meter in range(len(hours)):
+        usage = hours.metered(meter, window) - hours.added_by_hour(meter)
+        usage[hours.is_event_hour(meter)] = np.nan
+        if np.count_nonzero(~np.isnan(usage)) < MIN_REPORTING_SHARE * (window.stop - window.start):
+            continue
+        if (fit := analyst.baseline(meter, baseline)) is None:
+            continue
+        counted = np.flatnonzero(~np.isnan(usage + fit.predicted))
+        size = size_of(fit.predicted[counted])
+        if not size.any():
+            continue
+        analysed.append(meter)
+        means.append(analyst.period_means(fit, usage, fit.predicted))
+        place, scale = timeline.local_hour[counted] - drift.first_hour, weight[meter] / size.mean()
+        avoided = (fit.predicted - usage)[counted]
+        sums = (np.bincount(place, scale * values, len(drift.size)) for values in (avoided, size))
+        drift += Drift(drift.first_hour, *sums)
+    return PlaceboErrors(np.array(analysed, dtype=np.int64), PeriodMeans.stacked(means, len(periods)), drift)

@@ -1,0 +1,202 @@
+"""What demand-response events saved, for each meter and for the program, with intervals from trial days."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.hourly.day_matching import Dispatch, MatchedDays, MatchingOptions, match_days
+from prism_core.hourly.meters import MeterHours
+from prism_core.hourly.timeline import HOURS_PER_DAY
+from prism_core.savings.calibration import MIN_EARLIER_ERRORS
+from prism_core.savings.formulas import t_value
+
+__all__ = [
+    "EventSums",
+    "MeterReductions",
+    "ProgramReduction",
+    "choose_trial_days",
+    "measure_reductions",
+    "program_reduction",
+    "season_half_width",
+]
+
+TRIAL_DAYS = 30
+TRIAL_LOOKBACK_DAYS = 365
+EVENT_CORRELATION = 0.4
+"""How far the errors of one season's events go together. They share like days, and a kind of weather."""
+
+_FORTNIGHT = 14
+_FEWEST_FOR_QUANTILE = 19
+_MIN_COVERED_SHARE = 0.5
+
+
+def choose_trial_days(event: int, is_candidate: Bools, temp_f: Floats) -> Ints:
+    """The earlier days most like the event's, as places in the arrays of days.
+
+    Day matching errs when a day is hotter or colder than the days before it. So days are alike if they are
+    near in temperature, and in its rise over the last fortnight's. With no weather the latest are taken.
+    """
+    is_known, window = ~np.isnan(temp_f), np.append(0, np.ones(_FORTNIGHT))
+    sums, counts = (np.convolve(x, window)[: len(temp_f)] for x in (np.nan_to_num(temp_f), is_known))
+    rise = temp_f - ratio(sums, counts)
+    days = np.flatnonzero(is_candidate[:event])[::-1]
+    days = days[days >= event - TRIAL_LOOKBACK_DAYS]
+    distance = np.hypot(rise[days] - rise[event], (temp_f[days] - temp_f[event]) / 2)
+    return days[np.argsort(distance, kind="stable")[:TRIAL_DAYS]]
+
+
+class MeterReductions(NamedTuple):
+    """One event, by meter: totals over its hours, in the meter's unit; NaN where they cannot be measured."""
+
+    baseline: Floats
+    usage: Floats
+    half_width: Floats
+    adjustment: Floats
+    n_like_days: Ints
+    has_reads: Bools
+    is_called: Bools
+
+
+@dataclass(frozen=True)
+class EventSums:
+    """One event, summed over the meters that were called and measured. Shards' sums can be added.
+
+    Attributes:
+        n_meters: How many they are.
+        avoided: Baseline minus use, on the event's day and then on each trial day.
+        size: The size of the baseline on each.
+        covered: The event day's size of the meters that have each.
+        usage: Their use in the event.
+        hours_before: How long before the event the curves begin.
+        curves: By hour around the event: the number of meters, their baseline and their use.
+    """
+
+    n_meters: int
+    avoided: Floats
+    size: Floats
+    covered: Floats
+    usage: float
+    hours_before: int
+    curves: Floats
+
+    def __add__(self, other: Self) -> Self:
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return type(self)(**sums | {"hours_before": self.hours_before})
+
+
+class ProgramReduction(NamedTuple):
+    """One event's totals over its hours, in the meters' unit. The net ones are NaN with no comparison group."""
+
+    n_participants: int
+    n_trial_days: int
+    baseline: float
+    usage: float
+    size: float
+    gross: float
+    gross_half_width: float
+    net: float
+    net_half_width: float
+
+
+def measure_reductions(
+    hours: MeterHours,
+    dispatches: Sequence[Dispatch],
+    event_days: Ints,
+    joined_day: Floats,
+    options: MatchingOptions,
+    confidence: float,
+) -> list[tuple[MeterReductions, EventSums]]:
+    """For each event. A meter is called to those from its ``joined_day`` on.
+
+    ``event_days`` are those of all the program's events. Comparison meters skip them too, so that both groups
+    have the same like days.
+    """
+    hours = replace(hours, is_dispatched=hours.is_dispatched | np.isin(hours.timeline.days, event_days))
+    found = []
+    for dispatch, days in zip(dispatches, match_days(hours, dispatches, options), strict=True):
+        half_width = _half_width(days.baseline - days.usage, days.size, confidence)
+        is_called = HOURS_PER_DAY * joined_day <= dispatch.first_hour
+        meters = MeterReductions(
+            days.baseline[:, 0], days.usage[:, 0], half_width, days.adjustment, days.n_like_days, days.has_reads, is_called
+        )
+        found.append((meters, _sums(days, is_called & ~np.isnan(meters.usage))))
+    return found
+
+
+def program_reduction(
+    sites: Iterable[tuple[EventSums, EventSums | None]], confidence: float
+) -> ProgramReduction:
+    """Given the sums of each station's participants, and those of their comparison meters.
+
+    Errors are summed over meters within each trial day, so the interval allows for meters erring together.
+    """
+    pairs = list(sites)
+    own = [sums for sums, _ in pairs]
+    avoided, size, covered = (
+        np.sum([getattr(sums, name) for sums in own], axis=0) for name in ("avoided", "size", "covered")
+    )
+    drift = np.zeros(len(size))
+    for sums, theirs in pairs:
+        fraction = np.nan if theirs is None else ratio(theirs.avoided, theirs.size)
+        drift += np.where(sums.size > 0, fraction * sums.size, np.nan if theirs is None else 0.0)
+    is_covered = (covered >= _MIN_COVERED_SHARE * covered[0]) & (size > 0)
+    errors = np.where(is_covered, [avoided, avoided - drift], np.nan)
+    gross_half_width, net_half_width = _half_width(errors, np.array([size, size]), confidence)
+    usage = sum(sums.usage for sums in own)
+    return ProgramReduction(
+        sum(sums.n_meters for sums in own),
+        int(is_covered[1:].sum()),
+        avoided[0] + usage,
+        usage,
+        size[0],
+        avoided[0],
+        gross_half_width,
+        avoided[0] - drift[0],
+        net_half_width,
+    )
+
+
+def season_half_width(half_widths: Floats) -> float:
+    """That of the sum of some events' reductions."""
+    variance = EVENT_CORRELATION * half_widths.sum() ** 2 + (1 - EVENT_CORRELATION) * (half_widths**2).sum()
+    return float(np.sqrt(variance))
+
+
+def _sums(days: MatchedDays, is_counted: Bools) -> EventSums:
+    size, curves = days.size[is_counted], days.curves[:, is_counted]
+    has_hour = ~np.isnan(curves).any(axis=0)
+    return EventSums(
+        len(size),
+        np.nansum((days.baseline - days.usage)[is_counted], axis=0),
+        np.nansum(size, axis=0),
+        (~np.isnan(size) * size[:, :1]).sum(axis=0),
+        float(days.usage[is_counted, 0].sum()),
+        days.hours_before,
+        np.where(has_hour, [has_hour, *curves], 0.0).sum(axis=1),
+    )
+
+
+def _half_width(errors: Floats, size: Floats, confidence: float) -> Floats:
+    """For each row, from the errors of its trial days, which are the columns after the first.
+
+    Errors are scaled by the baseline's size, and the quantile is split conformal prediction's, as for annual
+    savings. With too few days for that they are taken as Gaussian.
+    """
+    is_known = ~np.isnan(errors)
+    usual = ratio(np.where(is_known, size, 0.0).sum(axis=1), is_known.sum(axis=1))
+    scale = (size + usual[:, None]) / 2
+    scores = np.sort(np.where(is_known, ratio(np.abs(errors), scale, 0.0), np.nan)[:, 1:], axis=1)
+    count = is_known[:, 1:].sum(axis=1)
+    if scores.shape[1] < MIN_EARLIER_ERRORS:
+        return np.full(len(errors), np.nan)
+    rank = confidence * (count + 1) - 1
+    below, above = (
+        np.take_along_axis(scores, place.astype(int).clip(0, np.maximum(count - 1, 0))[:, None], 1)[:, 0]
+        for place in (np.floor(rank), np.ceil(rank))
+    )
+    gaussian = t_value(count.clip(1), confidence) * np.sqrt(ratio(np.nansum(scores**2, axis=1), count))
+    multiplier = np.where((count >= _FEWEST_FOR_QUANTILE) & (rank <= count - 1), below + rank % 1 * (above - below), gaussian)
+    return np.where(count >= MIN_EARLIER_ERRORS, multiplier * scale[:, 0], np.nan)
