@@ -58,7 +58,7 @@ class StandIn(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """Analyses with no project. ``means`` has a row for each, and ``drift`` is None without enough matches."""
+    """Analyses with no project. ``means`` has a row for each, and ``drift`` is None with too few matches."""
 
     stand_ins: list[StandIn]
     means: PeriodMeans
@@ -79,7 +79,9 @@ def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
         rows = [savings[meter.meter_id] for meter in members]
         end = min(row["works_start"] for row in rows)
         baseline = Span(end - study.request.options.baseline_days, end)
-        reporting = Span(min(row["reporting_start"] for row in rows), max(row["reporting_end"] for row in rows))
+        reporting = Span(
+            min(row["reporting_start"] for row in rows), max(row["reporting_end"] for row in rows)
+        )
         first_day = min(baseline.first_day, *(row["baseline_start"] for row in rows))
         own = {
             row["meter_id"]: [other for other in matches.get(row["meter_id"], ()) if other in study.meters]
@@ -99,13 +101,18 @@ def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Peri
     weights = dict(weight.most_common(max(MOST_MATCHES, len(cohort.meters))))
     meters = [study.meters[meter_id] for meter_id in weights]
     if periods and len(meters) < FEWEST_ANALYSED:
-        others = (meter for meter in study.meters.values() if meter.has_no_project and meter.meter_id not in weights)
+        others = (
+            meter for meter in study.meters.values() if meter.has_no_project and meter.meter_id not in weights
+        )
         meters += study.most_like(cohort.meters[0], others, cohort.span)[: FEWEST_ANALYSED - len(meters)]
-    analysed, means, drift = _analyse(study, shards, meters, weights, cohort.baseline, cohort.reporting, periods)
+    analysed, means, drift = _analyse(
+        study, shards, meters, weights, cohort.baseline, cohort.reporting, periods
+    )
     pairs = [(other, meter_id) for meter_id, matches in cohort.matches.items() for other in matches]
     matched_to = grouped(pairs, lambda pair: pair[0])
     stand_ins = [
-        StandIn(meter, 0, [meter_id for _, meter_id in matched_to.get(meter.meter_id, ())]) for meter in analysed
+        StandIn(meter, 0, [meter_id for _, meter_id in matched_to.get(meter.meter_id, ())])
+        for meter in analysed
     ]
     n_buildings = len({meter.building for meter in analysed if meter.meter_id in weights})
     return Findings(stand_ins, means, drift if n_buildings >= MIN_COMPARISON_BUILDINGS else None)
@@ -129,7 +136,9 @@ def earlier_years(study: Study, shards: Shards, cohort: Cohort, periods: Sequenc
             if meter.days_within(baseline) >= least and meter.meter_id not in worked_on
         ]
         analysed, means, _ = _analyse(study, shards, meters, {}, baseline, reporting, periods)
-        found.append(Findings([StandIn(meter, years_back, [meter.meter_id]) for meter in analysed], means, None))
+        found.append(
+            Findings([StandIn(meter, years_back, [meter.meter_id]) for meter in analysed], means, None)
+        )
     return found
 
 

@@ -16,7 +16,7 @@ from prism_core.hourly.reductions import (
     MeterReductions,
     ProgramReduction,
     program_reduction,
-    season_half_width,
+    season_reduction,
 )
 
 __all__ = ["EventRows", "season_of"]
@@ -24,8 +24,10 @@ __all__ = ["EventRows", "season_of"]
 _NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"
-_FEW_LIKE_DAYS = "too few like days before the event have reads for its hours"
-_NO_READS = "some of the event's hours have no read"
+_REASONS = np.array(
+    ["some of the event's hours have no read", "too few like days before the event have its hours", None]
+)
+"""For a meter with no reads, with reads alone, and with a baseline too."""
 
 
 def season_of(time: datetime) -> str:
@@ -61,7 +63,7 @@ class EventRows:
                 "baseline_kw": to_kw * found.baseline,
                 "usage_kw": to_kw * found.usage,
                 **with_limits("gross_kw", to_kw * (found.baseline - found.usage), to_kw * found.half_width),
-                "reason": np.where(is_measured, None, np.where(found.has_reads, _FEW_LIKE_DAYS, _NO_READS)),
+                "reason": _REASONS[found.has_reads.astype(int) + is_measured],
             }
             called = {name: values[found.is_called] for name, values in columns.items()}
             self._output.write(tables.METER_DISPATCH_SAVINGS, self._labels | event | called)
@@ -71,7 +73,8 @@ class EventRows:
         self._sites.append((participants, comparison))
 
     def finish(self) -> None:
-        rows, measured = [], []
+        rows: list[Row] = []
+        measured = []
         for number, event in enumerate(self._events):
             sites = [(own[number], theirs[number] if theirs else None) for own, theirs in self._sites]
             found = program_reduction(sites, self._confidence)
@@ -101,13 +104,7 @@ class EventRows:
             self._output.warn(f"event savings of {self._labels['fuel']} are only in percent: {NO_KW}")
 
     def _write_season(self, events: Sequence[ProgramReduction], lengths: Sequence[float]) -> None:
-        parts = dict(zip(ProgramReduction._fields, np.array(events).T, strict=True))
-        total = ProgramReduction(
-            **{
-                name: season_half_width(values) if name.endswith("half_width") else values.sum()
-                for name, values in parts.items()
-            }
-        )
+        total = season_reduction(events)
         about = {"n_events": len(events), "hours": sum(lengths)}
         self._output.write_rows(
             tables.DISPATCH_SEASONS, [self._labels | about | self._figures(total, sum(lengths))]

@@ -38,7 +38,9 @@ def follow_evaluations(step: Step) -> None:
 def _up_to_date(step: Step, run: Row, shown: Row | None) -> Row | None:
     study = load_study(step, run)
     if study is None:
-        return _show(step, run["evaluation"], None) if shown else None
+        if shown:
+            _show(step, run["evaluation"], None)
+        return None
     if shown and shown["fingerprint"] == study.fingerprint:
         return shown
     return _work_out(step, run, study)
@@ -50,9 +52,11 @@ def _as_it_was(step: Step, run: Row, shown: Row | None) -> Row | None:
         return shown
     stored = _newest(step, run)
     _show(step, run["evaluation"], stored)
-    for table, history in tables.HISTORY.items() if stored else ():
+    if stored is None:
+        return None
+    for table, history in tables.HISTORY.items():
         rows = f"select * exclude (hourly_run, evaluation_run) from {history.sql_name} where hourly_run = ?"
-        step.db.execute(f"insert into {table.sql_name} by name {rows}", [stored and stored["hourly_run"]])
+        step.db.execute(f"insert into {table.sql_name} by name {rows}", [stored["hourly_run"]])
     return stored
 
 
@@ -96,9 +100,11 @@ def _show(step: Step, name: str, run: Row | None) -> None:
 
 def _drop_old_details(step: Step, name: str) -> None:
     settings = step.settings.evaluations.get(name)
+    if settings is None or settings.keep_details is None:
+        return
     old = "select hourly_run from hourly_runs where evaluation = ? order by 1 desc offset ?"
-    for table in _DETAILS if settings and settings.keep_details else ():
+    for table in _DETAILS:
         step.db.execute(
             f"delete from {tables.HISTORY[table].sql_name} where hourly_run in ({old})",
-            [name, settings and settings.keep_details],
+            [name, settings.keep_details],
         )

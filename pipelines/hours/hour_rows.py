@@ -32,7 +32,9 @@ class HourRows:
     def __init__(self, study: Study, output: Output) -> None:
         self._study, self._output = study, output
         self._fits: list[Row] = []
-        self._start_group()
+        self._by_hour: list[pa.Table] = []
+        self._shape: Floats = np.zeros((len(SHAPE_SUMS), np.prod(SHAPE_CELLS)))
+        self._n_uncorrected = 0
 
     def add_failure(self, meter: Meter, reason: str) -> None:
         self._add_fit(meter, status="not_fitted", reason=reason, has_savings_hours=False)
@@ -69,10 +71,10 @@ class HourRows:
         self._output.write(tables.SAVINGS_SHAPES, kind | where | {"hour": hour} | sums)
         if has_net and self._n_uncorrected:
             self._output.warn(
-                f"{self._n_uncorrected:,} {meter.fuel} participants have too few comparison meters with reads "
-                "by the hour; their net hours are corrected by one percentage for the whole reporting period"
+                f"{self._n_uncorrected:,} {meter.fuel} participants have too few comparison meters with "
+                "reads by the hour; their net hours are all corrected by one percentage"
             )
-        self._start_group()
+        self._by_hour, self._shape, self._n_uncorrected = [], np.zeros_like(self._shape), 0
 
     def finish(self) -> None:
         self._output.write_rows(tables.HOURLY_FITS, sorted(self._fits, key=lambda row: row["meter_id"]))
@@ -88,11 +90,6 @@ class HourRows:
                 f"the hourly temperatures of {n_built:,} participants were built from daily ones; hourly "
                 "weather would make their hours a little more accurate"
             )
-
-    def _start_group(self) -> None:
-        self._by_hour: list[pa.Table] = []
-        self._shape: Floats = np.zeros((len(SHAPE_SUMS), np.prod(SHAPE_CELLS)))
-        self._n_uncorrected = 0
 
     def _add_fit(self, meter: Meter, **results: object) -> None:
         self._fits.append(meter._asdict() | {"model": self._study.step.settings.hourly.model} | results)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.hours.cohorts import Cohort, Findings, cohorts_of, compare, earlier_years
+from pipelines.hours.cohorts import Findings, cohorts_of, compare, earlier_years
 from pipelines.hours.hour_rows import HourRows
 from pipelines.hours.output import Output
 from pipelines.hours.peak_rows import PeakRows
@@ -58,7 +58,9 @@ def _write_group(
         for shard, saved in shards.map(analyse_participants, cohort.meters, cohort.span, arguments):
             rows.add(shard, saved, is_corrected=found.drift is not None)
             peaks.add(number, shard.meters, saved)
-        earlier = earlier_years(study, shards, cohort, periods) if periods and (has_few or not has_net) else []
+        earlier = (
+            earlier_years(study, shards, cohort, periods) if periods and (has_few or not has_net) else []
+        )
         for each in (found, *earlier):
             peaks.add_evidence(number, each)
     rows.finish_group(meters[0], has_net=has_net)

@@ -13,7 +13,9 @@ from pipelines.tables.hours import HISTORY
 
 __all__ = ["NO_KW", "Output", "with_limits"]
 
-NO_KW = "the meters' unit cannot be turned into kW; state it in meters, or give its heat content in prism.toml"
+NO_KW = (
+    "the meters' unit cannot be turned into kW; state it in meters, or give its heat content in prism.toml"
+)
 
 
 @dataclass

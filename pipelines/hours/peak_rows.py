@@ -111,7 +111,7 @@ def _program_row(group: PeakGroup, period: int, peak: Peak, to_kw: float) -> Row
         **with_limits("gross_kw", to_kw * gross, to_kw * peak.gross_half_width),
         **with_limits("net_kw", to_kw * net, to_kw * peak.net_half_width),
         "gross_percent": float(ratio(100 * gross, size)),
-        "net_percent": float(ratio(100 * net, size)),
+        "net_percent": float(ratio(np.array(100 * net), size)),
         "gross_interval_method": peak.gross_method,
         "note": "; ".join(note for note, applies in notes.items() if applies) or None,
     }

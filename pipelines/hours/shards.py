@@ -57,7 +57,9 @@ class Shards:
         self._store = HourStore(self._step.db, self._step.run.workspace)
         self._events = grouped(self._step.query(_EVENTS).to_pylist(), lambda row: row["meter_id"])
         days = dispatch_days(self._step).group_by("meter_id").aggregate([("day", "list")])
-        self._dispatch_days = dict(zip(*days.select(["meter_id", "day_list"]).to_pydict().values(), strict=True))
+        self._dispatch_days = dict(
+            zip(*days.select(["meter_id", "day_list"]).to_pydict().values(), strict=True)
+        )
         self._weather = lru_cache(maxsize=4)(self._read_weather)
 
     def map(
@@ -100,7 +102,9 @@ class Shards:
         minutes_past = -offset_seconds(zone, 3600 * hour) % 3600 // 60 if zone else np.zeros_like(hour)
         return Shard(meters, timeline, first_hour, minutes_past, weather.is_built[place])
 
-    def _read_weather(self, station: str | None, first: int, stop: int, zone: str | None) -> HourlyTemperatures:
+    def _read_weather(
+        self, station: str | None, first: int, stop: int, zone: str | None
+    ) -> HourlyTemperatures:
         if station is None:
             return HourlyTemperatures(np.full(stop - first, np.nan), np.full(stop - first, -1))
         return hourly_temperatures(self._step.db, station, first, stop, zone)

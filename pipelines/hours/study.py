@@ -131,9 +131,11 @@ class Study:
             return np.nan
 
     def most_like(self, model: Meter, candidates: Iterable[Meter], span: Span) -> list[Meter]:
-        """Those of the same fuel that have hours for half the span: its station's first, in a fixed shuffle."""
+        """Those of its fuel that have hours for half the span: its station's first, in a fixed shuffle."""
         least = (span.end_day - span.first_day) / 2
-        able = [meter for meter in candidates if meter.fuel == model.fuel and meter.days_within(span) >= least]
+        able = [
+            meter for meter in candidates if meter.fuel == model.fuel and meter.days_within(span) >= least
+        ]
         return sorted(able, key=lambda meter: (meter.station_id != model.station_id, seed_of(meter.meter_id)))
 
 

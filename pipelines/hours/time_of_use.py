@@ -32,11 +32,11 @@ def time_of_use_rows(step: Step) -> Iterator[Row]:
     rates, defined = Rates(step), step.settings.periods
     groups = step.query(_GROUPS).to_pylist()
     for fuel in sorted({group["fuel"] for group in groups}):
-        for name in rates.periods(fuel):
-            if name not in defined:
+        for named in rates.periods(fuel):
+            if named not in defined:
                 step.warn(
-                    f'rates has the period "{name}" for {fuel}, and prism.toml has no [periods.{name}] to say '
-                    "when that is; hourly savings of that fuel are given no price until it does"
+                    f'rates has the period "{named}" for {fuel}, and prism.toml has no [periods.{named}] to '
+                    "say when that is; hourly savings of that fuel are given no price until it does"
                 )
     for group in groups:
         holidays, fuel = json.loads(group.pop("settings")).get("holidays"), group["fuel"]
@@ -47,10 +47,16 @@ def time_of_use_rows(step: Step) -> Iterator[Row]:
             is_left &= ~is_in
             if not is_in.any():
                 continue
-            rate = np.array(rates.on_days(fuel, group["unit"], hours["local_hour"][is_in] // HOURS_PER_DAY, name))
+            rate = np.array(
+                rates.on_days(fuel, group["unit"], hours["local_hour"][is_in] // HOURS_PER_DAY, name)
+            )
             price, kg_co2e = rate if set(priced) <= set(defined) else rate * np.nan
             row = group | {"period": name, "price": price.mean(), "kg_co2e": kg_co2e.mean()}
             for basis in ("gross", "net"):
                 saved = hours[basis][is_in]
-                row |= {basis: saved.sum(), f"{basis}_cost": saved @ price, f"{basis}_kg_co2e": saved @ kg_co2e}
+                row |= {
+                    basis: saved.sum(),
+                    f"{basis}_cost": saved @ price,
+                    f"{basis}_kg_co2e": saved @ kg_co2e,
+                }
             yield row

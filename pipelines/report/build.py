@@ -10,6 +10,7 @@ from pipelines.base.workspace import Workspace
 from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX, TRANSFORMERS, ReportFolder, meter_address
 from pipelines.report.pages.evaluation import evaluation_page
+from pipelines.report.pages.hours import hours_page
 from pipelines.report.pages.meter import meter_pages
 from pipelines.report.pages.portfolio import portfolio_page
 from pipelines.report.pages.transformers import transformers_page
@@ -46,6 +47,8 @@ def _all_pages(edition: Edition) -> Iterator[tuple[str, str]]:
     yield from meter_pages(edition, list(edition.meter_pages))
     for name, address in edition.evaluation_pages.items():
         yield address, evaluation_page(edition, name)
+    for name, address in edition.hours_pages.items():
+        yield address, hours_page(edition, name)
     if edition.has_transformers:
         yield TRANSFORMERS, transformers_page(edition)
     yield INDEX, portfolio_page(edition)

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from pipelines.base.version import build_version
 from pipelines.report.attention import Attention
-from pipelines.report.folder import INDEX, TRANSFORMERS, evaluation_address, meter_address
+from pipelines.report.folder import INDEX, TRANSFORMERS, evaluation_address, hours_address, meter_address
 from pipelines.report.formats import Degrees
 from pipelines.report.rendering import render
 from pipelines.report.rows import Row, fetch_rows
@@ -76,6 +76,13 @@ class Edition:
         return {name: evaluation_address(name) for (name,) in names}
 
     @cached_property
+    def hours_pages(self) -> dict[str, str]:
+        """The address of the page of hours and events, for each evaluation that has either."""
+        tables = ("hourly_fits", "peak_savings", "dispatch_savings")
+        query = " union ".join(f"select distinct evaluation from {table}" for table in tables)
+        return {name: hours_address(name) for (name,) in sorted(self.db.execute(query).fetchall())}
+
+    @cached_property
     def has_transformers(self) -> bool:
         return bool(self.db.execute("select 1 from transformer_fit").fetchall())
 
@@ -83,6 +90,7 @@ class Edition:
         links = {
             INDEX: "Portfolio" if self.run["n_meters"] else "Overview",
             **{page: name for name, page in self.evaluation_pages.items()},
+            **{page: f"{name} by the hour" for name, page in self.hours_pages.items()},
             **({TRANSFORMERS: "Transformers"} if self.has_transformers else {}),
         }
         root = "../" * address.count("/")

@@ -8,7 +8,7 @@ from pathlib import Path
 from pipelines.base.errors import PrismError
 from pipelines.base.whole_file import whole_file
 
-__all__ = ["INDEX", "TRANSFORMERS", "ReportFolder", "evaluation_address", "meter_address"]
+__all__ = ["INDEX", "TRANSFORMERS", "ReportFolder", "evaluation_address", "hours_address", "meter_address"]
 
 INDEX = "index.html"
 TRANSFORMERS = "transformers.html"
@@ -25,6 +25,10 @@ def meter_address(meter_id: str) -> str:
 
 def evaluation_address(name: str) -> str:
     return f"evaluations/{_file_name(name)}"
+
+
+def hours_address(name: str) -> str:
+    return f"hours/{_file_name(name)}"
 
 
 def _file_name(text: str) -> str:
@@ -62,7 +66,7 @@ class ReportFolder:
 
     def remove_stale(self, edition: str) -> None:
         """Remove the pages that earlier editions left."""
-        for pattern in (TRANSFORMERS, "meters/*.html", "evaluations/*.html"):
+        for pattern in (TRANSFORMERS, "meters/*.html", "evaluations/*.html", "hours/*.html"):
             for page in list(self.path.glob(pattern)):
                 address = page.relative_to(self.path).as_posix()
                 if self.edition_of(address) not in (None, edition):

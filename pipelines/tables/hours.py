@@ -165,14 +165,16 @@ SAVINGS_HOURS = Table(
         _number("predicted", "What it would have been without the works."),
         _number("avoided", "predicted minus usage."),
         _number("net", f"avoided, {_NET}."),
-        Column("is_metered", Type.FLAG, "False if the hour has no reading; usage is then a share of its day's."),
+        Column(
+            "is_metered", Type.FLAG, "False if the hour has no reading; usage is then a share of its day's."
+        ),
     ),
     key=("evaluation", "meter_id", "timestamp"),
 )
 
 PROGRAM_HOURS = Table(
     "program_hours",
-    "One row per evaluation, fuel, time zone and hour: the sum over the participants that have hourly savings.",
+    "One row per evaluation, fuel, time zone and hour: the sum over participants with hourly savings.",
     (
         *_GROUP,
         _text("timezone", "The participants' time zone."),
@@ -189,11 +191,16 @@ PROGRAM_HOURS = Table(
 
 SAVINGS_SHAPES = Table(
     "savings_shapes",
-    "One row per evaluation, fuel, season, type of day and clock hour: each participant's average hour, summed.",
+    "One row per evaluation, fuel, season, type of day and clock hour: participants' average hours, summed.",
     (
         *_GROUP,
         Column("season", Type.TEXT, "Its months.", one_of=("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")),
-        Column("day_type", Type.TEXT, "Days off are weekends, holidays and closures.", one_of=("workday", "day_off")),
+        Column(
+            "day_type",
+            Type.TEXT,
+            "Days off are weekends, holidays and closures.",
+            one_of=("workday", "day_off"),
+        ),
         Column("hour", Type.INTEGER, "The hour's start on the local clock.", at_least=0, at_most=23),
         _count("n_participants", "Meters that have metered reporting hours of this kind."),
         _number("baseline_usage", "Their use before the works; empty if a baseline has no such hour."),
@@ -250,7 +257,7 @@ METER_PEAK_SAVINGS = Table(
 
 TIME_OF_USE_SAVINGS = Table(
     "time_of_use_savings",
-    "One row per evaluation, fuel and time-of-use period: program_hours in money and CO2e. No hour is in two.",
+    "One row per evaluation, fuel and time-of-use period: program_hours in money and CO2e.",
     (
         *_GROUP,
         _text("period", "The period's name in prism.toml; empty for all other hours."),
@@ -345,7 +352,13 @@ HISTORY = {
         key=("hourly_run", *table.key[1:]),
         is_history=True,
     )
-    for table in (PEAK_SAVINGS, METER_PEAK_SAVINGS, DISPATCH_SAVINGS, DISPATCH_SEASONS, METER_DISPATCH_SAVINGS)
+    for table in (
+        PEAK_SAVINGS,
+        METER_PEAK_SAVINGS,
+        DISPATCH_SAVINGS,
+        DISPATCH_SEASONS,
+        METER_DISPATCH_SAVINGS,
+    )
 }
 """The tables on which money is paid, each with its twin."""
 

@@ -129,7 +129,9 @@ class Analyst:
         variance, n_baseline, n_weeks = np.array(scatter).reshape(-1, 3).T
         return PeriodMeans(
             n_hours,
-            *(self.means(values) for values in (usage, predicted, size_of(predicted))),
+            self.means(usage),
+            self.means(predicted),
+            self.means(size_of(predicted)),
             np.sqrt(variance * (1 + ratio(n_baseline, n_hours))),
             n_weeks,
         )

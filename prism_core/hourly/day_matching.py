@@ -142,7 +142,14 @@ def _match(clock: _Clock, dispatch: Dispatch, options: MatchingOptions) -> Match
     curves = np.where(is_measured[:, :1], [baseline[:, 0], usage[:, 0]], np.nan)
     has_reads = ~np.isnan(totals[1, :, 0])
     return MatchedDays(
-        baseline_total, usage_total, size, adjustment[:, 0], n_like_days[:, 0], has_reads, during.start, curves
+        baseline_total,
+        usage_total,
+        size,
+        adjustment[:, 0],
+        n_like_days[:, 0],
+        has_reads,
+        during.start,
+        curves,
     )
 
 

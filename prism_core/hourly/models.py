@@ -56,5 +56,7 @@ def fit_statistics(usage: Floats, predicted: Floats) -> tuple[float, float]:
     usage, predicted = usage[is_known], predicted[is_known]
     if len(usage) == 0:
         return np.nan, np.nan
-    squared = np.mean((usage - predicted) ** 2)
-    return float(1 - ratio(squared, usage.var())), float(ratio(np.sqrt(squared), np.abs(usage).mean()))
+    squared = np.array(np.mean((usage - predicted) ** 2))
+    return float(1 - ratio(squared, np.array(usage.var()))), float(
+        ratio(np.sqrt(squared), np.abs(usage).mean())
+    )

@@ -1,4 +1,4 @@
-"""Average savings in one period, for each participant and for the program, with the annual kind of interval."""
+"""Average savings in one period, for each participant and the program, with calibrated intervals."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -14,6 +14,7 @@ from prism_core.hourly.analysis import Analyst, PeriodMeans, Span, size_of
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.periods import Period
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
+from prism_core.savings.columns import sum_by
 
 __all__ = ["Drift", "PlaceboErrors", "analyse_placebos"]
 
@@ -82,6 +83,6 @@ def analyse_placebos(
         means.append(analyst.period_means(fit, usage, fit.predicted))
         place, scale = timeline.local_hour[counted] - drift.first_hour, weight[meter] / size.mean()
         avoided = (fit.predicted - usage)[counted]
-        sums = (np.bincount(place, scale * values, len(drift.size)) for values in (avoided, size))
+        sums = (sum_by(place, scale * values, len(drift.size)) for values in (avoided, size))
         drift += Drift(drift.first_hour, *sums)
     return PlaceboErrors(np.array(analysed, dtype=np.int64), PeriodMeans.stacked(means, len(periods)), drift)

@@ -20,7 +20,7 @@ __all__ = [
     "choose_trial_days",
     "measure_reductions",
     "program_reduction",
-    "season_half_width",
+    "season_reduction",
 ]
 
 TRIAL_DAYS = 30
@@ -84,11 +84,11 @@ class EventSums:
 
     def __add__(self, other: Self) -> Self:
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
-        return type(self)(**sums | {"hours_before": self.hours_before})
+        return replace(type(self)(**sums), hours_before=self.hours_before)
 
 
 class ProgramReduction(NamedTuple):
-    """One event's totals over its hours, in the meters' unit. The net ones are NaN with no comparison group."""
+    """One event's totals over its hours, in the meters' unit. Net ones are NaN with no comparison group."""
 
     n_participants: int
     n_trial_days: int
@@ -120,7 +120,13 @@ def measure_reductions(
         half_width = _half_width(days.baseline - days.usage, days.size, confidence)
         is_called = HOURS_PER_DAY * joined_day <= dispatch.first_hour
         meters = MeterReductions(
-            days.baseline[:, 0], days.usage[:, 0], half_width, days.adjustment, days.n_like_days, days.has_reads, is_called
+            days.baseline[:, 0],
+            days.usage[:, 0],
+            half_width,
+            days.adjustment,
+            days.n_like_days,
+            days.has_reads,
+            is_called,
         )
         found.append((meters, _sums(days, is_called & ~np.isnan(meters.usage))))
     return found
@@ -159,10 +165,18 @@ def program_reduction(
     )
 
 
-def season_half_width(half_widths: Floats) -> float:
-    """That of the sum of some events' reductions."""
-    variance = EVENT_CORRELATION * half_widths.sum() ** 2 + (1 - EVENT_CORRELATION) * (half_widths**2).sum()
-    return float(np.sqrt(variance))
+def season_reduction(events: Sequence[ProgramReduction]) -> ProgramReduction:
+    """The sum of some events."""
+    columns = np.array(events).T
+    total, squares = (ProgramReduction(*sums) for sums in (columns.sum(axis=1), (columns**2).sum(axis=1)))
+
+    def half_width(name: str) -> float:
+        together, apart = getattr(total, name) ** 2, getattr(squares, name)
+        return float(np.sqrt(EVENT_CORRELATION * together + (1 - EVENT_CORRELATION) * apart))
+
+    return total._replace(
+        gross_half_width=half_width("gross_half_width"), net_half_width=half_width("net_half_width")
+    )
 
 
 def _sums(days: MatchedDays, is_counted: Bools) -> EventSums:
@@ -198,5 +212,7 @@ def _half_width(errors: Floats, size: Floats, confidence: float) -> Floats:
         for place in (np.floor(rank), np.ceil(rank))
     )
     gaussian = t_value(count.clip(1), confidence) * np.sqrt(ratio(np.nansum(scores**2, axis=1), count))
-    multiplier = np.where((count >= _FEWEST_FOR_QUANTILE) & (rank <= count - 1), below + rank % 1 * (above - below), gaussian)
+    multiplier = np.where(
+        (count >= _FEWEST_FOR_QUANTILE) & (rank <= count - 1), below + rank % 1 * (above - below), gaussian
+    )
     return np.where(count >= MIN_EARLIER_ERRORS, multiplier * scale[:, 0], np.nan)

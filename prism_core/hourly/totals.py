@@ -17,7 +17,7 @@ _MOST_IN_GAP = 4.0
 
 @dataclass(frozen=True)
 class ReportingReads:
-    """One meter's reporting reads, in order: their local days, their use, and the daily model's prediction."""
+    """One meter's reporting reads, in order: their local days, their use and the daily model's prediction."""
 
     start_day: Ints
     end_day: Ints
