@@ -311,7 +311,7 @@ DISPATCH_SEASONS = Table(
 
 METER_DISPATCH_SAVINGS = Table(
     "meter_dispatch_savings",
-    "One row per evaluation, demand-response event, and meter with hours that had joined the program by then.",
+    "One row per evaluation, event, and meter with hours that had joined the program by then.",
     (
         _EVALUATION,
         METER_ID,
