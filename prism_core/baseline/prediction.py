@@ -10,10 +10,11 @@ from prism_core.baseline.daily_detail import daily_detail
 from prism_core.baseline.terms import Reads, References, dates_only, no_references, references, with_terms
 from prism_core.batch import Batch, Weather
 from prism_core.models.fits import Fits
-from prism_core.models.forms import COOLING_REF, HEATING_REF
+from prism_core.models.forms import AUTO_MODELS, COOLING, HEATING, REF
 from prism_core.models.kernels.regression import totals
 from prism_core.models.prediction import predict
 from prism_core.models.sample import are_daily, count_reads, runs
+from prism_core.models.tables import Loss
 
 MOST_CARRIED = 0.06
 """The level at the end of a baseline moves the next year's total by at most this share."""
@@ -112,9 +113,13 @@ class _Baseline:
 
 
 def _from_bills(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
-    """Use per day from the averaged forms, among which is the fitted one."""
+    """Use per day from the averaged forms, among which is the fitted one, and no term on one bill."""
     fits = baseline.fits
-    terms = references(baseline.reads, fits.parameters.T[[HEATING_REF, COOLING_REF]])
+    terms = references(baseline.reads, fits.parameters.T[[REF[HEATING], REF[COOLING]]])
+    for sign, model in ((HEATING, "hdd"), (COOLING, "cdd")):
+        loss = fits.candidate_loss[:, [AUTO_MODELS.index(name) for name in (model, "hdd_cdd")]]
+        is_lone = (loss == Loss.ONE_READ).any(axis=1) & np.isnan(fits.parameters[:, REF[sign]])
+        terms.ref_f[np.ix_(is_lone, terms.sign == sign)] = np.nan
     known, wanted = (with_terms(batch, weather, fits.options, terms) for batch in (baseline.reads, later))
     ahead, again = baseline.blends(known, baseline.rate, wanted, later, terms)
     return baseline.held(ahead, again, later, baseline.floor)

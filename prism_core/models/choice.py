@@ -8,6 +8,7 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.models.forms import COOLING, FORMS, HEATING, Form, Shape, candidate_models
+from prism_core.models.lone_reads import guards_against_lone_reads, rests_on_one_read
 from prism_core.models.options import FitOptions
 from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample, are_daily, prepare
@@ -24,6 +25,9 @@ and comes again the next year."""
 
 _WORTHWHILE = 1.005
 """Day types and smoothing must each lower the expected error by this factor, which chance seldom does."""
+
+_LONE_GAIN_SHARE, _LONE_F_STATISTIC = 0.6, 6.0
+"""A term that owes this share of its gain to one bill needs this F statistic from the other bills."""
 
 
 @dataclass(frozen=True)
@@ -133,10 +137,40 @@ def choose_form(sample: Sample) -> Choice:
     expected_rmse = np.sqrt(
         rss / sample.total(sample.weight)[:, None] * _optimism(n_parameters, n_kept[:, None])
     )
-    winner = np.arange(len(sample)), np.argmin(np.nan_to_num(expected_rmse, nan=np.inf), axis=1)
+    if guards_against_lone_reads(sample):
+        for sign in (COOLING, HEATING):
+            is_lone = _has_lone_term(sample, sign, expected_rmse, heating_f, cooling_f)
+            is_lost = is_lone[:, None] & ~np.isnan(
+                expected_rmse + (heating_f if sign == HEATING else cooling_f)
+            )
+            expected_rmse[is_lost], loss[is_lost] = np.nan, Loss.ONE_READ
+    winner = np.arange(len(sample)), _least(expected_rmse)
     loss[winner] = EMPTY
     no_smoothing, has_day_types = np.zeros(len(sample)), sample.has_day_types.copy()
     return Choice(no_smoothing, has_day_types, heating_f[winner], cooling_f[winner], expected_rmse, loss)
+
+
+def _least(expected_rmse: Floats) -> Ints:
+    return np.argmin(np.nan_to_num(expected_rmse, nan=np.inf), axis=1)
+
+
+def _has_lone_term(
+    sample: Sample, sign: int, expected_rmse: Floats, heating_f: Floats, cooling_f: Floats
+) -> Bools:
+    """Per series, whether the leading form beats the best one without this side only by one read."""
+    has_side = ~np.isnan(heating_f if sign == HEATING else cooling_f)
+    leader, rival = _least(expected_rmse), _least(np.where(has_side, np.nan, expected_rmse))
+    result, series = np.zeros(len(sample), dtype=bool), np.flatnonzero(leader != rival)
+    if len(series):
+        part = sample.take(series)
+        fits = (
+            solve(part, heating_f[series, form], cooling_f[series, form])
+            for form in (leader[series], rival[series])
+        )
+        result[series] = rests_on_one_read(
+            part, *fits, gain_share=_LONE_GAIN_SHARE, least_f=_LONE_F_STATISTIC
+        )
+    return result
 
 
 def _ruled_out(sample: Sample, form: Form, n_others: Ints) -> Codes:

@@ -13,7 +13,7 @@ from prism_core.models.residuals import serial_statistics
 from prism_core.models.robust import WeightedFit, final_period_weights, least_fitted
 from prism_core.models.sample import Sample, period_weights
 from prism_core.models.solution import Solution
-from prism_core.models.tables import EMPTY, MODELS, PARAMETERS, Codes, FitTable, Flatness, ResidualTable
+from prism_core.models.tables import EMPTY, MODELS, PARAMETERS, Codes, FitTable, Flatness, Loss, ResidualTable
 from prism_core.models.uncertainty import Uncertainty, add_up, nac_parts, uncertainty_of
 from prism_core.rules import FULL_YEAR_DAYS
 
@@ -164,6 +164,7 @@ def _flat_reason(sample: Sample, choice: Choice, is_flat: Bools) -> Codes:
     reason = np.full(len(sample), Flatness.ASKED, dtype=np.int8)
     if sample.options.model == "auto":
         reason = choice.loss[:, 1:].min(axis=1)
+        reason[(choice.loss == Loss.ONE_READ).any(axis=1)] = Flatness.ONE_READ
         spread = sample.total(
             sample.weight * (sample.rate - sample.mean(sample.rate, sample.weight)[sample.series]) ** 2
         )

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints
+from prism_core.models.forms import COOLING
 from prism_core.models.kernels.regression import medians
+from prism_core.models.lone_reads import guards_against_lone_reads, is_extreme
 from prism_core.models.sample import Sample, period_weights
 from prism_core.models.search import search_again
 from prism_core.models.solution import Solution
@@ -112,12 +114,23 @@ def _apply_huber(fit: WeightedFit, active: Ints) -> None:
         part, reads = fit.sample.take(active), fit.sample.reads_of(active)
         standardised, _ = standardised_residuals(part, fit.solution.take(fit.sample, active))
         weight = HUBER_LIMIT / np.maximum(np.abs(standardised), HUBER_LIMIT)
+        weight[_may_be_lone_cooling(part, fit.solution.has(COOLING)[active], standardised)] = 1.0
         has_moved = part.total(np.abs(weight - fit.robust_weight[reads]) >= _HUBER_SETTLED) > 0
         if not has_moved.any():
             return
         fit.robust_weight[reads] = np.where(has_moved[part.series], weight, fit.robust_weight[reads])
         active = active[has_moved]
         _refit(fit, active)
+
+
+def _may_be_lone_cooling(sample: Sample, has_cooling: Bools, standardised: Floats) -> Bools:
+    """Per read, whether it is a high bill in the hottest weather that screening kept and no term explains.
+
+    One such bill is too little for a cooling term, but may be real, so it counts in full.
+    """
+    applies = guards_against_lone_reads(sample)
+    is_high = (standardised > HUBER_LIMIT) & (sample.can_cool & ~has_cooling & applies)[sample.series]
+    return is_high & is_extreme(sample, COOLING)
 
 
 def _refit(fit: WeightedFit, active: Ints) -> None:

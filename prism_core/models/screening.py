@@ -6,6 +6,7 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.models.choice import choose_form
 from prism_core.models.forms import COOLING, HEATING, Shape, widest_form
 from prism_core.models.kernels.grid import Grid, Suspects, suspects
+from prism_core.models.lone_reads import is_extreme
 from prism_core.models.quantiles import student_t
 from prism_core.models.sample import Sample
 from prism_core.models.solution import Solution, regress_on
@@ -26,7 +27,6 @@ _MOST_COOLING = 4.0
 _MOST_SET_ASIDE = 3
 _LEAST_DEGREES_OF_FREEDOM = 3
 _GRID_STEP_F = 5.0
-_NEARLY_F = 4.0
 _NO_TERM_F = 1000.0
 
 
@@ -86,7 +86,7 @@ def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Floats]:
     is_overwhelming = rss > fit.rss * np.maximum(1 + limit**2 / np.maximum(spare, 1), 2.0)
     miss = (sample.rate - fit.fitted)[read]
     is_at_end = (
-        (place == 0) | (read == sample.offsets[1:] - 1) | (_is_extreme(sample, read, HEATING) & (miss > 0))
+        (place == 0) | (read == sample.offsets[1:] - 1) | (is_extreme(sample, HEATING)[read] & (miss > 0))
     )
     is_gross = _relative_miss(sample, read, miss) > np.where(is_at_end, _LEAST_MISS_AT_ENDS, _LEAST_MISS)
     has_other_use = without.total(without.is_kept & (sample.rate != 0)) > 0
@@ -107,10 +107,4 @@ def _may_be_cooling(sample: Sample, read: Ints, miss: Floats, without: Solution)
     is_beyond_known_cooling = without.has(COOLING) & (miss > predicted)
     is_beyond_any_cooling = (miss > _MOST_COOLING * predicted) & (_relative_miss(sample, read, miss) > 1)
     is_plausible = (miss > 0) & ~is_beyond_known_cooling & ~is_beyond_any_cooling
-    return sample.can_cool & _is_extreme(sample, read, COOLING) & is_plausible
-
-
-def _is_extreme(sample: Sample, read: Ints, sign: int) -> Bools:
-    """Whether the read is its series' coldest (for heating) or hottest, or nearly so."""
-    mildness_f = np.where(sample.is_kept, sign * sample.mean_temp_f, np.inf)
-    return mildness_f[read] <= np.minimum.reduceat(mildness_f, sample.offsets[:-1]) + _NEARLY_F
+    return sample.can_cool & is_extreme(sample, COOLING)[read] & is_plausible

@@ -9,6 +9,7 @@ from prism_core.models.kernels.grid import Grid, best_pairs
 from prism_core.models.kernels.polish import polish
 from prism_core.models.kernels.regression import Regression
 from prism_core.models.kernels.sweep import sweep
+from prism_core.models.lone_reads import rests_on_one_read
 from prism_core.models.ranges import Ranges
 from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample
@@ -179,4 +180,6 @@ def _prefer_broad_slopes(sample: Sample, shape: Shape, solution: Solution, is_wa
     variance = narrow.rss / np.maximum(part.n_kept - narrow.n_parameters, 1)
     if part.is_daily:
         variance *= variance_inflation(part, part.rate - narrow.fitted)
-    solution.put(sample, series, other, other.rss - narrow.rss < NARROW_SLOPE_F_STATISTIC * variance)
+    is_unproven = other.rss - narrow.rss < NARROW_SLOPE_F_STATISTIC * variance
+    is_unproven |= rests_on_one_read(part, narrow, other, gain_share=0.0, least_f=NARROW_SLOPE_F_STATISTIC)
+    solution.put(sample, series, other, is_unproven)

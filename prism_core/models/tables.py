@@ -40,6 +40,7 @@ class Loss(IntEnum):
     NARROW_WEATHER = 2
     TOO_FEW_READS = 3
     WRONG_FUEL = 4
+    ONE_READ = 5
 
 
 class Flatness(IntEnum):
@@ -51,6 +52,7 @@ class Flatness(IntEnum):
     TOO_FEW_READS = 3
     CONSTANT = 4
     ASKED = 5
+    ONE_READ = 6
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,7 @@ class FitTable(Table):
             "too few reads for a weather term",
             "use per day is constant",
             "the settings ask for the mean",
+            "a weather term would rest on one bill",
         ),
     }
 
@@ -248,6 +251,7 @@ class CandidateTable(Table):
             "too few days on each side of any reference temperature",
             "too few reads",
             "the fuel does not serve this use",
+            "a weather term would rest on one bill",
         ),
     }
 
