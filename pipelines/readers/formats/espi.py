@@ -2,7 +2,8 @@
 
 import calendar
 import datetime as dt
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,23 +11,32 @@ from pipelines.base.errors import InputError
 from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.xml_guard import parse_xml
 
-_KINDS = frozenset({"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"})
+_SUMMARIES = ("UsageSummary", "ElectricPowerUsageSummary")
+_KINDS = frozenset(
+    {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters", *_SUMMARIES}
+)
+_READING_FIELDS = frozenset({"start", "duration", "value", "cost", "tou", "cpp", "consumptionTier"})
+_SUMMARY_SECTIONS = frozenset(
+    {"billingPeriod", "overallConsumptionLastPeriod", "costAdditionalDetailLastPeriod"}
+)
 _US_SPRING_RULE = "360E2000"
 
 
 @dataclass(slots=True)
 class IntervalReading:
     line: int
-    start: str = ""
-    duration: str = ""
-    value: str = ""
+    fields: dict[str, str] = field(default_factory=dict)
     qualities: tuple[str, ...] = ()
 
 
 @dataclass
 class Entry:
-    """One resource of the feed. `fields` holds the text of its elements by name."""
+    """One resource of the feed. `fields` holds the text of its elements by name.
 
+    In a bill's summary, the elements of a section go by both names, as in `billingPeriod.start`.
+    """
+
+    line: int = 1
     kind: str = ""
     address: str = ""
     related: list[str] = field(default_factory=list)
@@ -59,17 +69,26 @@ class Feed:
         return linked[0].fields if linked else {}
 
     def usage_point(self, block: Entry) -> Entry | None:
-        point = self._owner("UsagePoint", self._owner("MeterReading", block) or block)
+        meter_reading = None if block.kind in _SUMMARIES else self._owner("MeterReading", block)
+        point = self._owner("UsagePoint", meter_reading or block)
         if point is None and self._by_kind["UsagePoint"]:
             raise self._unlinked(block, "UsagePoint")
         return point
 
-    def service_kind(self, block: Entry) -> str:
-        point = self.usage_point(block)
-        return point.fields.get("kind", "") if point else ""
+    def summaries(self) -> list[Entry]:
+        """The summaries of bills that belong to a usage point, if the feed has any."""
+        points = self._by_kind["UsagePoint"]
+        listed = (summary for kind in _SUMMARIES for summary in self._by_kind[kind])
+        return [summary for summary in listed if not points or self._owner("UsagePoint", summary)]
 
-    def clock(self) -> dict[str, str]:
-        return next((entry.fields for entry in self._by_kind["LocalTimeParameters"]), {})
+    def clock(self, point: Entry | None) -> dict[str, str]:
+        """The usage point's own, or else the feed's only one."""
+        clocks = self._by_kind["LocalTimeParameters"]
+        linked = [clock for clock in clocks if point and clock.address in point.related]
+        linked = linked or [clock for clock in clocks if point and point.owns(clock)] or clocks
+        if any(clock.fields.get("tzOffset") != linked[0].fields.get("tzOffset") for clock in linked):
+            raise self._unlinked(point or linked[0], "LocalTimeParameters")
+        return linked[0].fields if linked else {}
 
     def _owner(self, kind: str, entry: Entry) -> Entry | None:
         candidates = self._by_kind[kind]
@@ -79,27 +98,31 @@ class Feed:
 
     def _unlinked(self, block: Entry, kind: str) -> InputError:
         return InputError(
-            f"{self._name} line {block.readings[0].line}: these readings are not linked to one "
-            f"{kind}, and the "
-            "file has several; download one meter at a time, or use CSV"
+            f"{self._name} line {block.line}: these readings are not linked to one {kind}, and the file has "
+            "several; download one meter at a time, or use CSV"
         )
 
 
 def parse_feed(source: Source) -> Feed:
     entries = [Entry()]
     reading: IntervalReading | None = None
+    section = ""
 
     def on_open(tag: str, attributes: dict[str, str], line: int) -> None:
-        nonlocal reading
+        nonlocal reading, section
         entry = entries[-1]
         if tag == "IntervalReading":
             reading = IntervalReading(line)
             entry.readings.append(reading)
         elif tag == "entry":
-            entries.append(Entry())
+            entries.append(Entry(line))
+        elif tag in _SUMMARY_SECTIONS:
+            section = f"{tag}."
         elif tag in _KINDS:
             if entry.kind not in ("", tag):
-                entries.append(Entry())
+                entries.append(Entry(line))
+            elif entry.kind in ("IntervalBlock", *_SUMMARIES):
+                entries.append(replace(entry, line=line, fields={}, readings=[]))
             entries[-1].kind = tag
         elif tag == "link":
             link = attributes.get("href", "").strip().rstrip("/")
@@ -111,14 +134,16 @@ def parse_feed(source: Source) -> Feed:
                 entry.related.append(link)
 
     def on_close(tag: str, text: str) -> None:
-        nonlocal reading
-        if reading is None:
+        nonlocal reading, section
+        if tag in _SUMMARY_SECTIONS:
+            section = ""
+        elif reading is None:
             if text and tag not in ("id", "title", "published", "updated"):
-                entries[-1].fields.setdefault(tag, text)
-        elif tag in ("start", "duration", "value"):
-            setattr(reading, tag, text)
-        elif tag == "quality":
-            reading.qualities += (text,)
+                entries[-1].fields.setdefault(section + tag, text)
+        elif tag in _READING_FIELDS:
+            reading.fields[tag] = text
+        elif tag in ("quality", "readingQuality") and text:
+            reading.qualities += (text.casefold(),)
         elif tag == "IntervalReading":
             reading = None
 
@@ -126,14 +151,26 @@ def parse_feed(source: Source) -> Feed:
     return Feed(source.name, entries)
 
 
-def utc_offsets(feed: Feed, utc_seconds: np.ndarray) -> np.ndarray:
-    """Seconds that the feed's own clock is ahead of UTC at each time; 0 if it has no clock."""
-    clock = feed.clock()
+def number(text: str | None) -> float:
+    """NaN where there is none."""
+    try:
+        return float(text or "")
+    except ValueError:
+        return math.nan
+
+
+def has_no_zone(clock: dict[str, str]) -> bool:
+    """Nowhere on Greenwich time follows North America's rule, so such a feed has left its zone out."""
+    return clock.get("tzOffset") == "0" and clock.get("dstStartRule", "").upper() == _US_SPRING_RULE
+
+
+def utc_offsets(clock: dict[str, str], utc_seconds: np.ndarray) -> np.ndarray:
+    """Seconds that a clock is ahead of UTC at each time; 0 if it does not say."""
     try:
         standard, saving = int(clock["tzOffset"]), int(clock.get("dstOffset", 0))
     except (KeyError, ValueError):
         standard = saving = 0
-    if abs(standard) > 14 * 3600 or abs(saving) > 7200:
+    if abs(standard) > 14 * 3600 or abs(saving) > 7200 or has_no_zone(clock):
         standard = saving = 0
     if clock.get("dstStartRule", "").upper() == _US_SPRING_RULE:
         standard = -abs(standard)  # Some US utilities leave the sign off.
