@@ -18,8 +18,10 @@ MAX_INTERPOLATED_HOURS = 6
 MIN_HOURS_IN_A_DAY = 22
 """Hours, observed or interpolated, that make a day. With fewer, the missing part tilts the mean."""
 COLDEST_HOUR, WARMEST_HOUR = 5, 15
-USUAL_SWING_F = 16.0
-"""From a day's low to its high, where no day shows it: between a coast's 10 F and a desert's 30 F."""
+CYCLE_SHARE = 0.9
+"""A day's extremes are partly chance, and do not all fall at the usual hours."""
+USUAL_CYCLE_F = 12.0
+"""From the usual coldest hour to the warmest, where no day shows it."""
 
 
 class Days(NamedTuple):
@@ -52,29 +54,27 @@ def days_from_hours(local_hour: Ints, temp_f: Floats) -> Days:
 
 
 def hourly_curve(local_hours: Ints, first_day: int, mean_f: Floats, high_f: Floats, low_f: Floats) -> Floats:
-    """Temperatures on a curve that joins each day's low at 05:00 and high at 15:00 by half cosines.
+    """A line through the daily means at noon, plus a cycle of half cosines from 05:00 to 15:00 and back.
+
+    The cycle's height is the day's swing from low to high, less what the line itself accounts for. A curve
+    forced through each high and low is farther from real hours, because on a day when a front passes, one of
+    them comes near midnight.
 
     Args:
         local_hours: The hours wanted, on the local clock.
         first_day: The number of the first of the consecutive days that the other arguments hold.
         mean_f: NaN for an unknown day, whose hours are then NaN too.
-        high_f, low_f: Where either is NaN, the day swings about its mean as much as the other days do.
+        high_f, low_f: Where either is NaN, the day has the median cycle of the other days.
     """
     known = np.flatnonzero(~np.isnan(mean_f))
     if not len(known):
         return np.full(len(local_hours), np.nan)
-    swing_f = high_f - low_f
-    has_extremes = ~np.isnan(swing_f)
-    usual_f = np.median(swing_f[has_extremes]) if has_extremes.any() else USUAL_SWING_F
-    turns_f = np.column_stack(
-        [
-            np.where(has_extremes, low_f, mean_f - usual_f / 2),
-            np.where(has_extremes, high_f, mean_f + usual_f / 2),
-        ]
-    )[known].ravel()
-    turn_hours = (24 * (first_day + known[:, np.newaxis]) + np.array([COLDEST_HOUR, WARMEST_HOUR])).ravel()
-    turn, progress = np.divmod(np.interp(local_hours, turn_hours, np.arange(len(turn_hours))), 1.0)
-    before = turn.astype(np.int64)
-    rise_f = np.diff(turns_f, append=turns_f[-1])[before]
-    curve_f = turns_f[before] + rise_f * (1 - np.cos(np.pi * progress)) / 2
+    noon, known_f = 24 * (first_day + known) + 12, mean_f[known]
+    drift_f = np.abs(np.gradient(known_f, known)) if len(known) > 1 else 0.0
+    height_f = CYCLE_SHARE * np.maximum((high_f - low_f)[known] - drift_f, 0.0)
+    is_unknown = np.isnan(height_f)
+    height_f[is_unknown] = USUAL_CYCLE_F if is_unknown.all() else np.median(height_f[~is_unknown])
+    phase = np.interp(local_hours, [COLDEST_HOUR, WARMEST_HOUR], [0, 1], period=24)
+    cycle_f = -np.cos(np.pi * phase) * np.interp(local_hours, noon, height_f) / 2
+    curve_f = np.interp(local_hours, noon, known_f) + cycle_f
     return np.where(np.isin(local_hours // 24 - first_day, known), curve_f, np.nan)

@@ -10,6 +10,7 @@ __all__ = [
     "DEGREE_DAY_NORMALS",
     "METER_STATIONS",
     "STATIONS",
+    "STATION_PLACES",
     "TABLES",
     "TEMPERATURES",
     "TYPICAL_YEARS",
@@ -31,9 +32,23 @@ STATIONS = Table(
         Column("first_date", Type.DATE, "Its first day with a temperature."),
         Column("last_date", Type.DATE, "Its last day with a temperature."),
         Column("n_days", Type.INTEGER, "Days with a temperature.", at_least=1),
+        Column(
+            "is_read_in_morning",
+            Type.FLAG,
+            "On most days of its last year it reported the high of the day before. Empty if unknown.",
+            nullable=True,
+        ),
     ),
     key=("station_id",),
     ordered=(("first_date", "last_date"),),
+)
+
+STATION_PLACES = Table(
+    "station_places",
+    "One row per station whose place is known, whether or not it has temperatures.",
+    (STATION_ID, LATITUDE, LONGITUDE),
+    key=("station_id",),
+    is_internal=True,
 )
 
 WEATHER = Table(
@@ -149,6 +164,7 @@ METER_STATIONS = Table(
 
 TABLES = (
     STATIONS,
+    STATION_PLACES,
     WEATHER,
     WEATHER_HOURS,
     TYPICAL_YEARS,

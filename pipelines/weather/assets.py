@@ -6,14 +6,17 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.engine.ingest import Input
 from pipelines.engine.stage import Files, When, stage
 from pipelines.engine.step import Step
 from pipelines.readers import find_files
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.tables.weather import (
     DEGREE_DAY_NORMALS,
     DEGREE_DAYS,
     METER_STATIONS,
+    STATION_PLACES,
     STATIONS,
     TEMPERATURES,
     TYPICAL_YEARS,
@@ -23,7 +26,8 @@ from pipelines.tables.weather import (
 from pipelines.weather.assignment import METER_SPANS, assign_stations
 from pipelines.weather.degree_days import monthly_rows, normal_rows, short_normals_warning
 from pipelines.weather.filling import temperature_rows
-from pipelines.weather.noaa import download_weather
+from pipelines.weather.mornings import shift_morning_highs
+from pipelines.weather.noaa import HOURLY_PREFIX, download_weather
 from pipelines.weather.observations import observe, odd_months, station_places, station_rows
 from pipelines.weather.stations import Stations
 from pipelines.weather.typical_years import TypicalYears
@@ -39,7 +43,8 @@ _TO_DOWNLOAD_FOR = [When(lambda settings: settings.weather.download, table) for 
     {
         WEATHER: [Files("weather"), Files("meters"), *_TO_DOWNLOAD_FOR],
         WEATHER_HOURS: [Files("weather"), Files("meters"), *_TO_DOWNLOAD_FOR],
-        STATIONS: [Files("stations"), Files("weather")],
+        STATION_PLACES: [Files("stations"), Files("weather")],
+        STATIONS: [STATION_PLACES, WEATHER],
         TYPICAL_YEARS: [Files("weather"), STATIONS],
     },
     group="weather",
@@ -58,15 +63,17 @@ def load_weather(step: Step) -> None:
 
     if is_current():
         return
-    rows = step.read(weather_files)
-    places = station_places(step.db, rows, step.read(station_files))
+    rows = _without_downloaded_days(step.read(weather_files), weather_files)
+    every_place, places = station_places(step.db, rows, step.read(station_files))
+    step.replace(STATION_PLACES, every_place)
     is_typical = rows["is_typical"].fill_null(False)
     zones = _zones(step) if rows["timestamp"].null_count < len(rows) else Zones.of(None, None)
     observed = observe(step.db, rows.filter(pc.invert(is_typical)), places, zones, step.issues)
-    step.replace(WEATHER, observed.days.append_column("is_shifted", pa.repeat(False, len(observed.days))))
+    days, is_read_in_morning = shift_morning_highs(observed.days, places, step.issues)
+    step.replace(WEATHER, days)
     step.replace(WEATHER_HOURS)
     step.append_all(WEATHER_HOURS, observed.hours)
-    step.replace(STATIONS, stations := station_rows(step.db, places))
+    step.replace(STATIONS, stations := station_rows(step.db, is_read_in_morning))
 
     typical, typical_rows = TypicalYears(), rows.filter(is_typical)
     for file in typical_rows["file"].unique().to_pylist():
@@ -75,9 +82,7 @@ def load_weather(step: Step) -> None:
     step.replace(TYPICAL_YEARS)
     step.append_all(TYPICAL_YEARS, typical.rows(stations["station_id"].to_pylist(), places, pairs))
 
-    for code in ("few_readings", "partial_day"):
-        listed = step.issues.table().filter(pc.field("code") == code).to_pylist()
-        _warn(step, code, [f"{issue['file']} line {issue['line']}: {issue['message']}" for issue in listed])
+    _warn_of_listed(step, "few_readings", "partial_day")
     _flag(step, "typical_year_unused", typical.doubts)
     _flag(step, "odd_clock", observed.doubts)
     _flag(step, "odd_month", odd_months(step.db))
@@ -117,25 +122,43 @@ def count_degree_days(step: Step) -> None:
     _flag(step, "short_normals", messages)
 
 
-@stage({METER_STATIONS: [METERS, READS, STATIONS, TEMPERATURES]}, group="weather")
+@stage({METER_STATIONS: [METERS, READS, STATIONS, STATION_PLACES, TEMPERATURES]}, group="weather")
 def choose_stations(step: Step) -> None:
     """Give each meter the station that it names, or else the nearest with enough data."""
     default = step.settings.weather.default_station
     if step.is_current(default):
         return
-    chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues)
+    listed = step.query(f"from {STATION_PLACES.sql_name}")
+    chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues, listed)
     step.replace(METER_STATIONS, chosen)
+    _warn_of_listed(step, "station_replaced", "unknown_observation_time")
 
 
 def _flag(step: Step, code: str, messages: list[str]) -> None:
     step.issues.add(code, "flagged", messages)
-    _warn(step, code, messages)
-
-
-def _warn(step: Step, code: str, messages: list[str]) -> None:
     if messages:
-        others = f" (and {len(messages) - 1:,} more; see {code} in data_issues)" if len(messages) > 1 else ""
-        step.warn(messages[0] + others)
+        _warn(step, code, messages[0], len(messages))
+
+
+def _warn_of_listed(step: Step, *codes: str) -> None:
+    for code in codes:
+        listed = step.issues.table().filter(pc.field("code") == code)
+        for first in listed[:1].to_pylist():
+            where = f"{first['file']} line {first['line']}" if first["file"] else f"meter {first['meter_id']}"
+            _warn(step, code, f"{where}: {first['message']}", len(listed))
+
+
+def _warn(step: Step, code: str, first: str, count: int) -> None:
+    step.warn(first + (f" (and {count - 1:,} more; see {code} in data_issues)" if count > 1 else ""))
+
+
+def _without_downloaded_days(rows: pa.Table, source: Input) -> pa.Table:
+    """Downloaded hours make no days, so that a meter's days do not depend on whether another has hours."""
+    hourly = [file.name for file in source.files if file.name.startswith(f"(download) {HOURLY_PREFIX}")]
+    if not hourly:
+        return rows
+    is_hourly = pc.is_in(rows["file"].cast(pa.string()), pa.array(hourly))
+    return rows.set_column(rows.column_names.index("date"), "date", pc.if_else(is_hourly, None, rows["date"]))
 
 
 def _zones(step: Step) -> Zones:
@@ -147,12 +170,14 @@ def _zones(step: Step) -> Zones:
 
 def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:
     workspace, settings = step.run.workspace, step.settings.weather
+    has_hours = f"meter_id in (select meter_id from {STORED_HOURS.sql_name}) as has_hours"
     got = download_weather(
-        step.query(METER_SPANS),
+        step.query(f"select *, {has_hours} from ({METER_SPANS})"),
         workspace.out / "noaa",
         settings.base_url,
         also=[settings.default_station] if settings.default_station else (),
         has_own_weather=bool(find_files(workspace.folder, "weather")),
+        hourly_url=settings.hourly_url,
     )
     step.run.notices += got.warnings
     return got.weather, got.stations

@@ -59,20 +59,21 @@ _REPEATS = f"""
 """
 
 _PLACES = """
-    select station_id, arg_max((latitude, longitude), (precedence, position))
+    select station_id, unnest(arg_max({latitude: latitude, longitude: longitude}, (precedence, position)))
     from (
         select station_id, latitude, longitude, 0 as precedence, position from rows
         union all
-        select station_id, latitude, longitude, 1, position from listed semi join rows using (station_id)
+        select station_id, latitude, longitude, 1, position from listed
     )
     where latitude is not null and longitude is not null
     group by station_id
 """
 
 _STATIONS = """
-    select station_id, min(date) as first_date, max(date) as last_date, count(*) as n_days
-    from weather
-    group by station_id
+    select station_id, latitude, longitude, min(date) as first_date, max(date) as last_date,
+        count(*) as n_days
+    from weather left join internal.station_places using (station_id)
+    group by all
     order by station_id
 """
 
@@ -107,7 +108,7 @@ def observe(db: Connection, rows: pa.Table, places: Places, zones: Zones, issues
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
     """One file's days, for ``prism inspect``."""
     with connect() as db:
-        places = station_places(db, rows, rows[:0])
+        _, places = station_places(db, rows, rows[:0])
         observed = observe(db, rows, places, Zones.of(None, options.timezone), issues)
     if n_hours := sum(map(len, observed.hours)):
         notes.append(f"There are {n_hours:,} hours. The days are shown, each from local midnight.")
@@ -130,19 +131,19 @@ def _last_given(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
     return days
 
 
-def station_places(db: Connection, rows: pa.Table, listed: pa.Table) -> Places:
-    """A station list overrules the places in weather files."""
+def station_places(db: Connection, rows: pa.Table, listed: pa.Table) -> tuple[pa.Table, Places]:
+    """The place of every station, and of those in ``rows``. A station list overrules the weather files."""
     with lent(db, rows=_numbered(rows), listed=_numbered(listed)):
-        return dict(db.execute(_PLACES).fetchall())
+        every = fetch_table(db, _PLACES)
+    used = every.filter(pc.is_in(every["station_id"], rows["station_id"].unique()))
+    return every, {row["station_id"]: (row["latitude"], row["longitude"]) for row in used.to_pylist()}
 
 
-def station_rows(db: Connection, places: Places) -> pa.Table:
+def station_rows(db: Connection, is_read_in_morning: dict[str, bool]) -> pa.Table:
     """The stations of the ``weather`` table."""
     rows = fetch_table(db, _STATIONS)
-    for at, name in enumerate(("latitude", "longitude")):
-        degrees = [places.get(station_id, (None, None))[at] for station_id in rows["station_id"].to_pylist()]
-        rows = rows.append_column(name, pa.array(degrees, pa.float64()))
-    return rows
+    flags = [is_read_in_morning.get(station_id) for station_id in rows["station_id"].to_pylist()]
+    return rows.append_column("is_read_in_morning", pa.array(flags, pa.bool_()))
 
 
 def _numbered(rows: pa.Table) -> pa.Table:

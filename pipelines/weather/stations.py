@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays, fetch_table
+from pipelines.weather.mornings import is_cooperative
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, year_of, year_start
 from prism_core.batch import Weather
 from prism_core.temperatures import Record
@@ -36,6 +37,7 @@ class Stations:
 
     Attributes:
         is_borrowed: Per day of ``weather``, whether its temperature is a neighbour's or a normal.
+        has_unknown_hour: Per station, whether it is a volunteer's, and nothing shows when it is read.
         first_real_day: Per station, the first day that it observed. A typical year that serves as its normal
             year is held before that, at dates that no read has, and carries all of the normal weight.
         typical_years: For each station that has a typical year, the real years that it was made of.
@@ -46,6 +48,8 @@ class Stations:
     longitude: Floats
     weather: Weather
     is_borrowed: Bools
+    is_read_in_morning: Bools
+    has_unknown_hour: Bools
     first_real_day: Ints
     typical_years: dict[int, Ints]
 
@@ -95,7 +99,7 @@ class Stations:
         stations = fetch_table(
             db,
             "select station_id, latitude, longitude, first_date - date '1970-01-01' as first_day, "
-            "last_date - first_date + 1 as length from stations order by station_id",
+            "last_date - first_date + 1 as length, is_read_in_morning from stations order by station_id",
         )
         first_real_day = np.append(stations["first_day"].to_numpy(), 0)
         typical = fetch_arrays(db, _TYPICAL_DAYS)
@@ -117,6 +121,9 @@ class Stations:
             stations["longitude"].to_numpy(),
             Weather(offsets, first_day, temp_f, weight),
             is_borrowed,
+            np.asarray(stations["is_read_in_morning"].fill_null(False)),
+            np.asarray(stations["is_read_in_morning"].is_null())
+            & np.array([is_cooperative(name) for name in stations["station_id"].to_pylist()], bool),
             first_real_day,
             {
                 station: np.unique(typical["year"][typical["station"] == station])

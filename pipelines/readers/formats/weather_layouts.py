@@ -266,6 +266,6 @@ _LAYOUTS: list[tuple[str, Reader]] = [
     (r"(?i)station(_id)?\|.*\|temperature\|temperature_", _read_ghcnh),
     (r"(location_id,)?latitude,longitude,elevation,utc_offset_seconds,", _read_open_meteo),
     (r"(date|time),(tavg,tmin,tmax,prcp,snow,wdir|temp,dwpt,rhum,prcp,snow,wdir),", _read_meteostat),
-    (r"year,month,day,(hour,)?temp,temp_source,", _read_meteostat),
+    (r"year,month,day,(hour,)?temp,temp_source", _read_meteostat),
     (rf"\d{{4}}-\d\d-\d\d(,\d\d?({_NUMBER_CELL}){{11}}|({_NUMBER_CELL}){{10}})\n", _read_meteostat),
 ]

@@ -21,7 +21,8 @@ Check = Callable[[Path], Any]
 
 MAX_DOWNLOAD_BYTES = 512 << 20
 _CHUNK_BYTES = 1 << 16
-_FAILURES_TO_GIVE_UP = 2
+_FAILURES_TO_DOUBT_THE_SERVER = 2
+_FAILURES_TO_GIVE_UP = 10
 _WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
@@ -53,9 +54,9 @@ class Entry:
 
 
 class _FetchError(Exception):
-    def __init__(self, cause: str, *, is_final: bool = False) -> None:
+    def __init__(self, cause: str, *, is_final: bool = False, is_absent: bool = False) -> None:
         super().__init__(cause)
-        self.is_final = is_final
+        self.is_final, self.is_absent = is_final, is_absent
 
 
 class Cache:
@@ -63,13 +64,16 @@ class Cache:
 
     Attributes:
         failures: Why a file could not be brought up to date, by its name.
+        is_up: Asked after some files in a row have failed, to tell bad files from a server that is down.
     """
 
     def __init__(self, folder: Path, base_url: str, session: requests.Session, patience: Patience) -> None:
+        self.is_up: Callable[[], bool] = lambda: True
         self.folder, self.failures = folder, dict[str, str]()
         self._base_url, self._session, self._patience = base_url.rstrip("/"), session, patience
         self._entries: dict[str, Entry | None] = {}
         self._n_failures_in_a_row = 0
+        self._is_down = False
         self._last_cause = ""
         session.headers["User-Agent"] = f"prism-pipeline/{__version__}"
         folder.mkdir(parents=True, exist_ok=True)
@@ -77,7 +81,9 @@ class Cache:
     def path(self, address: str) -> Path:
         return self.folder / address.rpartition("/")[2]
 
-    def get(self, address: str, check: Check, *, fresh_for_seconds: float = 0) -> Entry | None:
+    def get(
+        self, address: str, check: Check, *, fresh_for_seconds: float = 0, may_be_absent: bool = False
+    ) -> Entry | None:
         """The file at `address` below the base: current if it can be had, else as cached, else None."""
         if address not in self._entries:
             path, url = self.path(address), f"{self._base_url}/{address}"
@@ -91,13 +97,23 @@ class Cache:
                     entry = self._fetch_patiently(url, path, entry, check)
                     _save(path, entry)
                 except _FetchError as error:
-                    self.failures[path.name] = str(error)
+                    if not (may_be_absent and error.is_absent):
+                        self.failures[path.name] = str(error)
             self._entries[address] = entry
         return self._entries[address]
 
+    def answers(self, address: str, check: Check) -> bool:
+        """Whether one request for a file gets a sound answer, even that there is no such file."""
+        path = self.path(address)
+        try:
+            _save(path, self._fetch(f"{self._base_url}/{address}", path, _load(path, check), check))
+        except _FetchError as error:
+            return error.is_absent
+        return True
+
     def _fetch_patiently(self, url: str, path: Path, cached: Entry | None, check: Check) -> Entry:
         # A server that is down must not cost the full wait once for every station.
-        if self._n_failures_in_a_row >= _FAILURES_TO_GIVE_UP:
+        if self._is_down:
             raise _FetchError(self._last_cause)
         for attempt in range(self._patience.attempts):
             time.sleep(attempt and self._patience.pause_seconds * 2 ** (attempt - 1))
@@ -111,6 +127,8 @@ class Cache:
                 self._n_failures_in_a_row = 0
                 return entry
         self._n_failures_in_a_row += 1
+        if self._n_failures_in_a_row % _FAILURES_TO_DOUBT_THE_SERVER == 0:
+            self._is_down = self._n_failures_in_a_row >= _FAILURES_TO_GIVE_UP or not self.is_up()
         raise _FetchError(self._last_cause)
 
     def _fetch(self, url: str, path: Path, cached: Entry | None, check: Check) -> Entry:
@@ -125,7 +143,11 @@ class Cache:
                     return replace(cached, confirmed_at=time.time())
                 if status != HTTPStatus.OK:
                     is_final = status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _WORTH_RETRYING
-                    raise _FetchError(f"the server answered {status}", is_final=is_final)
+                    raise _FetchError(
+                        f"the server answered {status}",
+                        is_final=is_final,
+                        is_absent=status == HTTPStatus.NOT_FOUND,
+                    )
                 self._receive(response, partial)
             summary = check(partial)
             partial.replace(path)

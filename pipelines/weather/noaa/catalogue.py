@@ -6,9 +6,12 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines import readers
 from pipelines.base.errors import InputError
+from pipelines.weather.mornings import is_major
 from prism_core.temperatures import distance_km
 
 STATION_ID = re.compile(r"[A-Z]{2}[0-9A-Z][0-9A-Za-z-]{8}")
@@ -28,7 +31,7 @@ class Catalogue:
     @classmethod
     def read(cls, station_list: Path, inventory: Path | None) -> "Catalogue":
         """Without an inventory, any station may have any year."""
-        stations = _read_list(station_list)
+        stations = read_station_list(station_list)
         years = None if inventory is None else _temperature_years(inventory)
         kept = [
             (station, latitude, longitude, *(_ALL_YEARS if years is None else years[station]))
@@ -38,19 +41,32 @@ class Catalogue:
         return cls(*(np.array([station[at] for station in kept]) for at in range(5)))
 
     def nearest(
-        self, latitude: float, longitude: float, first_year: int, last_year: int, count: int
-    ) -> list[str]:
-        """The nearest stations that are listed for all of these years; or else for the last of them."""
+        self,
+        latitude: float,
+        longitude: float,
+        first_year: int,
+        last_year: int,
+        count: int,
+        *,
+        only_major: bool = False,
+    ) -> dict[str, float]:
+        """The km to the nearest stations that are listed for all of these years, or else for the last."""
         if not len(self.ids):
-            return []
+            return {}
         # The inventory lags, so in January no station has the new year yet.
         last_year = min(last_year, self._newest_year) - 1
         has_end = (self.first_year <= last_year + 1) & (self.last_year >= last_year)
+        has_end &= self._is_major if only_major else True
         has_all = has_end & (self.first_year <= first_year)
         candidates = np.flatnonzero(has_all if has_all.any() else has_end)
         here = np.array(latitude), np.array(longitude)
         distance = distance_km(*here, self.latitude[candidates], self.longitude[candidates])
-        return list(self.ids[candidates[np.argsort(distance, kind="stable")[:count]]].tolist())
+        order = np.argsort(distance, kind="stable")[:count]
+        return dict(zip(self.ids[candidates[order]].tolist(), distance[order].tolist(), strict=True))
+
+    @cached_property
+    def _is_major(self) -> np.ndarray:
+        return np.array([is_major(station) for station in self.ids.tolist()], bool)
 
     @cached_property
     def _newest_year(self) -> int:
@@ -58,7 +74,7 @@ class Catalogue:
 
 
 def check_station_list(path: Path) -> None:
-    if not _ends_a_line(path) or not _read_list(path):
+    if not _ends_a_line(path) or not read_station_list(path):
         raise InputError(f"{path.name} is not a whole station list")
 
 
@@ -67,11 +83,22 @@ def check_inventory(path: Path) -> None:
         raise InputError(f"{path.name} is not a whole inventory")
 
 
+def station_record(station: str, path: Path, *, is_plain_text: bool = False) -> pa.Table:
+    """The rows of a file, if it is the whole record of this station. Gzip itself shows a file that is cut."""
+    reading = readers.read_file(path, "weather", readers.ReadOptions(), name=path.name)
+    n_bad = reading.issues.filter(pc.field("action") == "set_aside").num_rows
+    is_another = set(reading.rows["station_id"].unique().to_pylist()) - {station}
+    is_cut = is_plain_text and not _ends_a_line(path)
+    if is_another or is_cut or not reading.n_rows or n_bad > reading.n_rows / 100:
+        raise InputError(f"{path.name} is not the record of station {station}")
+    return reading.rows
+
+
 def _ends_a_line(path: Path) -> bool:
     return path.read_bytes().endswith(b"\n")
 
 
-def _read_list(path: Path) -> list[tuple[str, float, float]]:
+def read_station_list(path: Path) -> list[tuple[str, float, float]]:
     rows = readers.read_file(path, "stations", readers.ReadOptions(), name=path.name).rows
     return list(
         zip(*(rows[name].to_pylist() for name in ("station_id", "latitude", "longitude")), strict=True)

@@ -5,18 +5,30 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import requests
 
-from pipelines import readers
-from pipelines.base.errors import InputError, PrismError
-from pipelines.weather.noaa.cache import Cache, Entry, Patience
-from pipelines.weather.noaa.catalogue import STATION_ID, Catalogue, check_inventory, check_station_list
+from pipelines.base.errors import PrismError
+from pipelines.weather.assignment import CLOSED_AFTER_DAYS, MIDNIGHT_DETOUR_KM
+from pipelines.weather.mornings import is_cooperative
+from pipelines.weather.noaa.cache import Cache, Check, Entry, Patience
+from pipelines.weather.noaa.catalogue import (
+    STATION_ID,
+    Catalogue,
+    check_inventory,
+    check_station_list,
+    read_station_list,
+    station_record,
+)
+from pipelines.weather.noaa.hourly import fetch_hours
+from prism_core.arrays import year_of
 from prism_core.rules import MIN_STATION_SHARE
 
 STATION_LIST, INVENTORY = "ghcnd-stations.txt", "ghcnd-inventory.txt"
@@ -45,6 +57,18 @@ class Download:
     warnings: tuple[str, ...]
 
 
+class _Place(NamedTuple):
+    """Meters that need the same stations, and the span of all their reads."""
+
+    station_id: str | None
+    latitude: float | None
+    longitude: float | None
+    is_daily: bool
+    has_hours: bool
+    start_day: int
+    end_day: int
+
+
 def download_weather(
     meters: pa.Table,
     folder: Path,
@@ -52,45 +76,44 @@ def download_weather(
     *,
     also: Iterable[str] = (),
     has_own_weather: bool = False,
+    hourly_url: str | None = None,
     patience: Patience | None = None,
 ) -> Download:
     """Bring the cache in `folder` up to date for these meters.
 
     Args:
-        meters: `station_id`, `latitude` and `longitude`, each of which may be null; and `start_day` and
-            `end_day`, the span of the meter's reads in days since 1970.
-        also: Further station ids, such as the default station.
+        meters: `station_id`, `latitude` and `longitude`, each of which may be null; `start_day` and
+            `end_day`, the span of the meter's reads in days since 1970; and optionally the flags `is_daily`
+            and `has_hours`.
+        also: The stations of meters that have no station and no place.
         has_own_weather: The workspace has weather files. A station that NOAA lacks is taken to be there.
+        hourly_url: Where GHCN-hourly is, if meters with hours are to have it.
 
     Raises:
         PrismError: Nothing could be fetched, nothing is cached, and the workspace has no weather of its own.
     """
+    also, patience = list(also), patience or Patience()
     with requests.Session() as session:
-        cache = Cache(folder, base_url, session, patience or Patience())
+        cache = Cache(folder, base_url, session, patience)
+        cache.is_up = partial(cache.answers, STATION_LIST, check_station_list)
         stations = _Stations(cache)
         named = sorted({*meters["station_id"].unique().drop_null().to_pylist(), *also})
-        fetched = [station for station in named if STATION_ID.fullmatch(station) and stations.get(station)]
-        settled = pa.array(named if has_own_weather else fetched, pa.string())
-        places = _places(meters.filter(pc.invert(pc.is_in(meters["station_id"], settled))))
-        fresh_for_seconds = LISTS_FRESH_DAYS * _DAY_SECONDS
-        lists = {}
-        if fetched or places:
-            lists[STATION_LIST] = cache.get(
-                STATION_LIST, check_station_list, fresh_for_seconds=fresh_for_seconds
-            )
-        if places and lists[STATION_LIST]:
-            lists[INVENTORY] = cache.get(INVENTORY, check_inventory, fresh_for_seconds=fresh_for_seconds)
-            catalogue = Catalogue.read(
-                cache.path(STATION_LIST), cache.path(INVENTORY) if lists[INVENTORY] else None
-            )
-            for place in places:
-                stations.get_near(catalogue, *place)
+        if [station for station in named if STATION_ID.fullmatch(station) and stations.get(station)]:
+            stations.get_list()
+        spans: dict[str, tuple[int, int]] = {}
+        for place in _places(meters):
+            is_adrift = place.station_id is None and None in (place.latitude, place.longitude)
+            for station in also if is_adrift else stations.get_for(place, has_own_weather=has_own_weather):
+                if place.has_hours and stations.entries.get(station):
+                    start_day, end_day = spans.get(station, (place.start_day, place.end_day))
+                    spans[station] = min(start_day, place.start_day), max(end_day, place.end_day)
+        hourly_cache = Cache(folder, hourly_url or base_url, session, patience)
+        hourly_cache.is_up = cache.is_up
+        hours = fetch_hours(hourly_cache, spans if hourly_url else {})
 
-    entries = lists | {
-        cache.path(_address(station)).name: entry for station, entry in stations.entries.items()
-    }
-    warnings = list(_failure_warnings(cache.failures, entries))
-    weather = sorted(cache.path(_address(station)) for station, entry in stations.entries.items() if entry)
+    days = {cache.path(_address(station)).name: entry for station, entry in stations.entries.items()}
+    warnings = list(_failure_warnings(cache.failures | hourly_cache.failures, stations.lists | days | hours))
+    weather = [folder / name for files in (days, hours) for name in sorted(files) if files[name]]
     if cache.failures and not weather and not has_own_weather:
         raise PrismError(
             f"there is no weather: {warnings[0]}. Run again later, check weather.base_url and the meters' "
@@ -100,17 +123,17 @@ def download_weather(
         foreign := [station for station in named if not STATION_ID.fullmatch(station)]
     ):
         warnings.append(f"only GHCN-Daily ids such as USW00094728 can be downloaded, not {_listed(foreign)}")
-    return Download(
-        tuple(weather), (cache.path(STATION_LIST),) if lists.get(STATION_LIST) else (), tuple(warnings)
-    )
+    listed = (cache.path(STATION_LIST),) if stations.lists.get(STATION_LIST) else ()
+    return Download(tuple(weather), listed, tuple(warnings))
 
 
 class _Stations:
-    """The stations asked for so far. The summary of each is its runs of days with a temperature."""
+    """The stations and lists asked for so far. A station's summary is its runs of days with a temperature."""
 
     def __init__(self, cache: Cache) -> None:
         self._cache = cache
         self.entries: dict[str, Entry | None] = {}
+        self.lists: dict[str, Entry | None] = {}
         self._runs: dict[str, np.ndarray] = {}
 
     def get(self, station: str) -> bool:
@@ -123,21 +146,55 @@ class _Stations:
                 log.info(f"  NOAA: {len(self.entries):,} stations so far")
         return self.entries[station] is not None
 
-    def get_near(
-        self, catalogue: Catalogue, latitude: float, longitude: float, start_day: int, end_day: int
-    ) -> None:
+    def get_list(self, name: str = STATION_LIST, check: Check = check_station_list) -> Path | None:
+        self.lists[name] = self._cache.get(name, check, fresh_for_seconds=LISTS_FRESH_DAYS * _DAY_SECONDS)
+        return self._cache.path(name) if self.lists[name] else None
+
+    def get_for(self, place: _Place, *, has_own_weather: bool) -> list[str]:
+        """The station that will serve some meters, if one can be had: the named one unless it has closed."""
+        end_day = min(place.end_day, int(time.time()) // _DAY_SECONDS - LAG_DAYS)
+        place = place._replace(start_day=min(place.start_day, end_day - 1), end_day=end_day)
+        latitude, longitude = place.latitude, place.longitude
+        if place.station_id and self.entries.get(place.station_id):
+            stop_day = self._runs[place.station_id].max(initial=np.iinfo(np.int64).min)
+            if self._share(place.station_id, place) and stop_day >= end_day - CLOSED_AFTER_DAYS:
+                return [place.station_id]
+            if latitude is None or longitude is None:
+                latitude, longitude = self._listed_places.get(place.station_id, (None, None))
+        elif place.station_id and has_own_weather:
+            return []
+        if latitude is None or longitude is None or self._catalogue is None:
+            return []
+        return self._get_near(self._catalogue, latitude, longitude, place)
+
+    def _get_near(self, catalogue: Catalogue, latitude: float, longitude: float, place: _Place) -> list[str]:
         """Fetch outwards from a place. The inventory hides gaps, so each station's data must confirm it."""
-        end_day = min(end_day, int(time.time()) // _DAY_SECONDS - LAG_DAYS)
-        start_day = min(start_day, end_day - 1)
-        years = (np.datetime64(day, "D").astype(object).year for day in (start_day, end_day - 1))
-        first_year, last_year = years
-        n_good = 0
-        for station in catalogue.nearest(latitude, longitude, first_year, last_year, MAX_TRIED_PER_PLACE):
-            self.get(station)
-            n_days = np.diff(self._runs[station].clip(start_day, end_day)).sum()
-            n_good += int(n_days >= MIN_STATION_SHARE * (end_day - start_day))
-            if n_good == STATIONS_PER_PLACE:
-                return
+        first_year, last_year = year_of(np.array([place.start_day, place.end_day - 1])).tolist()
+        nearest = partial(catalogue.nearest, latitude, longitude, first_year, last_year, MAX_TRIED_PER_PLACE)
+        km = nearest()
+        good = list(islice((station for station in km if self._is_good(station, place)), STATIONS_PER_PLACE))
+        if place.is_daily and good and is_cooperative(good[0]):
+            reach = km[good[0]] + MIDNIGHT_DETOUR_KM
+            major = (station for station, distance in nearest(only_major=True).items() if distance <= reach)
+            good[:0] = islice((station for station in major if self._is_good(station, place)), 1)
+        return good[:1]
+
+    def _is_good(self, station: str, place: _Place) -> bool:
+        return self.get(station) and self._share(station, place) >= MIN_STATION_SHARE
+
+    def _share(self, station: str, place: _Place) -> float:
+        n_days = np.diff(self._runs[station].clip(place.start_day, place.end_day)).sum()
+        return float(n_days / (place.end_day - place.start_day))
+
+    @cached_property
+    def _catalogue(self) -> Catalogue | None:
+        listed = self.get_list()
+        return Catalogue.read(listed, self.get_list(INVENTORY, check_inventory)) if listed else None
+
+    @cached_property
+    def _listed_places(self) -> dict[str, tuple[float, float]]:
+        listed = read_station_list(path) if (path := self.get_list()) else []
+        return {station: (latitude, longitude) for station, latitude, longitude in listed}
 
 
 def _address(station: str) -> str:
@@ -146,12 +203,7 @@ def _address(station: str) -> str:
 
 def _runs_of_days(station: str, path: Path) -> list[list[int]]:
     """A station file's stretches of days with a temperature, as first day and the day after the last."""
-    reading = readers.read_file(path, "weather", readers.ReadOptions(), name=path.name)
-    n_bad = reading.issues.filter(pc.field("action") == "set_aside").num_rows
-    is_another = set(reading.rows["station_id"].unique().to_pylist()) - {station}
-    if is_another or not reading.n_rows or n_bad > reading.n_rows / 100:
-        raise InputError(f"{path.name} is not the record of station {station}")
-    days = np.unique(reading.rows["date"].cast(pa.int32()).to_numpy())
+    days = np.unique(station_record(station, path)["date"].cast(pa.int32()).to_numpy())
     return [
         [int(run[0]), int(run[-1]) + 1]
         for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
@@ -159,15 +211,18 @@ def _runs_of_days(station: str, path: Path) -> list[list[int]]:
     ]
 
 
-def _places(meters: pa.Table) -> list[tuple[float, float, int, int]]:
-    """The distinct places of meters that have reads, each with the span of them all."""
-    has_place = pc.field("latitude").is_valid() & pc.field("longitude").is_valid()
-    meters = meters.filter(has_place & (pc.field("end_day") > pc.field("start_day")))
-    columns = {name: pc.round(meters[name], _PLACE_DECIMALS) for name in ("latitude", "longitude")}
-    places = pa.table(columns | {name: meters[name] for name in ("start_day", "end_day")})
-    spans = places.group_by(list(columns)).aggregate([("start_day", "min"), ("end_day", "max")])
-    names = ("latitude", "longitude", "start_day_min", "end_day_max")
-    return sorted(zip(*(spans[name].to_pylist() for name in names), strict=True))
+def _places(meters: pa.Table) -> list[_Place]:
+    """Of the meters that have reads."""
+    meters = meters.filter(pc.field("end_day") > pc.field("start_day"))
+    keys = {"station_id": meters["station_id"]}
+    keys |= {name: pc.round(meters[name], _PLACE_DECIMALS) for name in ("latitude", "longitude")}
+    for flag in ("is_daily", "has_hours"):
+        keys[flag] = meters[flag] if flag in meters.column_names else pa.repeat(False, len(meters))
+    places = pa.table(keys | {name: meters[name] for name in ("start_day", "end_day")})
+    spans = places.group_by(list(keys)).aggregate([("start_day", "min"), ("end_day", "max")])
+    spans = spans.sort_by([(name, "ascending") for name in keys])
+    columns = (spans[name].to_pylist() for name in (*keys, "start_day_min", "end_day_max"))
+    return [_Place(*values) for values in zip(*columns, strict=True)]
 
 
 def _failure_warnings(failures: dict[str, str], entries: dict[str, Entry | None]) -> Iterator[str]:

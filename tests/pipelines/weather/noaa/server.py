@@ -110,3 +110,13 @@ def station_file(station, first, last):
         for element, swing in (("TMAX", 50), ("TMIN", -50))
     ]
     return gzip.compress("".join(lines).encode(), mtime=0)
+
+
+def hourly_file(station, first, n_days):
+    times = (
+        dt.datetime.fromisoformat(first) + dt.timedelta(hours=at, minutes=51) for at in range(24 * n_days)
+    )
+    header = "STATION|DATE|temperature|temperature_Measurement_Code|temperature_Quality_Code\n"
+    return (
+        header + "".join(f"{station}|{time.isoformat()}|{time.hour / 2:04}||5\n" for time in times)
+    ).encode()

@@ -1,4 +1,5 @@
 import datetime as dt
+import gzip
 import json
 
 import pyarrow as pa
@@ -7,14 +8,14 @@ import pytest
 from pipelines.base.errors import PrismError
 from pipelines.readers import ReadOptions, read_file
 from pipelines.weather.noaa import Patience, cache, download_weather
-from tests.pipelines.weather.noaa.server import station_file
+from tests.pipelines.weather.noaa.server import hourly_file, station_file
 
 HASTE = Patience(silence_seconds=10, file_seconds=10, attempts=3, pause_seconds=0)
 STATION = "USW00000001"
 ADDRESS = f"by_station/{STATION}.csv.gz"
 
 
-def fetch(noaa, folder, *stations, place=(None, None), year=2021, patience=HASTE, **options):
+def fetch(noaa, folder, *stations, place=(None, None), year=2021, patience=HASTE, flags=(), **options):
     start = (dt.date(year, 1, 1) - dt.date(1970, 1, 1)).days
     count = max(len(stations), 1)
     meters = {
@@ -23,6 +24,7 @@ def fetch(noaa, folder, *stations, place=(None, None), year=2021, patience=HASTE
         "longitude": pa.array([place[1]] * count, pa.float64()),
         "start_day": [start] * count,
         "end_day": [start + 365] * count,
+        **{flag: [True] * count for flag in flags},
     }
     return download_weather(pa.table(meters), folder, noaa.url, patience=patience, **options)
 
@@ -87,7 +89,7 @@ def test_a_server_that_has_closed_is_survived(served, tmp_path):
 def test_an_outage_is_not_waited_out_for_every_station(noaa, tmp_path):
     noaa.outage = 503
     download = fetch(noaa, tmp_path, *(f"USW000000{at:02}" for at in range(40)), has_own_weather=True)
-    assert len(noaa.answers) == 6
+    assert len(noaa.answers) == 2 * HASTE.attempts + 1
     assert "and 37 more could not be downloaded" in download.warnings[0]
 
 
@@ -157,3 +159,39 @@ def test_noaas_own_files_arrive_unchanged(noaa, tmp_path, shared_data):
     ]
     assert len(download.weather) == 2
     assert len(read_file(download.stations[0], "stations", ReadOptions(), name="list").rows) == 9
+
+
+@pytest.mark.parametrize("fault", [500, "page"])
+def test_bad_files_do_not_stop_the_stations_after_them(noaa, tmp_path, fault):
+    stations = [f"USW0000000{at}" for at in range(6)]
+    for station in stations:
+        noaa.add_station(station, 42.0, -71.0, "2021-01-01", "2021-12-31")
+    noaa.faults = {f"by_station/{station}.csv.gz": [fault] * 3 for station in stations[:4]}
+    assert ids(fetch(noaa, tmp_path, *stations)) == stations[4:]
+
+
+@pytest.mark.parametrize("element", [b"TMAX", b"PRCP"])
+def test_a_named_station_that_closed_or_has_only_rain_brings_in_its_neighbour(served, tmp_path, element):
+    served.add_station("USC00000002", 42.1, -71.0, "2021-01-01", "2021-03-01")
+    if element == b"PRCP":
+        served.files["by_station/USC00000002.csv.gz"] = gzip.compress(b"USC00000002,20211231,PRCP,3,,,7,\n")
+    assert ids(fetch(served, tmp_path, "USC00000002")) == ["USC00000002", STATION]
+
+
+def test_daily_reads_also_get_an_airport_that_is_not_much_farther(served, tmp_path):
+    for at in (2, 3):
+        served.add_station(f"USC0000000{at}", 42.3, -71.0, "2021-01-01", "2021-12-31")
+    assert STATION not in ids(fetch(served, tmp_path, place=(42.3, -71.0)))
+    assert STATION in ids(fetch(served, tmp_path, place=(42.3, -71.0), flags=["is_daily"]))
+
+
+def test_hours_are_fetched_only_for_meters_that_have_hours_and_old_years_only_once(served, tmp_path):
+    name = f"GHCNh_{STATION}_2021.psv"
+    served.files[f"by-year/2021/psv/{name}"] = hourly_file(STATION, "2021-01-01", 4)
+    served.faults[f"by-year/2021/psv/{name}"] = ["cut without length"]
+    fetch(served, tmp_path, STATION, hourly_url=served.url)
+    assert served.asked_for("GHCNh") == []
+    for _ in range(2):
+        download = fetch(served, tmp_path, STATION, hourly_url=served.url, flags=["has_hours"])
+        assert (ids(download), download.warnings) == ([STATION, name], ())
+    assert served.asked_for(name) == ["cut without length", 200]
