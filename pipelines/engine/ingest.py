@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from pipelines.base.errors import InputError
 from pipelines.base.version import build_version, digest
 from pipelines.base.workspace import Workspace
 from pipelines.readers.options import ReadOptions
+from pipelines.readers.parts import check_file_size, read_in_parts
 from pipelines.readers.schemas import Reading
 
 __all__ = ["Input", "InputFile", "find_input"]
@@ -61,6 +62,17 @@ class Input:
             return readers.read_file(file.path, self.kind, self.options, name=file.name, drivers=self.drivers)
         finally:
             _require_unchanged(file.path, file.name, file.state)
+
+    def parts(self, file: InputFile, scratch: Path) -> Generator[Reading, None, None]:
+        """A huge table of intervals a few meters at a time, and any other file of reads in one part."""
+        try:
+            parts = read_in_parts(file.path, self.options, scratch, name=file.name, drivers=self.drivers)
+            for part in parts:
+                _require_unchanged(file.path, file.name, file.state)
+                yield part
+        except InputError:
+            _require_unchanged(file.path, file.name, file.state)
+            raise
 
     def entry(self, file: InputFile) -> Path:
         """Where what the file gave is cached. An entry may add a suffix."""
@@ -109,7 +121,7 @@ def find_input(
     for path in readers.find_files(workspace.folder, kind):
         names[path] = path.relative_to(workspace.folder).as_posix()
     began = time.time_ns()
-    files = tuple(_hashed(path, _printable(name), known) for path, name in names.items())
+    files = tuple(_hashed(path, _printable(name), known, kind, options) for path, name in names.items())
     settled = {file.name: [file.state, file.sha256] for file in files if began - file.state[-1] > SETTLED_NS}
     if settled != known:
         (cache / _INDEX).write_text(json.dumps(settled))
@@ -125,13 +137,16 @@ def _state(path: Path) -> list[int]:
     return [stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns]
 
 
-def _hashed(path: Path, name: str, known: dict[str, tuple[list[int], str]]) -> InputFile:
+def _hashed(
+    path: Path, name: str, known: dict[str, tuple[list[int], str]], kind: str, options: ReadOptions
+) -> InputFile:
     try:
         state = _state(path)
         if name in known and known[name][0] == state:
             return InputFile(path, name, state, known[name][1])
         if not path.is_file():
             raise InputError(f"{name}: this is not an ordinary file")
+        check_file_size(path, kind, options, name=name)
         with path.open("rb") as stream:
             sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:

@@ -6,6 +6,7 @@ MAX_FILE_BYTES = 8 << 30
 MAX_EXPANDED_BYTES = 16 << 30
 MAX_STREAMED_BYTES = 1 << 40
 """In place of those two, for a table of intervals, which is never in memory all at once."""
+BYTES_PER_CELL = 8
 MAX_ROWS = 2_000_000_000
 MAX_XML_BYTES = 2 << 30
 MAX_LINE_BYTES = 1 << 20

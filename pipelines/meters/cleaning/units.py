@@ -13,22 +13,43 @@ from pipelines.readers.cells.units import conversion_factor
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import first_of_runs, last_of_runs
 
-__all__ = ["UNKNOWN_FUEL", "meter_fuels", "meter_units", "one_fuel_each", "to_meter_units"]
+__all__ = [
+    "UNKNOWN_FUEL",
+    "chosen_fuels",
+    "meter_fuels",
+    "meter_units",
+    "one_fuel_each",
+    "to_meter_units",
+    "without_other_fuels",
+]
 
 UNKNOWN_FUEL = "unknown"
 
 
 def one_fuel_each(rows: pa.Table, listed: pa.Table, issues: Issues) -> pa.Table:
-    """Where a meter's rows state several fuels, keep those of its listed fuel, or else of the first."""
+    return without_other_fuels(rows, chosen_fuels(rows, listed), issues)
+
+
+def chosen_fuels(rows: pa.Table, listed: pa.Table) -> pa.Table:
+    """meter_id and fuel, for each meter whose rows state several: its listed fuel, or else the first."""
+    pairs = rows.select(["meter_id", "fuel"])
     if rows["fuel"].null_count == len(rows):
-        return rows
-    pairs = rows.group_by(["meter_id", "fuel"], use_threads=False).aggregate([]).drop_null()
-    ids = pairs["meter_id"].unique()
-    if len(ids) == len(pairs):
-        return rows
+        return pairs[:0]
+    numbered = pairs.append_column("row", [np.arange(len(pairs))])
+    firsts = numbered.group_by(["meter_id", "fuel"], use_threads=False).aggregate([("row", "min")])
+    pairs = firsts.sort_by("row_min").select(["meter_id", "fuel"]).drop_null()
+    counts = pc.value_counts(pairs["meter_id"])
+    ids = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
     is_listed = pc.equal(pairs["fuel"], _looked_up(pairs["meter_id"], listed, "fuel")).fill_null(False)
     preferred = pa.concat_tables([pairs.filter(is_listed), pairs])
-    is_other = pc.not_equal(rows["fuel"], _looked_up(rows["meter_id"], preferred, "fuel")).fill_null(False)
+    return pa.table({"meter_id": ids, "fuel": _looked_up(ids, preferred, "fuel")})
+
+
+def without_other_fuels(rows: pa.Table, chosen: pa.Table, issues: Issues) -> pa.Table:
+    """Set aside the rows that state a fuel other than the one chosen for their meter."""
+    if not len(chosen):
+        return rows
+    is_other = pc.not_equal(rows["fuel"], _looked_up(rows["meter_id"], chosen, "fuel")).fill_null(False)
     others = rows.filter(is_other)
     advice = "beside another fuel under one meter_id; give each fuel its own id; row set aside"
     issues.extend(

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,13 @@ from pipelines.engine.ingest import Input, InputFile
 from pipelines.engine.pack import DamagedPackError, Pack, packing
 from pipelines.engine.step import Step
 from pipelines.meters.cleaning.reads import BAD_ROW_CODES
-from pipelines.meters.intervals.fuels import chosen_fuels, without_other_fuels
+from pipelines.meters.cleaning.units import chosen_fuels, without_other_fuels
 from pipelines.meters.intervals.hour_files import is_sound, keep_file
 from pipelines.meters.intervals.listing import Listing, listed, pack_issues
 from pipelines.meters.intervals.plan import Pieces, load_pieces
 from pipelines.meters.intervals.shard import Shard, clean_shard, pieces_that_only_amend
 from pipelines.meters.intervals.spool import BLOCK_DAYS, Spool, is_interval
+from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
 from prism_core.arrays import Bools
 
@@ -72,7 +74,8 @@ class _Intervals:
             return ReadRows(rows)
         self._cache.mkdir(exist_ok=True)
         names = pa.array([file.name for file in self._source.files], pa.string())
-        fuels = chosen_fuels(rows, self._spools, names, self._listed)
+        stated = self._stated_fuels(rows, names)
+        fuels = chosen_fuels(stated, self._listed)
         rows = without_other_fuels(rows, fuels, step.issues)
         zoned = self._listed.filter(self._listed["timezone"].is_valid())
         zones = dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
@@ -81,24 +84,43 @@ class _Intervals:
         for entry in set(self._cache.iterdir()) - self._used:
             entry.unlink()
         if not (tables := [_days(pack, names) for pack in packs if pack.about["days"] is not None]):
-            return ReadRows(rows, None, True)
+            return ReadRows(_with_fuels(rows, fuels, stated), None, True)
         days = pa.concat_tables(tables, promote_options="default")
         rows = pa.concat_tables([rows, days.drop_columns(_ABOUT_HOURS)], promote_options="default")
         about = rows[len(rows) - len(days) :].select(["meter_id", "start_date", "unit", "file", "line"])
         for name in _ABOUT_HOURS:
             about = about.append_column(name, days[name])
-        return ReadRows(rows, about, True)
+        return ReadRows(_with_fuels(rows, fuels, stated), about, True)
 
     def _read_file(self, file: InputFile) -> Reading:
         source, path = self._source, self._source.entry(file).with_suffix(".intervals")
         if (spool := Spool.open(path, file.name)) is None:
             if (reading := source.cached(file)) is not None:
                 return reading
-            if not pc.any(is_interval((reading := source.parse(file)).rows)).as_py():
-                return source.remember(file, reading)
-            spool = Spool.write(path, file.name, [reading])
+            parts = source.parts(file, self._step.run.warehouse.scratch)
+            try:
+                first = next(parts)
+                if not pc.any(is_interval(first.rows)).as_py():
+                    return source.remember(file, first)
+                spool = Spool.write(path, file.name, chain([first], parts))
+            except WholeFileNeededError:
+                spool = Spool.write(path, file.name, [source.parse(file)])
+            finally:
+                parts.close()
         self._spools.append(spool)
         return spool.reading(self._no_rows)
+
+    def _stated_fuels(self, rows: pa.Table, names: pa.Array) -> pa.Table:
+        """The fuels that rows of any shape state, in order of file and line if there are several."""
+        stated = rows.select(["meter_id", "fuel", "line", "file"]).filter(rows["fuel"].is_valid())
+        tables = [stated.set_column(3, "file", pc.index_in(stated["file"], names))]
+        place = {name: at for at, name in enumerate(names.to_pylist())}
+        for spool in self._spools:
+            if (fuels := spool.table("fuels")) is not None:
+                tables.append(fuels.append_column("file", [np.full(len(fuels), place[spool.name], np.int32)]))
+        stated = pa.concat_tables(tables)
+        is_mixed = len(stated["fuel"].unique()) > 1
+        return stated.sort_by([("file", "ascending"), ("line", "ascending")]) if is_mixed else stated
 
     def _cleaned(self, pieces: Pieces) -> list[Pack]:
         """The pack of every shard, in order of block and meter."""
@@ -168,6 +190,15 @@ class _Intervals:
         step.count_as_bad(
             self._source, more.drop_columns("n_rows").append_column("n_rows", pc.subtract(more["n_rows"], 1))
         )
+
+
+def _with_fuels(rows: pa.Table, chosen: pa.Table, stated: pa.Table) -> pa.Table:
+    """Give every row its meter's fuel, which may be stated only by intervals that were set aside."""
+    if not len(stated):
+        return rows
+    known = pa.concat_tables([chosen, stated.select(["meter_id", "fuel"])]).combine_chunks()
+    fuel = known["fuel"].take(pc.index_in(rows["meter_id"], known["meter_id"]))
+    return rows.set_column(rows.column_names.index("fuel"), "fuel", fuel)
 
 
 def _listings(packs: list[Pack]) -> Iterator[Listing]:

@@ -142,7 +142,7 @@ def load_pieces(
     names = ids.to_pylist()
     zones = [timezones.get(meter_id) or default_zone for meter_id in names]
     fuel = fuels["fuel"].take(pc.index_in(ids, fuels["meter_id"])).combine_chunks()
-    steps = _usual_steps(spools, ids, np.unique(meter[~arrays["has_lengths"]]))
+    steps = _usual_steps(spools, ids, fuels, np.unique(meter[~arrays["has_lengths"]]))
     facts = list(zip(names, zones, fuel.to_pylist(), strict=True))
     meters = Meters(ids, zones, fuel, steps, _hashes(names), _hashes(facts))
     return Pieces(
@@ -150,13 +150,16 @@ def load_pieces(
     )
 
 
-def _usual_steps(spools: Sequence[Spool], ids: pa.Array, wanted: Ints) -> Ints:
+def _usual_steps(spools: Sequence[Spool], ids: pa.Array, fuels: pa.Table, wanted: Ints) -> Ints:
     """For the wanted meters, the commonest step in all their files, and the shortest of equals."""
     seconds = np.zeros(len(ids), np.int64)
     is_wanted = pc.field("meter_id").isin(ids.take(wanted))
     tables = (spool.table("steps") for spool in spools if len(wanted))
     if found := [table.filter(is_wanted) for table in tables if table is not None]:
-        steps = pa.concat_tables(found).group_by(["meter_id", "seconds"]).aggregate([("count", "sum")])
+        steps = pa.concat_tables(found)
+        kept = fuels["fuel"].take(pc.index_in(steps["meter_id"], fuels["meter_id"]))
+        steps = steps.filter(pc.equal(steps["fuel"], kept).fill_null(True))
+        steps = steps.group_by(["meter_id", "seconds"]).aggregate([("count", "sum")])
         steps = steps.sort_by([("count_sum", "descending"), ("seconds", "ascending")])
         seconds[:] = steps["seconds"].take(pc.index_in(ids, steps["meter_id"])).fill_null(0)
     return seconds

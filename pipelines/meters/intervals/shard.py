@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.intervals.fuels import without_other_fuels
+from pipelines.meters.cleaning.units import without_other_fuels
 from pipelines.meters.intervals.hour_files import hours_of
 from pipelines.meters.intervals.plan import Pieces
 from pipelines.meters.intervals.spool import BLOCK_SECONDS

@@ -44,7 +44,7 @@ class Spool:
         pieces: A row for each meter and block: meter_id, block, n_rows, segment (the place of the table that
             has them), row (within it), has_lengths, and the meter's first and last times in the file.
         fuels: meter_id, fuel, and the line that first states it.
-        steps: meter_id, seconds, and how often that is the step from one time to the next.
+        steps: meter_id, fuel, seconds, and how often that is the step from one time to the next.
     """
 
     name: str
@@ -98,16 +98,16 @@ def _with_file(rows: pa.Table, name: str) -> pa.Table:
 
 def _write_rows(writer: PackWriter, rows: pa.Table, name: str) -> dict[str, pa.Table]:
     origin = Origin(_with_file(rows, name), ())
-    fuels, source = _fuels(origin)
+    fuels, fuel_names, source = _fuels(origin)
     reads = in_time_order(origin.reads(source))
     seconds, is_first_in_utc = np.zeros(len(rows), np.int32), np.zeros(len(rows), bool)
     tables = {"fuels": fuels}
     if len(reads):
         seconds[reads.row], is_first_in_utc[reads.row] = own_lengths(reads), first_in_utc(reads)
-        meter, step, count = step_counts(reads)
-        tables["steps"] = pa.table(
-            {"meter_id": origin.meter_ids.take(meter), "seconds": step, "count": count}
-        )
+        of_source, step, count = step_counts(reads)
+        meter, fuel = np.divmod(of_source, len(fuel_names))
+        whose = {"meter_id": origin.meter_ids.take(meter), "fuel": fuel_names.take(fuel)}
+        tables["steps"] = pa.table({**whose, "seconds": step, "count": count})
 
     time = rows["timestamp"].cast(pa.int64()).to_numpy()
     row, block = _blocks(rows, time, seconds)
@@ -144,21 +144,22 @@ def _write_rows(writer: PackWriter, rows: pa.Table, name: str) -> dict[str, pa.T
     return tables | {"pieces": pa.table(pieces)}
 
 
-def _fuels(origin: Origin) -> tuple[pa.Table, np.ndarray]:
-    """The fuels that each meter's rows state, and a number for each row's meter and fuel.
+def _fuels(origin: Origin) -> tuple[pa.Table, pa.Array, np.ndarray]:
+    """The fuels that each meter's rows state, all their names, and a number for each row's meter and fuel.
 
     Only one of a meter's fuels will be kept, so the others must not sway its lengths.
     """
     stated = origin.table.select(["meter_id", "fuel", "line"])
     if stated["fuel"].null_count == len(stated):
-        return stated[:0], origin.meter
-    fuels = stated.drop_null().group_by(["meter_id", "fuel"], use_threads=False).aggregate([("line", "min")])
-    fuels = fuels.select(["meter_id", "fuel", "line_min"]).rename_columns(stated.column_names)
-    if len(fuels["meter_id"].unique()) == len(fuels):
-        return fuels, origin.meter
-    first = fuels["fuel"].take(pc.index_in(stated["meter_id"], fuels["meter_id"]))
-    names, fuel = codes(pc.coalesce(stated["fuel"], first))
-    return fuels, origin.meter * len(names) + fuel
+        return stated[:0], pa.nulls(1, pa.string()), origin.meter
+    names, fuel = codes(stated["fuel"])
+    rows = np.flatnonzero(stated["fuel"].is_valid())
+    rows = rows[first_of_runs(origin.meter[rows], fuel[rows])]
+    firsts = np.sort(rows[np.unique(origin.meter[rows] * len(names) + fuel[rows], return_index=True)[1]])
+    first_fuel = np.zeros(len(origin.meter_ids), fuel.dtype)
+    first_fuel[origin.meter[firsts[::-1]]] = fuel[firsts[::-1]]
+    fuel = np.where(stated["fuel"].is_valid(), fuel, first_fuel[origin.meter])
+    return stated.take(firsts), names, origin.meter * len(names) + fuel
 
 
 def _blocks(rows: pa.Table, time: Ints, seconds: np.ndarray) -> tuple[Ints, Ints]:

@@ -45,8 +45,8 @@ def own_lengths(reads: Reads) -> Ints:
 
 
 def step_counts(reads: Reads) -> tuple[Ints, Ints, Ints]:
-    """Each meter, each step in seconds from one of its times to the next, and how often that occurs."""
-    return _counted(reads.meter, _steps(reads))
+    """Each source, each step in seconds from one of its times to the next, and how often that occurs."""
+    return _counted(reads.source, _steps(reads))
 
 
 def _steps(reads: Reads) -> Ints:

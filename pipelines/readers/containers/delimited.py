@@ -1,36 +1,32 @@
-"""CSV and its relatives. A large file with a whole row on every line is read by DuckDB."""
+"""CSV and its relatives. A stretch of a file with a whole row on every line is split by Arrow."""
 
 import csv
+import io
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
-from pipelines.readers.containers.database import connect
-from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather, gather_rows, is_blank
+from pipelines.readers import limits
+from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, batch_of, gather_rows, grid_of, is_blank
 from pipelines.readers.containers.text import Text
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
-FAST_PATH_BYTES = 1 << 20
-"""Below this size, starting DuckDB costs more than it saves."""
+FAST_PATH_BYTES = 1 << 14
+"""Below this size, Arrow saves nothing."""
 
-_FAST_BATCH_ROWS = 250_000
+BATCH_BYTES = 4 << 20
+
 _MAX_LINES_IN_A_ROW = 100
 _SPLIT_NUMBER = re.compile(r"-?\d+(\.\d{3})*,\d+(\.\d+)?")
-
-# With its usual null text, DuckDB overlooks one empty cell too many: the very trace that an unquoted 1,416
-# leaves in a row whose last cell is empty.
-_READ_CSV = """
-    read_csv($path, columns = $columns, delim = $delimiter, skip = $skip, compression = $compression,
-        auto_detect = false, header = false, quote = '"', escape = '"', strict_mode = true,
-        nullstr = e'\\n', hive_partitioning = false, buffer_size = 4194304)
-"""
 
 
 @dataclass(frozen=True)
@@ -46,57 +42,83 @@ class DelimitedSheet:
 
     @cached_property
     def _head(self) -> list[Row]:
-        return [(line, cells) for line, cells, _ in islice(self._records(0), HEAD_ROWS)]
+        return [(line, cells) for line, cells, _ in islice(self._records(self.text.lines()), HEAD_ROWS)]
 
     def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        below = [cells for line, cells in self.head() if line > header_line]
+        limits.check_size(
+            self.text.source.name, "its expanded size", self.text.n_bytes, limits.MAX_EXPANDED_BYTES
+        )
+        return grid_of(self.batches(header_line, width, wanted), wanted)
+
+    def batches(self, header_line: int, width: int, wanted: Sequence[int]) -> Iterator[pa.Table]:
+        """What `load` gives, a few megabytes at a time."""
         # Some exports end every row, but not the header, with a delimiter.
-        widths = sorted(len(cells) for cells in below)
+        widths = sorted(len(cells) for line, cells in self.head() if line > header_line)
         usual_width = widths[len(widths) // 2] if widths else width
-        is_regular = widths and widths[0] == widths[-1] == width
-        is_large = self.text.n_bytes >= FAST_PATH_BYTES and self.text.encoding.startswith("utf-8")
-        if is_regular and is_large and (grid := self._load_fast(header_line, width, wanted)):
-            return grid
+        for first_line, text in self._stretches(header_line):
+            may_be_regular = usual_width == width and len(text) >= FAST_PATH_BYTES
+            batch = self._load_fast(first_line, text, width, wanted) if may_be_regular else None
+            yield self._load_slowly(first_line, text, width, usual_width, wanted) if batch is None else batch
+
+    def _stretches(self, header_line: int) -> Iterator[tuple[int, str]]:
+        """Whole lines below the header, with the number of the first. None ends inside a quoted cell."""
+        with self.text.opened() as stream:
+            line = 1 + sum(1 for _ in islice(stream, header_line))
+            while text := stream.read(BATCH_BYTES) + stream.readline():
+                is_open = '"' in text and text.count('"') % 2 == 1
+                for following in islice(stream, _MAX_LINES_IN_A_ROW if is_open else 0):
+                    text += following
+                    if following.count('"') % 2:
+                        break
+                yield line, text
+                line += text.count("\n")
+                limits.check_rows(self.text.source.name, line)
+
+    def _load_fast(self, first_line: int, text: str, width: int, wanted: Sequence[int]) -> pa.Table | None:
+        """None unless each line is one row of the right width, with quotes only around whole cells."""
+        content = text.rstrip("\n").encode()
+        cell = f'("([^"\\n]|"")*"|[^"\\n{self.delimiter}]*)'
+        is_plain = b'"' not in content or (
+            pc.match_substring_regex(content, f"^{cell}([\\n{self.delimiter}]{cell})*$").as_py()
+        )
+        if not is_plain or text.startswith("\ufeff"):
+            return None
+        names = [str(position) for position in range(width)]
+        try:
+            rows = arrow_csv.read_csv(
+                pa.py_buffer(content),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+                arrow_csv.ParseOptions(delimiter=self.delimiter),
+                arrow_csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=[names[position] for position in wanted],
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if len(rows) != content.count(b"\n") + 1:
+            return None
+        lines = np.arange(first_line, first_line + len(rows), dtype=np.int32)
+        return batch_of(lines, dict(zip(wanted, rows.columns, strict=True)), {})
+
+    def _load_slowly(
+        self, first_line: int, text: str, width: int, usual_width: int, wanted: Sequence[int]
+    ) -> pa.Table:
         faults: dict[int, str] = {}
 
         def rows() -> Iterator[Row]:
-            for line, cells, raw in self._records(header_line):
+            for line, cells, raw in self._records(enumerate(io.StringIO(text), first_line)):
                 is_odd = len(cells) != width or '"' in raw
                 if is_odd and (fault := self._fault(cells, raw, width, usual_width)):
                     faults[line] = fault
                 yield line, cells
 
-        return Grid(*gather_rows(rows(), wanted), faults)
+        lines, columns = gather_rows(rows(), wanted)
+        return batch_of(lines, {at: column.plain() for at, column in columns.items()}, faults)
 
-    def _load_fast(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid | None:
-        """The grid, or None unless DuckDB finds exactly one row of the right width on each line."""
-        import duckdb
-
-        source = self.text.source
-        selected = ", ".join(f"c{position}" for position in wanted)
-        with source.path.open("rb") as stream, connect() as database:
-            parameters = {
-                # By descriptor, since DuckDB would take * and [ in a name as a pattern.
-                "path": f"/dev/fd/{stream.fileno()}",
-                "columns": {f"c{position}": "varchar" for position in range(width)},
-                "delimiter": self.delimiter,
-                "skip": header_line,
-                "compression": "gzip" if source.is_gzipped else "none",
-            }
-            try:
-                result = database.sql(f"select {selected} from {_READ_CSV}", params=parameters)
-                batches: Any = result.to_arrow_reader(_FAST_BATCH_ROWS)
-                columns = gather((batch.columns for batch in batches), wanted)
-            except (duckdb.Error, OSError):
-                return None
-        lines = np.arange(header_line + 1, self.text.n_lines + 1, dtype=np.int32)
-        first = columns[wanted[0]]
-        n_rows = len(first.values if first.codes is None else first.codes)
-        return Grid(lines, columns) if n_rows == len(lines) else None
-
-    def _records(self, after_line: int) -> Iterator[tuple[int, list[str], str]]:
+    def _records(self, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str], str]]:
         """The first line, cells and text of each row that is not blank."""
-        lines = islice(self.text.lines(), after_line, None)
         ahead: deque[tuple[int, str]] = deque()
         while entry := ahead.popleft() if ahead else next(lines, None):
             line, raw = entry

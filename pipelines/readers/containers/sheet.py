@@ -1,7 +1,7 @@
 """What CSV, workbooks and Parquet have in common: a grid of cells that has not yet been given a meaning."""
 
 from array import array as typed_list
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Protocol
@@ -43,6 +43,10 @@ class Column:
     def distinct(self) -> "Column":
         """The same cells, with no value held twice."""
         return self if self.codes is not None else Column.of([_encode(self.values)])
+
+    def plain(self) -> pa.Array:
+        """A value for each row."""
+        return self.values if self.codes is None else self.values.take(self.codes)
 
     def texts(self) -> pa.Array:
         """`values` as text without surrounding space; an empty cell is the empty text."""
@@ -112,6 +116,33 @@ def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict
         columns[position] = Column.of(chunks.pop(position))
         pa.default_memory_pool().release_unused()
     return columns
+
+
+def grid_of(batches: Iterable[pa.Table], wanted: Sequence[int]) -> Grid:
+    """Join what `batch_of` made."""
+    lines = [np.empty(0, np.int32)]
+    faults: dict[int, str] = {}
+
+    def columns() -> Iterable[list[pa.Array]]:
+        for batch in batches:
+            lines.append(batch["line"].to_numpy())
+            faulty = batch.select(["line", "fault"]).drop_null()
+            faults.update(zip(faulty["line"].to_pylist(), faulty["fault"].to_pylist(), strict=True))
+            if len(batch):
+                yield [batch[str(position)].combine_chunks() for position in wanted]
+
+    joined = gather(columns(), wanted)
+    return Grid(np.concatenate(lines), joined, faults)
+
+
+def batch_of(lines: np.ndarray, columns: Mapping[int, pa.Array], faults: Mapping[int, str]) -> pa.Table:
+    """Some rows of a sheet: their `line`, their `fault` if any, and their cells under each one's position."""
+    fault = (
+        pa.array(map(faults.get, lines.tolist()), pa.string())
+        if faults
+        else pa.nulls(len(lines), pa.string())
+    )
+    return pa.table({"line": lines, "fault": fault, **{str(at): cells for at, cells in columns.items()}})
 
 
 def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Column]]:

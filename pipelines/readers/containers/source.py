@@ -34,22 +34,28 @@ _TEXT_FORMATS: dict[Format, re.Pattern[bytes]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """One input file, and the name that messages give it."""
+    """One input file, and the name that messages give it.
+
+    Attributes:
+        is_streamed: It will never be in memory all at once, and so may be far larger.
+    """
 
     path: Path
     name: str
     n_bytes: int
     is_gzipped: bool
+    is_streamed: bool = False
 
     @classmethod
-    def at(cls, path: Path, name: str) -> "Source":
+    def at(cls, path: Path, name: str, *, is_streamed: bool = False) -> "Source":
         with _explaining_failures(name):
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):
                 raise InputError(f"{name}: this is not an ordinary file")
-            limits.check_size(name, "the file", status.st_size, limits.MAX_FILE_BYTES)
+            limit = limits.MAX_STREAMED_BYTES if is_streamed else limits.MAX_FILE_BYTES
+            limits.check_size(name, "the file", status.st_size, limit)
             with path.open("rb") as stream:
-                return cls(path, name, status.st_size, stream.read(2) == b"\x1f\x8b")
+                return cls(path, name, status.st_size, stream.read(2) == b"\x1f\x8b", is_streamed)
 
     @contextmanager
     def open(self) -> Iterator[io.BufferedReader | gzip.GzipFile]:
@@ -62,11 +68,11 @@ class Source:
 
     def blocks(self) -> Iterator[bytes]:
         """The unpacked bytes, a line's limit at a time, refused as soon as there are too many."""
-        n_bytes = 0
+        n_bytes, limit = 0, limits.MAX_STREAMED_BYTES if self.is_streamed else limits.MAX_EXPANDED_BYTES
         with self.open() as stream:
             while block := stream.read(limits.MAX_LINE_BYTES):
                 n_bytes += len(block)
-                limits.check_expansion(self.name, self.n_bytes, n_bytes)
+                limits.check_expansion(self.name, self.n_bytes, n_bytes, limit)
                 yield block
 
     def head(self) -> bytes:

@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pipelines.base.errors import InputError
@@ -29,14 +30,12 @@ class Text:
     """A file that is known to decode and to keep within the limits.
 
     Attributes:
-        n_lines: Lines up to the last that is not blank, counted by their line feeds.
         n_bytes: The unpacked size.
         doubt: For a file whose code page is unknown, the error to raise if any text beyond ASCII is used.
     """
 
     source: Source
     encoding: str
-    n_lines: int
     n_bytes: int
     notes: tuple[str, ...]
     doubt: InputError | None
@@ -47,7 +46,7 @@ class Text:
         marked = _marked_encoding(source.head())
         encoding, notes, doubt = marked or "utf-8", [], None
         try:
-            n_lines, n_bytes = _scan(source, encoding)
+            n_bytes = _scan(source, encoding)
         except _UndecodableError as error:
             if marked:
                 raise error.explained(source, "the file may be cut off or damaged") from None
@@ -57,19 +56,24 @@ class Text:
                 encoding, note = "latin-1", "its code page is unknown, but the cells that are used are ASCII"
                 doubt = error.explained(source, f"nor does it look like Windows-1252; {_ENCODING_ADVICE}")
             try:
-                n_lines, n_bytes = _scan(source, encoding)
+                n_bytes = _scan(source, encoding)
             except _UndecodableError as second_error:
                 raise second_error.explained(source, _ENCODING_ADVICE) from None
             notes.append(f"The text is not Unicode; {f'it was read as {code_page}' if code_page else note}.")
         if marked and marked != "utf-8-sig":
             notes.append(f"The text is {marked.upper()}.")
-        return cls(source, encoding, n_lines, n_bytes, tuple(notes), doubt)
+        return cls(source, encoding, n_bytes, tuple(notes), doubt)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line's number and text, ending in a line feed whichever ending it has in the file."""
+        with self.opened() as text:
+            yield from enumerate(text, start=1)
+
+    @contextmanager
+    def opened(self) -> Iterator[io.TextIOWrapper]:
         with self.source.open() as stream, io.TextIOWrapper(stream, self.encoding) as text:
             try:
-                yield from enumerate(text, start=1)
+                yield text
             except UnicodeError as error:
                 raise InputError(f"{self.source.name}: the file changed while it was being read") from error
 
@@ -96,9 +100,9 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _scan(source: Source, encoding: str) -> tuple[int, int]:
+def _scan(source: Source, encoding: str) -> int:
     decoder = codecs.getincrementaldecoder(encoding)()
-    n_feeds = n_lines = n_bytes = open_line_length = 0
+    n_feeds = n_bytes = open_line_length = 0
     try:
         for block in source.blocks():
             n_bytes += len(block)
@@ -116,13 +120,11 @@ def _scan(source: Source, encoding: str) -> tuple[int, int]:
                 )
             open_line_length = len(text) - max(breaks) - 1 if breaks else open_line_length + len(text)
             n_feeds += text.count("\n")
-            if body_length := len(text.rstrip("\r\n")):
-                n_lines = n_feeds - text.count("\n", body_length) + 1
         decoder.decode(b"", final=True)
     except UnicodeError as error:
         before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
         raise _UndecodableError(n_feeds + before.count(b"\n") + 1, encoding) from None
-    return n_lines, n_bytes
+    return n_bytes
 
 
 def _is_western(source: Source) -> bool:

@@ -1,4 +1,5 @@
 import gzip
+import hashlib
 import io
 import os
 import zipfile
@@ -6,6 +7,8 @@ import zipfile
 import pytest
 
 from pipelines.base.errors import InputError
+from pipelines.base.workspace import Workspace
+from pipelines.engine.ingest import find_input
 from pipelines.readers import ReadOptions, limits, read_file
 from tests.pipelines.readers.reading import read
 
@@ -47,6 +50,16 @@ def test_a_file_that_is_too_large_is_refused_unread(tmp_path):
         stream.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 8 GiB"):
         read_file(path, "reads", ReadOptions(), name="reads.csv")
+
+
+@pytest.mark.parametrize("kind", ["reads", "weather"])
+def test_a_file_that_is_too_large_is_refused_before_it_is_hashed(tmp_path, monkeypatch, kind):
+    with (tmp_path / f"{kind}.csv").open("wb") as stream:
+        stream.write(b"meter_id,timestamp,usage\n")
+        stream.truncate(limits.MAX_FILE_BYTES + 1)
+    monkeypatch.setattr(hashlib, "file_digest", lambda *_: pytest.fail("the file was hashed"))
+    with pytest.raises(InputError, match=f"{kind}.csv: the file is over the limit of 8 GiB"):
+        find_input(Workspace.at(tmp_path), kind, ReadOptions())
 
 
 def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
