@@ -124,7 +124,7 @@ def test_the_parts_of_a_file_add_up_to_the_file(tmp_path, make, monkeypatch):
 
 def test_rows_that_belong_together_meet_however_far_apart(tmp_path):
     found, whole = read_both_ways(
-        tmp_path, text(pd.concat([table(), table().assign(usage=1)])), split_rows="add"
+        tmp_path, text(pd.concat([table(), table().assign(usage=table()["usage"] + 1)])), split_rows="add"
     )
     assert len(found) == 5
     assert_same(found, whole)
