@@ -12,24 +12,26 @@ import numpy as np
 from benchmarks.next_year import CAMPUS_YEARS, Case, campus, homes, london
 from prism_core.arrays import Floats, ratio
 from prism_core.baseline import predict_baseline
-from prism_core.models import FitOptions, fit_batch
+from prism_core.models import FitOptions, Fits, fit_batch
 
 
-def both_predictions(case: Case) -> list[Floats]:
-    """The following reads by the fitted form, and blended."""
-    before, options = case.baseline, FitOptions(holidays=case.holidays)
-    fits = fit_batch(before, case.weather, options)
-    is_kept, fitted = fits.residuals.weight > 0, np.nan_to_num(fits.residuals.predicted)
+def balanced_prediction(case: Case, fits: Fits) -> Floats:
+    """The following reads, raised by the share of the baseline's total that the fits missed."""
+    before, is_kept, fitted = (
+        case.baseline,
+        fits.residuals.weight > 0,
+        np.nan_to_num(fits.residuals.predicted),
+    )
     missed, size = (np.bincount(before.series, is_kept * x) for x in (before.usage - fitted, np.abs(fitted)))
-    balance = ratio(missed, size, 0.0)[case.following.series]
-    plain = replace(fits, options=replace(options, baseline="model"))
-    predictions = [predict_baseline(each, before, case.following, case.weather) for each in (plain, fits)]
-    return [predicted + balance * np.abs(predicted) for predicted in predictions]
+    predicted = predict_baseline(fits, before, case.following, case.weather)
+    return predicted + ratio(missed, size, 0.0)[case.following.series] * np.abs(predicted)
 
 
 def scores_of(case: Case) -> Floats:
     """Per meter, CV(RMSE) by the form and blended, and then the error of the year's total by each."""
-    predictions = both_predictions(case)
+    fits = fit_batch(case.baseline, case.weather, FitOptions(holidays=case.holidays))
+    plain = replace(fits, options=replace(fits.options, baseline="model"))
+    predictions = [balanced_prediction(case, each) for each in (plain, fits)]
     return np.array([*map(case.cv_rmse, predictions), *(np.abs(case.annual_error(p)) for p in predictions)])
 
 

@@ -22,8 +22,15 @@ __all__ = [
 
 _TYPES = {Floats: Type.NUMBER, Ints: Type.INTEGER, Bools: Type.FLAG, core.Codes: Type.TEXT}
 _ALWAYS_STATED = ("status", "parameter", "method", "term")
+_NULL_IN_OLDER_RESULTS = ("is_nac_sensitive",)
 _CLOSED_LISTS = ("status", "model", "parameter", "method")
-_BOUNDS = {"r2": (None, 1), "weight": (0, 1), "rmse": (0, None)}
+_BOUNDS = {
+    "r2": (None, 1),
+    "weight": (0, 1),
+    "rmse": (0, None),
+    "expected_cv_rmse": (0, None),
+    "expected_annual_error": (0, None),
+}
 _UNITS = {
     "base_load": "the meter's, per day",
     "heating_slope": "the meter's, per day and degree F",
@@ -50,7 +57,8 @@ def _columns(result: type[core.Table], only: tuple[str, ...] | None = None) -> I
             kind,
             description,
             unit=next(units, ""),
-            nullable=kind in (Type.NUMBER, Type.TEXT) and name not in _ALWAYS_STATED,
+            nullable=name in _NULL_IN_OLDER_RESULTS
+            or (kind in (Type.NUMBER, Type.TEXT) and name not in _ALWAYS_STATED),
             at_least=at_least,
             at_most=at_most,
             one_of=result.LABELS[name] if name in _CLOSED_LISTS else (),

@@ -151,7 +151,8 @@ def choose_form(sample: Sample) -> Choice:
 
 
 def _least(expected_rmse: Floats) -> Ints:
-    return np.argmin(np.nan_to_num(expected_rmse, nan=np.inf), axis=1)
+    place: Ints = np.argmin(np.nan_to_num(expected_rmse, nan=np.inf), axis=1)
+    return place
 
 
 def _has_lone_term(

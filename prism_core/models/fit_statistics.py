@@ -56,6 +56,7 @@ def summarise(fit: WeightedFit, choice: Choice, normals: Normals, *, has_interva
         has_negative_base_load=numbers["nac_base"] < -np.sqrt(sample.least_rss),
         is_net_metered=sample.total(sample.rate < 0) > 0,
         is_short_record=is_short,
+        is_nac_sensitive=np.full(len(sample), False),
         **numbers,
     )
     limits = np.full((len(sample), *LIMITS_SHAPE), np.nan)

@@ -10,6 +10,7 @@ from prism_core.batch import Batch, Weather
 from prism_core.models.choice import Choice, choose
 from prism_core.models.climate import Normals, smoothed
 from prism_core.models.day_types import TERMS
+from prism_core.models.expected_error import with_expected_errors
 from prism_core.models.fit_statistics import summarise
 from prism_core.models.fits import Fits
 from prism_core.models.forms import COOLING_REF, FORMS, HEATING_REF, Shape, candidate_models, widest_form
@@ -27,7 +28,7 @@ def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
 
 
 def fit_ordinary(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
-    """Choose each series' form and fit it by weighted least squares. There are no intervals yet."""
+    """Choose each series' form and fit it by weighted least squares. Intervals and expected errors wait."""
 
     def fit(part: Batch, series: Ints) -> Fits:
         sample, choice = choose(part, weather, options, np.full(len(part.usage), True))
@@ -64,9 +65,8 @@ def reweight(batch: Batch, weather: Weather, options: FitOptions, ordinary: Fits
 
     fits = _in_parts(batch, weather, options, fit)
     before = ordinary.summary
-    return replace(
-        fits, summary=replace(fits.summary, nac_ordinary=before.nac, nac_ordinary_se=before.nac_se)
-    )
+    summary = replace(fits.summary, nac_ordinary=before.nac, nac_ordinary_se=before.nac_se)
+    return replace(fits, summary=with_expected_errors(summary, options.confidence))
 
 
 def _in_parts(

@@ -5,7 +5,7 @@ in the meter's own unit; loads are per day, and slopes per day and degree F.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -63,7 +63,7 @@ class Table:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Every column by name, in order."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def labels(self, column: str) -> tuple[str, ...] | None:
         """The texts that a column's codes stand for, or None if it is not text."""
@@ -90,7 +90,7 @@ class Table:
             Ints: np.int64(0),
             Bools: False,
         }
-        return cls(**{field.name: np.full(n_rows, blanks[field.type]) for field in fields(cls)})
+        return cls(**{each.name: np.full(n_rows, blanks[each.type]) for each in fields(cls)})
 
 
 @dataclass(frozen=True)
@@ -143,6 +143,12 @@ class FitTable(Table):
         has_negative_base_load: Whether the use that does not depend on the weather is below zero.
         is_net_metered: Whether any read is negative.
         is_short_record: Whether more than 37 days of a year are missing.
+        expected_cv_rmse: The CV(RMSE) to expect when predicting next year's reads. Half of real meters do
+            better.
+        expected_annual_error: The share by which next year's total may miss its prediction, at the fit's
+            confidence: 0.18 at 0.9 is within 18% in nine years of ten.
+        is_nac_sensitive: Whether screening and robust weights moved NAC by over 10%. If so, read nac beside
+            nac_ordinary.
     """
 
     LABELS: ClassVar[dict[str, tuple[str, ...]]] = {
@@ -210,6 +216,19 @@ class FitTable(Table):
     has_negative_base_load: Bools
     is_net_metered: Bools
     is_short_record: Bools
+    expected_cv_rmse: Floats = field(default_factory=lambda: np.zeros(0))
+    expected_annual_error: Floats = field(default_factory=lambda: np.zeros(0))
+    is_nac_sensitive: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        """The last three columns follow from the others, and are empty until they have been worked out."""
+        for name, blank in (
+            ("expected_cv_rmse", np.nan),
+            ("expected_annual_error", np.nan),
+            ("is_nac_sensitive", False),
+        ):
+            if len(getattr(self, name)) == 0:
+                object.__setattr__(self, name, np.full(len(self.status), blank))
 
 
 @dataclass(frozen=True)
