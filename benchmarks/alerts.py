@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.next_year import workspace
 from prism_core.alerts import AlertOptions, Alerts, find_alerts, learn_norms
-from prism_core.alerts.forecasts import Forecasts, month_of
+from prism_core.alerts.forecasts import Forecasts, kept_since, month_of
 from prism_core.arrays import first_of_runs
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions
@@ -39,6 +39,11 @@ def main() -> None:
         if "daily" in arguments.only:
             some = daily.take(np.sort(np.random.default_rng(0).permutation(len(daily))[:MOST_DAILY_METERS]))
             report(f"{name}, daily", some, weather, options, months, [7, 28], every=3)
+    batch, weather = workspace("nrel_homes")
+    forecasts, alerts = Forecasts.over(batch, weather, options.fit, 12), alerts_of(batch, weather, options)
+    is_kept = forecasts.batch.end_day > kept_since(batch, 12)[forecasts.series]
+    n_bills = (forecasts.is_checked & is_kept).sum()
+    print(f"nrel_homes: {len(alerts.series)} alerts cover {alerts.n_reads.sum()} of {n_bills} checked bills")
 
 
 def report(name, batch: Batch, weather: Weather, options, months, planted_days, every: int = 1) -> None:

@@ -38,7 +38,8 @@ def search_for_alerts(step: Step, portfolio: Portfolio) -> Alerts:
     settings, meters, whole = step.settings, portfolio.meters, portfolio.batch
     options = AlertOptions(fit=settings.fit, **settings.alerts.model_dump(exclude={"to_webhook"}))
     zeros = ZeroRuns.load(step.db, meters, options.months)
-    fuel = meters["fuel"].combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
+    fuels = meters["fuel"].combine_chunks().dictionary_encode()
+    fuel = fuels.indices.to_numpy().astype(np.int64)
     cohort, n_reads = 2 * fuel + are_daily(whole), np.diff(whole.offsets)
 
     def reads_of(series: Ints) -> Batch:
@@ -50,10 +51,25 @@ def search_for_alerts(step: Step, portfolio: Portfolio) -> Alerts:
         draw = fetch_arrays(step.db, "select md5_number_lower(meter_id) as draw from listed")["draw"]
     sample = _sample(np.where(n_reads > 0, cohort, -1), draw)
     norms = learn_norms(reads_of(sample), portfolio.stations.weather, fuel[sample], options)
+    _warn_of_shifts(step, norms, fuels.dictionary.to_pylist())
     found = _search(step, portfolio, reads_of, fuel, norms)
     silences = find_silences(whole, cohort, settings.refresh.silent_meter_days, options.months)
     has_zeros = zeros.holds(silences.series, silences.start_day)
     return Alerts.concatenate([found, silences.take(np.flatnonzero(~has_zeros))])
+
+
+def _warn_of_shifts(step: Step, norms: Norms, fuels: list[str]) -> None:
+    """Of each fuel's first, since later ones may only be its echo in the baselines."""
+    warned = set()
+    for fuel, month, ratio in norms.shifts():
+        if fuel not in warned:
+            warned.add(fuel)
+            when, name = np.datetime64(month, "M").item(), fuels[fuel].replace("_", " ")
+            step.warn(
+                f"in {when:%B %Y} most {name} meters used far {'more' if ratio > 1 else 'less'} than "
+                "expected, which is no alert on any one of them; if no real event explains it, check the "
+                "units and dates of those reads"
+            )
 
 
 def _search(

@@ -29,7 +29,8 @@ _METERS = f"""
     ),
     fitted as (
         select meter_id, start_date, end_date, nac as total, nac_base, nac_heating, nac_cooling,
-            model <> '2p' and least(nac_base, nac_heating, nac_cooling) >= 0 as has_parts, is_undetermined
+            model <> '2p' and least(nac_base, nac_heating, nac_cooling) >= 0 as has_parts,
+            is_undetermined, false as is_sensitive
         from fits where period = 'latest' and nac > 0 and n_days >= {LEAST_DAYS}
     ),
     together as (
@@ -39,7 +40,7 @@ _METERS = f"""
         from known join fitted using (meter_id)
         join units on (known.fuel, known.unit) is not distinct from (units.fuel, units.unit)
     )
-    select meter_id, unit, start_date, end_date, area, factor, labels, is_undetermined, total,
+    select meter_id, unit, start_date, end_date, area, factor, labels, is_undetermined, is_sensitive, total,
         if(has_parts, nac_base, null) as base,
         if(has_parts and nac_heating > 0, nac_heating, null) as heating,
         if(has_parts and nac_cooling > 0, nac_cooling, null) as cooling,
@@ -69,9 +70,7 @@ def benchmark_rows(step: Step) -> Iterator[pa.Table]:
     price = price_of(step, meters)
     for part in PARTS:
         rows = np.flatnonzero(meters[part].is_valid())
-        own = meters.select(["meter_id", "unit", "area", "factor", "site", "is_undetermined", part]).take(
-            rows
-        )
+        own = meters.drop_columns(["labels", "widest"]).take(rows)
         use, factor = own[part].to_numpy(), own["factor"].to_numpy()
         _, first, site = np.unique(own["site"].to_numpy(), return_index=True, return_inverse=True)
         intensity = np.bincount(site, use * factor) / own["area"].fill_null(1.0).to_numpy()[first]
@@ -92,7 +91,8 @@ def benchmark_rows(step: Step) -> Iterator[pa.Table]:
                 "percentile": _nullable(standing.percentile[site]),
                 "potential": _nullable(potential),
                 "potential_cost": _nullable(potential * price[rows]),
-                "is_rough": pc.and_(own["is_undetermined"], part != "total"),
+                "is_rough": pc.or_(own["is_sensitive"], pc.and_(own["is_undetermined"], part != "total")),
+                "end_date": own["end_date"],
             }
         )
 

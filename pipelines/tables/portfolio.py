@@ -113,7 +113,12 @@ METER_BENCHMARKS = Table(
             at_least=0,
         ),
         Column("potential_cost", Type.NUMBER, "The potential in money; empty with no price.", _MONEY, True),
-        Column("is_rough", Type.FLAG, "The reads leave the split into base, heating and cooling uncertain."),
+        Column(
+            "is_rough",
+            Type.FLAG,
+            "Unusual reads moved NAC far, or the reads leave its split into base and weather uncertain.",
+        ),
+        replace(END_DATE, description="The day after the last read of the fit."),
     ),
     key=("meter_id", "part"),
 )

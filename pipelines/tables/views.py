@@ -90,7 +90,7 @@ METER_TARGETS = View(
     select meter_id, building_id, fuel, part,
         row_number() over (partition by fuel, unit, part order by potential desc, meter_id) as rank,
         potential, potential_cost, unit, annual_use, intensity, peer_median, area_unit, percentile,
-        peer_group, n_peers, is_rough
+        peer_group, n_peers, is_rough, end_date
     from meter_benchmarks join sites using (meter_id)
     anti join treated using (meter_id)
     anti join treated as neighbours using (building_id)

@@ -123,8 +123,8 @@ def _with_catch_ups(forecasts: Forecasts, stretches: Stretches) -> tuple[Ints, I
     is_far = np.abs(excess) > MADE_UP_SHARE * np.abs(reduced(np.add, stretches.expected, first, stop))
 
     def is_cancelled_by(read: Ints) -> Bools:
-        is_beside: Bools = (series[read] == series[first]) & is_far
-        return is_beside & (np.abs(excess + read_excess[read]) < MADE_UP_SHARE * np.abs(excess))
+        is_beside = (series[read] == series[first]) & is_far
+        return np.asarray(is_beside & (np.abs(excess + read_excess[read]) < MADE_UP_SHARE * np.abs(excess)))
 
     next_first, next_stop = np.append(first[1:], -1), np.append(stop[1:], -1)
     takes_next = is_cancelled_by(stop) & ((next_first != stop) | (next_stop == stop + 1))

@@ -3,6 +3,7 @@
 Both are learnt for each cohort, which is the meters of one fuel that are read daily, or those that are not.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,6 +27,8 @@ TAIL_POWER = 2.5
 """The share of real meters that reach a score falls about as this power of it."""
 PRIOR_METER_MONTHS = 60
 """The weight of the usual threshold beside the portfolio's own year."""
+LARGE_SHIFT = 0.4
+"""A shared error of this size is a rise by half, or a fall by a third."""
 COUNTED_DAYS = 80
 """An alert counts toward the share for its first three bills. Old news must not crowd out the new."""
 TRIED = (0.65, 0.95, 1.4, 2.4)
@@ -74,6 +77,20 @@ class Norms:
         by_cohort, by_station = _error_keys(forecasts, fuel, reads)
         common[reads] = self.station_errors.at(by_station, self.cohort_errors.at(by_cohort, 0.0))
         return np.round(common / _ERROR_STEP) * _ERROR_STEP
+
+    def shifts(self) -> Iterator[tuple[int, int, float]]:
+        """Each fuel and month, of a cohort's last twelve, in which all of it was far off; and the ratio.
+
+        No single meter is alerted for what most of them did, so a fault in a whole file shows only here.
+        """
+        cohort, time = np.divmod(self.cohort_errors.keys, 1 << _TIME_BITS)
+        time -= 1 << (_TIME_BITS - 1)
+        month = np.where(cohort % 2, month_of(time), time)
+        for each in np.unique(cohort):
+            for when in np.unique(month[cohort == each])[-12:]:
+                error = self.cohort_errors.values[(cohort == each) & (month == when)].mean()
+                if abs(error) > LARGE_SHIFT:
+                    yield int(each // 2), int(when), float(np.exp(error))
 
     def threshold(self, forecasts: Forecasts, fuel: Ints) -> Floats:
         """Per read."""

@@ -15,14 +15,17 @@ def find_silences(batch: Batch, cohort: Ints, grace_days: int, months: int) -> A
 
     A meter is silent once half of its cohort has reads that end later than its own by twice its longest
     recent read and ``grace_days``. The calendar plays no part, so the same reads give the same alerts.
+    One that fell silent over ``months`` before the cohort's newest reads is old news.
     """
     series = np.flatnonzero(np.diff(batch.offsets) >= LEAST_READS)
     stop = batch.offsets[series + 1]
     last_day, newest = batch.end_day[stop - 1], np.zeros(len(series))
+    is_recent = np.zeros(len(series), dtype=bool)
     for each in np.unique(cohort[series]):
         is_in = cohort[series] == each
-        newest[is_in] = np.median(last_day[is_in])
-    is_behind = (last_day < newest - grace_days) & (last_day > newest - months * DAYS_PER_YEAR / 12)
+        newest[is_in], latest = np.quantile(last_day[is_in], [0.5, 0.95])
+        is_recent[is_in] = last_day[is_in] > latest - months * DAYS_PER_YEAR / 12
+    is_behind = (last_day < newest - grace_days) & is_recent
     series, stop, last_day, newest = (
         series[is_behind],
         stop[is_behind],

@@ -98,7 +98,9 @@ def test_the_share_alerted_in_a_month_is_the_setting(share):
 def test_what_the_whole_portfolio_did_is_no_alert_and_a_meter_that_did_not_follow_is():
     batch = bills(100, kinds=("flat",))
     is_hit = (month_of((batch.start_day + batch.end_day - 1) // 2) >= 12 * 53 + 9) & (batch.series > 0)
-    alerts = alerts_of(replace(batch, usage=batch.usage * np.where(is_hit, 0.6, 1)))
+    batch = replace(batch, usage=batch.usage * np.where(is_hit, 0.6, 1))
+    alerts, norms = alerts_of(batch), learn_norms(batch, WEATHER, np.zeros(100, np.int64), AlertOptions())
+    assert next(norms.shifts()) == (0, 12 * 53 + 9, pytest.approx(0.6, abs=0.03))
     assert set(alerts.series[alerts.score > 2]) == {0}
 
 
