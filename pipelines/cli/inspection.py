@@ -13,12 +13,15 @@ from pipelines import readers
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.toml_file import checked, read_toml
 from pipelines.engine.issues import Issues
+from pipelines.meters.cleaning.reads import settle_periods
+from pipelines.meters.totals import meter_totals, totals_of_choices
 from pipelines.readers.files import stem
 from pipelines.readers.options import ReadOptions
 
 __all__ = ["Inspection", "inspect_file"]
 
 ISSUES_SHOWN_PER_CODE = 10
+METERS_SHOWN = 200
 
 _READ_COLUMNS = ["line", "meter_id", "start_date", "end_date", "days", "usage", "unit", "estimated"]
 
@@ -52,6 +55,15 @@ class Inspection:
                 yield f"{self.name}: and {count - ISSUES_SHOWN_PER_CODE:,} more with the code {code}"
         yield f"{self.n_rows:,} rows in the file, {self.n_set_aside:,} set aside, {len(self.rows):,} shown"
 
+    def totals(self) -> list[str]:
+        """For reads, each meter's first and last day and its use, to check against a bill."""
+        if self.kind != "reads" or not len(self.rows):
+            return []
+        return [
+            "Totals, from first day to last:",
+            *(f"  {line}" for line in meter_totals(self.rows, METERS_SHOWN)),
+        ]
+
 
 def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> Inspection:
     """Read a file as `kind`, or as what it seems to be. `overrides` are laid over the `[inputs]` settings."""
@@ -63,7 +75,8 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     )
     options = _overridden(saved.for_file(name), overrides)
     kind = kind or placed_as or readers.detect_kind(path, options, name=name)
-    reading = readers.read_file(path, kind, options, name=name)
+    with totals_of_choices():
+        reading = readers.read_file(path, kind, options, name=name)
     notes = list(reading.notes)
     if saved != ReadOptions():
         notes.insert(0, f"Settings are from {workspace / 'prism.toml'}.")
@@ -98,9 +111,8 @@ def _overridden(options: ReadOptions, overrides: Mapping[str, Any]) -> ReadOptio
     except PrismError as error:
         raise UsageError(str(error)) from None
     changes = {key: getattr(given, key) for key in given.model_fields_set}
-    return options.model_copy(
-        update=changes | {"columns": options.columns | given.columns, "files": given.files}
-    )
+    changes |= {"columns": options.columns | given.columns, "amounts": options.amounts | given.amounts}
+    return options.model_copy(update=changes | {"files": given.files})
 
 
 def _meters(workspace: Path, options: ReadOptions) -> pa.Table:
@@ -116,8 +128,6 @@ def _meters(workspace: Path, options: ReadOptions) -> pa.Table:
 def _periods(
     rows: pa.Table, meters: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]
 ) -> pa.Table:
-    from pipelines.meters.cleaning.reads import settle_periods
-
     settled = settle_periods(rows, meters, options, issues)
     notes.extend(f"In the file, {note}." for note in settled.notes.values())
     notes.append("As shown, end_date is the day after a period's last. A run also merges estimated reads.")

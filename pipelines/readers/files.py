@@ -6,10 +6,12 @@ from pathlib import Path
 
 from pipelines.base.errors import InputError
 
-__all__ = ["find_files", "name_ranks", "stem"]
+__all__ = ["find_files", "is_clutter", "name_ranks", "stem"]
 
 _CLUTTER = re.compile(r"\..*|~\$.*|#.*#|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.I | re.S)
-_FORMAT_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|pq|xml|dly|epw|psv))?(\.gz)?$", re.I)
+_FORMAT_SUFFIX = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xlsb|xls|ods|zip|parquet|pq|xml|dly|epw|psv))?(\.gz)?$", re.I
+)
 
 
 def find_files(workspace: Path, kind: str) -> list[Path]:
@@ -31,6 +33,11 @@ def find_files(workspace: Path, kind: str) -> list[Path]:
     return sorted(found, key=Path.as_posix)
 
 
+def is_clutter(name: str) -> bool:
+    """Whether a file or folder is one that systems and office programs leave about."""
+    return _CLUTTER.fullmatch(name) is not None
+
+
 def stem(name: str) -> str:
     """A file's name without its folder and format: the id of a meter that the file does not name."""
     base = Path(name).name
@@ -50,7 +57,7 @@ def name_ranks(names: list[str]) -> list[int]:
 
 def _entries(folder: Path) -> list[Path]:
     try:
-        return sorted(entry for entry in folder.iterdir() if not _CLUTTER.fullmatch(entry.name))
+        return sorted(entry for entry in folder.iterdir() if not is_clutter(entry.name))
     except OSError as error:
         raise InputError(f"{folder}: the folder cannot be read ({error.strerror})") from error
 

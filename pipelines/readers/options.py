@@ -77,6 +77,11 @@ class FileOptions(BaseModel):
         "file shows "
         "otherwise.",
     )
+    amounts: dict[str, Literal["add", "subtract", "ignore", "separate"]] = Field(
+        default={},
+        description="What to do with a column of amounts, or with the rows that have some label, where "
+        'the file does not say: { "Boost kWh" = "add", Z2 = "subtract" }. "separate" makes it a meter.',
+    )
     weather_unit: Literal["F", "C", "tenths_C"] | None = Field(
         default=None, description="The unit of weather files that state none. Unset: told from the values."
     )
@@ -163,5 +168,6 @@ class ReadOptions(FileOptions):
             if any(spelling == pattern or fnmatchcase(spelling, pattern) for spelling in spellings):
                 changes = {key: getattr(overrides, key) for key in overrides.model_fields_set}
                 changes["columns"] = options.columns | overrides.columns
+                changes["amounts"] = options.amounts | overrides.amounts
                 options = options.model_copy(update=changes)
         return options

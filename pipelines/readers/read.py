@@ -1,55 +1,40 @@
 """From a file to its tidy table: tell the format, find the header, and call the reader of its kind."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
-from pipelines.readers.columns import lists, reads
-from pipelines.readers.columns.headers import Header, Layout, find_header, squeeze
+from pipelines.readers.columns.headers import Header, squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.archive import members
 from pipelines.readers.containers.delimited import DELIMITERS, DelimitedSheet
 from pipelines.readers.containers.sheet import Sheet
 from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.text import Text
+from pipelines.readers.doubts import MAX_TRIED_BYTES, DoubtError, each
 from pipelines.readers.files import stem
+from pipelines.readers.finding import TABLES, Found, find_tables, kind_of
 from pipelines.readers.formats import ghcn, weather
 from pipelines.readers.formats.green_button import read_green_button
+from pipelines.readers.formats.nem12 import Nem12Sheet, is_nem12
 from pipelines.readers.formats.weather_layouts import named_layout
 from pipelines.readers.options import ReadOptions
+from pipelines.readers.reads.roles import without_drivers
+from pipelines.readers.reads.wide import LongSheet
 from pipelines.readers.schemas import Reading
 
-__all__ = ["detect_kind", "read_file"]
+__all__ = ["detect_kind", "find_tables", "open_sheets", "read_file", "read_sheets"]
 
-# In the order in which a file of unknown kind is tried: the more a layout needs, the earlier.
-_TABLES: dict[str, tuple[Layout, Callable[[Table], Reading]]] = {
-    "transformer_counts": (lists.TRANSFORMER_COUNTS, lists.read_transformer_counts),
-    "projects": (lists.PROJECTS, lists.read_projects),
-    "reads": (reads.LAYOUT, reads.read_reads),
-    "transformer_loads": (lists.TRANSFORMER_LOADS, lists.read_transformer_loads),
-    "weather": (weather.LAYOUT, weather.read_weather),
-    "events": (lists.EVENTS, lists.read_events),
-    "comparisons": (lists.COMPARISONS, lists.read_comparisons),
-    "meters": (lists.METERS, lists.read_meters),
-    "stations": (lists.STATIONS, lists.read_stations),
-    "dispatches": (lists.DISPATCHES, lists.read_dispatches),
-    "rates": (lists.RATES, lists.read_rates),
-    "transformer_details": (lists.TRANSFORMER_DETAILS, lists.read_transformer_details),
-}
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
+_ROLES_IN_WORDS = {"amount": "an amount", "cost": "cost", "mark": "a mark of quality"}
 _COLUMNS_LISTED = 12
-
-
-@dataclass(frozen=True)
-class _Found:
-    sheet: Sheet
-    header: Header
 
 
 def read_file(
@@ -68,7 +53,34 @@ def read_file(
     """
     options = options.for_file(name)
     source = Source.at(path, name)
-    file_format = source.format()
+    if source.format() == "zip":
+        return _read_archive(source, kind, options, drivers)
+    try:
+        return _read(source, kind, options, drivers)
+    except DoubtError as doubt:
+        if source.n_bytes > MAX_TRIED_BYTES:
+            raise
+        raise doubt.tried(options, lambda changed: _read(source, kind, changed, drivers)) from None
+
+
+def _read_archive(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
+    """Each member is read as a file of its own, under the name `archive.zip/member.csv`."""
+    readings, passed_over = [], list[str]()
+    for path, member in members(source, passed_over):
+        name = f"{source.name}/{member}"
+        if Source.at(path, name).format() == "zip":
+            raise InputError(f"{name}: this is a zip archive inside another; unpack the outer one")
+        reading = read_file(path, kind, options, name=name, drivers=drivers)
+        readings.append(
+            _within(replace(reading, notes=tuple(f"{member}: {note}" for note in reading.notes)), member)
+        )
+    if not readings:
+        raise InputError(f"{source.name}: the zip archive holds no file of data")
+    return _joined(readings, [f"Not read: {', '.join(map(quoted, passed_over))}."] if passed_over else [])
+
+
+def _read(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
+    name, file_format = source.name, source.format()
     if _KIND_OF_FORMAT.get(file_format, kind) != kind:
         belongs = _KIND_OF_FORMAT[file_format]
         what = {"xml": "XML", "dly": "GHCN-Daily weather", "station_list": "NOAA's station list"}[file_format]
@@ -95,17 +107,19 @@ def read_sheets(
     """The tables of `kind` among what `open_sheets` gave."""
     notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
     tables = find_tables(name, sheets, kind, options, doubt)
-    readings = [
-        _read_table(name, found, kind, options, drivers, is_alone=len(tables) == 1) for found in tables
-    ]
+    readings = [_read_table(name, found, kind, options, drivers, tables) for found in tables]
     if unread := [
         quoted(sheet.title)
         for sheet in sheets
-        if sheet.title and all(sheet is not found.sheet for found in tables)
+        if sheet.title and all(sheet.title != found.sheet.title for found in tables)
     ]:
         notes.append(f"Sheets not read: {', '.join(unread)} (setting: sheet).")
     if doubt and not all(_is_ascii(reading.rows) for reading in readings):
         raise doubt
+    return _joined(readings, notes)
+
+
+def _joined(readings: Sequence[Reading], notes: Sequence[str]) -> Reading:
     return Reading(
         pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
         pa.concat_tables([reading.issues for reading in readings]),
@@ -121,100 +135,51 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
     if kind := _KIND_OF_FORMAT.get(source.format()):
         return kind
     for label in (stem(path.name), path.absolute().parent.name):
-        if label.lower() in _TABLES:
+        if label.lower() in TABLES:
             return label.lower()
+    if source.format() == "zip":
+        with closing(members(source, [])) as files:
+            for copy, member in files:
+                if Source.at(copy, name).format() != "zip":
+                    return detect_kind(copy, options, name=f"{name}/{member}")
+        return "reads"
     if named_layout(source.head()):
         return "weather"
     with open_sheets(source, options) as (sheets, _):
-        found = {
-            kind: header
-            for kind, (layout, _) in _TABLES.items()
-            for sheet in sheets
-            if (header := find_header(sheet.head(), layout, options)) and not header.missing
-        }
-    if "transformer_loads" in found and "transformer_id" in found["transformer_loads"].positions:
-        return "transformer_loads"
-    details = found.pop("transformer_details", None)
-    if details and "transformer_id" in details.positions and "transformer_counts" not in found:
-        return "transformer_details"
-    if "rates" in found and not found["rates"].positions.keys() & {"price", "kg_co2e"}:
-        del found["rates"]
-    if "weather" in found and {"element", "station_id"} & found["weather"].positions.keys():
-        return "reads" if "reads" in found and "meter_id" in found["reads"].positions else "weather"
-    if "stations" in found and "meters" in found and "meter_id" not in found["meters"].positions:
-        return "stations"
-    # A table of bills whose use we cannot find would pass for events, or for a list of meters.
-    if "events" in found and not found["events"].positions.keys() & {"adjustment", "note"}:
-        found = {kind: header for kind, header in found.items() if kind not in ("events", "meters")}
-    if "meters" in found and len(found["meters"].positions) == 1 and len(found["meters"].cells) > 1:
-        del found["meters"]
-    return next(iter(found), "reads")
+        return kind_of(sheets, options)
 
 
 @contextmanager
 def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
     """A workbook's sheets, or a text file split at each delimiter in turn, with its text."""
     file_format = source.format()
-    # These two are imported here because they take longer to load than a small file takes to read.
+    # These are imported here because they take longer to load than a small file takes to read.
     if file_format == "xlsx":
         from pipelines.readers.containers.workbook import open_workbook
 
         with open_workbook(source) as sheets:
             yield sheets, None
+    elif file_format == "other_workbook":
+        from pipelines.readers.containers.other_workbooks import load_sheets
+
+        yield load_sheets(source), None
     elif file_format == "parquet":
         from pipelines.readers.containers.parquet import ParquetSheet
 
         yield [ParquetSheet(source)], None
     else:
         text = Text.of(source, options.encoding)
-        yield [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS], text
-
-
-def find_tables(
-    name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions, doubt: InputError | None
-) -> list[_Found]:
-    layout, _ = _TABLES[kind]
-    is_workbook = any(sheet.title for sheet in sheets)
-    if is_workbook:
-        sheets = _choose_sheets(name, sheets, kind, options.sheet)
-    found = [
-        _Found(sheet, header) for sheet in sheets if (header := find_header(sheet.head(), layout, options))
-    ]
-    if not found:
-        raise InputError(f"{name}: the file is empty; export it again, or remove it")
-    best = min(
-        found, key=lambda one: (len(one.header.missing), -len(one.header.positions), -len(one.header.cells))
-    )
-    if best.header.missing and doubt:
-        raise doubt
-    if best.header.missing:
-        missing = best.header.missing[0]
-        cells = [quoted(cell) for cell in best.header.cells if cell]
-        listed = ", ".join(cells[:_COLUMNS_LISTED]) + (", ..." if len(cells) > _COLUMNS_LISTED else "")
-        raise InputError(
-            f"{name} line {best.header.line}: there is no {' and no '.join(best.header.missing)} "
-            "column among "
-            f'{listed}; rename yours, or name it under [inputs]: columns = {{ {missing} = "your header" }}'
-        )
-    return [one for one in found if not one.header.missing] if is_workbook else [best]
-
-
-def _choose_sheets(name: str, sheets: Sequence[Sheet], kind: str, setting: str | None) -> list[Sheet]:
-    titles = (setting,) if setting else (kind, "Meter Entries") if kind == "reads" else (kind,)
-    named = [sheet for sheet in sheets if squeeze(sheet.title or "") in map(squeeze, titles)]
-    if setting and not named:
-        listed = ", ".join(quoted(sheet.title or "") for sheet in sheets)
-        raise InputError(
-            f"{name}: there is no sheet {quoted(setting)}; set sheet under [inputs] to one of {listed}"
-        )
-    return named or [sheet for sheet in sheets if not getattr(sheet, "is_hidden", False)]
+        split = [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS]
+        yield [Nem12Sheet(text)] if is_nem12(source.head()) else split, text
 
 
 def _read_table(
-    name: str, found: _Found, kind: str, options: ReadOptions, drivers: Sequence[str], *, is_alone: bool
+    name: str, found: Found, kind: str, options: ReadOptions, drivers: Sequence[str], tables: Sequence[Found]
 ) -> Reading:
-    layout, read = _TABLES[kind]
-    sheet, header = found.sheet, found.header
+    layout, read = TABLES[kind]
+    sheet, header, is_alone = found.sheet, found.header, len(tables) == 1
+    if kind == "reads":
+        header = without_drivers(header, drivers)
     header.check_ties(name)
     header.check_above(name, sheet.head())
     names_itself = header.positions.keys() & {
@@ -225,25 +190,28 @@ def _read_table(
         "account",
     }
     if not is_alone and not names_itself and options.meter_id is None:
-        raise InputError(
-            f"{name}: several sheets hold {kind} and none says whose they are; add an id column, or "
-            "under [inputs] "
-            "set sheet to one of them, or meter_id if they are all one meter"
+        choices = each("sheet", *(one.sheet.title for one in tables)) + each("meter_id", stem(name)) * (
+            kind == "reads"
+        )
+        raise DoubtError(
+            f"{name}: several sheets hold {kind} and none says whose they are", choices, "add an id column"
         )
     table = Table(name, sheet, header, layout, _extra_columns(header, kind, drivers), options)
-    table.notes.extend(_describe(sheet, header, table.positions, kind))
     reading = read(table)
+    reading = replace(reading, notes=(*_describe(sheet, header, table.positions, kind), *reading.notes))
     if kind == "reads":
         rows = reading.rows
         for driver in dict.fromkeys(f"driver:{driver}" for driver in drivers):
             column = rows[driver] if driver in table else pa.nulls(rows.num_rows, pa.float64())
             rows = rows.drop_columns([driver] if driver in table else []).append_column(driver, column)
         reading = replace(reading, rows=rows)
-    if is_alone:
-        return reading
-    issues = reading.issues
-    messages = pc.binary_join_element_wise(f"sheet {quoted(sheet.title or '')}", issues["message"], ": ")
-    return replace(reading, issues=issues.drop_columns("message").append_column("message", messages))
+    return reading if is_alone else _within(reading, f"sheet {quoted(sheet.title or '')}")
+
+
+def _within(reading: Reading, place: str) -> Reading:
+    """The reading with the sheet or member that it comes from before each issue's message."""
+    messages = pc.binary_join_element_wise(place, reading.issues["message"], ": ")
+    return replace(reading, issues=reading.issues.drop_columns("message").append_column("message", messages))
 
 
 def _extra_columns(header: Header, kind: str, drivers: Sequence[str]) -> dict[str, int]:
@@ -279,14 +247,21 @@ def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str
         yield f"Cells are separated by {DELIMITERS[sheet.delimiter]}."
     if header.line > 1:
         yield f"The header ends on line {header.line}."
+    if isinstance(sheet, LongSheet):
+        yield f"The table is wide, with a column for each of {len(sheet.slots)} times."
+    roles: dict[int, str] = {}
+    for role, at in header.positions.items():
+        if not role.startswith("label:"):
+            roles.setdefault(at, _ROLES_IN_WORDS.get(role.partition(":")[0], role.replace(":", "'s ")))
     renamed = [
-        f"{quoted(header.cells[at])} is {column}"
-        for column, at in header.positions.items()
-        if not re.fullmatch(f"{squeeze(column)}(date)?", squeeze(header.cells[at]))
+        f"{quoted(header.cells[at])} is {role}"
+        for at, role in sorted(roles.items())
+        if not re.fullmatch(f"{squeeze(role)}(date)?", squeeze(header.cells[at]))
     ]
     if renamed and header.line:
         yield f"Columns: {', '.join(renamed)}."
-    unused = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in positions.values()]
+    used = {at for role, at in positions.items() if not role.startswith("label:")}
+    unused = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in used]
     if unused and kind != "weather":
         more = f" and {len(unused) - _COLUMNS_LISTED} more" if len(unused) > _COLUMNS_LISTED else ""
         yield f"Columns not used: {', '.join(unused[:_COLUMNS_LISTED])}{more}."

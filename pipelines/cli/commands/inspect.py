@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from pipelines.base.errors import InputError, UsageError
+from pipelines.base.terminal import printable
 from pipelines.cli.assignments import parse_assignments
 
 
@@ -41,11 +42,14 @@ def run(arguments: Namespace) -> None:
     try:
         found = inspect_file(arguments.file, arguments.kind, parse_assignments(arguments.set, "inputs"))
     except InputError as error:
-        hint = " (or try it here with --set KEY=VALUE)" if "[inputs]" in str(error) else ""
+        hint = "\nTo try a setting here, add --set KEY=VALUE." if "[inputs]" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
-    print(*found.account(), sep="\n", file=sys.stderr)
+    print(printable(found.account()), file=sys.stderr)
     if found.n_set_aside and not found.rows.num_rows:
         raise InputError(f"{found.name}: no row can be used")
     rows = found.rows if arguments.lines else found.rows.drop_columns("line")
     names = [name.removeprefix("attribute:") for name in rows.column_names]
     write_csv(names, rows.to_batches(50_000), sys.stdout, verbatim=arguments.verbatim, digits=15)
+    if totals := found.totals():
+        sys.stdout.flush()
+        print(printable(totals), file=sys.stderr)

@@ -5,11 +5,14 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
 SECONDS_PER_DAY = 86_400
+SHORTEST_DAY_SECONDS = 22 * 3600
+"""Anything shorter is an interval. A day in spring has 23 hours."""
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
@@ -19,21 +22,38 @@ _FIRST_TWO_DIGIT_YEAR = 1969  # As in POSIX. A rule that used today's date would
 
 _STEPS_TO_SHOW_A_PACE = 5
 
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+)
+MONTHS = {
+    spelling[:length]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), start=1)
+    for spelling in (name, name.translate(str.maketrans("éûä", "eua")))
     for length in (3, 4, len(name))
-}
+    if name[:length] != "jui"
+} | {"mrt": 3, "mrz": 3, "jän": 1, "jänner": 1}
+_SPAN_JOINT = re.compile(
+    r"\s+(?:-|to|through|thru|au?|à|bis|tot|t/m|al|hasta)\s+|\s*[\u2013\u2014]\s*|(?<=[/.]\d{4})-|(?<=/\d\d)-"
+    r"|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-|(?<=[ap]m)-|/(?=\d{4}-\d\d-)",
+    re.I,
+)
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2}
 _CLOCK = re.compile(
-    r"(?:^|(?<=\d)t|[\s,]+)(?P<hour>\d\d?)"
-    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r"(?:^|(?<=\d)t|[\s,]+|(?<=[/.]\d{4}):)(?P<hour>\d\d?)"
+    r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>[a-z]{1,4})?\s*"
     r"(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?$"
 )
-_NOISE = re.compile(r"^'|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
+_NOISE = re.compile(r"^'|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b| -$")
+_PARTS = re.compile(r"[^\W\d_]+|\d+")
+_TRIPLE = re.compile(r"\d\d?([-/. ] ?)\d\d?\1(\d\d|\d{4})")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|t?(\d\d)(\d\d)(\d\d)?(z)?)?")
 
 
@@ -61,7 +81,7 @@ def parse_moments(
 ) -> tuple[dict[str, Moment], str | None]:
     """The moment of each text that has one, and the date order if any date needed one.
 
-       Each column is its distinct texts, in the order of the file. The file's own evidence comes first.
+    Each column is its distinct texts, in the order of the file. The file's own evidence comes first.
     `setting` decides where there is none, or where it is mixed.
     """
     moments: dict[str, Moment] = {}
@@ -77,9 +97,9 @@ def parse_moments(
             continue
         open_dates[text] = split
         if date_text not in days:
-            parts = re.findall(r"[a-z]+|\d+", date_text)
+            parts = _PARTS.findall(date_text)
             days[date_text] = _unambiguous_date(date_text, parts)
-            if re.fullmatch(r"\d\d?([-/. ] ?)\d\d?\1(\d\d|\d{4})", date_text):
+            if _TRIPLE.fullmatch(date_text):
                 triples[date_text] = parts
     sequences = [
         dict.fromkeys(open_dates[text][0] for text in texts if text in open_dates) for texts in columns
@@ -92,6 +112,32 @@ def parse_moments(
         if (date := days[date_text]) is not None:
             moments[text] = date if clock.seconds is None else clock._replace(day=date.day)
     return moments, order
+
+
+def shape_of_moment(text: str) -> str | None:
+    """Whether a text is a "date", with or without a time, or a "clock" time alone; None if it is neither."""
+    if (split := _split_clock(text)) is None:
+        return None
+    date_text = split[0]
+    if not date_text:
+        return "clock"
+    return (
+        "date"
+        if _TRIPLE.fullmatch(date_text) or _unambiguous_date(date_text, _PARTS.findall(date_text))
+        else None
+    )
+
+
+def split_span(text: str) -> tuple[str, str]:
+    """The two ends of a span such as "Jan 1, 2024 - Feb 1, 2024". The second is empty if there is none."""
+    start, end, *_ = *_SPAN_JOINT.split(text), ""
+    if (year := re.search(r",? \d{4}$", end)) and re.fullmatch(r"\D+ \d\d?|\d\d? \D+", start):
+        # In "Dec 15 - Jan 14, 2024", the start takes its year from the end.
+        first, last = (
+            MONTHS.get("".join(re.findall(r"[^\W\d]", side.casefold())), 0) for side in (start, end)
+        )
+        start = f"{start} {int(year[0][-4:]) - (first > last)}"
+    return start, end
 
 
 def parse_hour(text: str) -> Moment | None:
@@ -112,8 +158,9 @@ def day_number(year: int, month: int, day: int) -> int | None:
     return dt.date(year, month, day).toordinal() - _EPOCH
 
 
+@lru_cache(maxsize=1 << 16)  # The files of a portfolio repeat each other's stamps.
 def _split_clock(text: str) -> tuple[str, Moment] | None:
-    text = unicodedata.normalize("NFKC", text).casefold()
+    text = unicodedata.normalize("NFKC", text).casefold().removesuffix(" uhr")
     if (compact := _COMPACT.fullmatch(text)) is not None:
         text = compact.expand(r"\1-\2-\3") + (compact.expand(r" \4:\5\7") if compact[4] else "")
     elif re.fullmatch(r"1\d{9}(000)?", text):
@@ -145,8 +192,8 @@ def _unambiguous_date(text: str, parts: list[str]) -> Moment | None:
         return None
     numbers = [part for part in parts if part.isdigit()]
     names = [part for part in parts if not part.isdigit()]
-    if len(names) == 1 and names[0] in _MONTHS:
-        month = _MONTHS[names[0]]
+    if len(names) == 1 and names[0] in MONTHS:
+        month = MONTHS[names[0]]
         year, *days = numbers if len(numbers[0]) == 4 else numbers[::-1]
     elif not names and (len(numbers[0]) == 4 or (len(numbers) == 2 and len(numbers[1]) == 4)):
         year, month_text, *days = numbers if len(numbers[0]) == 4 else numbers[::-1]

@@ -48,6 +48,11 @@ def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
 
 
+def is_number(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return bool(_marks(_normalise(text)))
+
+
 def shows_decimal_point(texts: Iterable[str]) -> bool:
     """Whether some value can only be read with a decimal point."""
     return any(_marks(text) == "." for text in texts)

@@ -16,6 +16,8 @@ __all__ = [
     "is_energy",
     "known_fuel",
     "known_unit",
+    "same_kind_factor",
+    "stated_unit",
 ]
 
 _BTU_J = 1055.05585262  # The International Table Btu.
@@ -48,8 +50,8 @@ KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 
 # "MBtu" is left out on purpose: it means a thousand Btu to some and a million to others.
 _UNIT_SPELLINGS = {
-    "Wh": "watthour",
-    "kWh": "kilowatthour kwhr",
+    "Wh": "watthour wattheure wattstunde wattstunden",
+    "kWh": "kilowatthour kwhr kw/h kilowattheure kilowattstunde kilowattstunden kilowattuur kilowattora",
     "MWh": "megawatthour mwhr",
     "kBtu": "thousandbtu",
     "ton_hours": "tonhour tonhr",
@@ -60,7 +62,7 @@ _UNIT_SPELLINGS = {
     "ft3": "cf cuft cubicfeet cubicfoot",
     "CCF": "hcf hundredcubicfeet 100ft3 100cf",
     "MCF": "kcf thousandcubicfeet",
-    "m3": "cubicmetre cubicmeter cum cbm cmcubicmeter",
+    "m3": "cubicmetre cubicmeter cum cbm cmcubicmeter metrecube metrescube kubikmeter metricubi metroscubico",
     "gallons": "gallon gal usgallon usgal gallonsus",
     "imperial_gallons": "imperialgallon ukgallon gallonsuk",
     "litres": "litre liter l ltr",
@@ -68,10 +70,17 @@ _UNIT_SPELLINGS = {
     "kW": "kilowatt",
     "MW": "megawatt",
 }
+# Units that are kept as they are written, because we cannot convert them.
+_OTHER_UNITS = re.compile(
+    r"(([km]|kilo)?(lb|pound)|kg|kilogram|(metric|short)?ton(ne)?|cord|[km]gal|mbtu|[sn]m3|smc|mc|[kmg]cal|bbl"
+    r"|barrel|mmcf|kl|tj)s?"
+)
 _FUEL_SPELLINGS = {
-    "electricity": "electric elec electrical power electricgrid gridelectricity",
-    "natural_gas": "gas ng natgas mainsgas",
-    "fuel_oil": "oil heatingoil fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene",
+    "electricity": "electric elec electrical power electricgrid gridelectricity electricitygrid "
+    "electricitygridpurchased electricite électricité strom "
+    "elektriciteit stroom electricidad elettricità",
+    "natural_gas": "gas ng natgas mainsgas gaz gaznaturel erdgas aardgas gasnatural metano",
+    "fuel_oil": "oil heatingoil fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene fioul heizöl",
     "propane": "lpg lpgas liquidpropane",
     "steam": "districtsteam",
     "hot_water": "districthotwater districtheat districtheating",
@@ -103,6 +112,11 @@ def known_unit(text: str) -> str | None:
         r"(.+?)\s*\((?:thousand|hundred|million(?! cubic)|cubic)[^)]*\)", text.strip(), re.I
     )
     return _UNITS.get(_squeeze(explained[1])) if explained else None
+
+
+def stated_unit(text: str) -> str | None:
+    """The unit that a text is, whether or not we can convert it; None if it is not a unit."""
+    return known_unit(text) or (canonical_unit(text) if _OTHER_UNITS.fullmatch(_squeeze(text)) else None)
 
 
 def canonical_unit(text: str | None) -> str | None:
@@ -140,7 +154,8 @@ def is_energy(unit: str | None) -> bool:
     return unit in _JOULES
 
 
-def _same_kind_factor(from_unit: str, to_unit: str) -> float | None:
+def same_kind_factor(from_unit: str, to_unit: str) -> float | None:
+    """What converts between two canonical units of energy, or two of volume; otherwise None."""
     if from_unit == to_unit:
         return 1.0
     for sizes in (_JOULES, _CUBIC_METRES):
@@ -158,14 +173,14 @@ def conversion_factor(
     because gas differs by several percent between utilities, and that is the size of a saving.
     """
     source, target = canonical_unit(from_unit) or "", canonical_unit(to_unit) or ""
-    if (factor := _same_kind_factor(source, target)) is not None:
+    if (factor := same_kind_factor(source, target)) is not None:
         return factor
     energy, amount = (source, target) if is_energy(source) else (target, source)
     fuel = canonical_fuel(fuel) or "unknown"
     if is_energy(energy):
         for key, heat in heat_contents.get(fuel, {}).items():
             heat_unit, _, per_unit = (canonical_unit(part) or "" for part in key.lower().partition("_per_"))
-            if (amounts := _same_kind_factor(amount, per_unit)) is not None:
+            if (amounts := same_kind_factor(amount, per_unit)) is not None:
                 energy_per_amount = amounts * heat * _JOULES[heat_unit] / _JOULES[energy]
                 return energy_per_amount if target == energy else 1 / energy_per_amount
         if amount in _CUBIC_METRES:

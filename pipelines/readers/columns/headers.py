@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from pipelines.base.errors import InputError
+from pipelines.readers.cells.contents import Content, content_of_cell
 from pipelines.readers.cells.units import KILOWATTS, is_energy, known_unit
 from pipelines.readers.containers.sheet import Row
+from pipelines.readers.doubts import DoubtError, each
 from pipelines.readers.options import FileOptions
 from pipelines.readers.synonyms import SYNONYMS
 
@@ -49,6 +51,7 @@ _BARE_NAMES = (
 )
 _BARE_UNIT_TIER, _LAST_TIER = 1.5, 9
 _LONGEST_HEADER = 80
+_ROWS_BELOW_A_SUMMARY, _TITLE_ROWS = 3, 20
 _COLUMNS_BY_NAME: dict[str, dict[str, float]] = {
     name: {column: tiers[name] for column, tiers in SYNONYMS.items() if name in tiers}
     for names in SYNONYMS.values()
@@ -63,11 +66,13 @@ class Layout:
     Attributes:
         needs: Groups of columns. A header has at least one of each group.
         implied_header: For tables that come without a header: the header that a row implies, if any.
+        understand: Gives roles to the columns that no usual header names, from the file's first rows.
     """
 
     needs: tuple[tuple[str, ...], ...]
     optional: tuple[str, ...] = ()
     implied_header: Callable[[list[str]], list[str] | None] | None = None
+    understand: Callable[["Header", Sequence[Row], FileOptions], "Header"] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -83,6 +88,8 @@ class Header:
         positions: Where each of our columns is.
         qualifiers: What a header says beside the column's name, such as its unit.
         ties: The other headers that fit a column equally well.
+        units: The row of units under the header, if there is one.
+        is_usual: Every column that is needed has one of the usual English headers, or is named in a setting.
     """
 
     line: int
@@ -91,6 +98,13 @@ class Header:
     qualifiers: dict[str, str]
     ties: dict[str, list[str]]
     missing: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    is_usual: bool = True
+
+    def full_text(self, at: int) -> str:
+        """A header with what the row of units adds to it."""
+        unit = self.units[at].strip(" ()[]-\u2013") if at < len(self.units) else ""
+        return f"{self.cells[at]} ({unit})" if unit else self.cells[at]
 
     def position_of(self, name: str) -> int | None:
         """Where the header `name` is, whatever its case and spacing, and with or without its unit."""
@@ -118,15 +132,18 @@ class Header:
     def check_ties(self, name: str) -> None:
         for column, cells in self.ties.items():
             listed = " and ".join(f'"{cell}"' for cell in cells)
-            raise InputError(
-                f"{name} line {self.line}: {listed} could each be the {column} column; rename one, or choose "
-                f'under [inputs]: columns = {{ {column} = "{cells[0]}" }}'
-            )
+            cause = f"{name} line {self.line}: {listed} could each be the {column} column"
+            raise DoubtError(cause, each("columns", *({column: cell} for cell in cells)), "rename one")
 
 
 def squeeze(text: str) -> str:
     """Text without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold().replace("#", "number"))
+
+
+def fits_usage(header: str) -> bool:
+    """Whether a header is one of the usual English ones for use."""
+    return "usage" in _fits(header)
 
 
 def temperature_unit(text: str) -> str | None:
@@ -138,20 +155,55 @@ def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> He
     """The first row that has the layout's columns; failing that the closest, with what is `missing`."""
     if not head:
         return None
-    headers: list[Header] = []
+    headers: dict[int, Header] = {}
     for at, (line, cells) in enumerate(head):
         if layout.implied_header and (implied := layout.implied_header(cells)):
             return match_header(line - 1, implied, layout, FileOptions())
         if headers and _is_data(cells):
             continue
-        header = match_header(line, cells, layout, options)
-        if not header.missing and at + 1 < len(head) and _is_unit_row(head[at + 1][1]):
-            header = _with_unit_row(header, *head[at + 1])
-        # One known word may be a title, such as "Meter: 12". Two are a header.
-        if not header.missing and len(header.positions) > 1:
-            return header
-        headers.append(header)
-    return min(headers, key=lambda header: (len(header.missing), -len(header.positions), -len(header.cells)))
+        header = headers[at] = match_header(line, cells, layout, options)
+        if _is_whole(header) and not (layout.understand and _heads_a_summary(at, head, layout, options)):
+            return _completed(header, at, head, layout, options)
+    for at, header in headers.items():
+        if layout.understand and _is_worded(header.cells):
+            headers[at] = _completed(header, at, head, layout, options)
+            if _is_whole(headers[at]) and not _heads_a_summary(at, head, layout, options):
+                return headers[at]
+    at = min(
+        headers, key=lambda at: (len(headers[at].missing), -len(headers[at].positions), -len(head[at][1]))
+    )
+    return (
+        headers[at]
+        if headers[at].missing
+        else _completed(match_header(*head[at], layout, options), at, head, layout, options)
+    )
+
+
+def _is_whole(header: Header) -> bool:
+    # One known word may be a title, such as "Meter: 12". Two are a header.
+    return not header.missing and len(set(header.positions.values())) > 1
+
+
+def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> Header:
+    if at + 1 < len(head) and _is_unit_row(head[at + 1][1]):
+        header = _with_unit_row(header, *head[at + 1])
+    return layout.understand(header, head, options) if layout.understand else header
+
+
+def _heads_a_summary(at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> bool:
+    """Whether a row has one row of data at most before the header of a longer table, with other columns."""
+    n_data_rows = 0
+    width = sum(map(bool, head[at][1]))
+    for below, (line, cells) in enumerate(head[at + 1 : -_ROWS_BELOW_A_SUMMARY], start=at + 1):
+        if _is_worded(cells) and (not n_data_rows or sum(map(bool, cells)) != width):
+            header = _completed(match_header(line, cells, layout, options), below, head, layout, options)
+            if _is_whole(header) and cells != head[at][1] and not _is_unit_row(cells):
+                return True
+        contents = {content_of_cell(cell.strip()) for cell in cells}
+        n_data_rows += Content.NUMBER in contents and (len(contents) > 2 or Content.TEXT not in contents)
+        if n_data_rows > 1 or below > at + _TITLE_ROWS:
+            break
+    return False
 
 
 def match_header(line: int, cells: list[str], layout: Layout, options: FileOptions) -> Header:
@@ -168,7 +220,9 @@ def match_header(line: int, cells: list[str], layout: Layout, options: FileOptio
     candidates = [(at, fits) for at, cell in enumerate(cells) if (fits := _fits(cell))]
     # An account stands in for a meter only when nothing else does.
     for column in sorted(layout.columns, key="account".__eq__):
-        if column in header.positions or (column == "account" and "meter_id" in header.positions):
+        if column in header.positions or (
+            column == "account" and "meter_id" in header.positions and not layout.understand
+        ):
             continue
         taken = header.positions.values()
         if best := _best(
@@ -244,6 +298,12 @@ def _is_data(cells: list[str]) -> bool:
     return any(_DATE_LIKE.search(cell) for cell in cells[:10])
 
 
+def _is_worded(cells: list[str]) -> bool:
+    """Whether a row could be a header: it has several cells, and none is a number, a date or a time."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return len(filled) > 1 and all(content_of_cell(cell) in (Content.TEXT, Content.UNIT) for cell in filled)
+
+
 def _is_unit_row(cells: list[str]) -> bool:
     cells = [cell.strip() for cell in cells]
     # Under an id there is no unit, which tells this row from that of a meter called "gal".
@@ -257,4 +317,4 @@ def _with_unit_row(header: Header, line: int, units: list[str]) -> Header:
     for column, position in header.positions.items():
         if position < len(units) and (unit := units[position].strip(" ()[]-\u2013")):
             qualifiers[column] = qualifiers[column] or unit
-    return replace(header, line=line, qualifiers=qualifiers)
+    return replace(header, line=line, qualifiers=qualifiers, units=units)

@@ -12,8 +12,10 @@ from pipelines.readers.containers.sheet import Grid, is_blank
 from pipelines.readers.options import FileOptions
 from pipelines.readers.schemas import Issue, issue_table
 
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?", re.I)
-_SUMMARY = re.compile(r"((grand|sub)[ -]?)?totals?(:|\s.*)?|.*\stotal:?|(sum|summe|average|mean):?", re.I)
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?", re.I)
+_SUMMARY = re.compile(
+    r"((grand|sub)[ -]?)?totals?(:|\s.*)?|.*\stotal:?|(sum|summe|gesamt|totale|totaal|average|mean):?", re.I
+)
 _COMMENT = re.compile(r"#|\*|```|//")
 _MAX_QUOTED_LENGTH = 60
 
@@ -38,8 +40,11 @@ class Ledger:
         self.keep = np.ones(len(grid.lines), bool)
         self._faults: dict[int, tuple[str, str]] = {}
         self._remarks: list[tuple[int, str, str, str]] = []
+        self._skipped: dict[int, tuple[str, str]] = {}
         for line, fault in grid.faults.items():
-            self.set_aside(np.searchsorted(grid.lines, line), "bad_row", fault)
+            # One line of a wide table is many rows.
+            for row in range(*np.searchsorted(grid.lines, (line, line + 1))):
+                self.set_aside(row, "bad_row", fault)
         self._find_headers_and_totals()
 
     def set_aside(self, row: int | np.integer, code: str, cause: str) -> None:
@@ -47,12 +52,22 @@ class Ledger:
             self.keep[row] = False
             self._faults[int(row)] = code, cause
 
+    def skip(self, row: int, code: str, description: str) -> None:
+        """Leave out a row that is not data at all, whatever was found wrong with it."""
+        self.keep[row] = False
+        self._faults[row] = self._skipped[row] = code, description
+
     def remark(self, row: int | np.integer, code: str, action: str, message: str) -> None:
         """List a row without setting it aside."""
         self._remarks.append((int(row), code, action, message))
 
-    def pass_over(self, rows: np.ndarray, code: str, what: str) -> None:
+    def pass_over(self, rows: np.ndarray, code: str, what: str, *, even_if_bad: bool = False) -> None:
         """Leave out rows that are sound but of no use, with one entry for them all."""
+        for row in [
+            row for row, fault in self._faults.items() if even_if_bad and rows[row] and fault[0] != "bad_row"
+        ]:
+            self.keep[row] = True
+            del self._faults[row]
         rows = np.flatnonzero(rows & self.keep)
         if len(rows):
             self.keep[rows] = False
@@ -65,11 +80,11 @@ class Ledger:
             len(self.keep) - 1 - int(np.argmax(self.keep[::-1])) if self.keep.any() else len(self.keep)
         )
         entries, n_blank = list(self._remarks), 0
-        for row, cells in zip(rows.tolist(), self._cells(rows), strict=True):
+        for row, cells in zip(rows.tolist(), self.cells(rows), strict=True):
             code, cause = self._faults[row]
             if code != "bad_row" and is_blank(cells):
                 n_blank += 1
-            elif harmless := self._harmless(row, cells, is_footer=row > last_kept):
+            elif harmless := self._skipped.get(row) or self._harmless(row, cells, is_footer=row > last_kept):
                 entries.append((row, harmless[0], "skipped", f"{harmless[1]}; row skipped"))
             else:
                 entries.append((row, code, "set_aside", f"{cause}; row set aside"))
@@ -85,7 +100,13 @@ class Ledger:
         ]
         return issue_table(issues), len(self.keep) - n_blank
 
-    def _cells(self, rows: np.ndarray) -> list[list[str]]:
+    def second_table(self, row: int) -> InputError:
+        return InputError(
+            f"{self._name} line {self._grid.lines[row]}: a second table starts here, with other columns or "
+            "units; save each table as a file of its own"
+        )
+
+    def cells(self, rows: np.ndarray) -> list[list[str]]:
         """Whole rows, with the columns that were not loaded left empty."""
         columns = [
             self._grid.columns[at].cells(rows) if at in self._grid.columns else [""] * len(rows)
@@ -101,12 +122,12 @@ class Ledger:
         labels = first.texts()
         is_header = first.per_row(np.asarray(pc.equal(labels, self._header.cells[0])))
         candidates = np.flatnonzero(is_header) if self._header.cells[0] else np.empty(0, np.int64)
-        for row, cells in zip(candidates, self._cells(candidates), strict=True):
+        for row, cells in zip(candidates, self.cells(candidates), strict=True):
             if self._repeats_header(cells):
                 self.set_aside(row, "repeated_header", "the header is repeated")
         # A meter may really be called Total, but then it is not on the last row alone.
         last = len(self.keep) - 1
-        (cells,) = self._cells(np.array([last]))
+        (cells,) = self.cells(np.array([last]))
         if last > 0 and _TOTAL.fullmatch(cells[0]):
             if first.per_row(np.asarray(pc.equal(labels, cells[0]))).sum() == 1:
                 self.set_aside(last, "total_row", "this is a total")
@@ -127,11 +148,7 @@ class Ledger:
                 return "repeated_header", "the header is repeated"
             other = match_header(0, cells, self._layout, self._options)
             if not other.missing and len(other.positions) > 1:
-                raise InputError(
-                    f"{self._name} line {self._grid.lines[row]}: a second table starts here, with "
-                    "other columns "
-                    "or units; save each table as a file of its own"
-                )
+                raise self.second_table(row)
         if any(_SUMMARY.fullmatch(cell) for cell in filled[:2]):
             return "total_row", "this is a total"
         is_prose = filled == cells[:1] and not re.search(r"[;,\t|]\S*\d", filled[0])

@@ -100,7 +100,7 @@ def read_rates(table: Table) -> Reading:
         columns[column] = table.mapped(column, canonical)
     if re.search(r"¢|cent|pence|\b(c|ct|p)\b", table.qualifier("price"), re.I):
         raise table.refuse(f"{quoted(table.label('price'))} is in cents; give prices such as 0.14, not 14")
-    table.drop_currency("price")
+    table.money("price")
     columns |= {name: table.numbers(name) for name in ("price", "kg_co2e")}
     found = table.moments("start", "end")
     for column, moments in found.items():

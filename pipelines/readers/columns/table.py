@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,14 @@ from pipelines.readers.cells.numbers import (
     AmbiguousNumberError,
     Hints,
     is_missing,
+    is_number,
     parse_numbers,
     shows_decimal_point,
 )
 from pipelines.readers.columns.headers import Header, Layout, squeeze
 from pipelines.readers.columns.ledger import Ledger, quoted
 from pipelines.readers.containers.sheet import Column, Sheet
+from pipelines.readers.doubts import Choice, DoubtError, each
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading, tidy_table
 
@@ -57,9 +58,15 @@ class Table:
         self.ledger = Ledger(name, self.grid, header, layout, options)
         self.notes: list[str] = []
         self._derived: dict[str, Column] = {}
+        self._numbers: dict[tuple[str, bool], np.ndarray] = {}
+        self._categories: dict[str, tuple[list[str], np.ndarray]] = {}
 
     def __contains__(self, column: str) -> bool:
         return column in self.positions
+
+    def numbered(self, role: str) -> list[str]:
+        """The columns of a role that several may have, such as `amount:3` and `amount:4`."""
+        return [name for name in self.positions if name.startswith(f"{role}:")]
 
     def column(self, column: str) -> Column:
         return self._derived.get(column) or self.grid.columns[self.positions[column]]
@@ -76,19 +83,56 @@ class Table:
         """Add a column whose cells are a function of another's."""
         cells = self.column(column).distinct()
         values = pa.array([function(text) for text in cells.texts().to_pylist()], pa.string())
-        self._derived[new], self.positions[new] = Column(values, cells.codes), self.positions[column]
+        self.add(new, column, Column(values, cells.codes))
 
-    def join(self, column: str, other: str) -> None:
-        """Make each cell of `column` its own text, a space, and that of `other`."""
-        self._derived[column] = Column(pc.binary_join_element_wise(self.text(column), self.text(other), " "))
+    def add(self, new: str, column: str, cells: Column) -> None:
+        """Add or replace a column, which messages will call by the header of `column`."""
+        self._derived[new], self.positions[new] = cells, self.positions[column]
+        self._numbers.pop((new, False), None)
+
+    def categories(self, column: str, most: int) -> tuple[list[str], np.ndarray]:
+        """A column's distinct texts, or none if there are over `most`; and each row's place among them."""
+        if column not in self._categories:
+            cells = self.column(column).distinct()
+            if len(cells.values) > 2 * most:
+                return [], np.zeros(self.n_rows, np.int32)
+            texts = [
+                "" if is_missing(text) and text.casefold() != "missing" else _plain_text(text)
+                for text in cells.texts().to_pylist()
+            ]
+            places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+            self._categories[column] = (
+                list(places),
+                cells.per_row(np.array([places[text] for text in texts], np.int32)),
+            )
+        texts, codes = self._categories[column]
+        return texts if len(texts) <= most else [], codes
+
+    def join(self, column: str, *others: str, by: str = " ") -> None:
+        """Make each cell of `column` its own text and those of `others`. Whole numbers lose their ".0"."""
+        texts = [pc.replace_substring_regex(self.text(other), r"\.0$", "") for other in (column, *others)]
+        self.add(column, column, Column(pc.binary_join_element_wise(*texts, by)))
 
     def refuse(self, cause: str, column: str | None = None, value: str | None = None) -> InputError:
         """An error about the file, with the line on which `column` first holds `value`."""
-        place = self.name
-        if column is not None and value is not None:
-            rows = np.flatnonzero(self.test(column, lambda text: value in text.casefold()))
-            place += f" line {self.grid.lines[rows[0]]}" if len(rows) else ""
-        return InputError(f"{place}: {cause}")
+        return InputError(f"{self._place(column, value)}: {cause}")
+
+    def doubt(
+        self,
+        cause: str,
+        choices: Sequence[Choice],
+        otherwise: str = "",
+        column: str | None = None,
+        value: str | None = None,
+    ) -> DoubtError:
+        """As `refuse`, where one of some settings would settle the matter."""
+        return DoubtError(f"{self._place(column, value)}: {cause}", choices, otherwise)
+
+    def _place(self, column: str | None, value: str | None) -> str:
+        if column is None or value is None:
+            return self.name
+        rows = np.flatnonzero(self.test(column, lambda text: value in text.casefold()))
+        return f"{self.name} line {self.grid.lines[rows[0]]}" if len(rows) else self.name
 
     def reject(self, rows: np.ndarray, code: str, column: str, complaint: str) -> None:
         """Set rows aside because their cell in `column` is empty, or else is what `complaint` says."""
@@ -113,7 +157,9 @@ class Table:
             return None
         cells = self.column(column)
         texts = cells.texts()
-        if not pc.all(pc.string_is_ascii(texts)).as_py() or pc.any(pc.starts_with(texts, '="')).as_py():
+        if not pc.all(pc.string_is_ascii(texts)).as_py() or any(
+            pc.any(pc.starts_with(texts, guard)).as_py() for guard in "='"
+        ):
             texts = pa.array([_plain_text(text) for text in texts.to_pylist()], pa.string())
         is_empty = pc.equal(texts, "")
         if required:
@@ -170,6 +216,11 @@ class Table:
         """As `numbers`, but no row is set aside."""
         if column not in self:
             return np.full(self.n_rows, np.nan)
+        if (column, is_small) not in self._numbers:
+            self._numbers[column, is_small] = self._parsed(column, is_small)
+        return self._numbers[column, is_small]
+
+    def _parsed(self, column: str, is_small: bool) -> np.ndarray:
         cells = self.column(column)
         if (values := _plain_numbers(cells.values, is_small)) is not None:
             return cells.per_row(values)
@@ -187,34 +238,47 @@ class Table:
 
     def optional_numbers(self, column: str) -> np.ndarray:
         """Numbers or sums of money that a row can do without. What cannot be read is listed, and is NaN."""
-        self.drop_currency(column)
         try:
-            values = self.lenient_numbers(column)
-        except InputError as error:
-            cause = str(error).removeprefix(self.name).partition(": ")[2]
-            self.ledger.remark(0, "bad_number", "changed", f"{cause}; the column is taken as empty")
+            values = self.money(column)
+        except DoubtError as error:
+            cause = error.cause.removeprefix(self.name).partition(": ")[2]
+            self.ledger.remark(
+                0, "bad_number", "changed", f"{cause} (setting: decimal_mark); the column is taken as empty"
+            )
             return np.full(self.n_rows, np.nan)
         self.ignore(np.isnan(values), "bad_number", column, "is not a number")
         return values
 
-    def drop_currency(self, column: str) -> None:
-        """Take the currency's sign or code out of each cell of a column of money."""
-        if column in self and pa.types.is_string((cells := self.column(column)).values.type):
-            self._derived[column] = Column(
-                pc.replace_substring_regex(cells.texts(), _CURRENCY, ""), cells.codes
-            )
+    def money(self, column: str) -> np.ndarray:
+        """As `lenient_numbers`, for cells that may have a currency's sign or code in them."""
+        is_new = column in self and (column, False) not in self._numbers
+        if is_new and pa.types.is_string((cells := self.column(column)).values.type):
+            if (values := _plain_numbers(cells.values, is_small=False)) is not None:
+                self._numbers[column, False] = cells.per_row(values)
+            else:
+                self.add(column, column, Column(_without_currency(cells.texts()), cells.codes))
+        return self.lenient_numbers(column)
 
     def attribute(self, column: str) -> pa.Array | None:
-        """Text as written, except that a column of numbers with commas in them is spelled plainly."""
+        """Text as written, except that a column of numbers with marks in them is spelled plainly."""
         cells = self.column(column).distinct()
-        texts = [text for text in cells.texts().to_pylist() if text]
-        if any("," in text for text in texts):
-            with suppress(AmbiguousNumberError):
-                values, mark = parse_numbers(texts, Hints(self.options.decimal_mark, self.sheet.delimiter))
-                # Among commas or in a workbook, "1,2" is as likely to be a list.
-                if np.isfinite(values).all() and (mark == "." or self.sheet.delimiter not in (",", None)):
-                    plain = {text: f"{value:.15g}" for text, value in zip(texts, values, strict=True)}
-                    return pa.array(map(plain.get, cells.texts().to_pylist()), pa.string()).take(cells.codes)
+        texts = [text for text in cells.texts().to_pylist() if not is_missing(text)]
+        is_marked = any(re.search(r"\d[,' \xa0\u202f]\d|^-?[1-9]\d{0,2}(\.\d{3})+$", text) for text in texts)
+        if is_marked and all(map(is_number, texts)) and not self.grid.typed_numbers.issuperset(texts):
+            try:
+                values, mark = parse_numbers(texts, self._hints(is_small=False))
+            except AmbiguousNumberError as error:
+                raise self._decimal_doubt(column, *error.args) from None
+            # Among commas or in a workbook, "1,2" is as likely to be a list.
+            is_list = (
+                mark == ","
+                and self.sheet.delimiter in (",", None)
+                and not self.options.decimal_mark
+                and not any("." in text for text in texts)
+            )
+            if np.isfinite(values).all() and not is_list:
+                plain = {text: f"{value:.15g}" for text, value in zip(texts, values, strict=True)}
+                return pa.array(map(plain.get, cells.texts().to_pylist()), pa.string()).take(cells.codes)
         return self.text(column)
 
     def is_missing(self, column: str, among: np.ndarray) -> np.ndarray:
@@ -238,8 +302,9 @@ class Table:
             column = next(
                 column for column in cells if any(value in text.casefold() for text in texts[column])
             )
-            advice = 'set date_order under [inputs] to "day_first", "month_first" or "year_first"'
-            raise self.refuse(f'the date "{value}" {doubt}; {advice}', column, value) from None
+            orders = each("date_order", "day_first", "month_first", *["year_first"] * ("year" in doubt))
+            advice = "write the dates year first, as in 2024-01-31"
+            raise self.doubt(f'the date "{value}" {doubt}', orders, advice, column, value) from None
         if order:
             self.notes.append(f"Dates are {order.replace('_', ' ')}.")
         return {
@@ -275,21 +340,22 @@ class Table:
             message = f'"{rounded}" looks like a long id that a spreadsheet rounded, which can merge two ids'
             self.ledger.remark(np.argmax(self.test(column, rounded.__eq__)), "rounded_id", "flagged", message)
 
-    def _written_numbers(self, column: str, texts: Sequence[str], is_small: bool) -> np.ndarray:
+    def _hints(self, is_small: bool) -> Hints:
         head = self.sheet.head() if self.sheet.delimiter else []
         neighbours = [cell for line, cells in head if line > self.header.line for cell in cells]
-        hints = Hints(self.options.decimal_mark, self.sheet.delimiter, neighbours, is_small)
+        return Hints(self.options.decimal_mark, self.sheet.delimiter, neighbours, is_small)
+
+    def _decimal_doubt(self, column: str, value: str) -> DoubtError:
+        cause = f'the decimal mark of "{value}" cannot be told from the rest of {quoted(self.label(column))}'
+        return self.doubt(
+            cause, each("decimal_mark", ".", ","), "write the numbers in one way", column, value
+        )
+
+    def _written_numbers(self, column: str, texts: Sequence[str], is_small: bool) -> np.ndarray:
         try:
-            values, mark = parse_numbers(texts, hints)
+            values, mark = parse_numbers(texts, self._hints(is_small))
         except AmbiguousNumberError as error:
-            (value,) = error.args
-            raise self.refuse(
-                f'the decimal mark of "{value}" cannot be told from the rest of '
-                f"{quoted(self.label(column))}; "
-                'set decimal_mark under [inputs] to "." or ","',
-                column,
-                value,
-            ) from None
+            raise self._decimal_doubt(column, *error.args) from None
         if mark == "," or any("," in texts[at] for at in np.flatnonzero(np.isfinite(values)).tolist()):
             role = "is the decimal mark" if mark == "," else "separates thousands"
             self.notes.append(f"In {quoted(self.label(column))} the comma {role}.")
@@ -297,9 +363,19 @@ class Table:
 
 
 def _plain_text(text: str) -> str:
-    """Text with no invisible marks and one form of accents, out of the ="007" that guards it in Excel."""
+    """Text with no invisible marks and one form of accents, out of the ="007" or '007 that guards it."""
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\u200b\ufeff ")
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    # The apostrophe in a name such as 's-Hertogenbosch is part of it.
+    return text[1:].removesuffix("'") if re.match(r"'([=+@-]|\S*\d)", text) else text
+
+
+def _without_currency(texts: pa.Array) -> pa.Array:
+    texts = pc.replace_substring_regex(texts, _CURRENCY, "")
+    # Once decimal points are seen, commas separate thousands, and the column needs no parsing cell by cell.
+    has_points = shows_decimal_point(texts.slice(0, _SAMPLE_VALUES).to_pylist())
+    return pc.replace_substring_regex(texts, r",(\d\d\d)", r"\1") if has_points else texts
 
 
 def _plain_numbers(values: pa.Array, is_small: bool) -> np.ndarray | None:

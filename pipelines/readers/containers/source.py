@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import stat
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,16 +15,21 @@ from typing import Literal
 from pipelines.base.errors import InputError
 from pipelines.readers import limits
 
-Format = Literal["text", "dly", "station_list", "xml", "xlsx", "parquet"]
+Format = Literal["text", "dly", "station_list", "xml", "xlsx", "other_workbook", "parquet", "zip"]
 
 _HEAD_BYTES = 4096
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as .xlsx or CSV",
     b"%PDF": "a PDF; ask for the data as CSV, or move the file out of the input folder",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
+}
+_BINARY_FORMATS: dict[bytes, Format] = {
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"\xd0\xcf\x11\xe0": "other_workbook",
+    b"PAR1\x15": "parquet",
 }
 _TEXT_FORMATS: dict[Format, re.Pattern[bytes]] = {
     "xml": re.compile(rb"\s*<[?!A-Za-z]"),
@@ -84,13 +90,27 @@ class Source:
         for magic, advice in _UNREADABLE.items():
             if head.startswith(magic):
                 raise InputError(f"{self.name}: this is {advice}")
-        if head.startswith((b"PK\x03\x04", b"PAR1\x15")):
+        if binary := next((name for magic, name in _BINARY_FORMATS.items() if head.startswith(magic)), None):
             if self.is_gzipped:
-                raise InputError(f"{self.name}: this is a gzipped workbook or Parquet file; unpack it")
-            return "xlsx" if head.startswith(b"PK") else "parquet"
+                raise InputError(f"{self.name}: this is a gzipped workbook, zip or Parquet file; unpack it")
+            return self._zipped_format(head) if binary == "zip" else binary
         # Without its byte-order mark and zero bytes, the ASCII in UTF-16 reads as ASCII.
         text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
         return next((name for name, pattern in _TEXT_FORMATS.items() if pattern.match(text)), "text")
+
+    def _zipped_format(self, head: bytes) -> Format:
+        """Workbooks are zip archives too."""
+        try:
+            with self.open() as stream, zipfile.ZipFile(stream) as archive:
+                names = {name.lower() for name in archive.namelist()}
+        except (zipfile.BadZipFile, ValueError, NotImplementedError):
+            # Whichever reader gets it will say that it is damaged.
+            return "xlsx" if re.search(rb"\[Content_Types|docProps/|xl/|_rels/", head) else "zip"
+        if any(name.endswith("workbook.xml") for name in names):
+            return "xlsx"
+        return (
+            "other_workbook" if {"content.xml", "mimetype"} <= names or "xl/workbook.bin" in names else "zip"
+        )
 
 
 @contextmanager

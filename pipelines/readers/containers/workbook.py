@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
-from typing import IO, Any
+from typing import Any
 
 import openpyxl
 
@@ -20,7 +20,7 @@ from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.xml_guard import parse_xml
 
 # openpyxl has no error of its own for a damaged workbook.
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -56,7 +56,9 @@ class WorkbookSheet:
         for line, row in enumerate(self.worksheet.iter_rows(), start=1):
             if line > _MAX_ROWS:
                 raise ValueError(f"a sheet has over {_MAX_ROWS:,} rows")
-            if line > after_line and not is_blank(cells := [_text(cell, numbers) for cell in row]):
+            if line > after_line and not is_blank(
+                cells := [cell_text(cell.value, numbers, cell) for cell in row]
+            ):
                 yield line, cells
 
 
@@ -67,25 +69,21 @@ def open_workbook(source: Source) -> Iterator[list[WorkbookSheet]]:
         # These are about styles and extensions that hold no data.
         warnings.filterwarnings("ignore", module="openpyxl")
         try:
-            _check_archive(source, stream)  # type: ignore[arg-type]
+            check_archive(source, stream)
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
             worksheets: list[Any] = list(workbook.worksheets)
             for worksheet in worksheets:
                 # Programs other than Excel often state a sheet's size wrongly.
                 worksheet.reset_dimensions()
             yield [WorkbookSheet(sheet, sheet.title, sheet.sheet_state != "visible") for sheet in worksheets]
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise InputError(f"{source.name}: the workbook is cut off or damaged ({error})") from error
 
 
-def _check_archive(source: Source, stream: IO[bytes]) -> None:
+def check_archive(source: Source, stream: Any) -> None:
+    """Refuse a zipped workbook that would expand too far, or whose XML is unsafe."""
     with zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
-        if not any(member.filename.lower().endswith("workbook.xml") for member in members):
-            raise InputError(
-                f"{source.name}: this is a zip archive but not an .xlsx workbook; unpack it, or save "
-                "it as .xlsx"
-            )
         limits.check_expansion(source.name, source.n_bytes, sum(member.file_size for member in members))
         for member in members:
             if member.filename.endswith((".xml", ".rels")) and member.file_size:
@@ -94,8 +92,8 @@ def _check_archive(source: Source, stream: IO[bytes]) -> None:
                     parse_xml(blocks, f"{source.name}, part {member.filename}")
 
 
-def _text(cell: Any, numbers: set[str]) -> str:
-    value = cell.value
+def cell_text(value: Any, numbers: set[str], cell: Any = None) -> str:
+    """A cell's value as text. `numbers` gains that of a number; `cell` has its format, if that is known."""
     if value is None:
         return ""
     if isinstance(value, dt.datetime | dt.time):
@@ -109,7 +107,7 @@ def _text(cell: Any, numbers: set[str]) -> str:
         return str(value)
     if float(value).is_integer():
         # The format 000 is how a sheet shows the id 007.
-        shown = cell.number_format or ""
+        shown = "" if cell is None else cell.number_format or ""
         text = str(int(value)).zfill(0 if shown.strip("0") else len(shown))
     else:
         text = repr(value)

@@ -5,6 +5,7 @@ import datetime as dt
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.cli.inspection import inspect_file
 from pipelines.meters.periods import to_periods
 from pipelines.readers import ReadOptions, read_file
 
@@ -39,3 +40,20 @@ def periods(folder, *contents, timezones=None, drivers=(), level_drivers=(), **s
     n_left_out = sum(action in ("set_aside", "merged", "skipped") for action in values(issues, "action"))
     assert pc.sum(made["n_rows"], min_count=0).as_py() + n_left_out == len(rows)
     return made, issues
+
+
+def inspected(folder, content, name="use.csv", **settings):
+    """The file as `prism inspect` shows it."""
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return inspect_file(path, None, settings)
+
+
+def totals(folder, content, name="use.csv", **settings):
+    """Each meter's total and unit."""
+    found = {}
+    for meter, usage, unit in values(
+        inspected(folder, content, name, **settings).rows, "meter_id", "usage", "unit"
+    ):
+        found[meter] = round(found.get(meter, (0,))[0] + usage, 6), unit
+    return found

@@ -156,6 +156,8 @@ def test_noaas_wide_files_give_every_days_mean(shared_data, name, columns, step)
     path = shared_data / "noaa" / f"{name}.csv"
     days = defaultdict(dict)
     for row in csv.DictReader(io.StringIO(path.read_text())):
+        if name.startswith("gsod") and int(row["TEMP_ATTRIBUTES"]) < 18:
+            continue
         for at, column in enumerate(columns):
             is_flagged = re.match("[^,]*,[A-Z]", row.get(f"{column}_ATTRIBUTES", ""))
             if re.fullmatch(r" *-?\d{1,3}(\.\d)?", row.get(column, "")) and not is_flagged:

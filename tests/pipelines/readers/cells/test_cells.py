@@ -9,7 +9,7 @@ from tests.pipelines.readers.reading import read, values
 def numbers(folder, cells, delimiter=";", **settings):
     rows = [["start", "end", "usage"], *(["2020-01-15", "2020-02-15", f'"{cell}"'] for cell in cells)]
     content = "".join(delimiter.join(row) + "\n" for row in rows)
-    return values(read(folder, content, meter_id="m", **settings).rows, "usage")
+    return values(read(folder, content, split_rows="replace", **settings).rows, "usage")
 
 
 def dates(folder, cells, **settings):

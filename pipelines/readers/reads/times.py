@@ -1,6 +1,5 @@
 """When a row of meter data applies, and so which shape it has: period, interval, register or delivery."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,16 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.date_arrays import Moments, as_dates, joined
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
-from pipelines.readers.columns.headers import squeeze
+from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
+from pipelines.readers.cells.labels import label_of
 from pipelines.readers.columns.table import Table
+from pipelines.readers.doubts import each
+from pipelines.readers.reads.moments import find_moments
+from pipelines.readers.vocabulary import Word
 
-TIME_COLUMNS = ("start", "end", "read_date", "delivery_date", "date", "time", "end_time", "period", "month")
-
-SHORTEST_DAY_SECONDS = 22 * 3600
-"""Anything shorter is an interval. A day in spring has 23 hours."""
-
-_RANGE = re.compile(r"\s+(?:-|to|through|thru)\s+|\s*[\u2013\u2014]\s*|(?<=/\d{4})-|(?<=/\d\d)-", re.I)
 _LONGEST_PERIOD_DAYS = 3660
 
 
@@ -29,17 +25,19 @@ class ReadTimes:
         shape: The shape of every row, or "mixed".
         starts: A number for each row that orders it in time.
         is_guessed: Rows have one date, and no setting says what their number is.
+        ends: For periods, the end of each in days.
     """
 
     shape: str
     columns: dict[str, Any]
     starts: np.ndarray
     is_guessed: bool = False
+    ends: np.ndarray | None = None
 
 
 def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_delivered: bool) -> ReadTimes:
     """Work out the layout from the columns that are present, and set aside rows with a bad date."""
-    found = _find_moments(table)
+    found = find_moments(table)
     day = next((found[name] for name in ("read_date", "date", "delivery_date") if name in found), None)
     start = joined(found.get("start"), found.get("time"), day)
     end = joined(
@@ -78,23 +76,6 @@ def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_
     return replace(_dated(table, meter_id, stamp, meaning, is_end=stamp is end), is_guessed=is_guessed)
 
 
-def _find_moments(table: Table) -> dict[str, Moments]:
-    columns = [column for column in TIME_COLUMNS if column in table]
-    if (
-        "period" in table
-        and not {"start", "end"} & set(columns)
-        and table.test("period", _RANGE.search).any()
-    ):
-        table.derive("start", "period", lambda text: _RANGE.split(text)[0])
-        table.derive("end", "period", lambda text: "".join(_RANGE.split(text)[1:2]))
-        columns += ["start", "end"]
-    if len(set(columns) - {"period", "month"}) > 0:
-        return table.moments(*(column for column in columns if column not in ("period", "month")))
-    if "month" in table and "year" in table:
-        table.join("month", "year")
-    return table.moments(columns[-1])
-
-
 def _of_shape(shape: str, stamp: Moments, columns: dict[str, Any]) -> ReadTimes:
     return ReadTimes(shape, {"shape": shape, **columns}, stamp.utc_seconds())
 
@@ -103,7 +84,7 @@ def _periods(table: Table, start_days: np.ndarray, end_days: np.ndarray, note: s
     """Periods whose ends the layout makes exclusive."""
     table.notes.append(note)
     dates = {"start_date": as_dates(start_days), "end_date": as_dates(end_days), "end_is_inclusive": False}
-    return ReadTimes("period", {"shape": "period", **dates}, start_days)
+    return ReadTimes("period", {"shape": "period", **dates}, start_days, ends=end_days)
 
 
 def _calendar_days(moments: Moments) -> np.ndarray:
@@ -133,11 +114,12 @@ def _between(table: Table, start: Moments, end: Moments, delivered: Moments | No
     columns = {"shape": "period", "start_date": as_dates(start_days), "end_date": as_dates(end_days)}
     columns["end_is_inclusive"] = is_inclusive
     if delivered is None or not is_delivery.any():
-        return ReadTimes("period", columns, start_days)
+        return ReadTimes("period", columns, start_days, ends=end_days)
     columns["shape"] = np.where(is_delivery, "delivery", "period")
     columns["start_date"] = as_dates(start_days, ~is_delivery)
     columns["end_date"] = as_dates(np.where(is_delivery, delivered.days, end_days))
-    return ReadTimes("mixed", columns, np.where(is_delivery, delivered.days, start_days))
+    starts, ends = (np.where(is_delivery, delivered.days, days) for days in (start_days, end_days))
+    return ReadTimes("mixed", columns, starts, ends=ends)
 
 
 def _lengths(start: Moments, end: Moments) -> np.ndarray:
@@ -175,9 +157,7 @@ def _bounded_intervals(table: Table, start: Moments, end: Moments, seconds: np.n
 
 def _stamped_intervals(table: Table, meter_id: pa.Array | str, stamp: Moments, *, is_end: bool) -> ReadTimes:
     assert stamp.seconds is not None
-    is_start = "start" in stamp.columns or re.search(
-        "start|begin", squeeze(table.label(list(stamp.columns)[-1]))
-    )
+    is_start = "start" in stamp.columns or label_of(table.label(list(stamp.columns)[-1])).has(Word.START)
     if not is_end and not is_start:
         if table.options.interval_stamps is not None:
             is_end = table.options.interval_stamps == "end"
@@ -238,9 +218,9 @@ def _meaning_of_dates(
     is_monthly = len(gaps) > 0 and np.median(gaps) < 32 * SECONDS_PER_DAY
     is_month_start = (dates == dates.astype("datetime64[M]")).all()
     if is_monthly and is_month_start and not (is_delivery or is_start) and "date" in stamp.columns:
-        raise table.refuse(
-            "every date is the first of a month, which could be the month of use or the day of the read; "
-            'set dated_values under [inputs] to "until_next" or "since_previous"'
+        raise table.doubt(
+            "every date is the first of a month, which could be the month of use or the day of the read",
+            each("dated_values", "until_next", "since_previous"),
         )
     is_month_end = (dates + 1 == (dates + 1).astype("datetime64[M]")).all()
     if is_monthly and is_month_end and not (is_delivery or is_start or "read_date" in stamp.columns):

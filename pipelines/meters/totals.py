@@ -1,0 +1,64 @@
+"""Each meter's dates and total in a file, for a person to check against a bill."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from pipelines.base.errors import InputError
+from pipelines.engine.issues import Issues
+from pipelines.meters.cleaning.reads import settle_periods
+from pipelines.readers.doubts import DoubtError, Trial, spelt
+from pipelines.readers.schemas import SCHEMAS
+
+__all__ = ["meter_totals", "totals_of_choices"]
+
+_METERS_FOR_A_CHOICE = 3
+
+
+def meter_totals(periods: pa.Table, most: int) -> list[str]:
+    """A line for each of the first `most` meters, such as "gas: 2024-01-15 to 2024-03-14, 60.5 therms"."""
+    rows = periods.select(["meter_id", "unit", "start_date", "end_date", "days", "usage"])
+    for at in (0, 1):
+        rows = rows.set_column(at, rows.column_names[at], rows.column(at).cast(pa.string()))
+    sums = [("start_date", "min"), ("end_date", "max"), ("days", "sum"), ("usage", "sum")]
+    meters = rows.group_by(["meter_id", "unit"], use_threads=False).aggregate(sums).sort_by("meter_id")
+    lines = []
+    for meter in meters.slice(0, most).to_pylist():
+        first, end = meter["start_date_min"], meter["end_date_max"]
+        n_missing = (end - first).days - meter["days_sum"]
+        total = f"{meter['usage_sum']:,.3f}".rstrip("0").removesuffix(".")
+        lines.append(
+            f"{meter['meter_id']}: {first} to {end - end.resolution}, {total} {meter['unit'] or '(no unit)'}"
+            + (f", with {n_missing:,} {'day' if n_missing == 1 else 'days'} missing" if n_missing else "")
+        )
+    if len(meters) > most:
+        lines.append(f"and {len(meters) - most:,} more {'meter' if len(meters) == most + 1 else 'meters'}")
+    return lines
+
+
+@contextmanager
+def totals_of_choices() -> Iterator[None]:
+    """Where a file of reads is refused until a setting is chosen, show what each choice would give."""
+    try:
+        yield
+    except DoubtError as doubt:
+        if not doubt.trials or "usage" not in doubt.trials[0].reading.rows.column_names:
+            raise
+        outcomes = ((trial, _outcome(trial)) for trial in doubt.trials)
+        lines = [f"{spelt(trial.choice)}  # {outcome}" for trial, outcome in outcomes if outcome]
+        raise InputError(doubt.message(lines)) from None
+
+
+def _outcome(trial: Trial) -> str | None:
+    """The totals under a choice; None if it leaves no read."""
+    rows, issues = trial.reading.rows, Issues()
+    rows = rows.append_column("file", pa.repeat("file", len(rows)))
+    periods = settle_periods(rows, SCHEMAS["meters"].empty_table(), trial.options, issues).periods
+    if not len(periods):
+        return None
+    n_lost = sum(
+        found["action"].to_pylist().count("set_aside") for found in (trial.reading.issues, issues.table())
+    )
+    lost = [f"{n_lost:,} of {trial.reading.n_rows:,} rows set aside"] if n_lost else []
+    return "; ".join([*meter_totals(periods.to_arrow(), _METERS_FOR_A_CHOICE), *lost])

@@ -1,0 +1,167 @@
+"""What a header or a label says, word by word: "Electricity 1 Returned (kWh)" is exported electricity."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pipelines.readers.cells.units import canonical_unit, known_unit, stated_unit
+from pipelines.readers.vocabulary import CODES, FUELS, WORDS, Word
+
+FLOWS = Word.IMPORT | Word.EXPORT | Word.RECEIVED | Word.GENERATION | Word.NET
+PARTS = Word.TARIFF | Word.TIER | Word.CIRCUIT
+
+_NOTHING = Word(0)
+_LONGEST_LABEL, _LONGEST_PHRASE, _SHORTEST_STEM = 200, 3, 3
+_BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_UNIT_IN_A_WORD = re.compile(r"(?i:[km]wh|mmbtu|kbtu|kvarh?|kvah|ccf|mcf|therms?(?![a-z]))|kW(?![a-z])")
+_CAMEL_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+# "kWh/day" is a ratio, and "Usage/Quantity" is not.
+_RATIO = re.compile(
+    r"/\s*([km]?wh|therm|m[23²³]|ft|sq|ccf|unit|(d|day|j|jour|tag|dag|d[ií]a|yr|month)\b)", re.I
+)
+# These are units only in brackets or on their own: "Cum. usage" is not in cubic metres.
+_SHORT_UNITS = frozenset({"l", "th", "cf", "cum", "ls", "ws", "t"})
+
+
+@dataclass(frozen=True)
+class Label:
+    """The sense of a short text.
+
+    Attributes:
+        meanings: Those of all its words together.
+        part: The words and numbers that say which tariff or part it is.
+        unknown: The words that are not in the vocabulary.
+        is_code: It is a channel code, such as B1, which could as well be a name.
+    """
+
+    meanings: Word = _NOTHING
+    unit: str | None = None
+    fuel: str | None = None
+    part: frozenset[str] = frozenset()
+    unknown: frozenset[str] = frozenset()
+    is_code: bool = False
+
+    def has(self, meanings: Word) -> bool:
+        """Whether any of its words has any of these meanings."""
+        return bool(self.meanings & meanings)
+
+    def __or__(self, other: "Label") -> "Label":
+        """What two texts say together. This one's unit and fuel come first."""
+        return Label(
+            self.meanings | other.meanings,
+            self.unit or other.unit,
+            self.fuel or other.fuel,
+            self.part | other.part,
+            self.unknown | other.unknown,
+        )
+
+    @property
+    def flow(self) -> Word | None:
+        """The direction that it names. "Net export" and "Surplus generation" are export."""
+        if self.has(Word.IMPORT) and self.has(Word.EXPORT):
+            return Word.NET if self.has(Word.NET) else None
+        order = (Word.EXPORT, Word.GENERATION, Word.NET, Word.IMPORT, Word.RECEIVED)
+        return next((flow for flow in order if self.has(flow)), None)
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it names a tariff or a time of use, as do "Off-peak", "Rate 2" and "Electricity 1 low"."""
+        return self.has(PARTS) or (bool(self.part) and self.has(Word.BAND | Word.RATE))
+
+
+@lru_cache(maxsize=1 << 12)
+def label_of(text: str) -> Label:
+    if len(text) > _LONGEST_LABEL:
+        return Label(unknown=frozenset({text}))
+    unit, rest = _without_unit(text)
+    bare = rest.strip(" _").casefold()
+    if code := next((meaning for pattern, meaning in CODES.items() if re.fullmatch(pattern, bare)), None):
+        part = frozenset({bare}) if code & PARTS else frozenset()
+        return Label(code, unit, part=part, is_code=True)
+    meanings, fuel, part_words, unknown = _NOTHING, None, set(), set()
+    for word in _phrases(_words(rest)):
+        if word in FUELS:
+            fuel = fuel or FUELS[word]
+        elif word in WORDS:
+            meanings |= WORDS[word]
+            if WORDS[word] & (PARTS | Word.BAND):
+                part_words.add(word)
+        elif word.isdigit():
+            part_words.add(word)
+        else:
+            unknown.add(word)
+    if _RATIO.search(text):
+        meanings |= Word.PER
+    if unit and meanings & Word.SCALE and known_unit(unit):
+        unit = canonical_unit(" ".join([*(word for word in _words(rest) if _is_scale(word)), unit]))
+    return Label(meanings, unit, fuel, frozenset(part_words), frozenset(unknown))
+
+
+def plain_letters(text: str) -> str:
+    """Text in lower case, without its accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _is_scale(word: str) -> bool:
+    return bool(WORDS.get(word, _NOTHING) & Word.SCALE)
+
+
+def _without_unit(text: str) -> tuple[str | None, str]:
+    """The first unit in a text, and the text without any."""
+    if unit := stated_unit(text):
+        return unit, ""
+    for bracket in _BRACKET.finditer(text):
+        if unit := stated_unit(bracket[1]):
+            return unit, _without_unit(text.replace(bracket[0], " "))[1]
+    spaced = _CAMEL_JOINT.sub(" ", _UNIT_IN_A_WORD.sub(lambda found: f" {found[0].lower()} ", text))
+    words = list(re.finditer(r"[^\W_]+", spaced))
+    for length in range(_LONGEST_PHRASE, 0, -1):
+        for first, last in zip(words, words[length - 1 :], strict=False):
+            phrase = spaced[first.start() : last.end()]
+            is_doubtful = phrase.casefold() in _SHORT_UNITS or (
+                phrase.casefold() == "w" and last is not words[-1]
+            )
+            if not is_doubtful and (unit := stated_unit(phrase)):
+                return unit, _without_unit(f"{spaced[: first.start()]} {spaced[last.end() :]}")[1]
+    return None, spaced
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"[$€£¥]", " $ ", plain_letters(text).replace("¢", " cents ").replace("#", " number "))
+    words = []
+    for word in re.findall(r"[^\W_]+|[$%]", text):
+        words += [word] if word in WORDS else re.findall(r"\d+|\D+", word)
+    return words
+
+
+def _phrases(words: list[str]) -> list[str]:
+    """Words, with known phrases joined and compounds such as "Netzbezug" taken apart."""
+    found, at = [], 0
+    while at < len(words):
+        for length in range(min(_LONGEST_PHRASE, len(words) - at), 0, -1):
+            phrase = "".join(words[at : at + length])
+            # Joined, the filler in "a day" or "de l" would spell other words.
+            is_sound = length == 1 or (len(phrase) > 4 and not phrase.isdigit())
+            if is_sound and (phrase in WORDS or phrase in FUELS):
+                found.append(phrase)
+                break
+        else:
+            found += _stems(words[at]) or [words[at]]
+        at += length
+    return found
+
+
+@lru_cache(maxsize=1 << 12)
+def _stems(word: str) -> tuple[str, ...]:
+    """The known words that a word is wholly made of, allowing for the "s" that joins German ones."""
+    if word in WORDS or word in FUELS:
+        return (word,)
+    for cut in range(len(word) - 2, _SHORTEST_STEM - 1, -1):
+        stem, rest = word[:cut], word[cut:]
+        if stem in WORDS or stem in FUELS:
+            for tail in (rest, rest.removeprefix("s")):
+                if (len(tail) >= _SHORTEST_STEM or tail in ("id", "nr", "no")) and (stems := _stems(tail)):
+                    return (stem, *stems)
+    return ()

@@ -1,0 +1,213 @@
+"""Tables of reads whose every cell parses, but which would give the wrong use if taken as they stand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.readers.cells.contents import Content, content_of
+from pipelines.readers.cells.labels import label_of
+from pipelines.readers.cells.units import KILOWATTS
+from pipelines.readers.columns.headers import squeeze
+from pipelines.readers.columns.ledger import quoted
+from pipelines.readers.columns.table import Table
+from pipelines.readers.doubts import Choice, DoubtError, each
+from pipelines.readers.reads.amounts import Amount
+from pipelines.readers.reads.row_labels import RowLabels
+from pipelines.readers.reads.slots import Slots
+from pipelines.readers.reads.times import ReadTimes
+from pipelines.readers.reads.titles import heading_of
+from pipelines.readers.schemas import Reading, issue_table
+from pipelines.readers.vocabulary import Word
+
+_WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
+_SAMPLE_ROWS = 20_000
+# A year of use that never once falls is a dial, not use. Fewer rows show it if they rise by little.
+_STEPS_TO_TELL_A_DIAL, _SMALL_STEPS_TO_TELL_A_DIAL = 11, 3
+_IDS_TO_OFFER = 3
+
+
+def check_direction(
+    table: Table, amounts: Sequence[Amount], labels: Sequence[RowLabels], slots: Slots
+) -> None:
+    """Refuse a table that holds only energy sent out. Taken as use, it would compete with the file of use."""
+    outflows = (Word.EXPORT, Word.GENERATION)
+    names = [table.label(amount.role) for amount in amounts if amount.label.flow in outflows]
+    if len(names) < len(amounts) or "label:block" in table:
+        names = []
+    for column in labels:
+        present = np.unique(column.codes)
+        if len(present) and all(column.labels[code].flow in outflows for code in present):
+            names = [column.texts[code] for code in present]
+    has_flows = labels or any(amount.label.flow for amount in amounts)
+    if not names and not has_flows and (heading := heading_of(table)):
+        said, names = heading, [table.label(amounts[0].role)]
+    elif names:
+        said = names[0]
+    ruled = set(map(squeeze, table.options.amounts))
+    if (
+        names
+        and len(slots.rows)
+        and not ruled & set(map(squeeze, names))
+        and "usage" not in table.options.columns
+    ):
+        raise table.doubt(
+            f"{quoted(said)} is energy made or sent out, and the table has no use to take it from",
+            each("amounts", dict.fromkeys(names, "subtract"), dict.fromkeys(names, "add")),
+            "download the use and the export in one file",
+        )
+
+
+def check_measure(table: Table, amount: Amount, rows: pa.Table) -> None:
+    """Refuse demand, or use per day, as the use of a whole period."""
+    if not len(rows) or rows["shape"][0].as_py() == "interval":
+        return
+    if isinstance(amount.unit, str) and amount.unit in KILOWATTS:
+        raise table.refuse(
+            f"the reads are in {amount.unit}, which is demand; days and bills need energy, such as kWh"
+        )
+    if amount.label.has(Word.DAILY) and "usage" not in table.options.columns:
+        days = pc.days_between(rows["start_date"], rows["end_date"]).fill_null(30)
+        if pc.approximate_median(days).as_py() > 1:
+            raise table.refuse(
+                f"{quoted(table.label(amount.role))} is use per day; bills need each period's whole use"
+            )
+
+
+def check_one_read_per_time(table: Table, rows: pa.Table) -> None:
+    """Refuse to take several meters, or the parts of one read, for corrections of each other."""
+    rows = rows.select([*_WHEN, "fuel", "usage", "shape", "is_cancelled", "estimated"])
+    rows = rows.filter(~pc.field("is_cancelled") & ~pc.field("estimated"))
+    if not len(rows):
+        return
+    shape = rows["shape"][0].as_py()
+    times = _times_of(rows, shape)
+    meter = _codes(rows["meter_id"])
+    for other in (rows["fuel"], rows["serial"]):
+        meter = np.unique(meter * np.int64(len(rows)) + _codes(other), return_inverse=True)[1]
+    slots = Slots.of(np.arange(len(rows)), meter, times)
+    usage = rows["usage"].to_numpy()[slots.rows]
+    is_disputed = slots.differ(np.abs(usage))
+    if shape == "period":
+        # A bill that was reversed and issued again is a correction beyond doubt.
+        lowest = np.minimum.reduceat(usage, slots.firsts)[slots.slot]
+        is_disputed &= ~(np.bincount(slots.slot, (lowest < 0) & (usage == -lowest)) > 0)[slots.slot]
+    if shape == "delivery":
+        is_disputed &= bool(slots.slot[-1] >= 2)  # Two deliveries on one day are common enough.
+    share = is_disputed[slots.firsts].mean()
+    if share <= (0.25 if shape == "interval" else 0.5):
+        return
+    choices = [*_other_ids(table), *each("split_rows", "add", "replace")]
+    if slots.slot[-1] + 1 == len(rows):
+        choices = _other_ids(table)
+    whose = "most of each meter's" if "meter_id" in table else "there is no meter column, yet most"
+    raise table.doubt(
+        f"{whose if share > 0.5 else 'many'} dates have several different reads, which could be "
+        "of several meters, parts of one read (peak and off-peak) or corrections",
+        choices,
+        "add a column that says which meter, tariff or direction each row is",
+    )
+
+
+def _codes(texts: pa.ChunkedArray) -> np.ndarray:
+    return np.asarray(texts.combine_chunks().dictionary_encode(null_encoding="encode").indices)
+
+
+def _times_of(rows: pa.Table, shape: str) -> ReadTimes:
+    def days(column: str) -> pa.ChunkedArray:
+        return rows[column].cast(pa.int32()).cast(pa.int64())
+
+    if shape in ("period", "delivery"):
+        starts = pc.coalesce(days("start_date"), days("end_date"))
+        return ReadTimes(shape, {}, starts.to_numpy(), ends=days("end_date").to_numpy())
+    offsets = rows["utc_offset_minutes"].fill_null(0).to_numpy().astype(np.int64)
+    return ReadTimes(shape, {}, rows["timestamp"].cast(pa.int64()).to_numpy() - 60 * offsets)
+
+
+def _other_ids(table: Table) -> list[Choice]:
+    """Settings that make a column with no other role the meter's id."""
+    taken = {
+        at
+        for role, at in table.positions.items()
+        if role.partition(":")[0] not in ("label", "account", "serial")
+    }
+    below = [cells for line, cells in table.sheet.head() if line > table.header.line]
+    choices = []
+    for at, header in enumerate(table.header.cells):
+        content = content_of(cells[at] for cells in below if at < len(cells))
+        values = [cells[at] for cells in below if at < len(cells)]
+        is_id = content is Content.TEXT or (
+            content is Content.NUMBER and all(value.isdigit() for value in values)
+        )
+        is_other = label_of(header).has(Word.MONEY | Word.ASIDE | Word.DAYS) or label_of(header).unit
+        if header and at not in taken and is_id and not is_other:
+            choices.append({"columns": {"meter_id": header}})
+    return list(choices[:_IDS_TO_OFFER])
+
+
+def add_split_rows(reading: Reading) -> Reading:
+    """Sum the rows of each meter and time into the first of them."""
+    rows = reading.rows.append_column("row", pa.array(np.arange(len(reading.rows))))
+    sums = [("row", "min"), ("usage", "sum"), ("cost", "sum"), ("estimated", "any")]
+    groups = rows.group_by([*_WHEN, "is_cancelled"], use_threads=False).aggregate(sums).sort_by("row_min")
+    added = rows.filter(pc.invert(pc.is_in(rows["row"], groups["row_min"])))
+    issues = issue_table(
+        (line, meter_id, "split_row", "merged", "added to the first row of the same meter and time")
+        for line, meter_id in zip(added["line"].to_pylist(), added["meter_id"].to_pylist(), strict=True)
+    )
+    rows = reading.rows.take(groups["row_min"])
+    for name, how in sums[1:]:
+        rows = rows.set_column(rows.column_names.index(name), name, groups[f"{name}_{how}"])
+    return replace(reading, rows=rows, issues=pa.concat_tables([reading.issues, issues]))
+
+
+def use_or_dial(table: Table, amount: str, doubt: str) -> DoubtError:
+    header = table.label(amount)
+    return table.doubt(
+        f"{quoted(header)} {doubt}", [{"columns": {"usage": header}}, {"dated_values": "register"}]
+    )
+
+
+def check_growth(
+    table: Table, amount: Amount, slots: Slots, labels: Sequence[RowLabels], times: ReadTimes
+) -> None:
+    """Refuse a register that is headed as use, and use that is headed as a register."""
+    at = np.flatnonzero(np.isfinite(amount.values[slots.rows[:_SAMPLE_ROWS]]))
+    stream = slots.meter[at].astype(np.int64)
+    for column in labels:
+        stream = stream * len(column.texts) + column.codes[at]
+    order = np.argsort(stream, kind="stable")
+    stream, time, values = (
+        stream[order],
+        times.starts[slots.rows[at[order]]],
+        amount.values[slots.rows[at[order]]],
+    )
+    is_register = times.shape == "register"
+    is_step = (np.diff(stream) == 0) & (np.diff(time) > 0)
+    steps = np.diff(values)[is_step]
+    is_long = len(steps) >= _STEPS_TO_TELL_A_DIAL
+    is_creeping = (
+        len(steps) >= _SMALL_STEPS_TO_TELL_A_DIAL
+        and not table.header.is_usual
+        and (steps < 0.05 * values[1:][is_step]).all()
+    )
+    if (
+        is_register
+        and len(steps) >= (_STEPS_TO_TELL_A_DIAL if table.header.is_usual else 2)
+        and np.mean(steps < 0) > 1 / 3
+    ):
+        raise use_or_dial(table, amount.role, "falls too often to be a cumulative reading")
+    if is_register or not (is_long or is_creeping):
+        return
+    # A dial stands still for hours at a time, which use does not do for long without ever falling.
+    is_moving = np.mean(steps > 0) > 0.6 or (
+        (steps > 0).sum() >= _STEPS_TO_TELL_A_DIAL and not (steps < 0).any()
+    )
+    if np.mean(steps < 0) < 0.02 and is_moving and np.ptp(steps) > 1e-6:
+        is_daily = times.shape == "interval" or np.median(np.diff(time)[is_step]) == 1
+        raise table.doubt(
+            f"{quoted(table.label(amount.role))} only ever rises, like a cumulative reading",
+            each("dated_values", "register", "daily" if is_daily else "since_previous"),
+        )

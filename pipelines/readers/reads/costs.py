@@ -1,0 +1,45 @@
+"""What each row cost. A cost that cannot be read is left empty, and never costs a row its place."""
+
+import numpy as np
+
+from pipelines.base.errors import InputError
+from pipelines.readers.cells.labels import FLOWS, Label, label_of
+from pipelines.readers.columns.table import Table
+from pipelines.readers.reads.netting import added
+from pipelines.readers.vocabulary import Word
+
+_SHARES = ("tax", "vat", "gst", "fee", "credit")
+
+
+def costs_of(table: Table, fuel: str | None = None, *, is_shared: bool = False) -> np.ndarray | None:
+    """The whole cost in each row. Where rows hold several fuels, its column must name `fuel`."""
+    labels = {role: label_of(table.label(role)) for role in table.numbered("cost")}
+    own = {role: label for role, label in labels.items() if label.fuel and label.fuel == fuel}
+    labels = (
+        own
+        if is_shared
+        else {role: label for role, label in labels.items() if not (fuel and label.fuel) or role in own}
+    )
+    wholes = [role for role, label in labels.items() if _is_whole(table.label(role), label)]
+    totals = [role for role in wholes if labels[role].has(Word.TOTAL)]
+    plain = [role for role in wholes if not labels[role].unknown]
+    chosen = next((roles for roles in (totals, plain, wholes) if len(roles) == 1), None)
+    if chosen is None and labels and all(label.is_part and not label.flow for label in labels.values()):
+        chosen = list(labels)
+    try:
+        costs = [table.money(role) / (100 if labels[role].has(Word.CENTS) else 1) for role in chosen or ()]
+    except InputError:
+        table.notes.append(
+            "Costs are left out, as their decimal mark cannot be told (setting: decimal_mark)."
+        )
+        return None
+    return None if not costs else costs[0] if len(costs) == 1 else added(costs)
+
+
+def _is_whole(header: str, label: Label) -> bool:
+    is_share = label.is_part or label.has(Word.DEMAND | (FLOWS & ~Word.NET)) or label.unit is not None
+    words = set(header.casefold().replace("_", " ").split())
+    is_named_share = words & {*_SHARES, "standing", "fixed", "supply", "delivery", "customer", "late"}
+    return not is_share and (
+        not is_named_share or bool(words & {"inc", "inc.", "incl", "incl.", "including"})
+    )

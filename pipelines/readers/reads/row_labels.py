@@ -1,0 +1,143 @@
+"""The columns that tell one kind of row from another: import from export, or peak from off-peak."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of
+from pipelines.readers.cells.units import canonical_fuel
+from pipelines.readers.columns.headers import squeeze
+from pipelines.readers.columns.ledger import quoted
+from pipelines.readers.columns.table import Table
+from pipelines.readers.reads.roles import TRUST
+from pipelines.readers.reads.slots import Slots
+from pipelines.readers.vocabulary import Word
+
+MOST_LABELS = 200
+"""A column with more distinct values holds names or numbers, and not kinds of row."""
+
+_KINDS_OF_AMOUNT = FLOWS | PARTS | Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE | Word.MONEY
+
+
+@dataclass(frozen=True)
+class RowLabels:
+    """One such column. `codes` has each slotted row's place in the three lists.
+
+    Attributes:
+        kinds: For a value that makes its rows a meter of their own, what that meter's id ends in.
+    """
+
+    header: str
+    codes: np.ndarray
+    texts: list[str]
+    labels: list[Label]
+    kinds: list[str | None]
+
+
+def telling_labels(table: Table, slots: Slots) -> list[RowLabels]:
+    """The label columns that bear on the amounts."""
+    found = (_if_telling(table, role, slots) for role in table.numbered("label"))
+    return [labels for labels in found if labels]
+
+
+def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
+    texts, codes = table.categories(role, MOST_LABELS)
+    if not texts:
+        return None
+    header, codes = label_of("" if role == "label:block" else table.label(role)), codes[slots.rows]
+    labels = [label_of(text) for text in texts]
+    counts = np.bincount(codes, minlength=len(texts))
+    clashes = np.bincount(codes, slots.differ(codes), minlength=len(texts))
+    present = [label for label, count in zip(labels, counts, strict=True) if count]
+    clashing = [label for label, count in zip(labels, clashes, strict=True) if count]
+    ruled = {squeeze(name) for name in table.options.amounts}
+    is_tariff_column = header.has(Word.RATE | PARTS) and not header.has(Word.PROSE)
+    # A few rows with their own label may be corrections. A label that always has a rival is a kind of row.
+    is_rule = (2 * clashes >= counts) & (clashes >= min(3, (slots.slot[-1:] + 1).sum())) & (clashes > 0)
+    is_systematic = any(
+        rule and not _is_about_trust(label)
+        for rule, label in zip(is_rule, labels, strict=True)
+        if label != Label()
+    )
+    is_telling = (
+        any(squeeze(text) in ruled for text in texts if text)
+        or _names_export(present, header)
+        or any(_is_understood(label) for label in clashing)
+        or (
+            is_systematic
+            and not _are_corrections(clashing)
+            and (table.options.split_rows is None or is_tariff_column)
+        )
+    )
+    if role == "label:meter":  # Its blanks are other lines of the same bill.
+        is_telling = sum(bool(text and count) for text, count in zip(texts, clashes, strict=True)) > 1
+    if not is_telling:
+        return None
+    if role != "label:block":
+        table.positions[f"used:{role}"] = table.positions[role]
+        table.notes.append(f"{quoted(table.label(role))} tells the kinds of row apart.")
+    is_type_column = header.has(Word.TYPE) or table.positions[role] == table.positions.get("type")
+    are_types = (
+        is_type_column
+        and not is_tariff_column
+        and all(
+            (label.unknown or label.fuel) and not label.has(_KINDS_OF_AMOUNT) and len(text) > 2
+            for text, label, count in zip(texts, labels, clashes, strict=True)
+            if count and text
+        )
+    )
+    kinds = [
+        canonical_fuel(text) if are_types and count else None
+        for text, count in zip(texts, clashes, strict=True)
+    ]
+    labels = [
+        _as_tariff(text, label) if is_tariff_column else _as_name(text, label)
+        for text, label in zip(texts, labels, strict=True)
+    ]
+    return RowLabels("" if role == "label:block" else table.label(role), codes, texts, labels, kinds)
+
+
+def _names_export(labels: list[Label], header: Label) -> bool:
+    """Export counts even where no other row shares its time, unless it is a site's or a plan's name."""
+    exports = [label for label in labels if label.flow is Word.EXPORT and not label.is_code]
+    has_import = any(
+        label.flow is Word.IMPORT or (label.has(Word.USE) and not label.flow) for label in labels
+    )
+    is_plain = not header.has(Word.PROSE | Word.RATE | Word.ACCOUNT) and any(
+        not one.unknown for one in exports
+    )
+    has_pair = has_import and any(
+        label.flow in (Word.RECEIVED, Word.GENERATION) and not label.unknown and not label.is_code
+        for label in labels
+    )
+    return (bool(exports) and is_plain) or (
+        (bool(exports) or has_pair) and has_import and not header.has(Word.PROSE)
+    )
+
+
+def _is_understood(label: Label) -> bool:
+    is_kind = label.has(_KINDS_OF_AMOUNT) or label.is_part or label.fuel
+    return bool(is_kind) and not label.unknown and not label.has(Word.CORRECTION)
+
+
+def _is_about_trust(label: Label) -> bool:
+    return label.has(TRUST | Word.CORRECTION) and not label.has(_KINDS_OF_AMOUNT)
+
+
+def _are_corrections(labels: list[Label]) -> bool:
+    return len(labels) <= 2 and any(label.has(Word.CORRECTION | Word.ESTIMATED) for label in labels)
+
+
+def _as_tariff(text: str, label: Label) -> Label:
+    """Under a header such as "Tariff", any name is a tariff's."""
+    if not text or label.has(Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE):
+        return label
+    return replace(
+        label, meanings=label.meanings | Word.TARIFF, part=frozenset({squeeze(text)}), unknown=frozenset()
+    )
+
+
+def _as_name(text: str, label: Label) -> Label:
+    """A label of mere filler, such as "A", is a name that we do not know."""
+    has_sense = label.has(~Word.FILLER) or label.fuel or label.unit or label.part
+    return label if has_sense or not text else replace(label, unknown=frozenset({text}))

@@ -1,0 +1,193 @@
+"""A table of meter data, row by row: whose, when and how much, with the rows of one read put together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.readers.cells.labels import Label
+from pipelines.readers.columns.headers import Layout
+from pipelines.readers.columns.table import Table
+from pipelines.readers.reads import checks
+from pipelines.readers.reads.amounts import (
+    Amount,
+    amount_columns,
+    are_dials_by_label,
+    multipliers,
+    split_off_units,
+    units_in,
+    with_values,
+)
+from pipelines.readers.reads.charges import Fees, fee_rows
+from pipelines.readers.reads.combining import Combined, combine
+from pipelines.readers.reads.costs import costs_of
+from pipelines.readers.reads.dials import differences
+from pipelines.readers.reads.meter_ids import identify
+from pipelines.readers.reads.netting import added
+from pipelines.readers.reads.quality import Mark, cancelled_rows, estimated_rows, marks_of
+from pipelines.readers.reads.roles import understand
+from pipelines.readers.reads.row_labels import RowLabels, telling_labels
+from pipelines.readers.reads.slots import Slots
+from pipelines.readers.reads.time_roles import TIME_COLUMNS
+from pipelines.readers.reads.times import ReadTimes, read_times
+from pipelines.readers.reads.titles import split_into_blocks
+from pipelines.readers.schemas import Reading, tidy_table
+from pipelines.readers.vocabulary import Word
+
+LAYOUT = Layout(
+    needs=(TIME_COLUMNS, ("usage", "register")),
+    optional=(
+        *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
+        *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note"),
+    ),
+    understand=understand,
+)
+
+_LIQUID_UNITS = {"gallons", "imperial_gallons", "litres"}
+
+
+def read_reads(table: Table) -> Reading:
+    """Rows of any of the four shapes, from a table with the columns of `LAYOUT`."""
+    is_dial = f"amount:{table.positions.get('register')}" in table
+    main = f"amount:{table.positions['register' if is_dial else 'usage']}"
+    units_in_cells = split_off_units(table)
+    split_into_blocks(table, main, [name for name in TIME_COLUMNS if name in table])
+    amounts = amount_columns(table, main, units_in_cells)
+    has_amount = np.logical_or.reduce([np.isfinite(table.lenient_numbers(amount.role)) for amount in amounts])
+    meter_id, fuel = identify(table, has_amount)
+    is_dial = (is_dial and "previous_register" not in table) or are_dials_by_label(table)
+    is_register = table.options.dated_values == "register" or (is_dial and table.options.dated_values is None)
+    units = units_in(amounts[0].unit)
+    times = read_times(
+        table, meter_id, is_register=is_register, is_delivered=bool(units) and units <= _LIQUID_UNITS
+    )
+    if is_register and times.shape != "register" and table.options.dated_values is None:
+        raise checks.use_or_dial(table, main, "could be each period's use or a cumulative reading")
+
+    is_placed = table.ledger.keep.copy()
+    amounts = [with_values(table, amount) for amount in amounts]
+    marks = marks_of(table)
+    columns: dict[str, Any] = {"meter_id": meter_id, "fuel": fuel, **times.columns}
+    columns |= {"estimated": estimated_rows(table, marks), "is_cancelled": cancelled_rows(table)}
+    columns |= {name: table.numbers(name) for name in table.positions if name.startswith("driver:")}
+    if times.shape == "register":
+        columns |= {"serial": table.text("serial"), "multiplier": multipliers(table)}
+    meter = _meter_codes(table, columns)
+    fees = fee_rows(table, amounts, meter, times, is_placed)
+    amounts = _with_marks(table, amounts, marks)
+    slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
+    labels = telling_labels(table, slots)
+    labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
+    checks.check_direction(table, amounts, labels, slots)
+    if table.options.dated_values is None and (times.is_guessed or times.shape == "register"):
+        checks.check_growth(table, amounts[0], slots, labels, times)
+    if (
+        len(amounts) == 1
+        and not labels
+        and not table.options.amounts
+        and amounts[0].label.flow is not Word.EXPORT
+    ):
+        rows = _one_by_one(table, amounts[0], columns, fees)
+        is_settled = not slots.has_clashes
+    else:
+        rows = _put_together(
+            table, combine(table, amounts, labels, slots), amounts, columns, fees, meter, times
+        )
+        is_settled = False
+    issues, n_rows = table.ledger.close(meter_id)
+    reading = Reading(rows, issues, tuple(dict.fromkeys(table.notes)), n_rows)
+    checks.check_measure(table, amounts[0], rows)
+    if table.options.split_rows == "add":
+        return checks.add_split_rows(reading)
+    if not is_settled and table.options.split_rows is None:
+        checks.check_one_read_per_time(table, rows)
+    return reading
+
+
+def _meter_codes(table: Table, columns: dict[str, Any]) -> np.ndarray:
+    """A number for each row that is the same for rows that can be parts of one read."""
+    codes = columns["is_cancelled"].astype(np.int32)
+    is_fault = "meter_id" in table and "fuel" in table
+    for values in (columns["meter_id"], columns.get("serial"), columns["fuel"] if is_fault else None):
+        if isinstance(values, pa.Array):
+            encoded = values.dictionary_encode(null_encoding="encode")
+            codes = np.asarray(encoded.indices) * np.int64(codes.max(initial=0) + 1) + codes
+    return codes if codes.max(initial=0) < 1 << 26 else np.unique(codes, return_inverse=True)[1]
+
+
+def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[Amount]:
+    """Amounts that are zero where marked as no use, and infinite where marked invalid or in a bad row."""
+    marked = []
+    for amount in amounts:
+        values = amount.values
+        for mark in (mark for mark in marks if len(amounts) == 1 or mark.covers(amount.label)):
+            values = np.where(mark.is_invalid, np.inf, np.where(mark.is_idle & np.isnan(values), 0, values))
+        marked.append(replace(amount, values=values))
+    if marks:
+        is_invalid = np.logical_and.reduce([np.isinf(amount.values) for amount in marked])
+        table.ledger.pass_over(is_invalid, "invalid_rows", "are marked invalid, so their use is missing")
+    if table.ledger.keep.all():
+        return marked
+    return [replace(amount, values=np.where(table.ledger.keep, amount.values, np.inf)) for amount in marked]
+
+
+def _unit_labels(amounts: list[Amount], slots: Slots, *, is_needed: bool) -> list[RowLabels]:
+    """The unit tells rows apart too, as when m3 and kWh are listed for the same time."""
+    found = []
+    for amount in amounts:
+        if isinstance(amount.unit, pa.Array) and (slots.has_clashes or is_needed):
+            encoded = amount.unit.fill_null("").dictionary_encode()
+            texts, codes = encoded.dictionary.to_pylist(), np.asarray(encoded.indices)[slots.rows]
+            # One bill in another unit is a correction. Two units side by side as a rule are two amounts.
+            if len(texts) > 1 and (is_needed or slots.differ(codes).mean() > 0.5):
+                found.append(RowLabels("", codes, texts, [Label()] * len(texts), [None] * len(texts)))
+    return found
+
+
+def _one_by_one(table: Table, amount: Amount, columns: dict[str, Any], fees: Fees) -> pa.Table:
+    table.reject(np.isnan(amount.values), "bad_number", amount.role, "is not a number")
+    cost = costs_of(table)
+    columns = columns | {"usage": amount.values, "unit": amount.unit}
+    columns["cost"] = None if cost is None else cost + fees.beside(np.arange(table.n_rows))
+    return tidy_table("reads", {"line": table.grid.lines, **columns}, table.ledger.keep)
+
+
+def _put_together(
+    table: Table,
+    found: list[Combined],
+    amounts: list[Amount],
+    columns: dict[str, Any],
+    fees: Fees,
+    meter: np.ndarray,
+    times: ReadTimes,
+) -> pa.Table:
+    by_row = tidy_table("reads", {"line": table.grid.lines, **columns})
+    tables, is_used = [by_row.slice(0, 0)], np.zeros(table.n_rows, bool)
+    for reads in found:
+        supply = reads.supply
+        kept = np.flatnonzero(np.isfinite(supply.values))
+        is_used[reads.rows[kept][reads.rows[kept] >= 0]] = True
+        changes: dict[str, Any] = {"usage": supply.values[kept]}
+        if times.shape == "register" and len(reads.dials) > 1:
+            kept, changes = differences(table, reads, meter, times)
+        rows = reads.rows[kept]
+        last = rows.max(axis=1)
+        part = by_row.take(last)
+        if "shape" in changes:
+            changes["usage"] = changes["usage"] * np.nan_to_num(columns["multiplier"][last], nan=1.0)
+        changes |= {"usage": np.round(changes["usage"], 9) + 0.0, "unit": supply.unit}
+        changes["estimated"] = (columns["estimated"][rows] & (rows >= 0)).any(axis=1)
+        if supply.fuel:
+            changes["fuel"] = part["fuel"].fill_null(supply.fuel)
+        if supply.kind:
+            changes["meter_id"] = pc.binary_join_element_wise(part["meter_id"], supply.kind, "-")
+        if (cost := costs_of(table, supply.fuel, is_shared=reads.is_shared)) is not None:
+            shares = np.where(rows >= 0, np.where(reads.signs < 0, -np.abs(cost[rows]), cost[rows]), np.nan)
+            changes["cost"] = added(shares.T) + (0 if supply.kind else fees.beside(last))
+        tables.append(tidy_table("reads", dict(zip(part.column_names, part.columns, strict=True)) | changes))
+    is_blank = np.logical_and.reduce([np.isnan(amount.values) for amount in amounts])
+    table.reject(is_blank & ~is_used, "bad_number", amounts[0].role, "is not a number")
+    table.ledger.pass_over(~is_used, "no_read", "are not use, or lack another part of their read")
+    return pa.concat_tables(tables).sort_by("line")
