@@ -177,7 +177,7 @@ def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:
         settings.base_url,
         also=[settings.default_station] if settings.default_station else (),
         has_own_weather=bool(find_files(workspace.folder, "weather")),
-        hourly_url=settings.hourly_url,
+        hourly_url=None if step.settings.hourly.model == "off" else settings.hourly_url,
     )
     step.run.notices += got.warnings
     return got.weather, got.stations

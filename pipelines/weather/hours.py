@@ -54,8 +54,8 @@ def settle_hours(readings: pa.Table, longitudes: dict[str, float], zones: Zones,
     settled = Hours()
     for station_id, rows in by_station(readings):
         longitude = longitudes.get(station_id)
-        utc, local, doubt = _times(rows, zones.at(station_id, longitude), longitude)
         file = np.asarray(rows["file"].combine_chunks().dictionary_encode().indices, np.int64)
+        utc, local, doubt = _times(rows, file, zones.at(station_id, longitude), longitude)
         temp_f, is_utc = rows["temp_f"].to_numpy(), ~np.isnan(utc)
         hour = np.where(is_utc, utc, local).astype(np.int64) // 3600
         row, hourly_f = _one_for_each(2 * hour + is_utc, file, temp_f)
@@ -76,12 +76,15 @@ def settle_hours(readings: pa.Table, longitudes: dict[str, float], zones: Zones,
     return settled
 
 
-def _times(rows: pa.Table, zone: str | None, longitude: float | None) -> tuple[Floats, Ints, str | None]:
+def _times(
+    rows: pa.Table, file: Ints, zone: str | None, longitude: float | None
+) -> tuple[Floats, Ints, str | None]:
     """Per reading, seconds since 1970 in UTC (NaN if unknown) and on the local clock; and any doubt."""
     written = rows["timestamp"].cast(pa.timestamp("s")).cast(pa.int64()).to_numpy()
     offset = 60.0 * rows["utc_offset_minutes"].to_numpy()
     is_standard = np.asarray(rows["is_standard_time"].fill_null(False))
-    is_in_utc = (offset == 0) & ~is_standard
+    # A file on London's clock has an offset of zero too, but only in winter.
+    is_in_utc = (offset == 0) & ~is_standard & ~np.isin(file, file[np.abs(offset) > 0])
     if zone and (lacks_offset := is_standard & np.isnan(offset)).any():
         offset[lacks_offset] = standard_offset_seconds(zone, int(year_of(written[-1:] // 86400)[0]))
     local, doubt = written.copy(), None

@@ -1,23 +1,20 @@
-"""Weather files whose layout is known by name: EPW, TMY3, ISD, GHCN-hourly, Open-Meteo and Meteostat.
+"""Weather files that are known by their first lines: those of NOAA, NREL, NASA and the weather services."""
 
-Each is cut down to the columns that we use, given our names for them, and read as any other weather table.
-"""
-
-import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain, groupby, islice
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, groupby, islice, takewhile
 
+import numpy as np
 import pyarrow as pa
 
 from pipelines.base.errors import InputError
-from pipelines.readers.columns.headers import Header
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather_rows, is_blank
+from pipelines.readers.containers.sheet import is_blank
 from pipelines.readers.containers.text import Text
 from pipelines.readers.files import stem
-from pipelines.readers.formats.weather import LAYOUT, Known, read_weather
+from pipelines.readers.formats.weather import Known, read_weather
+from pipelines.readers.formats.weather_columns import find_columns, site_numbers, split_rows, table_of
 from pipelines.readers.formats.weather_times import UTC, Clock
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading
@@ -41,71 +38,9 @@ _ISD_SOURCES = re.compile(r"3(1[3-9]|[23]\d|4[0-8])")
 
 def named_layout(head: bytes) -> Reader | None:
     """The reader for a file that begins with these bytes, if it has one of the layouts."""
-    text = head.removeprefix(b"\xef\xbb\xbf").decode("latin-1").replace('"', "").replace("\r", "\n")
+    ascii_head = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # Also from UTF-16.
+    text = ascii_head.decode("latin-1").replace('"', "").replace("\r", "\n")
     return next((read for pattern, read in _LAYOUTS if re.match(pattern, text)), None)
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """A sheet whose rows are already split."""
-
-    rows: list[Row]
-    faults: dict[int, str]
-    title: None = None
-    delimiter: str = ","
-
-    def head(self) -> list[Row]:
-        return self.rows[:HEAD_ROWS]
-
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        return Grid(*gather_rows(self.rows, wanted), self.faults)
-
-
-def _table(
-    text: Text, options: ReadOptions, rows: Iterable[Row], positions: Mapping[str, int], unit: str
-) -> Table:
-    """The columns at `positions`. A row that ends sooner than the first may end in half a number."""
-    kept, faults, width = [], {}, 0
-    for line, cells in rows:
-        if not is_blank(cells):
-            width = width or min(len(cells), max(positions.values()) + 2)
-            if len(cells) < width:
-                faults[line] = "the row is cut short"
-            kept.append((line, [cells[at] if at < len(cells) else "" for at in positions.values()]))
-    units = dict.fromkeys(("temp", "tmax", "tmin"), unit)
-    header = Header(0, list(positions), {name: at for at, name in enumerate(positions)}, units, {})
-    table = Table(text.source.name, _Rows(kept, faults), header, LAYOUT, {}, options)
-    table.notes.extend(text.notes)
-    return table
-
-
-def _split(text: Text, delimiter: str = ",") -> Iterator[Row]:
-    for line, raw in text.lines():
-        try:
-            cells = next(csv.reader([raw], delimiter=delimiter)) if '"' in raw else raw.split(delimiter)
-        except csv.Error:
-            cells = [raw]
-        yield line, [*cells[:-1], cells[-1].rstrip("\n")]
-
-
-def _positions(header: Sequence[str], **names: str) -> dict[str, int]:
-    """Where our columns are, given a pattern for the header of each."""
-    found = {
-        ours: next((at for at, cell in enumerate(header) if re.fullmatch(theirs, cell.strip(), re.I)), None)
-        for ours, theirs in names.items()
-    }
-    return {ours: at for ours, at in found.items() if at is not None}
-
-
-def _site(text: Text, cells: Sequence[str], *positions: int) -> list[float]:
-    """A title row's latitude, longitude and distance from UTC."""
-    try:
-        return [float(cells[at]) for at in positions]
-    except (ValueError, IndexError):
-        raise InputError(
-            f"{text.source.name}: the station's latitude, longitude and time zone at the top of the file "
-            "cannot be read; download the file again"
-        ) from None
 
 
 def _design_year(text: Text, station_id: str, site: Sequence[float], name: str) -> Known:
@@ -122,10 +57,10 @@ def _design_year(text: Text, station_id: str, site: Sequence[float], name: str) 
 
 
 def _read_epw(text: Text, options: ReadOptions) -> Reading:
-    rows = _split(text)
+    rows = split_rows(text)
     location, *others = (cells for _, cells in islice(rows, _EPW_HEADER_LINES))
-    site = _site(text, location, 6, 7, 8)
-    table = _table(text, options, rows, _SPLIT_DATE | {"temp": 6}, "C")
+    site = site_numbers(text, location, 6, 7, 8)
+    table = table_of(text, options, rows, _SPLIT_DATE | {"temp": 6}, "C")
     # A file of one real year often keeps the top line of the typical year that it was made from.
     comments = [",".join(cells) for cells in others if cells[0].upper().startswith("COMMENTS")]
     says_actual = _ACTUAL_YEAR.search(" ".join([stem(text.source.name), location[4], *comments]))
@@ -136,17 +71,17 @@ def _read_epw(text: Text, options: ReadOptions) -> Reading:
 
 
 def _read_tmy3(text: Text, options: ReadOptions) -> Reading:
-    rows = _split(text)
+    rows = split_rows(text)
     (_, station), (_, header) = islice(rows, 2)
-    positions = {"date": 0, "time": 1} | _positions(header, temp=r"dry-bulb \(c\)")
-    table = _table(text, options.model_copy(update={"date_order": "month_first"}), rows, positions, "C")
-    known = _design_year(text, station[0], _site(text, station, 4, 5, 3), "TMY3")
+    positions = {"date": 0, "time": 1} | find_columns(header, temp=r"dry-bulb \(c\)")
+    table = table_of(text, options.model_copy(update={"date_order": "month_first"}), rows, positions, "C")
+    known = _design_year(text, station[0], site_numbers(text, station, 4, 5, 3), "TMY3")
     return read_weather(table, replace(known, says_typical=True))
 
 
 def _read_isd_lite(text: Text, options: ReadOptions) -> Reading:
     rows = ((line, raw.split()) for line, raw in text.lines())
-    table = _table(text, options, rows, _SPLIT_DATE | {"temp": 4}, "")
+    table = table_of(text, options, rows, _SPLIT_DATE | {"temp": 4}, "")
     # The two halves of the id are joined, as they are in NOAA's other layouts.
     named = re.match(r"(\w{6})-(\d{5})-\d{4}", stem(text.source.name))
     known = Known("ISD-Lite", station_id=named and named[1] + named[2], clock=UTC, unit="tenths_C")
@@ -154,10 +89,10 @@ def _read_isd_lite(text: Text, options: ReadOptions) -> Reading:
 
 
 def _read_isd(text: Text, options: ReadOptions) -> Reading:
-    rows = _split(text)
+    rows = split_rows(text)
     names = {"station_id": "station", "date": "date", "temp": "tmp"}
-    positions = _positions(next(rows)[1], latitude="latitude", longitude="longitude", **names)
-    table = _table(text, options, rows, positions, "")
+    positions = find_columns(next(rows)[1], latitude="latitude", longitude="longitude", **names)
+    table = table_of(text, options, rows, positions, "")
     table.derive("temp_flag", "temp", lambda cell: "x" * (cell.partition(",")[2] in _ISD_DOUBTS))
     table.derive("temp", "temp", lambda cell: cell.partition(",")[0].removeprefix("+"))
     return read_weather(table, Known("NOAA's Integrated Surface Database", clock=UTC, unit="tenths_C"))
@@ -166,16 +101,16 @@ def _read_isd(text: Text, options: ReadOptions) -> Reading:
 def _read_ghcnh(text: Text, options: ReadOptions) -> Reading:
     rows = ((line, raw.rstrip("\n").split("|")) for line, raw in text.lines())
     header = next(rows)[1]
-    when = _positions(header, date="date") or _positions(
+    when = find_columns(header, date="date") or find_columns(
         header, year="year", month="month", date="day", time="hour"
     )
     names = {"temp": "temperature", "code": "temperature_quality_code", "source": "temperature_source_code"}
-    positions = _positions(
+    positions = find_columns(
         header, station_id="station(_id)?", latitude="lat(itude)?", longitude="lon(gitude)?", **names
     )
     if "date" not in when:
         raise InputError(f"{text.source.name} line 1: this GHCN-hourly file has no dates; download it again")
-    table = _table(text, options, rows, when | positions, "C")
+    table = table_of(text, options, rows, when | positions, "C")
     if "code" in table and "source" in table:
         table.derive("code", "code", lambda cell: f"code={cell}")
         table.derive("source", "source", lambda cell: f"source={cell}")
@@ -192,14 +127,17 @@ def _ghcnh_doubt(cells: str) -> str:
 
 def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
     """Blocks between blank lines: the places, then any of current, hourly and daily values."""
-    blocks = [list(rows) for blank, rows in groupby(_split(text), lambda row: is_blank(row[1])) if not blank]
+    blocks = [
+        list(rows) for blank, rows in groupby(split_rows(text), lambda row: is_blank(row[1])) if not blank
+    ]
     (_, about), *places = blocks[0]
-    at = _positions(about, latitude="latitude", longitude="longitude", offset="utc_offset_seconds")
+    at = find_columns(about, latitude="latitude", longitude="longitude", offset="utc_offset_seconds")
     readings = []
     for (_, header), *rows in blocks[1:]:
-        unit = r" ?\(.{0,2}([CF])\)"
+        # A column may end in the name of the model that it comes from.
+        unit = r"(?!_max|_min)(_\w+)? ?\(.{0,2}[CF]\)"
         names = {"temp": f"temperature_2m(_mean)?{unit}", "tmax": f"temperature_2m_max{unit}"}
-        positions = _positions(header, date="time", tmin=f"temperature_2m_min{unit}", **names)
+        positions = find_columns(header, date="time", tmin=f"temperature_2m_min{unit}", **names)
         if (
             "date" not in positions
             or not positions.keys() & {"temp", "tmax"}
@@ -207,7 +145,7 @@ def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
         ):
             continue
         for _, place in places:
-            latitude, longitude, offset = _site(text, place, *at.values())
+            latitude, longitude, offset = site_numbers(text, place, *at.values())
             own = [row for row in rows if row[1][0] == place[0]] if len(places) > 1 else rows
             known = Known(
                 "Open-Meteo",
@@ -216,12 +154,13 @@ def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
                 clock=Clock(round(offset / 60)),
                 is_hourly=False,
             )
-            table = _table(text, options, own, positions, header[max(positions.values())].strip()[-2])
+            table = table_of(text, options, own, positions, header[max(positions.values())].strip()[-2])
+            table.derive("date", "date", partial(_local_time, offset))
             readings.append(read_weather(table, known))
     if not readings:
         raise InputError(
             f"{text.source.name}: this Open-Meteo file has no air temperatures; download temperature_2m "
-            "by the hour, or its daily maximum and minimum, from one model"
+            "by the hour, or its daily maximum and minimum"
         )
     return Reading(
         pa.concat_tables([reading.rows for reading in readings]),
@@ -231,9 +170,50 @@ def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
     )
 
 
+def _local_time(offset_seconds: float, cell: str) -> str:
+    """Open-Meteo's times are local, except when they are given as seconds since 1970."""
+    is_count = re.fullmatch(r"-?[0-9]{8,10}", cell)
+    return str(np.datetime64(int(cell) + round(offset_seconds), "s")) if is_count else cell
+
+
+def _read_nsrdb(text: Text, options: ReadOptions) -> Reading:
+    rows = split_rows(text)
+    (_, names), (_, about), (_, header) = islice(rows, 3)
+    at = find_columns(names, latitude="latitude", longitude="longitude", zone="time zone")
+    latitude, longitude, hours_ahead = site_numbers(text, about, *at.values())
+    positions = find_columns(header, year="year", month="month", date="day", time="hour", temp="temperature")
+    clock = Clock(round(60 * hours_ahead), is_standard=bool(hours_ahead))
+    known = Known("NREL's solar radiation database", place=(latitude, longitude), clock=clock)
+    return read_weather(table_of(text, options, rows, positions, "C"), known)
+
+
+def _read_nasa_power(text: Text, options: ReadOptions) -> Reading:
+    rows = split_rows(text)
+    about = " ".join(
+        ",".join(cells) for _, cells in takewhile(lambda row: "END HEADER" not in row[1][0], rows)
+    )
+    header = next(rows, (0, []))[1]
+    positions = find_columns(
+        header, year="year", month="mo", date="dy", time="hr", temp="t2m", tmax="t2m_max", tmin="t2m_min"
+    )
+    if "date" not in positions or not positions.keys() & {"temp", "tmax"}:
+        raise InputError(
+            f"{text.source.name}: this NASA POWER file lacks the columns MO, DY or T2M; download daily or "
+            "hourly temperatures at 2 meters for the Renewable Energy or Sustainable Buildings community"
+        )
+    place = re.search(r"latitude +(-?\d+\.?\d*) +longitude +(-?\d+\.?\d*)", about, re.I)
+    known = Known(
+        "NASA POWER",
+        place=(float(place[1]), float(place[2])) if place else None,
+        clock=UTC if "in UTC" in about else Clock(is_standard=True),
+        is_hourly=False,
+    )
+    return read_weather(table_of(text, options, rows, positions, "C"), known)
+
+
 def _read_meteostat(text: Text, options: ReadOptions) -> Reading:
     """Its bulk files are in UTC and Celsius. Its web site and library export in any zone and unit."""
-    rows = _split(text)
+    rows = split_rows(text)
     line, first = next(rows)
     is_export = first[0] in ("date", "time")
     if first[0][:1].isdigit():
@@ -246,15 +226,15 @@ def _read_meteostat(text: Text, options: ReadOptions) -> Reading:
         when = (
             {"date": 0}
             if is_export
-            else _positions(first, year="year", month="month", date="day", time="hour")
+            else find_columns(first, year="year", month="month", date="day", time="hour")
         )
-        positions = when | _positions(first, temp="temp|tavg", tmin="tmin", tmax="tmax")
+        positions = when | find_columns(first, temp="temp|tavg", tmin="tmin", tmax="tmax")
     known = (
         Known("Meteostat", usual_unit="C")
         if is_export
         else Known("Meteostat", unit="C", clock=UTC, is_hourly=False)
     )
-    return read_weather(_table(text, options, rows, positions, ""), known)
+    return read_weather(table_of(text, options, rows, positions, ""), known)
 
 
 _NUMBER_CELL = r",(-?[\d.]+)?"
@@ -264,6 +244,12 @@ _LAYOUTS: list[tuple[str, Reader]] = [
     (r"(19|20)\d\d( [ \d]\d){3}( +-?\d+){8} *\n", _read_isd_lite),
     (r"STATION,DATE,.*REPORT_TYPE,(.*,)?TMP[,\n]", _read_isd),
     (r"(?i)station(_id)?\|.*\|temperature\|temperature_", _read_ghcnh),
+    (
+        r"Source,Location ID,.*,Latitude,Longitude,Time Zone,.*\n+.+\n+"
+        r"Year,Month,Day,Hour,(.*,)?Temperature[,\n]",
+        _read_nsrdb,
+    ),
+    (r"-BEGIN HEADER-\s+NASA/POWER", _read_nasa_power),
     (r"(location_id,)?latitude,longitude,elevation,utc_offset_seconds,", _read_open_meteo),
     (r"(date|time),(tavg,tmin,tmax,prcp,snow,wdir|temp,dwpt,rhum,prcp,snow,wdir),", _read_meteostat),
     (r"year,month,day,(hour,)?temp,temp_source", _read_meteostat),

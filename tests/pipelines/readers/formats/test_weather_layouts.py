@@ -64,6 +64,19 @@ LAYOUTS = {
         OPEN_METEO_TOP + "time,apparent_temperature (°C),temperature_2m (°C),rain (mm)",
         lambda t, u, c: f"{t:%Y-%m-%dT%H:%M},-20,{c},0",
     ),
+    "open-meteo, one model in seconds": (
+        OPEN_METEO_TOP + "time,temperature_2m_era5 (°C)",
+        lambda t, u, c: f"{u.timestamp():.0f},{c}",
+    ),
+    "nsrdb": (
+        "Source,Location ID,City,Latitude,Longitude,Time Zone,Elevation\nNSRDB,1,-,41.9,-87.9,0,200\n"
+        "Year,Month,Day,Hour,Minute,Temperature",
+        lambda t, u, c: f"{u.year},{u.month},{u.day},{u.hour},30,{c}",
+    ),
+    "nasa power": (
+        "-BEGIN HEADER-\nNASA/POWER Hourly Data\nDates in LST\n-END HEADER-\nYEAR,MO,DY,HR,T2M",
+        lambda t, u, c: f"{t.year},{t.month},{t.day},{t.hour},{c}",
+    ),
     "meteostat": ("year,month,day,hour,temp,temp_source", lambda t, u, c: f"{u:%Y,%m,%d},{u.hour},{c},metar"),
     "older meteostat": ("", lambda t, u, c: f"{u:%Y-%m-%d},{u.hour},{c}" + ",1.0" * 9 + ","),
     "meteostat export": (
