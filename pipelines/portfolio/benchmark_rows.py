@@ -30,7 +30,7 @@ _METERS = f"""
     fitted as (
         select meter_id, start_date, end_date, nac as total, nac_base, nac_heating, nac_cooling,
             model <> '2p' and least(nac_base, nac_heating, nac_cooling) >= 0 as has_parts,
-            is_undetermined, false as is_sensitive
+            is_undetermined, coalesce(is_nac_sensitive, false) as is_sensitive
         from fits where period = 'latest' and nac > 0 and n_days >= {LEAST_DAYS}
     ),
     together as (

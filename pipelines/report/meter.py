@@ -7,6 +7,7 @@ from pipelines.base.quoting import identifier
 from pipelines.report.context import Edition
 from pipelines.report.fitted_model import FittedModel, fitted_models
 from pipelines.report.rows import Row, fetch_rows, grouped
+from pipelines.tables.portfolio import PARTS
 from pipelines.weather.stations import Stations
 
 __all__ = ["Meter", "load_meters"]
@@ -42,6 +43,8 @@ _QUERIES = {
         )
         select *, {_DAYS} from steps order by start_date
     """,
+    "alerts": f"select *, {_DAYS} from meter_alerts where {_WANTED} order by start_date desc",
+    "benchmarks": f"from meter_benchmarks where {_WANTED} order by list_position({list(PARTS)}, part)",
     "savings": f"from savings where {_WANTED} order by evaluation",
     "savings_intervals": f"from savings_intervals where {_WANTED} order by evaluation, half_width, method",
     "savings_flags": f"from savings_flags where {_WANTED} order by evaluation, code",
@@ -82,6 +85,8 @@ class Meter:
     coefficients: list[Row]
     candidates: list[Row]
     record: list[Row]
+    alerts: list[Row]
+    benchmarks: list[Row]
     savings: list[Row]
     savings_intervals: list[Row]
     savings_flags: list[Row]

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pipelines.report.attention import explain
+from pipelines.report.cautions import without_tables
 from pipelines.report.context import Edition
 from pipelines.report.folder import meter_address
 from pipelines.report.formats import Degrees, amount, counted, fixed, interval, percent, unit_name, words
 from pipelines.report.meter import Meter, load_meters
 from pipelines.report.pages.meter_charts import MeterCharts
+from pipelines.report.trust import trust_sentences
 from pipelines.tables.inputs import METERS
 from prism_core.models import FitOptions
 
@@ -52,8 +54,9 @@ def meter_pages(edition: Edition, meter_ids: Sequence[str]) -> Iterator[tuple[st
             unit=unit_name(meter.about["unit"]),
             attributes={name: value for name, value in meter.about.items() if name not in _DECLARED},
             form_names=FORM_NAMES,
-            sentences=_sentences(meter, degrees),
-            causes=explain(meter.judged) if is_fitted else [],
+            sentences=_sentences(meter, degrees, options.confidence),
+            plain=without_tables,
+            causes=explain(meter.judged | {"has_alert": False}) if is_fitted else [],
             parameters=list(_parameters(meter, degrees)) if is_fitted else [],
             terms=list(_terms(meter, degrees, options)),
             charts=MeterCharts(meter, degrees, options.confidence),
@@ -61,13 +64,14 @@ def meter_pages(edition: Edition, meter_ids: Sequence[str]) -> Iterator[tuple[st
         yield address, html
 
 
-def _sentences(meter: Meter, degrees: Degrees) -> tuple[str, str]:
+def _sentences(meter: Meter, degrees: Degrees, confidence: float) -> tuple[str, str]:
     """What the meter uses, and how far to trust that."""
     fit = meter.latest
     if fit["status"] != "ok":
         n_reads = counted(sum(step["n_reads"] for step in meter.record), "accepted read")
         return f"The latest twelve months have no fit: {fit['reason']}.", f"The meter has {n_reads} in all."
-    return _use(meter, degrees), _trust(meter)
+    metered = sum(read["usage"] for read in meter.residuals if read["predicted"] is not None)
+    return _use(meter, degrees), trust_sentences(fit, metered, confidence)
 
 
 def _use(meter: Meter, degrees: Degrees) -> str:
@@ -95,24 +99,6 @@ def _use(meter: Meter, degrees: Degrees) -> str:
         for side in meter.sides
     ]
     return f"{use}, of which {' and '.join(shares).replace(' for ', ' is for ', 1)}."
-
-
-def _trust(meter: Meter) -> str:
-    fit = meter.latest
-    reads = counted(fit["n_reads"] - fit["n_set_aside"], "read")
-    if fit["n_set_aside"]:
-        reads += f" ({fit['n_set_aside']:,} more set aside)"
-    findings = [f"rests on {reads}"]
-    if meter.sides:
-        findings = [f"explains {percent(min(100 * fit['r2'], 99), 0)} of the variation in {reads}"]
-    if fit["is_short_record"]:
-        findings.append(f"covers only {counted(fit['n_days'], 'day')}")
-    if (error := meter.judged["nac_se_percent"]) is not None:
-        known = f"gives the yearly use with a standard error of {percent(error)}"
-        findings.append(known if math.isfinite(error) else "leaves the yearly use undetermined")
-    *first, last = findings
-    verdict = "The fit is reliable" if fit["is_reliable"] else "Treat the fit with caution"
-    return f"{verdict}: it {', '.join(first)}{', and ' if first else ''}{last}."
 
 
 def _parameters(meter: Meter, degrees: Degrees) -> Iterator[Parameter]:

@@ -140,13 +140,20 @@ class MeterCharts:
         if len(record) == 0 or sum(step["n_reads"] for step in record) == len(self.use):
             return None
         chart = Chart("The whole record", DateAxis(""), self.use_axis)
-        if len(self.use):
+        if len(self.use) and not self.meter.alerts:
             chart.bars(
                 (self.start[0], self.end[-1]), (-np.inf, np.inf), "grey", "Latest twelve months", "band"
             )
         is_monthly = any(step["n_reads"] > 1 for step in record)
         steps = _steps(*(column(record, name) for name in ("start_day", "end_day", "per_day")))
         chart.add("line", *steps, "blue", "Mean of each month" if is_monthly else "Reads")
+        alerts = self.meter.alerts[::-1]
+        start, end, expected = (column(alerts, name) for name in ("start_day", "end_day", "expected"))
+        if alerts:
+            chart.bars((start, end), (-np.inf, np.inf), "orange", "Alerts", "band")
+            chart.add(
+                "line", *_steps(start, end, expected / (end - start)), "vermilion", "Expected, on average"
+            )
         return chart
 
     def savings_scale(self, intervals: list[Row]) -> Scale:

@@ -40,7 +40,7 @@ def meter_list(edition: Edition) -> dict[str, Any]:
         "model": _coded(meters["model"], lambda model: FORM_NAMES.get(model, "")),
         "attention": {"texts": causes, "codes": np.asarray(flags).tolist()},
         "nac": [_significant(value) for value in meters["nac"].to_pylist()],
-        "error": _scaled(meters["nac_se_percent"], 10),
+        "error": _scaled(meters["error_percent"], 10),
         "r2": _scaled(meters["r2"], 100),
         "change": _scaled(meters["change_percent"], 10),
     }

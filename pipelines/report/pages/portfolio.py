@@ -1,30 +1,56 @@
-"""The first page: how the whole portfolio fits, how its use moves, and what needs attention."""
+"""The first page: what needs attention, whom to approach, how the portfolio fits and how its use moves."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
 
-from pipelines.report.attention import CAUSES, explain
+from pipelines.report.attention import CAUSES, SHOWN_TARGETS, explain
 from pipelines.report.axes import Axis, CategoryAxis
+from pipelines.report.cautions import caution_groups, without_tables
 from pipelines.report.chart import Chart
 from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX
-from pipelines.report.formats import unit_name, words
+from pipelines.report.formats import level, unit_name, words
 from pipelines.report.histogram import Bins
 from pipelines.report.pages.meter_list import meter_list
 from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.trust import FAIR_ERROR, GOOD_ERROR
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats
 
 __all__ = ["portfolio_page", "r2_chart"]
 
-SHOWN_METERS = 15
+SHOWN_EARLIER_ALERTS = 25
 
-_FUELS = """
+_EARLIER_ALERTS = f"""
+    select *, count(*) over () as n_alerts from meter_alerts where rank not in (select unnest($1::bigint[]))
+    order by rank limit {SHOWN_EARLIER_ALERTS}
+"""
+
+_TARGETS = f"""
+    select *, count(*) over kind as n_targets, sum(potential) over kind as total,
+        if(count(potential_cost) over kind = n_targets, sum(potential_cost) over kind, null) as total_cost
+    from meter_targets window kind as (partition by fuel, unit, part)
+    qualify rank <= {SHOWN_TARGETS} order by fuel, unit, total desc, part, rank
+"""
+
+_HEADLINES = """
+    select
+        (select count(distinct meter_id) from meter_targets where percentile >= 90) as n_opportunities,
+        (select 100 * median(expected_annual_error) from fits where period = 'latest') as error_percent,
+        exists(from meter_alerts) as has_alerts,
+        exists(from meter_benchmarks where area_unit is not null) as has_floor_area,
+        exists(from meter_benchmarks where contains(peer_group, ': ')) as has_peer_groups,
+        exists(from meter_alerts where excess_cost is not null) as has_prices
+"""
+
+_FUELS = f"""
     select fuel, unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
-        count(*) filter (is_reliable) as n_reliable, count(*) filter (model = 'mean') as n_flat,
-        median(r2) filter (model <> 'mean') as r2, 100 * median(cv_rmse) as cv_rmse_percent, sum(nac) as nac
+        count(*) filter (is_reliable) as n_reliable, median(r2) filter (model <> 'mean') as r2,
+        countif(expected_annual_error <= {GOOD_ERROR} and not is_nac_sensitive) as n_good,
+        countif(expected_annual_error <= {FAIR_ERROR} and not is_nac_sensitive) - n_good as n_fair,
+        100 * median(expected_annual_error) as annual_percent, 100 * median(expected_cv_rmse) as read_percent,
+        sum(nac) as nac
     from (from fits where period = 'latest') join (select meter_id, fuel from meters) using (meter_id)
     group by all order by n_meters desc, fuel, unit
 """
@@ -58,18 +84,27 @@ _ISSUES = """
 def portfolio_page(edition: Edition) -> str:
     db, attention = edition.db, edition.attention
     years = grouped(fetch_rows(db, _YEARS), "fuel", "unit")
-    first_meters = attention.meters.slice(0, min(attention.n_meters, SHOWN_METERS)).to_pylist()
+    short_list = attention.short_list
+    shown_ranks = [meter["alert_rank"] for meter in short_list if meter["has_alert"]]
     return edition.render(
         "portfolio.html",
         INDEX,
         run=edition.run,
-        warnings=json.loads(edition.run["warnings"]),
+        **fetch_rows(db, _HEADLINES)[0],
+        cautions=caution_groups(edition),
+        plain=without_tables,
+        good_error=GOOD_ERROR,
+        fair_error=FAIR_ERROR,
         fuels=fetch_rows(db, _FUELS),
-        fit_charts=[chart for chart in (r2_chart(db), _precision_chart(edition)) if chart],
+        fit_charts=[chart for chart in (_error_chart(edition), r2_chart(db)) if chart],
         years=years,
         year_charts=list(_year_charts(years)),
-        causes={name: attention.count(cause) for cause, name in CAUSES.items()},
-        first_meters=[(meter, explain(meter)) for meter in first_meters],
+        causes=CAUSES.values(),
+        n_alerted=attention.count("has_alert"),
+        n_flagged=len(attention.meters) - attention.meters["cause"].null_count,
+        short_list=[(meter, explain(meter)[0]) for meter in short_list],
+        earlier_alerts=fetch_rows(db, _EARLIER_ALERTS, shown_ranks),
+        targets=list(grouped(fetch_rows(db, _TARGETS), "fuel", "unit", "part").values()),
         issues=fetch_rows(db, _ISSUES),
         programs=fetch_rows(db, "from program_savings order by evaluation, fuel, unit"),
         meter_list=meter_list(edition),
@@ -89,19 +124,22 @@ def r2_chart(db: Connection) -> Chart | None:
     return chart if counts.any() else None
 
 
-def _precision_chart(edition: Edition) -> Chart | None:
-    limit = 100 * edition.fit_options.reliable_cv_nac
-    bins = Bins.covering(0, 2 * limit)
-    query = "select 100 * nac_se / abs(nac) as value from fits where period = 'latest' and nac <> 0"
+def _error_chart(edition: Edition) -> Chart | None:
+    bins = Bins.covering(0, 200 * FAIR_ERROR)
+    query = "select 100 * expected_annual_error as value from fits where period = 'latest'"
     counts = bins.count(edition.db, query)
     chart = Chart(
-        "Precision of NAC",
-        Axis("Standard error, % of NAC", including=(0,)),
+        "How far next year's total may be from the prediction",
+        Axis(
+            f"Expected error, % of use, at {level(edition.fit_options.confidence)} confidence", including=(0,)
+        ),
         Axis("Meters", including=(0,), is_whole=True),
-        f"A reliable fit lies left of the line at {limit:g}%. The last bar holds all that lie beyond it.",
+        "Good guides lie left of the first line, and fair ones left of the second. The last bar holds all "
+        "that lie beyond it.",
     )
     bins.draw(chart, counts, "blue")
-    chart.rule("ink thin dashed", x=limit)
+    for limit in (GOOD_ERROR, FAIR_ERROR):
+        chart.rule("ink thin dashed", x=100 * limit)
     return chart if counts.any() else None
 
 

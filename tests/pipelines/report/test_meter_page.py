@@ -17,7 +17,8 @@ def test_the_sentences_give_the_published_figures(awkward):
     text = meter_text(awkward, "m12")
     rounded = float(f"{nac:.3g}")
     assert f"uses about {rounded:,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
-    assert "The fit is reliable" in text
+    [(error,)] = query(awkward, f"select expected_annual_error {LATEST}", "m12")
+    assert f"next year's total should be within {error:.0%} of what it predicts" in text
     assert f"NAC {nac:,.0f} kWh/year" in text
 
 
@@ -33,6 +34,22 @@ def test_the_sentences_give_the_published_figures(awkward):
 )
 def test_an_unusual_meter_is_put_in_words(awkward, meter_id, words):
     assert words in meter_text(awkward, meter_id)
+
+
+def test_both_nacs_are_shown_when_screening_moved_it_far(awkward):
+    [(nac, ordinary)] = query(awkward, f"select nac, nac_ordinary {LATEST}", "m24")
+    text = meter_text(awkward, "m24")
+    assert f"it is {nac:,.0f} kWh that way, and {ordinary:,.0f} with every read counted" in text
+    assert "is not sure" in text
+
+
+def test_the_page_shows_the_meters_alerts_and_benchmarks(awkward):
+    [(message,)] = query(awkward, "select message from meter_alerts where meter_id = 'm20' and is_ongoing")
+    sql = "select intensity, peer_median, percentile from meter_benchmarks where meter_id = ? and part = ?"
+    [(use, median, percentile)] = query(awkward, sql, "m20", "total")
+    text = meter_text(awkward, "m20")
+    assert message in text
+    assert f"Total {use:,.0f} kWh {median:,.0f} kWh {percentile:.0f} " in text
 
 
 def test_celsius_converts_temperatures_and_slopes(copy):

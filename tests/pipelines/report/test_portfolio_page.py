@@ -4,18 +4,28 @@ import pytest
 from pipelines.cli.entry import main
 from pipelines.report.pages import meter_list
 from pipelines.report.pages.portfolio import r2_chart
+from pipelines.tables.catalogue import TABLES
+from pipelines.tables.views import VIEWS
 from tests.pipelines.report.pages import edition_of, text_of
 from tests.support import query
 
 
-def test_the_headline_counts_are_the_published_ones(awkward):
-    sql = "select count(*), count(model), count(*) filter (is_reliable) from fits where period = 'latest'"
-    [(n, n_fitted, n_reliable)] = query(awkward, sql)
-    assert n > n_fitted
-    lead = (
-        f"Of {n} meters, {n_fitted} have a fit for the latest twelve months, and {n_reliable} a reliable one."
-    )
-    assert lead in text_of(awkward.out / "report" / "index.html")
+def test_the_page_leads_with_the_published_alerts_and_targets(awkward):
+    text = text_of(awkward.out / "report" / "index.html")
+    [(message,)] = query(awkward, "select message from meter_alerts where meter_id = 'm20' and is_ongoing")
+    [(potential,)] = query(awkward, "select max(potential) from meter_targets where part = 'heating'")
+    places = [
+        text.index(each) for each in (message, f"{potential:,.0f} kWh", "Cautions", "How well the meters fit")
+    ]
+    assert places == sorted(places)
+
+
+def test_the_first_page_and_the_meters_pages_name_no_table(awkward):
+    names = [each.name for each in (*TABLES, *VIEWS) if "_" in each.name]
+    assert "data_issues" in names
+    for page in (awkward.out / "report" / "index.html", *(awkward.out / "report" / "meters").iterdir()):
+        text = text_of(page)
+        assert [name for name in names if name in text] == [], page.name
 
 
 def test_the_change_in_a_year_counts_only_meters_that_have_both_years(demo):

@@ -1,0 +1,74 @@
+"""A run's warnings for a reader who has only the report: grouped, ranked, linked, and naming no table."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pipelines.report.context import Edition
+from pipelines.report.folder import TRANSFORMERS
+from pipelines.report.formats import sentence
+from pipelines.tables.catalogue import TABLES
+from pipelines.tables.views import VIEWS
+
+__all__ = ["Caution", "caution_groups", "linked", "without_tables"]
+
+_NAMES = sorted([table.name for table in TABLES] + [view.name for view in VIEWS], key=len, reverse=True)
+_POINTER = re.compile(rf"[;,] (?:see|listed in) [^;()]*?(?<![\w/])(?:{'|'.join(_NAMES)})(?=[;)]|\.?$)")
+_CODE_NAME = re.compile(rf"(?<![\w/.\"])(?:{'|'.join(name for name in _NAMES if '_' in name)})(?![\w/]|\.\w)")
+_EVALUATION = re.compile(r'evaluation "(.*?)": (.*)', re.DOTALL)
+
+_OTHER = "This run"
+_SUBJECTS = {
+    "Lost data": r"^data loss",
+    "Transformers": r"transformer|class curve|customer class",
+    "Programs": r"^(?:projects|comparisons|events|rates|dispatches)\b|in projects|evaluations\.",
+    "Weather": r"weather|^station |NOAA|download",
+    "Meters and reads": r"\bmeters?\b|\breads?\b|\bfits\b",
+}
+"""The first pattern that a warning matches gives its subject."""
+_GRAVEST_FIRST = ("Lost data", _OTHER, "Meters and reads", "Weather", "Programs")
+
+
+@dataclass
+class Caution:
+    """The warnings on one subject, each as pieces of text with the address that each links to, if any."""
+
+    subject: str
+    address: str | None
+    warnings: list[list[tuple[str, str | None]]] = field(default_factory=list)
+
+
+def without_tables(message: str) -> str:
+    """A sentence with no pointer to a result table, such as "; see savings_flags"."""
+    return sentence(_CODE_NAME.sub(lambda name: name[0].replace("_", " "), _POINTER.sub("", message)))
+
+
+def linked(edition: Edition, text: str) -> Iterator[tuple[str, str | None]]:
+    """The text in pieces, each meter that it names with the address of its page. A number is never one."""
+    for piece in re.split(r"([,;.]?(?:\s+|$))", text):
+        yield piece, None if piece.replace(",", "").isdigit() else edition.meter_pages.get(piece)
+
+
+def caution_groups(edition: Edition) -> list[Caution]:
+    """Those that bear on every result come before those on one evaluation, or on the transformers."""
+    has_findings = edition.run["n_issues"] > 0
+    addresses = {
+        "Transformers": TRANSFORMERS if edition.has_transformers else None,
+        "Meters and reads": "#findings" if has_findings else None,
+    }
+    groups: dict[str, Caution] = {}
+    for warning in json.loads(edition.run["warnings"]):
+        if found := _EVALUATION.fullmatch(warning):
+            subject, address, warning = (
+                f"Evaluation {found[1]}",
+                edition.evaluation_pages.get(found[1]),
+                found[2],
+            )
+        else:
+            subject = next((name for name, words in _SUBJECTS.items() if re.search(words, warning)), _OTHER)
+            address = addresses.get(subject)
+        pieces = list(linked(edition, without_tables(warning)))
+        groups.setdefault(subject, Caution(subject, address)).warnings.append(pieces)
+    first = [groups.pop(subject) for subject in _GRAVEST_FIRST if subject in groups]
+    return [*first, *groups.values()]
