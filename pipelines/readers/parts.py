@@ -144,10 +144,9 @@ class _HugeTable:
             asked.append(cells)
             return next(cells.batches(), None)
 
-        # The first rows may leave open what the whole file settles. They may also all be of one midnight.
+        # The first rows may leave open what the whole file settles.
         with suppress(InputError):
-            probe = read(first_rows)
-            if not _has_intervals(probe) and len(probe.rows["end_date"].unique()) > 1:
+            if not _may_be_intervals(read(first_rows)):
                 return None
         if not asked:
             return None
@@ -202,6 +201,12 @@ def _is_huge(source: Source) -> bool:
 
 def _has_intervals(reading: Reading) -> bool:
     return bool(pc.any(pc.equal(reading.rows["shape"], "interval")).as_py())
+
+
+def _may_be_intervals(first: Reading) -> bool:
+    """In a table of very many meters, the first rows may all be of one midnight, and pass for dates."""
+    longest = pc.max(pc.days_between(first.rows["start_date"], first.rows["end_date"])).as_py() or 0
+    return _has_intervals(first) or (len(first.rows["end_date"].unique()) <= 1 and longest <= 1)
 
 
 def _times(reading: Reading, lines: pa.ChunkedArray) -> pa.Table:

@@ -23,9 +23,10 @@ def small_parts(monkeypatch):
     monkeypatch.setattr(regrouped, "_SEGMENT_ROWS", 250)
 
 
-def table(stamps=HOURS):
+def table(stamps=HOURS, n_meters=5):
     rows = pd.DataFrame(
-        [(f"m{meter}", stamp) for meter in range(5) for stamp in stamps], columns=["meter_id", "timestamp"]
+        [(f"m{meter}", stamp) for meter in range(n_meters) for stamp in stamps],
+        columns=["meter_id", "timestamp"],
     )
     return rows.assign(usage=np.random.default_rng(0).integers(1, 999, len(rows)))
 
@@ -79,6 +80,7 @@ def bad_and_odd_lines():
 FILES = {
     "by meter": lambda: text(table()),
     "by time": lambda: text(by_time(table())),
+    "more meters than fill a batch": lambda: text(by_time(table(HOURS[:6], n_meters=300))),
     "shuffled and gzipped": lambda: gzip.compress(text(table().sample(frac=1, random_state=0))),
     "UTF-16": lambda: text(table(), sep="\t").decode().replace("\n", "\r\n").encode("utf-16"),
     "Parquet": lambda: by_time(table(HOURS.tz_localize("UTC"))).to_parquet(index=False),
