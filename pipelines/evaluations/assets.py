@@ -8,12 +8,15 @@ from pipelines.engine.step import Step
 from pipelines.evaluations.dispatches import load_dispatches
 from pipelines.evaluations.history import bring_up_to_date, show_newest, withdraw
 from pipelines.evaluations.launchpad import EvaluationConfig, filled_form
+from pipelines.evaluations.project_facts import project_rows
 from pipelines.evaluations.project_rows import event_rows, rows_by_meter, warn_of_mistakes
 from pipelines.evaluations.requests import rerun_request, standing_requests
 from pipelines.evaluations.rerun_outcome import rerun_outcome
 from pipelines.fits.portfolio import PORTFOLIO_TABLES
 from pipelines.tables.evaluations import EVALUATION_RUNS, EVALUATIONS, HISTORY, SAVINGS
+from pipelines.tables.hours import DISPATCHES
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.prices import RATES
 from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
 
 __all__ = ["EVALUATE", "RERUNS", "STAGES"]
@@ -30,16 +33,16 @@ __all__ = ["EVALUATE", "RERUNS", "STAGES"]
 def load_projects(step: Step) -> None:
     """Read who took part and when, who to compare them with, and the non-routine events."""
     projects, comparisons, events = map(step.find, ("projects", "comparisons", "events"))
-    if step.is_current(projects, comparisons, events):
+    if step.is_current(projects, comparisons, events, step.settings.inputs):
         return
-    step.replace(PROJECTS, rows_by_meter(step, "projects", step.read(projects)))
+    step.replace(PROJECTS, project_rows(step, step.read(projects)))
     step.replace(COMPARISONS, rows_by_meter(step, "comparisons", step.read(comparisons)))
     step.replace(EVENTS, event_rows(step, step.read(events)))
     warn_of_mistakes(step)
 
 
 @stage(
-    {SAVINGS: [PROJECTS, COMPARISONS, EVENTS, *PORTFOLIO_TABLES]}
+    {SAVINGS: [PROJECTS, COMPARISONS, EVENTS, DISPATCHES, RATES, *PORTFOLIO_TABLES]}
     | {table: [SAVINGS] for table in (*HISTORY, EVALUATIONS, EVALUATION_RUNS) if table is not SAVINGS},
     group="evaluations",
     config=EvaluationConfig,

@@ -5,26 +5,31 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipelines.evaluations import messages
+from pipelines.evaluations.amounts import VALUES, Amounts, Columns
+from pipelines.evaluations.project_facts import ProjectFacts
+from pipelines.evaluations.rows import from_columns
 from pipelines.tables import evaluations as tables
 from pipelines.tables.declare import Table
 from prism_core.arrays import Floats, Ints, ratio
-from prism_core.savings import Evaluation, Exclusion
+from prism_core.savings import Evaluation, Exclusion, messages
 from prism_core.savings.intervals import Intervals
 
-__all__ = ["Columns", "meter_tables"]
-
-Columns = dict[str, Any]
+__all__ = ["meter_tables"]
 
 
 def meter_tables(
-    evaluation: Evaluation, net: Floats, flags: list[messages.Flag], unknown_meters: list[str]
+    evaluation: Evaluation,
+    amounts: Amounts,
+    facts: ProjectFacts,
+    flags: list[messages.Flag],
+    unknown_meters: list[str],
 ) -> dict[Table, pa.Table]:
     """By table, its rows, without the run's own columns.
 
     Args:
         evaluation: The results.
-        net: Each participant's net savings.
+        amounts: Their values.
+        facts: What projects says of every meter.
         flags: Their flags.
         unknown_meters: Ids in projects that no other file knows.
     """
@@ -35,11 +40,11 @@ def meter_tables(
 
     def rows(participant: Ints, /, **columns: Any) -> pa.Table:
         meters = evaluation.meters[savings.meter[participant]]
-        table = _table({"meter_id": meters.name, "unit": meters.unit, **columns})
+        table = from_columns({"meter_id": meters.name, "unit": meters.unit, **columns})
         return table.take(np.argsort(participant, kind="stable"))
 
     return {
-        tables.SAVINGS: _savings(evaluation, net, flags, unknown_meters),
+        tables.SAVINGS: _savings(evaluation, amounts, facts, flags, unknown_meters),
         tables.SAVINGS_INTERVALS: rows(
             intervals.participant,
             **vars(intervals) | _guideline(intervals, savings.avoided),
@@ -71,10 +76,6 @@ def meter_tables(
     }
 
 
-def _table(columns: Columns) -> pa.Table:
-    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-
-
 def _guideline(intervals: Intervals, avoided: Floats) -> Columns:
     return {
         "fsu": intervals.fsu(avoided),
@@ -84,14 +85,18 @@ def _guideline(intervals: Intervals, avoided: Floats) -> Columns:
 
 
 def _savings(
-    evaluation: Evaluation, net: Floats, flags: list[messages.Flag], unknown_meters: list[str]
+    evaluation: Evaluation,
+    amounts: Amounts,
+    facts: ProjectFacts,
+    flags: list[messages.Flag],
+    unknown_meters: list[str],
 ) -> pa.Table:
     savings, works = evaluation.savings, evaluation.works
     measured, findings, terms = savings.measured, savings.findings, savings.measured.terms
     codes: list[list[str]] = [[] for _ in range(len(savings))]
     for flag in flags:
         codes[flag.participant].append(flag.code)
-    results = _table(
+    results = from_columns(
         {
             "predicted": measured.predicted,
             "observed": measured.observed,
@@ -107,7 +112,8 @@ def _savings(
             "normalized_savings_se": findings.normalized_savings_se,
             "nac_before": findings.nac_before,
             "nac_after": findings.nac_after,
-            "net": net,
+            "net": evaluation.net.by_meter,
+            **{name: amounts.by_meter[name] for name in ("net_annual", *VALUES)},
             "adjustment": findings.adjustment,
             "baseline_start_date": savings.baseline_start_day,
             "baseline_end_date": savings.baseline_end_day,
@@ -134,7 +140,9 @@ def _savings(
         "reason": messages.reasons(evaluation) + [messages.PARTICIPANT_RULES["unknown_meter"]] * len(blank),
         "works_start_date": works.start_day.tolist() + blank,
         "works_end_date": works.end_day.tolist() + blank,
+        "measure": [*facts.measure[works.meter], *blank],
+        "claimed_savings": [*facts.claimed_savings[works.meter], *blank],
         "confidence": np.full(len(is_ok), evaluation.options.confidence),
     }
     aligned = results.take(pa.array(np.cumsum(is_ok) - 1, mask=~is_ok))
-    return _table(about | dict(zip(aligned.column_names, aligned.columns, strict=True)))
+    return from_columns(about | dict(zip(aligned.column_names, aligned.columns, strict=True)))

@@ -15,15 +15,20 @@ from pipelines.base.errors import InputError, PrismError
 from pipelines.base.quoting import identifier
 from pipelines.base.version import build_version
 from pipelines.engine.step import Step
+from pipelines.evaluations.dispatches import dispatch_days
+from pipelines.evaluations.project_facts import ProjectFacts
 from pipelines.evaluations.requests import Request
 from pipelines.fits.portfolio import Portfolio, load_portfolio
-from pipelines.readers.cells.units import conversion_factor
+from pipelines.prices.meter_prices import billed_prices
+from pipelines.prices.rates import Rates
+from pipelines.readers.cells.units import conversion_factor, known_fuel
 from pipelines.tables.inputs import METERS, READS
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch
 from prism_core.savings import Events, Meters, Projects
-from prism_core.savings.columns import Texts
+from prism_core.savings.columns import Texts, codes, pairs
+from prism_core.savings.dates import YEAR_DAYS
 
 __all__ = ["ProgramData", "load_program"]
 
@@ -31,6 +36,7 @@ MAX_BREAKDOWN_VALUES = 12
 
 _EPOCH = date(1970, 1, 1)
 _DAYS = "start_date - date '1970-01-01' as start_day, end_date - date '1970-01-01' as end_day"
+_FACTS = "select meter_id, measure, claimed_savings, cost from projects where program = ? order by all"
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,11 @@ class ProgramData:
         unknown_meters: Ids in the program's projects that no other file knows.
         n_unknown_buildings: Buildings in them that have no meters.
         breakdowns: By attribute, each participating meter's value.
+        matched_on: By attribute that comparison meters must share, every meter's value.
+        other_fuels: The program's works, on its buildings' meters of the fuels that projects does not name.
+        facts: The measures, claims and costs of its projects.
+        building_id: Per meter, its building's id or else its own.
+        billed_price: Per meter that is measured, the price of a unit on its bills; NaN if they have no costs.
     """
 
     reads: Batch
@@ -53,6 +64,18 @@ class ProgramData:
     unknown_meters: list[str]
     n_unknown_buildings: int
     breakdowns: dict[str, Texts]
+    matched_on: dict[str, Texts]
+    trusted: Ints
+    dispatches: Events
+    other_fuels: Projects
+    facts: ProjectFacts
+    building_id: Texts
+    billed_price: Floats
+    rates: Rates
+
+    @property
+    def strata(self) -> Ints | None:
+        return codes(*self.matched_on.values()) if self.matched_on else None
 
     def fingerprint(self, request: Request) -> str:
         """A hash of all that the results depend on. Days of weather after the last read are no part of it."""
@@ -62,8 +85,17 @@ class ProgramData:
         matters = (day < self.reads.end_day.max(initial=0)) | (weather.normal_weight > 0)
         arrays = [day[matters], weather.temp_f[matters], weather.normal_weight[matters]]
         arrays.append(self.stations.is_borrowed[matters])
-        for part in (self.reads, self.meters, self.projects, self.other_projects, self.events):
+        for part in (
+            self.reads,
+            self.meters,
+            self.projects,
+            self.other_projects,
+            self.events,
+            self.dispatches,
+            self.facts,
+        ):
             arrays += vars(part).values()
+        arrays += [self.trusted, self.building_id, self.billed_price, *self.matched_on.values()]
         listed = None if self.comparisons is None else self.comparisons.tolist()
         about = [
             build_version(),
@@ -71,6 +103,8 @@ class ProgramData:
             listed,
             self.unknown_meters,
             self.n_unknown_buildings,
+            self.rates.rows,
+            self.rates.heat_contents,
         ]
         found = hashlib.sha256(json.dumps([about, list(self.breakdowns)]).encode())
         for values in (*arrays, *self.breakdowns.values()):
@@ -117,6 +151,9 @@ def load_program(step: Step, request: Request) -> ProgramData:
     reads = replace(reads, usage=np.where(is_usable, reads.usage * factor[reads.series], np.nan))
     meter, start_day = numbers(events, "meter", "start_day")
     end_day = events["end_day"].fill_null((date.max - _EPOCH).days).to_numpy().astype(np.int64)
+    facts = known(step.query(_FACTS, request.program))
+    dispatched, day = numbers(known(dispatch_days(step)), "meter", "day")
+    other_fuels = _other_fuels(meters, own)
     return ProgramData(
         reads=reads.where(_within_reach(reads, own, request)),
         stations=portfolio.stations,
@@ -130,6 +167,18 @@ def load_program(step: Step, request: Request) -> ProgramData:
         ),
         n_unknown_buildings=n_unknown_buildings,
         breakdowns=_breakdowns(step, request, np.unique(own.meter)),
+        matched_on={name: _attribute(step, request, "match_on", name) for name in request.settings.match_on},
+        trusted=_trusted(step, request, meters),
+        dispatches=Events(dispatched, day, day + 1, np.full(len(day), np.nan)),
+        other_fuels=other_fuels,
+        facts=ProjectFacts(
+            numbers(facts, "meter")[0],
+            *(facts[name].to_numpy() for name in ("measure", "claimed_savings", "cost")),
+        ),
+        building_id=pc.coalesce(portfolio.meters["building_id"], ids).to_numpy(zero_copy_only=False),
+        billed_price=_billed_price(step, request, ids, Projects.concatenate([own, other_fuels]).merged())
+        / factor,
+        rates=Rates(step),
     )
 
 
@@ -168,8 +217,8 @@ def _within_reach(reads: Batch, projects: Projects, request: Request) -> Bools:
     """The reads that some window can hold, so that new bills do not reopen a finished evaluation."""
     if len(projects) == 0:
         return np.zeros(len(reads.usage), dtype=bool)
-    opening = projects.start_day.min() - request.options.baseline_days
-    close = projects.end_day.max() + request.options.reporting_days
+    opening = projects.start_day.min() - request.options.baseline_days - YEAR_DAYS  # For the placebo.
+    close = (projects.end_day + request.options.reporting_days_from(projects.end_day)).max()
     # A window's edge moves to a read date, which is less than one read away.
     series, longest, is_early = reads.series, np.zeros(len(reads), dtype=np.int64), reads.start_day < close
     np.maximum.at(longest, series[is_early], reads.days[is_early])
@@ -179,18 +228,52 @@ def _within_reach(reads: Batch, projects: Projects, request: Request) -> Bools:
     return is_within
 
 
-def _breakdowns(step: Step, request: Request, participants: Ints) -> dict[str, Texts]:
-    columns = step.db.sql("from meters").columns
-    named = request.settings.breakdowns
-    if unknown := [name for name in named or () if name not in columns]:
+def _other_fuels(meters: Meters, projects: Projects) -> Projects:
+    """A heat pump saves gas and uses electricity, whichever of the two meters its project names."""
+    meter, project = pairs(meters.building, meters.building[projects.meter])
+    supply = codes(meters.building, meters.fuel)
+    is_energy = np.isin(meters.fuel, [fuel for fuel in set(meters.fuel) if known_fuel(fuel)])
+    is_other = (is_energy & ~np.isin(supply, supply[projects.meter]))[meter]
+    return replace(projects[project], meter=meter)[is_other].merged()
+
+
+def _billed_price(step: Step, request: Request, ids: pa.Array, works: Projects) -> Floats:
+    """From the reporting period's bills or, where those have no cost or no use, from the baseline's."""
+    options, price = request.options, np.full(len(ids), np.nan)
+    after = works.end_day, works.end_day + options.reporting_days
+    before = works.start_day - options.baseline_days, works.start_day
+    later, earlier = (billed_prices(step, ids.take(works.meter), *dates) for dates in (after, before))
+    price[works.meter] = np.where(np.isnan(later), earlier, later)
+    return price
+
+
+def _trusted(step: Step, request: Request, meters: Meters) -> Ints:
+    named = request.settings.trusted_meters
+    if unknown := sorted(set(named) - set(meters.name)) if named else []:
+        step.warn(f'evaluations.{request.name}.trusted_meters: there is no meter "{unknown[0]}"')
+    return np.flatnonzero(np.isin(meters.name, [*named, *step.settings.reads.real_zero_meters]))
+
+
+def _attribute(step: Step, request: Request, setting: str, name: str) -> Texts:
+    """Per meter, a column of meters as text."""
+    if name not in (columns := step.db.sql("from meters").columns):
         raise PrismError(
-            f'evaluations.{request.name}.breakdowns: meters has no column "{unknown[0]}"; '
+            f'evaluations.{request.name}.{setting}: meters has no column "{name}"; '
             f"it has {', '.join(columns)}"
         )
+    values = step.query(f"select {identifier(name)}::varchar from meters order by meter_id")[0]
+    return np.asarray(values.to_numpy(), dtype=object)
+
+
+def _breakdowns(step: Step, request: Request, participants: Ints) -> dict[str, Texts]:
+    """Projects' measures are always broken down, and so need not be among the columns of meters."""
+    columns, named = step.db.sql("from meters").columns, request.settings.breakdowns
     breakdowns = {}
     for name in columns[len(METERS.columns) :] if named is None else named:
-        values = step.query(f"select {identifier(name)}::varchar from meters order by meter_id")[0]
-        own = values.take(participants).to_pylist()
+        if name == "measure" and name not in columns:
+            continue
+        values = _attribute(step, request, "breakdowns", name)
+        own = values[participants]
         if named is not None or 2 <= len(set(own)) <= min(MAX_BREAKDOWN_VALUES, len(own) // 2):
             breakdowns[name] = np.full(len(values), None, dtype=object)
             breakdowns[name][participants] = own

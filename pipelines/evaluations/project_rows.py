@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from pipelines.engine.step import Step
 from pipelines.warehouse.fetch import lent
 
-__all__ = ["event_rows", "rows_by_meter", "warn_of_mistakes"]
+__all__ = ["event_rows", "list_issue", "rows_by_meter", "warn_of_mistakes"]
 
 _BY_METER = """
     select
@@ -48,7 +48,7 @@ def rows_by_meter(step: Step, kind: str, rows: pa.Table) -> pa.Table:
     for row in unknown.to_pylist():
         what = "building" if row["meter_id"] is None else "meter"
         message = f'{what} "{row[f"{what}_id"]}" is in neither meters nor reads; check its id'
-        _issue(step, row, f"unknown_{what}", "flagged", message)
+        list_issue(step, row, f"unknown_{what}", "flagged", message)
     if len(unknown):
         step.warn(
             f"{kind}: unknown meter or building in {len(unknown):,} of {len(rows):,} rows; see data_issues"
@@ -68,7 +68,7 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
     for row in found.to_pylist():
         identity = tuple(row[name] for name in ("meter_id", "start_date", "end_date", "adjustment", "note"))
         if row["meter_id"] is not None and identity in seen:
-            _issue(
+            list_issue(
                 step, row, "duplicate_event", "skipped", "this event repeats an earlier row, and counts once"
             )
             continue
@@ -78,7 +78,7 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
             message = (
                 f"an adjustment needs one meter and an end, and this has {cause}; its dates are left out"
             )
-            _issue(step, row, "unplaced_adjustment", "changed", message)
+            list_issue(step, row, "unplaced_adjustment", "changed", message)
             step.warn(f"{row['file']} line {row['line']}: {message}")
             row["adjustment"] = None
         events.append(row)
@@ -99,5 +99,5 @@ def warn_of_mistakes(step: Step) -> None:
         )
 
 
-def _issue(step: Step, row: dict[str, Any], code: str, action: str, message: str) -> None:
+def list_issue(step: Step, row: dict[str, Any], code: str, action: str, message: str) -> None:
     step.issues.add(code, action, message, file=row["file"], line=row["line"], meter_id=row["meter_id"])

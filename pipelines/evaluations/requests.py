@@ -38,6 +38,7 @@ class Request:
     def resolved_json(self) -> str:
         """The settings that shape the results, under the keys of prism.toml."""
         own = {"program": self.program, "breakdowns": self.settings.breakdowns}
+        own |= {"match_on": self.settings.match_on, "trusted_meters": self.settings.trusted_meters}
         return json.dumps(own | asdict(self.options) | asdict(self.fit), default=str)
 
 

@@ -2,22 +2,30 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from pipelines.base.version import build_version
 from pipelines.engine.run import utc_now
 from pipelines.engine.run_record import input_hashes
 from pipelines.engine.step import Step
-from pipelines.evaluations import messages
+from pipelines.evaluations import program_notes
+from pipelines.evaluations.amounts import Amounts
+from pipelines.evaluations.building_rows import Measured, building_rows, payback
+from pipelines.evaluations.fate_rows import fate_tables
 from pipelines.evaluations.meter_rows import meter_tables
+from pipelines.evaluations.period_rows import period_tables
 from pipelines.evaluations.program_data import ProgramData
-from pipelines.evaluations.program_rows import fate_tables, program_tables
+from pipelines.evaluations.program_rows import program_tables
 from pipelines.evaluations.requests import Request
+from pipelines.evaluations.rows import from_rows
 from pipelines.fits.shard_work import prepare_kernels
 from pipelines.tables import evaluations as tables
-from prism_core.savings import Evaluation, Fate, evaluate_program
+from pipelines.tables.declare import Table
+from prism_core.savings import Evaluation, Projects, evaluate_program, messages
 from prism_core.savings.shards import Shards
 
 __all__ = ["add_run"]
@@ -27,23 +35,13 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
     """``origin`` says what asked for it: a refresh or a rerun."""
     started_at = utc_now()
     evaluation = _evaluate(step, request, data)
-    savings = evaluation.savings
-    borrowed_days = data.stations.borrowed_days(
-        data.reads.station[savings.meter], savings.baseline_start_day, savings.reporting_end_day
-    )
-    flags = messages.flags(evaluation, borrowed_days)
-    results, net, group_warnings = program_tables(evaluation, data.breakdowns)
-    results |= meter_tables(evaluation, net, flags, data.unknown_meters)
-    results |= fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings)
+    results, warnings = _results(step, request, data, evaluation)
 
     [last] = step.query("select coalesce(max(evaluation_run), 0) from evaluation_runs")[0].to_pylist()
     labels = {"evaluation": request.name, "evaluation_run": last + 1}
     for table, rows in results.items():
         for column, value in labels.items():
             rows = rows.append_column(column, pa.repeat(value, len(rows)))
-        for field in table.arrow_schema:
-            if field.name not in rows.column_names:
-                rows = rows.append_column(field, pa.nulls(len(rows), field.type))
         step.append(tables.HISTORY[table], rows)
     run = labels | {
         "program": request.program,
@@ -56,22 +54,64 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
         "input_hashes": json.dumps(input_hashes(step.db)),
         "fingerprint": fingerprint,
         "withdrawn_by": None,
-        "n_participants": len(savings),
-        "n_comparison": int((evaluation.fate == Fate.included).sum()),
-        "warnings": json.dumps(
-            [*messages.warnings(evaluation, flags, len(data.unknown_meters)), *group_warnings]
-        ),
+        "n_participants": len(evaluation.savings),
+        "n_comparison": len(np.unique(evaluation.placebos.meter[evaluation.placebos.years_back == 0])),
+        "warnings": json.dumps(warnings),
     }
     step.append(tables.EVALUATION_RUNS, pa.Table.from_pylist([run]))
     step.writer.flush()
 
 
-def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
-    groups = iter(("participants", "comparison meters", "earlier years"))
+def _results(
+    step: Step, request: Request, data: ProgramData, evaluation: Evaluation
+) -> tuple[dict[Table, pa.Table], list[str]]:
+    """Each result table's rows, and the run's warnings."""
+    savings, facts = evaluation.savings, data.facts.by_meter(evaluation.holder)
+    amounts = Amounts.of(evaluation, data)
+    parts = [Measured(evaluation, amounts, is_enrolled=True)]
+    if len(data.other_fuels) and len(savings):
+        others = Projects.concatenate([data.projects, data.other_projects])
+        plain = replace(request, options=replace(request.options, bootstrap=()))
+        found = _evaluate(step, plain, replace(data, projects=data.other_fuels, other_projects=others))
+        parts.append(Measured(found, Amounts.of(found, data), is_enrolled=False))
+    buildings = building_rows(parts, data.building_id, facts.cost, data.rates.heat_contents)
 
+    breakdowns = data.breakdowns | ({"measure": facts.measure} if any(facts.measure) else {})
+    claimed = facts.claimed_savings[savings.meter]
+    results, fuel_warnings = program_tables(
+        evaluation, amounts, claimed, payback(buildings), breakdowns, data.matched_on
+    )
+    station = data.reads.station[savings.meter]
+    flags = messages.flags(
+        evaluation,
+        data.stations.borrowed_days(station, savings.baseline_start_day, savings.reporting_end_day),
+    )
+    prices = {
+        (row["fuel"], row["unit"], row["source"], row["start_date"]): row
+        for part in parts[::-1]
+        for row in part.amounts.prices
+    }
+    results |= {
+        **meter_tables(evaluation, amounts, facts, flags, data.unknown_meters),
+        **fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings),
+        **period_tables(evaluation, amounts),
+        tables.BUILDING_SAVINGS: from_rows(tables.BUILDING_SAVINGS, buildings),
+        tables.EVALUATION_PRICES: from_rows(tables.EVALUATION_PRICES, list(prices.values())),
+    }
+    warnings = [
+        *messages.warnings(evaluation, flags, len(data.unknown_meters)),
+        *fuel_warnings,
+        *amounts.warnings,
+    ]
+    return results, warnings + [
+        text for part in parts[1:] for text in program_notes.other_fuels(part.evaluation)
+    ]
+
+
+def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
     def map_shards(task: Callable[..., Any], shards: Shards) -> Iterator[Any]:
         results = step.pool.map(task, ((shard,) for shard in shards))
-        return step.progress(results, len(shards), f"the {next(groups, 'meters')} of {request.name!r}")
+        return step.progress(results, len(shards), f"a group of the meters of {request.name!r}")
 
     prepare_kernels(step)
     return evaluate_program(
@@ -86,4 +126,7 @@ def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
         options=request.options,
         map_shards=map_shards,
         shard_reads=step.settings.compute.shard_reads,
+        strata=data.strata,
+        trusted=data.trusted,
+        dispatches=data.dispatches,
     )

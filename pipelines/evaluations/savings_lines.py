@@ -1,6 +1,8 @@
 """The lines that tell a person what an evaluation found."""
 
 from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
 
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
@@ -22,8 +24,16 @@ def summary_lines(db: Connection, name: str | None = None) -> Iterator[str]:
         value, low, high = (amount(row[basis + end]) for end in ("", "_low", "_high"))
         yield (
             f"{about}: {basis} {value} {unit}{percent} ({100 * row['confidence']:g}% interval {low} to "
-            f"{high}; meters: {row['n_participants']:,} participating, {against})"
+            f"{high}; meters: {row['n_participants']:,} participating, {against}){_coverage(row)}"
         )
+
+
+def _coverage(row: dict[str, Any]) -> str:
+    """An older release's results do not say."""
+    if row["start_date"] is None:
+        return ""
+    last_day = row["end_date"] - timedelta(days=1)
+    return f", from {row['start_date']} to {last_day}, {row['metered_share']:.0%} metered"
 
 
 def amount(value: float) -> str:

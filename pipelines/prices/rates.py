@@ -33,7 +33,7 @@ class Rates:
 
     def __init__(self, step: Step) -> None:
         self.rows = step.query(_IN_RISING_PRECEDENCE).to_pylist()
-        self._heat_contents = step.settings.inputs.heat_contents
+        self.heat_contents = step.settings.inputs.heat_contents
 
     def periods(self, fuel: str) -> list[str]:
         """The time-of-use periods that have rates of their own."""
@@ -46,7 +46,7 @@ class Rates:
             if row["fuel"] != fuel or row["period"] not in (None, period) or unit is None:
                 continue
             with suppress(InputError):  # Loading the rates has warned of it.
-                factor = conversion_factor(unit, row["unit"], fuel, self._heat_contents)
+                factor = conversion_factor(unit, row["unit"], fuel, self.heat_contents)
                 start = -np.inf if row["start_day"] is None else row["start_day"]
                 end = np.inf if row["end_day"] is None else row["end_day"]
                 for name, values in found._asdict().items():

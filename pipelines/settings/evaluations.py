@@ -9,6 +9,7 @@ from pipelines.base.docstrings import documented_attributes
 from pipelines.settings.section import Section
 from prism_core.models.options import FitOptions
 from prism_core.savings.options import SavingsOptions
+from prism_core.savings.presets import CALTRACK_FIT, CALTRACK_SAVINGS, with_preset
 
 __all__ = ["EvaluationSettings"]
 
@@ -34,6 +35,10 @@ class _Program(Section):
     """The program to evaluate, as projects names it. Unset: the evaluation's own name."""
     breakdowns: tuple[str, ...] | None = None
     """Columns of meters by which savings are broken down. Unset: each attribute with 2 to 12 values."""
+    match_on: tuple[str, ...] = ()
+    """Columns of meters, such as a tariff or a building type, that a comparison meter must share exactly."""
+    trusted_meters: tuple[str, ...] = ()
+    """Meters whose reads are taken as they are, as if every rule in waive were waived for them."""
     keep_details: int | None = Field(default=None, ge=1)
     """How many of its newest runs keep their rows for each read, match and meter's fate. Unset: all."""
 
@@ -61,6 +66,10 @@ class EvaluationSettings(_Options):
                 "level_drivers", [name for name in fit.level_drivers if name in changes["drivers"]]
             )
         fit = replace(fit, **changes)
-        return fit, SavingsOptions(
+        options = SavingsOptions(
             confidence=fit.confidence, **{key: getattr(self, key) for key in _SAVINGS_KEYS}
         )
+        for key, fixed in (CALTRACK_FIT | CALTRACK_SAVINGS).items() if options.preset == "caltrack" else ():
+            if key in self.model_fields_set and getattr(self, key) not in (None, fixed):
+                raise ValueError(f"{key} is fixed at {fixed!r} by the caltrack preset; leave it unset")
+        return with_preset(fit, options)

@@ -226,7 +226,7 @@ BUILDING_SAVINGS = Table(
         Column("fuel", Type.TEXT, f"The fuel, or '{SITE_ENERGY}' for all of them together, in kWh."),
         UNIT,
         count("n_meters", "Meters that have savings."),
-        Column("is_enrolled", Type.FLAG, "projects names these meters, so they are in program_savings."),
+        Column("is_enrolled", Type.FLAG, "projects names all these meters, so program_savings has them."),
         day("start_date", "The first day that the totals cover."),
         day("end_date", "The day after the last."),
         number("metered_share", "The share of the meters' reporting periods that has reads, so far."),

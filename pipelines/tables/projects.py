@@ -23,6 +23,11 @@ PROJECTS = Table(
         Column("end_date", Type.DATE, "When they ended. Reporting reads start on or after it."),
         FILE,
         LINE,
+        Column("measure", Type.TEXT, "What was done.", nullable=True),
+        Column(
+            "claimed_savings", Type.NUMBER, "This meter's part of the claim, per year.", "the meter's", True
+        ),
+        Column("cost", Type.NUMBER, "This meter's part of what the works cost.", "your currency", True),
     ),
     ordered=(("start_date", "end_date"),),
 )

@@ -1,12 +1,12 @@
 """Savings of meters and programs, with intervals that are checked against meters that had no project."""
 
-from prism_core.savings.comparison import Fate
 from prism_core.savings.evaluation import evaluate_program
 from prism_core.savings.events import Events
+from prism_core.savings.fates import Exclusion, Fate
+from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.portfolio import Meters, Projects
 from prism_core.savings.program import Estimate, GroupSavings
-from prism_core.savings.results import Evaluation, Exclusion
+from prism_core.savings.results import Evaluation
 
 __all__ = [
     "Estimate",

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ranges
 from prism_core.batch import Batch
 
 Texts = NDArray[np.object_]
@@ -37,6 +37,20 @@ class Columns:
 def sum_by(group: Ints, values: Floats | Ints | Bools, n_groups: int) -> Floats:
     """The sum of each group's values. A group's sum does not depend on the other groups, to the last bit."""
     return np.bincount(group, values, n_groups).astype(np.float64)
+
+
+def codes(*labels: NDArray[Any]) -> Ints:
+    """A number from zero up for each distinct combination of labels."""
+    known: dict[tuple[Any, ...], int] = {}
+    rows = zip(*(each.tolist() for each in labels), strict=True)
+    return np.array([known.setdefault(row, len(known)) for row in rows], dtype=np.int64)
+
+
+def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The places on the left and on the right of every two equal keys, in the order of the left."""
+    order = np.argsort(right, kind="stable")
+    first, stop = np.searchsorted(right[order], left), np.searchsorted(right[order], left, "right")
+    return np.repeat(np.arange(len(left)), stop - first), order[ranges(first, stop)]
 
 
 def total(batch: Batch, values: Floats | Ints | Bools) -> Floats:

@@ -2,20 +2,27 @@
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions
 from prism_core.savings.calibration import Calibration, meters_needed, scores
-from prism_core.savings.comparison import ComparisonPlan, Fate, Tier, has_baseline, plan_comparison
+from prism_core.savings.comparison import ComparisonPlan, Tier, plan_comparison
+from prism_core.savings.eligibility import barred_meters, days_left_out, examine_participants
+from prism_core.savings.estimators import Participants, own_errors
 from prism_core.savings.events import Events
+from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.history import plan_earlier_years
+from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.intervals import Intervals, calibrated_intervals, formula_intervals
-from prism_core.savings.measure import Measured
+from prism_core.savings.net import net_of_each_fuel
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.portfolio import Analyses, Meters, Portfolio, Projects
+from prism_core.savings.portfolio import Analyses
+from prism_core.savings.preparation import prepare_portfolio
+from prism_core.savings.presets import with_preset
 from prism_core.savings.program import Outcomes, Placebos
-from prism_core.savings.results import Evaluation, Exclusion, Savings
+from prism_core.savings.results import Evaluation, Savings
 from prism_core.savings.shards import Map, Workers
+from prism_core.savings.stand_ins import analyse_stand_ins
 
 
 def evaluate_program(
@@ -31,6 +38,9 @@ def evaluate_program(
     options: SavingsOptions | None = None,
     map_shards: Map = map,
     shard_reads: int = 50_000,
+    strata: Ints | None = None,
+    trusted: Ints | None = None,
+    dispatches: Events | None = None,
 ) -> Evaluation:
     """Measures the savings of every meter in a program.
 
@@ -47,32 +57,47 @@ def evaluate_program(
         options: How savings are measured.
         map_shards: A function like ``map``, such as an executor's. Its tasks are given arrays only.
         shard_reads: About how many reads a task gets. The results do not depend on it.
+        strata: Per meter, a number that its comparison meters must share, such as a code for its tariff.
+        trusted: Indices of the meters whose reads are taken as they are, as if every rule were waived.
+        dispatches: The days of demand-response events, which are left out of daily baselines.
     """
-    options, fit_options = options or SavingsOptions(), fit_options or FitOptions()
+    fit_options, options = with_preset(fit_options or FitOptions(), options or SavingsOptions())
     other_projects = other_projects or Projects.none()
-    all_projects = Projects.concatenate([projects, other_projects])
-    portfolio = Portfolio(
-        reads, weather, meters, all_projects, events or Events.none(), fit_options.model != "mean"
+    is_trusted = np.isin(np.arange(len(meters)), [] if trusted is None else trusted)
+    portfolio = prepare_portfolio(
+        reads,
+        weather,
+        meters,
+        projects,
+        other_projects,
+        events or Events.none(),
+        dispatches or Events.none(),
+        is_trusted=is_trusted,
+        needs_weather=fit_options.model != "mean",
+        options=options,
     )
-    workers = Workers(portfolio, fit_options, options, map_shards, shard_reads)
-
-    works = projects.merged()
-    windows = portfolio.analyses(
-        works.meter, works.start_day, works.end_day, options.baseline_days, options.reporting_days
+    # A meter that was combined with another keeps its row, to say so.
+    enrolled = Projects.concatenate([projects, portfolio.works]).merged()
+    found = examine_participants(
+        Workers(portfolio, fit_options, options, map_shards, shard_reads), enrolled, is_trusted
     )
-    exclusion = _exclusions(portfolio, windows, options)
-    tried = np.flatnonzero(exclusion == Exclusion.included)
-    examined = workers.examine(windows[tried])
-    exclusion[tried[~examined.measured.is_fitted]] = Exclusion.not_fitted
-    exclusion[tried[examined.measured.has_unknown_driver]] = Exclusion.constant_driver
-    examined = examined.fitted()
-    is_included = exclusion == Exclusion.included
-    participants, measured = windows[is_included], examined.measured
+    workers, portfolio, examined = found.workers, found.workers.portfolio, found.examined
+    is_included = found.exclusion == Exclusion.included
+    works, participants, measured = enrolled[is_included], found.windows[is_included], examined.measured
 
-    barred = _barred(meters, works, all_projects, comparisons)
-    plan = plan_comparison(portfolio, works[is_included], participants, barred, options)
-    placebos, calibration, fate = _stand_ins(workers, plan, works[is_included], participants)
-    fate[works.meter] = Fate.participant
+    barred = barred_meters(portfolio, other_projects, comparisons, options)
+    strata = np.zeros(len(meters), dtype=np.int64) if strata is None else strata
+    plan = plan_comparison(portfolio, works, participants, barred, strata, options)
+    fate = plan.fate.copy()
+    stand_ins, pair_stretches = analyse_stand_ins(
+        workers, plan.pairs, examined.stretches, found.is_screened, fate
+    )
+    matches = stand_ins[stand_ins.is_match]
+    fate[enrolled.meter[is_included | (fate[enrolled.meter] != Fate.included)]] = Fate.participant
+
+    calibration = _calibrate(plan, scores(workers.measure(plan.calibrators.analyses)), options)
+    is_matched = np.isin(np.arange(len(participants)), matches.placebos.participant)
+    earlier = _earlier_years(workers, works, participants, calibration, is_matched)
     intervals = Intervals.concatenate(
         [
             calibrated_intervals(calibration, measured, options.confidence),
@@ -80,68 +105,70 @@ def evaluate_program(
             examined.bootstraps,
         ]
     ).with_measurement_error(measured, options)
+    headline = intervals.headline(len(participants), options.interval)
 
+    group = Participants(
+        analyses=participants,
+        outcome=Outcomes(measured.avoided, measured.size, meters.building[works.meter]),
+        own=own_errors(measured, headline.half_width),
+        traits=np.column_stack([measured.traits, portfolio.rise_from_year_before(participants)]),
+        metered_days=measured.terms.reporting_days,
+        cohort=plan.cohort,
+        block=plan.cohort if options.design == "randomized" else np.arange(len(participants)),
+    )
+    timeline, window = portfolio.timeline, participants.reporting
+    last_read = np.searchsorted(examined.reads.participant, np.arange(len(participants)), "right") - 1
     savings = Savings(
         meter=participants.meter,
-        baseline_start_day=portfolio.reads.start_day[participants.baseline.first],
-        baseline_end_day=portfolio.reads.end_day[participants.baseline.stop - 1],
-        reporting_start_day=portfolio.reads.start_day[participants.reporting.first],
-        reporting_end_day=portfolio.reads.end_day[participants.reporting.stop - 1],
+        baseline_start_day=timeline.start_day[participants.baseline.first],
+        baseline_end_day=timeline.end_day[participants.baseline.stop - 1],
+        reporting_start_day=examined.reads.start_day[np.append(0, last_read + 1)[:-1]],
+        reporting_end_day=examined.reads.end_day[last_read],
         measured=measured,
         findings=examined.findings,
-        interval=intervals.headline(len(participants), options.interval),
+        interval=headline,
         calibration=calibration,
-        has_several_projects=np.bincount(projects.meter)[participants.meter] > 1,
+        has_several_projects=np.bincount(projects.meter, minlength=len(meters))[participants.meter] > 1,
         has_other_project=portfolio.has_project_during(participants, other_projects),
+        period_start_day=window.start_day,
+        period_end_day=window.end_day,
+        has_new_export=portfolio.has_new_export(participants),
+        stopped_days=portfolio.days_taken("stopped_meter", works.meter, participants.baseline, window),
     )
     return Evaluation(
         options=options,
         meters=meters,
-        works=works,
-        exclusion=exclusion,
-        missing_baseline_days=windows.baseline.missing_days,
+        works=enrolled,
+        exclusion=found.exclusion,
+        missing_baseline_days=found.windows.baseline.missing_days,
         savings=savings,
         reads=examined.reads,
         intervals=intervals,
         parameters=examined.parameters,
-        placebos=placebos,
+        placebos=Placebos.concatenate([matches.placebos, earlier]),
         fate=fate,
+        holder=portfolio.holder,
+        stretches=examined.stretches,
+        net=net_of_each_fuel(
+            workers, works, group, stand_ins, examined.stretches, pair_stretches, found.is_screened
+        ),
+        days_left_out=days_left_out(portfolio, participants, matches.analyses, options),
     )
 
 
-def _stand_ins(
-    workers: Workers, plan: ComparisonPlan, works: Projects, participants: Analyses
-) -> tuple[Placebos, Calibration, Ints]:
-    """Analyses the meters with no project, and the participants' earlier years where those are lacking."""
+def _earlier_years(
+    workers: Workers, works: Projects, participants: Analyses, calibration: Calibration, is_matched: Bools
+) -> Placebos:
+    """Analyses the participants' earlier years where other meters are lacking, and calibrates on them."""
     portfolio, options = workers.portfolio, workers.options
-    both = workers.measure(Analyses.concatenate([plan.matches.analyses, plan.calibrators.analyses]))
-    is_match = np.arange(len(both)) < len(plan.matches)
-    compared, calibration = both[is_match], _calibrate(plan, scores(both[~is_match]), options)
-    # One slipped decimal point in a comparison meter's bill would otherwise be paid to the program.
-    reached = np.select(
-        [~compared.is_fitted, compared.has_spike], [Fate.not_fitted, Fate.implausible_read], Fate.included
-    )
-    matches, compared = plan.matches[reached == Fate.included], compared[reached == Fate.included]
-    fate = plan.fate.copy()
-    np.maximum.at(fate, plan.matches.analyses.meter, reached)
-
-    is_matched = np.isin(np.arange(len(participants)), matches.participant)
-    history = plan_earlier_years(
-        portfolio, works, participants, ~(calibration.is_calibrated & is_matched), options
-    )
-    earlier = workers.measure(history.analyses)
-    history, earlier = history[earlier.is_fitted], earlier[earlier.is_fitted]
-    calibration.fill(~calibration.is_calibrated, "earlier_years", scores(earlier), options)
-
-    meter = np.concatenate([matches.analyses.meter, history.analyses.meter])
-    found = Measured.concatenate([compared, earlier])
-    placebos = Placebos(
-        participant=np.concatenate([matches.participant, history.participant]),
-        meter=meter,
-        years_back=np.concatenate([np.zeros(len(matches), dtype=np.int64), history.years_back]),
-        outcome=Outcomes(found.avoided, found.size, portfolio.meters.building[meter]),
-    )
-    return placebos, calibration, fate
+    is_needed = ~(calibration.is_calibrated & is_matched)
+    history = plan_earlier_years(portfolio, works, participants, is_needed, options)
+    found = workers.measure(history.analyses)
+    history, found = history[found.is_fitted], found[found.is_fitted]
+    calibration.fill(~calibration.is_calibrated, "earlier_years", scores(found), options)
+    meter = history.analyses.meter
+    outcome = Outcomes(found.avoided, found.size, portfolio.meters.building[meter])
+    return Placebos(history.participant, meter, history.years_back, outcome)
 
 
 def _calibrate(plan: ComparisonPlan, score: Floats, options: SavingsOptions) -> Calibration:
@@ -160,25 +187,3 @@ def _calibrate(plan: ComparisonPlan, score: Floats, options: SavingsOptions) -> 
     if len(first) >= needed:
         calibration.fill(~calibration.is_calibrated, "all_dates", score[first], options)
     return calibration
-
-
-def _exclusions(portfolio: Portfolio, windows: Analyses, options: SavingsOptions) -> Ints:
-    baseline, reporting = windows.baseline, windows.reporting
-    rules = {
-        Exclusion.no_reads: ~portfolio.has_reads[windows.meter],
-        Exclusion.no_weather: np.diff(portfolio.reads.offsets)[windows.meter] == 0,
-        Exclusion.short_baseline: baseline.missing_days > options.allowed_missing_days,
-        Exclusion.baseline_left_out: ~has_baseline(portfolio, windows, options),
-        Exclusion.short_reporting: portfolio.kept_days(reporting) < options.min_reporting_days,
-    }
-    return np.select(list(rules.values()), list(rules), Exclusion.included)
-
-
-def _barred(meters: Meters, works: Projects, all_projects: Projects, comparisons: Ints | None) -> Ints:
-    barred = np.full(len(meters), Fate.other_fuel_or_unit if comparisons is None else Fate.not_listed)
-    if comparisons is None:
-        barred[all_projects.meter] = Fate.has_project
-    else:
-        barred[comparisons] = Fate.other_fuel_or_unit
-    barred[np.isin(meters.building, meters.building[works.meter])] = Fate.shares_building
-    return barred

@@ -1,13 +1,14 @@
 """Non-routine events: changes in a building's use that are neither weather nor the project."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ranges
-from prism_core.savings.columns import Columns, sum_by
-from prism_core.savings.windows import Timeline
+from prism_core.batch import Batch
+from prism_core.savings.columns import Columns, pairs, sum_by
+from prism_core.savings.windows import DAYS_PER_METER, Timeline
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,23 @@ class Events(Columns):
         empty = np.zeros(0, dtype=np.int64)
         return cls(empty, empty, empty, np.zeros(0))
 
+    @classmethod
+    def leaving_out(cls, meters: Ints, start_day: Ints, end_day: Ints) -> Self:
+        """Events that take all these spans from each of these meters."""
+        start, end = np.tile(start_day, len(meters)), np.tile(end_day, len(meters))
+        return cls(np.repeat(meters, len(start_day)), start, end, np.full(len(start), np.nan))
+
+    def blank(self) -> Self:
+        """Those that leave their dates out."""
+        return self[np.isnan(self.adjustment)]
+
+    def touch(self, reads: Batch, meter: Ints) -> Bools:
+        """Per read, whether it has a day that is left out of its series' ``meter``, which may be another."""
+        series, event = pairs(meter, self.meter)
+        if len(event) == 0:
+            return np.zeros(len(reads.usage), dtype=bool)
+        return replace(self[event], meter=series).on_reads(Timeline(reads))[1]
+
     def on_reads(self, timeline: Timeline) -> tuple[Floats, Bools]:
         """Per read, the energy that events added, evenly over their days, and whether it is left out."""
         reads = timeline.reads
@@ -47,3 +65,17 @@ class Events(Columns):
         )
         is_left_out = np.isnan(added)
         return np.where(is_left_out, 0.0, added), is_left_out
+
+
+def shared_dates(events: Events, is_member: Bools, least: int) -> tuple[Ints, Ints]:
+    """The starts and ends of spans in which over half of the marked meters, and ``least``, have events."""
+    own = events[is_member[events.meter]]
+    own = own[np.lexsort((own.start_day, own.meter))]
+    # Each event counts only from where the meter's earlier ones end, so that no meter counts twice.
+    origin = own.meter * DAYS_PER_METER
+    reached = np.append(-DAYS_PER_METER, np.maximum.accumulate(origin + own.end_day))[:-1] - origin
+    start = np.clip(reached, own.start_day, own.end_day)
+    day, place = np.unique(np.append(start, own.end_day), return_inverse=True)
+    count = np.cumsum(sum_by(place, np.repeat([1, -1], len(own)), len(day)))
+    change = np.diff((count >= least) & (2 * count > is_member.sum()), prepend=False).nonzero()[0]
+    return day[change[::2]], day[change[1::2]]

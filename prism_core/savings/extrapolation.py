@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats
+from prism_core.arrays import Bools, Floats, ratio
 from prism_core.batch import Batch
-from prism_core.models import FitOptions
+from prism_core.models import FitOptions, Fits
+from prism_core.models.forms import COOLING_REF, HEATING_REF
 from prism_core.savings.columns import total
 from prism_core.savings.portfolio import Periods, mean_temperatures
 
@@ -14,11 +15,17 @@ MARGIN = 0.1
 _ROUNDING = 1e-9
 
 
-def days_outside_weather(periods: Periods) -> Floats:
-    """Per analysis, the days of the reporting reads whose mean temperature is extrapolated."""
-    before, after = periods.baseline, periods.reporting
-    is_outside, _ = _outside(periods, *(mean_temperatures(x, periods.weather) for x in (before, after)))
-    return total(after, after.days * is_outside)
+def days_outside_weather(periods: Periods, fits: Fits) -> Floats:
+    """Per analysis, the days of the reporting reads whose mean temperature is extrapolated.
+
+    Only a side on which the model has a slope counts: a heating model says the same of any hot day.
+    """
+    before, after = (mean_temperatures(x, periods.weather) for x in (periods.baseline, periods.reporting))
+    is_outside, _ = _outside(periods, before, after)
+    reads, baseline = periods.reporting, periods.baseline
+    is_cold = after < ratio(total(baseline, before), np.diff(baseline.offsets))[reads.series]
+    has_slope = np.isfinite(fits.parameters[reads.series, np.where(is_cold, HEATING_REF, COOLING_REF)])
+    return total(reads, reads.days * (is_outside & has_slope))
 
 
 def days_outside_drivers(periods: Periods, fit_options: FitOptions) -> tuple[Floats, Bools]:

@@ -3,17 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from prism_core.arrays import Floats, Ints, ranges, ratio
-from prism_core.degree_days import cooling_degree_days, heating_degree_days
-from prism_core.savings.columns import sum_by
+from prism_core.arrays import Bools, Floats, Ints, ranges
 from prism_core.savings.portfolio import Analyses, Portfolio
+from prism_core.savings.traits import COOLING_SHARE, HEATING_SHARE, LOG_USE, describe
 
-_HEATING_BASE_F, _COOLING_BASE_F = 60.0, 65.0
+_STEPS: Floats = np.array([0.5, 0.2, 0.2, 2.0])
+"""The difference in each of the first traits that counts as one step of distance."""
 
-# Each of these differences counts as one step of distance.
-_LOG_USE_STEP = 0.5
-_WEATHER_SHARE_STEP = 0.2
-_LOG_READ_LENGTH_STEP = 2.0
+MAX_USE_RATIO, MAX_SHARE_GAP = 5.0, 0.6
+"""Meters are unlike if one uses five times as much, or their heating or cooling shares differ this much."""
 
 _SURE_MATCHES, _CALIPER_STEPS = 5, 3.0
 
@@ -22,40 +20,25 @@ _STATION_SURPLUS = 3
 
 
 def profiles(portfolio: Portfolio, analyses: Analyses) -> Floats:
-    """Per analysis, its baseline use, the shares that follow cold and heat, and the length of its reads.
+    """Per analysis, in steps: its baseline use, the shares that follow cold and heat, and read length."""
+    window = analyses.baseline
+    reads = portfolio.reads.windows(analyses.meter, window.first, window.stop)
+    return describe(reads, portfolio.temp_f[ranges(window.first, window.stop)], ()) / _STEPS
 
-    The shares come from a regression on degree days at fixed bases. It costs little enough to describe a
-    whole pool at every project date, and unlike a chosen model it describes every meter in the same terms.
-    """
-    reads, window = portfolio.reads, analyses.baseline
-    index = ranges(window.first, window.stop)
-    series = np.repeat(np.arange(len(analyses)), window.stop - window.first)
-    days = reads.end_day[index] - reads.start_day[index]
-    all_days = sum_by(series, days, len(analyses))
 
-    def mean(values: Floats) -> Floats:
-        return sum_by(series, days * values, len(analyses)) / all_days
+def are_alike(participants: Floats, candidates: Floats) -> Bools:
+    """Per pair of profiles, whether the one can stand in for the other at all."""
+    gap = np.abs(participants - candidates) * _STEPS
+    shares = gap[:, [HEATING_SHARE, COOLING_SHARE]].max(axis=1)
+    is_alike: Bools = (gap[:, LOG_USE] <= np.log(MAX_USE_RATIO)) & (shares <= MAX_SHARE_GAP)
+    return is_alike
 
-    use = reads.usage[index] / days
-    heating = heating_degree_days(portfolio.temp_f[index], _HEATING_BASE_F)
-    cooling = cooling_degree_days(portfolio.temp_f[index], _COOLING_BASE_F)
-    mean_use, mean_heating, mean_cooling, size = mean(use), mean(heating), mean(cooling), mean(np.abs(use))
-    # No read has both, so their covariance needs no sum. The ridge holds a slope with no data at zero.
-    ridge = 0.01
-    hh, cc = mean(heating**2) - mean_heating**2 + ridge, mean(cooling**2) - mean_cooling**2 + ridge
-    hc = -mean_heating * mean_cooling
-    hy, cy = mean(heating * use) - mean_heating * mean_use, mean(cooling * use) - mean_cooling * mean_use
-    parts = np.stack([(cc * hy - hc * cy) * mean_heating, (hh * cy - hc * hy) * mean_cooling]) / (
-        hh * cc - hc**2
-    )
-    shares = np.clip(ratio(parts, size, 0.0), -1.0, 1.5)
-    return np.column_stack(
-        [
-            np.log(np.maximum(size, 1e-9)) / _LOG_USE_STEP,
-            *(shares / _WEATHER_SHARE_STEP),
-            np.log(all_days / (window.stop - window.first)) / _LOG_READ_LENGTH_STEP,
-        ]
-    )
+
+def is_like_any(participants: Floats, candidates: Floats) -> Bools:
+    """Per candidate, whether it is like some participant."""
+    limits = np.array([np.log(MAX_USE_RATIO), MAX_SHARE_GAP, MAX_SHARE_GAP, np.inf]) / _STEPS
+    distance, _ = KDTree(participants / limits).query(candidates / limits, p=np.inf)
+    return np.asarray(distance <= 1)
 
 
 def nearest(participants: Floats, candidates: Floats, count: int) -> Ints:

@@ -9,14 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.baseline import predict_baseline
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions, Fits, fit_batch, linearize
 from prism_core.savings import plausibility
+from prism_core.savings.caltrack import fit_caltrack
 from prism_core.savings.columns import Columns, total
 from prism_core.savings.extrapolation import days_outside_drivers
 from prism_core.savings.formulas import ErrorTerms, Linearized, error_terms
+from prism_core.savings.monthly import Stretches, split_reads, within_period
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.portfolio import Periods
+from prism_core.savings.portfolio import Periods, mean_temperatures
+from prism_core.savings.traits import describe
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,9 @@ class Measured(Columns):
         has_spike: Whether one lone reporting read is so high that it is more likely a mistake than use.
         has_dip: Whether one lone reporting read is so low that it may be a mistake.
         terms: What the formulas need.
+        has_odd_baseline: In two columns, whether screening set aside a low read, and a high one.
+        has_odd_reporting: The same for reporting reads that miss their predictions as badly.
+        traits: A row that describes its baseline.
     """
 
     is_fitted: Bools
@@ -44,6 +51,9 @@ class Measured(Columns):
     has_spike: Bools
     has_dip: Bools
     terms: ErrorTerms
+    has_odd_baseline: Bools
+    has_odd_reporting: Bools
+    traits: Floats
 
     @property
     def avoided(self) -> Floats:
@@ -55,7 +65,7 @@ class Prediction:
     """A fitted baseline carried into the reporting period.
 
     Attributes:
-        periods: The reads, without those that were too implausible to fit.
+        periods: The reads, without those too implausible to fit, and with a long last one cut short.
         fits: The baseline fits.
         baseline: The model over the baseline reads that the fit did not set aside.
         reporting: The model over the reporting reads, before events.
@@ -76,10 +86,22 @@ class Prediction:
     n_implausible: Ints
     measured: Measured
 
+    def pieces(self) -> Stretches:
+        """The reporting reads, cut at the end of each month."""
+        return split_reads(self.periods, self.fits, self.reporting.predicted + self.periods.adjustment)
+
 
 def measure(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Measured:
     """The totals alone, which is all that is kept of a meter with no project."""
     return predict_reporting(periods, fit_options, options).measured
+
+
+def measure_by_month(
+    periods: Periods, fit_options: FitOptions, options: SavingsOptions
+) -> tuple[Measured, Stretches]:
+    """The totals, and the pieces from which they can be made up again over a participant's own days."""
+    prediction = predict_reporting(periods, fit_options, options)
+    return prediction.measured, prediction.pieces()
 
 
 def predict_reporting(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Prediction:
@@ -93,12 +115,21 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
     is_robust, n_towering = fit_options.robust != "off", total(periods.baseline, is_towering)
     if is_robust:
         periods = replace(periods, baseline=periods.baseline.where(~is_towering))
-    before, fits = periods.baseline, fit_batch(periods.baseline, periods.weather, fit_options)
+    before, fits = periods.baseline, fit_period(periods.baseline, periods.weather, fit_options, options)
+    periods = within_period(periods, fits)
     is_aside, fitted = fits.residuals.is_set_aside, fits.residuals.predicted
     baseline = _linearized(fits, before.where(~is_aside & np.isfinite(fitted)), periods.weather)
-    reporting = _linearized(fits, periods.reporting, periods.weather)
+    blended = predict_baseline(fits, before, periods.reporting, periods.weather)
+    reporting = replace(_linearized(fits, periods.reporting, periods.weather), predicted=blended)
 
-    is_wrong = is_aside & ~_is_repeated(periods, fitted, reporting)
+    after = replace(periods.reporting, usage=periods.reporting.usage - periods.adjustment)
+    expected = _raised(reporting, shortfall(after, reporting.predicted)).predicted
+    is_odd = is_aside & ~plausibility.is_miss_repeated(
+        before, before.usage - fitted, after, after.usage - expected
+    )
+    direction = np.column_stack([before.usage < fitted, before.usage > fitted])
+    is_ordinary = (direction & periods.counts_odd_reads[before.series]).any(axis=1)
+    is_wrong = is_odd & ~(is_ordinary & plausibility.is_believable(before, fitted))
     is_spike = ~is_aside & plausibility.towers_over_model(before, fitted, periods.reporting)
     n_spikes = total(before, is_spike)
     n_implausible = n_towering + n_spikes if is_robust else np.maximum(n_towering, n_spikes)
@@ -123,6 +154,9 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         has_spike=plausibility.has_spike(reads, reporting.predicted + periods.adjustment),
         has_dip=plausibility.has_dip(reads, reporting.predicted + periods.adjustment),
         terms=terms,
+        has_odd_baseline=np.column_stack([total(before, is_odd & side) > 0 for side in direction.T]),
+        has_odd_reporting=plausibility.has_odd_reads(after, expected),
+        traits=describe(before, np.nan_to_num(mean_temperatures(before, periods.weather))),
     )
     return Prediction(
         periods=periods,
@@ -137,6 +171,11 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
     )
 
 
+def fit_period(reads: Batch, weather: Weather, fit_options: FitOptions, options: SavingsOptions) -> Fits:
+    """Fits one period of each meter, by the preset's own search if it has one."""
+    return (fit_caltrack if options.preset == "caltrack" else fit_batch)(reads, weather, fit_options)
+
+
 def shortfall(reads: Batch, predicted: Floats) -> Floats:
     """Per series, observed minus predicted use, as a fraction of the size of the predictions."""
     return ratio(total(reads, reads.usage - predicted), total(reads, np.abs(predicted)), 0.0)
@@ -145,14 +184,6 @@ def shortfall(reads: Batch, predicted: Floats) -> Floats:
 def shortfall_per_day(reads: Batch, predicted: Floats) -> Floats:
     """Per series, observed minus predicted use, per day."""
     return ratio(total(reads, reads.usage - predicted), total(reads, reads.days), 0.0)
-
-
-def _is_repeated(periods: Periods, fitted: Floats, reporting: Linearized) -> Bools:
-    """Per baseline read, whether its miss recurs, apart from what the whole reporting period saved."""
-    before, after = periods.baseline, periods.reporting
-    routine = replace(after, usage=after.usage - periods.adjustment)
-    expected = _raised(reporting, shortfall(routine, reporting.predicted)).predicted
-    return plausibility.is_miss_repeated(before, before.usage - fitted, after, routine.usage - expected)
 
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:

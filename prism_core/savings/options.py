@@ -3,11 +3,19 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
-from prism_core.arrays import DAYS_PER_YEAR
+import numpy as np
+
+from prism_core.arrays import DAYS_PER_YEAR, Ints
+from prism_core.savings.dates import years_later
 
 BootstrapMethod: TypeAlias = Literal["pairs", "residuals", "normal", "block"]
 FormulaMethod: TypeAlias = Literal["ols", "ecam", "ashrae", "ashrae_improved", "imt"]
 IntervalChoice: TypeAlias = Literal["calibrated", FormulaMethod, BootstrapMethod]
+Design: TypeAlias = Literal["matched", "randomized"]
+Preset: TypeAlias = Literal["default", "caltrack"]
+Rule: TypeAlias = Literal[
+    "combined_meters", "stopped_meter", "new_export", "implausible_read", "shared_event", "unlike"
+]
 
 BOOTSTRAP_METHODS: tuple[BootstrapMethod, ...] = get_args(BootstrapMethod)
 FORMULA_METHODS: tuple[FormulaMethod, ...] = get_args(FormulaMethod)
@@ -34,6 +42,10 @@ class SavingsOptions:
         bootstrap_draws: Draws for each meter and bootstrap.
         block_length: Reads in a block of the block bootstrap. By default it follows the autocorrelation.
         seed: Seeds the bootstraps, and the sampling of a very large comparison pool.
+        design: ``randomized`` if the comparison meters are a trial's control group, to be used as it is.
+        later_participants: Whether participants may be compared with those whose works come later.
+        waive: Rules that are not to be applied, by their reason in attrition.
+        preset: ``caltrack`` follows CalTRACK 2.0's billing and daily methods, and sets what they prescribe.
     """
 
     baseline_months: int = 12
@@ -50,6 +62,10 @@ class SavingsOptions:
     bootstrap_draws: int = 1000
     block_length: int | None = None
     seed: int = 0
+    design: Design = "matched"
+    later_participants: bool = False
+    waive: tuple[Rule, ...] = ()
+    preset: Preset = "default"
 
     def __post_init__(self) -> None:
         least = {
@@ -79,8 +95,11 @@ class SavingsOptions:
                 raise ValueError(f"{name} must be at most {limit}, not {getattr(self, name)}")
         if not 0 < self.confidence < 1:
             raise ValueError(f"confidence must lie between 0 and 1, not {self.confidence}")
-        if self.interval not in get_args(IntervalChoice):
-            raise ValueError(f"interval must be one of {get_args(IntervalChoice)}, not {self.interval!r}")
+        for name, choices in {"interval": IntervalChoice, "design": Design, "preset": Preset}.items():
+            if getattr(self, name) not in get_args(choices):
+                raise ValueError(f"{name} must be one of {get_args(choices)}, not {getattr(self, name)!r}")
+        if not set(self.waive) <= set(get_args(Rule)):
+            raise ValueError(f"waive must list some of {get_args(Rule)}, not {self.waive!r}")
         if not set(self.bootstrap) <= set(BOOTSTRAP_METHODS):
             raise ValueError(f"bootstrap must list some of {BOOTSTRAP_METHODS}, not {self.bootstrap!r}")
 
@@ -91,6 +110,11 @@ class SavingsOptions:
     @property
     def reporting_days(self) -> int:
         return round(self.reporting_months * DAYS_PER_MONTH)
+
+    def reporting_days_from(self, day: Ints) -> Ints:
+        """The length of a reporting period that opens on each day. Whole years keep their leap days."""
+        years, months = divmod(self.reporting_months, 12)
+        return np.full(len(day), self.reporting_days) if months else years_later(day, years) - day
 
     @property
     def allowed_missing_days(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, ratio
 from prism_core.batch import Batch
-from prism_core.models import FitOptions, fit_batch
+from prism_core.models import FitOptions
 from prism_core.models.tables import PARAMETERS
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings.bootstrap import bootstrap
@@ -16,7 +16,8 @@ from prism_core.savings.columns import Columns, Texts, total
 from prism_core.savings.extrapolation import days_outside_drivers, days_outside_weather
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
 from prism_core.savings.intervals import Intervals, ParameterIntervals
-from prism_core.savings.measure import Measured, Prediction, predict_reporting, shortfall_per_day
+from prism_core.savings.measure import Measured, Prediction, fit_period, predict_reporting, shortfall_per_day
+from prism_core.savings.monthly import Stretches
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.portfolio import Periods
 from prism_core.savings.steps import Steps, find_steps
@@ -40,7 +41,7 @@ class Findings(Columns):
             unless both periods cover a year.
         nac_after: The same from the reporting period, with every read counted.
         normalized_savings_se: The standard error of their difference.
-        extrapolated_days: Days of the reporting reads whose weather lies outside the baseline's.
+        extrapolated_days: Days of the reporting reads whose weather takes a slope beyond the baseline's.
         extrapolated_driver_days: The same for any driver.
         baseline_step: A likely step change in the baseline.
         reporting_step: One in the reporting period.
@@ -80,7 +81,7 @@ class ReadSavings(Columns):
     adjustment: Floats
 
 
-_Rows = TypeVar("_Rows", ReadSavings, Intervals, ParameterIntervals)
+_Rows = TypeVar("_Rows", ReadSavings, Stretches, Intervals, ParameterIntervals)
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ class Examined:
     measured: Measured
     findings: Findings
     reads: ReadSavings
+    stretches: Stretches
     bootstraps: Intervals
     parameters: ParameterIntervals
 
@@ -105,13 +107,13 @@ class Examined:
             Measured.concatenate([shard.measured for shard in moved]),
             Findings.concatenate([shard.findings for shard in moved]),
             ReadSavings.concatenate([shard.reads for shard in moved]),
+            Stretches.concatenate([shard.stretches for shard in moved]),
             Intervals.concatenate([shard.bootstraps for shard in moved]),
             ParameterIntervals.concatenate([shard.parameters for shard in moved]),
         )
 
-    def fitted(self) -> "Examined":
-        """Only the participants whose baseline has a fit."""
-        keep = self.measured.is_fitted
+    def where(self, keep: Bools) -> "Examined":
+        """Only the marked participants."""
         moved = self._renumbered(np.where(keep, np.cumsum(keep) - 1, -1))
         return replace(moved, measured=self.measured[keep], findings=self.findings[keep])
 
@@ -125,6 +127,7 @@ class Examined:
         return replace(
             self,
             reads=moved(self.reads),
+            stretches=moved(self.stretches),
             bootstraps=moved(self.bootstraps),
             parameters=moved(self.parameters),
         )
@@ -133,6 +136,7 @@ class Examined:
 def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Examined:
     """Measures a shard of participants."""
     prediction = predict_reporting(periods, fit_options, options)
+    periods = replace(prediction.periods, baseline=periods.baseline)
     before, after, summary = periods.baseline, periods.reporting, prediction.fits.summary
     routine = replace(after, usage=after.usage - periods.adjustment)
     nac_before, nac_after, standard_error = _normalized(periods, prediction, routine, fit_options, options)
@@ -149,7 +153,7 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
         nac_before=nac_before,
         nac_after=nac_after,
         normalized_savings_se=standard_error,
-        extrapolated_days=days_outside_weather(periods),
+        extrapolated_days=days_outside_weather(periods, prediction.fits),
         extrapolated_driver_days=days_outside_drivers(periods, fit_options)[0],
         baseline_step=find_steps(prediction.baseline.reads, prediction.baseline.predicted),
         reporting_step=find_steps(routine, np.nan_to_num(prediction.reporting.predicted)),
@@ -158,7 +162,9 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
     reads = ReadSavings(
         after.series, after.start_day, after.end_day, after.usage, predicted, periods.adjustment
     )
-    return Examined(prediction.measured, findings, reads, *_bootstraps(prediction, options))
+    return Examined(
+        prediction.measured, findings, reads, prediction.pieces().joined(), *_bootstraps(prediction, options)
+    )
 
 
 def _normalized(
@@ -167,7 +173,7 @@ def _normalized(
     """NAC before and after, and the standard error of their difference, where both periods cover a year."""
     days = np.minimum(total(periods.baseline, periods.baseline.days), total(routine, routine.days))
     routine = routine.where((days >= FULL_YEAR_DAYS)[routine.series])
-    later = fit_batch(routine, periods.weather, fit_options)
+    later = fit_period(routine, periods.weather, fit_options, options)
     # A read that the fit discounts was still used and billed, so all of them count towards the total after.
     balance_per_day = shortfall_per_day(routine, later.residuals.predicted) * options.balance_baseline
     shift, shift_se = _driver_shift(prediction)

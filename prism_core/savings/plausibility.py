@@ -20,6 +20,11 @@ _MIN_NEIGHBOURLY_READS = 10
 
 _REPEATED_SHARE = 0.4
 
+_ODD_MISS, _MOST_ODD_READS = 0.4, 3
+"""A reporting read is odd if it misses by as much as screening asks of a baseline read, and few others do."""
+
+_BELIEVABLE_FACTOR = 2.5
+
 
 def has_spike(reads: Batch, predicted: Floats) -> Bools:
     """Whether just one read is over three times both its prediction and the mean, by a tenth of the total."""
@@ -34,6 +39,18 @@ def has_dip(reads: Batch, predicted: Floats) -> Bools:
     is_low = (_SPIKE_FACTOR * reads.usage < predicted) & _matters(reads, predicted - reads.usage, predicted)
     is_lone: Bools = (total(reads, is_low) == 1) & (np.diff(reads.offsets) > 2)
     return is_lone
+
+
+def has_odd_reads(reads: Batch, expected: Floats) -> Bools:
+    """Per series, in two columns, whether a few of its reads are oddly low, and whether a few are high."""
+    miss = ratio(reads.usage - expected, _usual(reads, expected), 0.0)
+    counts = np.column_stack([total(reads, side * miss > _ODD_MISS) for side in (-1, 1)])
+    return (counts > 0) & (counts <= _MOST_ODD_READS)
+
+
+def is_believable(reads: Batch, predicted: Floats) -> Bools:
+    """Per read, whether an empty house or a full one could explain it."""
+    return np.abs(reads.usage) < _BELIEVABLE_FACTOR * _usual(reads, predicted)
 
 
 def towers_over_neighbours(baseline: Batch, reporting: Batch) -> Bools:
@@ -65,11 +82,14 @@ def is_miss_repeated(baseline: Batch, miss: Floats, reporting: Batch, later_miss
     return is_repeated
 
 
-def _is_high(reads: Batch, predicted: Floats) -> Bools:
+def _usual(reads: Batch, predicted: Floats) -> Floats:
+    """Per read, its prediction or, if that is more, the mean use over as many days."""
     mean_rate = ratio(total(reads, np.abs(predicted)), total(reads, reads.days))
-    usual = np.maximum(np.abs(predicted), mean_rate[reads.series] * reads.days)
-    is_high: Bools = reads.usage > _SPIKE_FACTOR * usual
-    return is_high
+    return np.maximum(np.abs(predicted), mean_rate[reads.series] * reads.days)
+
+
+def _is_high(reads: Batch, predicted: Floats) -> Bools:
+    return reads.usage > _SPIKE_FACTOR * _usual(reads, predicted)
 
 
 def _matters(reads: Batch, miss: Floats, use: Floats) -> Bools:

@@ -1,72 +1,52 @@
-"""What an evaluation draws on: meters, their reads and weather, projects and events."""
+"""Every meter's usable reads, indexed so that any meter can be analysed over any dates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from hashlib import blake2b
-from typing import Self
 
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.rules import MIN_WEATHER_SHARE
-from prism_core.savings.columns import Columns, Texts
+from prism_core.savings.columns import Columns, Texts, pairs, sum_by
+from prism_core.savings.dates import YEAR_DAYS
 from prism_core.savings.events import Events
+from prism_core.savings.inputs import Meters, Projects
+from prism_core.savings.running_sums import RunningSums
 from prism_core.savings.windows import Timeline, Window
 
-
-@dataclass(frozen=True)
-class Meters(Columns):
-    """One row for each series of the reads.
-
-    Attributes:
-        name: The meter's id. It seeds the meter's random draws, so that they do not depend on other meters.
-        fuel: Its fuel. Participants are compared with meters of their own fuel and unit.
-        unit: The unit of its reads.
-        building: A number from zero up that the meters of one building share.
-    """
-
-    name: Texts
-    fuel: Texts
-    unit: Texts
-    building: Ints
+NO_LENDER = -1
+_MIN_EARLIER_SHARE = 0.8
 
 
 @dataclass(frozen=True)
-class Projects(Columns):
-    """Works done on meters.
+class Analyses(Columns):
+    """Meters, each with a baseline and a reporting window. A meter may recur, with other dates.
 
     Attributes:
-        meter: The meter's index.
-        start_day: The number of the day on which the works began.
-        end_day: The number of the first day that counts as after them. It may equal ``start_day``.
+        lender: A participant whose left-out dates are left out of this analysis too, or ``NO_LENDER``.
     """
+
+    meter: Ints
+    baseline: Window
+    reporting: Window
+    lender: Ints
+
+
+@dataclass(frozen=True)
+class LeftOut(Columns):
+    """Spans of days that a rule took from meters."""
 
     meter: Ints
     start_day: Ints
     end_day: Ints
 
-    @classmethod
-    def none(cls) -> Self:
-        """No projects."""
-        empty = np.zeros(0, dtype=np.int64)
-        return cls(empty, empty, empty)
-
-    def merged(self) -> Self:
-        """One project for each meter, in order of meter, from its first start to its last end."""
-        ordered = self[np.argsort(self.meter, kind="stable")]
-        meter, first = np.unique(ordered.meter, return_index=True)
-        return type(self)(
-            meter, np.minimum.reduceat(ordered.start_day, first), np.maximum.reduceat(ordered.end_day, first)
-        )
-
-
-@dataclass(frozen=True)
-class Analyses(Columns):
-    """Meters, each with a baseline and a reporting window. A meter may recur, with other dates."""
-
-    meter: Ints
-    baseline: Window
-    reporting: Window
+    def days_within(self, meter: Ints, start_day: Ints, end_day: Ints) -> Floats:
+        """Per row asked for, how many of the meter's days between those dates are left out."""
+        row, span = pairs(meter, self.meter)
+        days = np.minimum(end_day[row], self.end_day[span]) - np.maximum(start_day[row], self.start_day[span])
+        return sum_by(row, np.maximum(days, 0), len(meter))
 
 
 @dataclass(frozen=True)
@@ -79,6 +59,9 @@ class Periods:
         adjustment: Per reporting read, the energy that events added.
         weather: The weather of these meters' stations.
         names: Per analysis, the meter's id.
+        opening_day: Per analysis, the first day of its reporting period.
+        closing_day: The day after the last.
+        counts_odd_reads: Per analysis, whether odd low reads, and odd high ones, count in its baseline total.
     """
 
     baseline: Batch
@@ -86,79 +69,164 @@ class Periods:
     adjustment: Floats
     weather: Weather
     names: Texts
+    opening_day: Ints
+    closing_day: Ints
+    counts_odd_reads: Bools
 
 
+@dataclass(frozen=True)
 class Portfolio:
-    """The inputs of an evaluation, indexed so that any meter can be analysed over any dates.
+    """The inputs of an evaluation, once the rules about single reads have been applied.
 
-    Reads that lack their weather or a driver cannot be predicted, and count as missing.
+    Attributes:
+        reads: The reads that can be used. The others count as missing.
+        kind: Per meter, a number for its fuel and unit.
+        holder: Per meter, the one whose series holds its reads. That is itself, unless the two were combined.
+        works: The program's works, one for each meter that holds reads.
+        projects: The works that keep a building's meters from standing in for a participant.
+        has_reads: Per meter, whether it came with any reads.
+        has_weather: Per meter, whether any of them had temperatures and drivers.
+        temp_f: Per read, its mean temperature.
+        events: The non-routine events.
+        lent: The dates that participants also take from the meters that are compared with them.
+        dispatches: The days of demand-response events, which daily baselines leave out.
+        left_out: By rule, the days that it took.
+        is_new_export: Per read, whether it exports where the meter did not a year before.
+        is_strict: Whether a baseline may not start early to keep its first bill whole.
     """
 
-    def __init__(
-        self,
-        reads: Batch,
-        weather: Weather,
-        meters: Meters,
-        projects: Projects,
-        events: Events,
-        needs_weather: bool = True,
-    ) -> None:
-        temp_f = mean_temperatures(reads, weather)
-        if not needs_weather:
-            temp_f = np.zeros(len(temp_f))
-        is_usable = np.isfinite(temp_f) & np.isfinite(reads.usage) & np.isfinite(reads.drivers).all(axis=1)
-        self.meters, self.weather = meters, weather
-        self.has_reads = np.diff(reads.offsets) > 0
-        self.reads = reads if is_usable.all() else reads.where(is_usable)
-        self.temp_f = temp_f[is_usable]
-        self.timeline = Timeline(self.reads)
-        self._adjustment, self._is_left_out = events.on_reads(self.timeline)
-        self._kept_days_before = offsets_of(self.reads.days * ~self._is_left_out)
-        self.projects = projects[np.argsort(meters.building[projects.meter], kind="stable")]
+    reads: Batch
+    weather: Weather
+    meters: Meters
+    kind: Ints
+    holder: Ints
+    works: Projects
+    projects: Projects
+    has_reads: Bools
+    has_weather: Bools
+    temp_f: Floats
+    events: Events
+    lent: Events
+    dispatches: Events
+    left_out: dict[str, LeftOut]
+    is_new_export: Bools
+    is_strict: bool
+    kinds_with_odd_reads: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))
+    """The kinds of meter whose odd low reads are ordinary, and those whose odd high reads are."""
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.reads)
+
+    @cached_property
+    def _on_reads(self) -> tuple[Floats, Bools]:
+        return self.events.on_reads(self.timeline)
+
+    @cached_property
+    def _kept_days_before(self) -> Ints:
+        return offsets_of(self.reads.days * ~self._on_reads[1])
+
+    @cached_property
+    def _new_exports_before(self) -> Ints:
+        return offsets_of(self.is_new_export.astype(np.int64))
+
+    @cached_property
+    def routine_use(self) -> RunningSums:
+        """Use and days of reads between any dates, with events applied."""
+        added, is_left_out = self._on_reads
+        return RunningSums(
+            self.timeline, (self.reads.usage - added) * ~is_left_out, self.reads.days * ~is_left_out
+        )
+
+    @cached_property
+    def lender(self) -> Ints:
+        """Per meter, the first that lends the same dates as it does, so that they can share analyses."""
+        lender, spans = np.full(len(self.meters), NO_LENDER), dict[int, set[tuple[int, int, bool]]]()
+        for events, is_dispatch in ((self.lent, False), (self.dispatches, True)):
+            for meter, start, end in np.column_stack(
+                [events.meter, events.start_day, events.end_day]
+            ).tolist():
+                spans.setdefault(meter, set()).add((start, end, is_dispatch))
+        first: dict[frozenset[tuple[int, int, bool]], int] = {}
+        for meter in sorted(spans):
+            lender[meter] = first.setdefault(frozenset(spans[meter]), meter)
+        return lender
 
     def analyses(
-        self, meter: Ints, works_start: Ints, works_end: Ints, baseline_days: int, reporting_days: Ints | int
+        self,
+        meter: Ints,
+        works_start: Ints,
+        works_end: Ints,
+        baseline_days: int,
+        reporting_days: Ints | int,
+        lender: Ints | int = NO_LENDER,
     ) -> Analyses:
         """The windows of each meter around the given works."""
         return Analyses(
             meter,
-            self.timeline.baseline(meter, works_start, baseline_days),
+            self.timeline.baseline(meter, works_start, baseline_days, is_strict=self.is_strict),
             self.timeline.reporting(meter, works_end, reporting_days),
+            np.full(len(meter), lender),
         )
 
     def kept_days(self, window: Window) -> Ints:
         """Days that each window's reads cover, once events have left theirs out."""
         return self._kept_days_before[window.stop] - self._kept_days_before[window.first]
 
+    def days_taken(self, rule: str, meter: Ints, *windows: Window) -> Floats:
+        """Per meter, the days that a rule took from the given windows."""
+        spans = self.left_out[rule]
+        return sum((spans.days_within(meter, x.start_day, x.end_day) for x in windows), np.zeros(len(meter)))
+
+    def has_new_export(self, analyses: Analyses) -> Bools:
+        """Whether the meter began to export between the end of its baseline and that of its reporting."""
+        before = self._new_exports_before
+        return before[analyses.reporting.stop] > before[analyses.baseline.stop]
+
     def has_project_during(self, analyses: Analyses, projects: Projects) -> Bools:
         """Whether any of the projects is in the meter's building, between its first read and its last."""
-        projects = projects[np.argsort(self.meters.building[projects.meter], kind="stable")]
-        buildings, building = self.meters.building[projects.meter], self.meters.building[analyses.meter]
-        first, stop = np.searchsorted(buildings, building), np.searchsorted(buildings, building, "right")
-        stop = np.where(analyses.baseline.first < analyses.reporting.stop, stop, first)
-        analysis, project = np.repeat(np.arange(len(analyses)), stop - first), projects[ranges(first, stop)]
-        overlaps = (project.start_day < self.reads.end_day[analyses.reporting.stop[analysis] - 1]) & (
-            project.end_day > self.reads.start_day[analyses.baseline.first[analysis]]
-        )
+        building, has_reads = self.meters.building, analyses.baseline.first < analyses.reporting.stop
+        analysis, project = pairs(np.where(has_reads, building[analyses.meter], -1), building[projects.meter])
+        overlaps = (
+            projects.start_day[project] < self.reads.end_day[analyses.reporting.stop[analysis] - 1]
+        ) & (projects.end_day[project] > self.reads.start_day[analyses.baseline.first[analysis]])
         return np.bincount(analysis[overlaps], minlength=len(analyses)) > 0
+
+    def rise_from_year_before(self, analyses: Analyses) -> Floats:
+        """The logarithm of use in the baseline's last year over that in the year before; NaN if unknown."""
+        close = analyses.baseline.end_day
+        (use, days), (earlier, earlier_days) = (
+            self.routine_use.between(analyses.meter, end - YEAR_DAYS, end)
+            for end in (close, close - YEAR_DAYS)
+        )
+        is_known = np.minimum(days, earlier_days) >= _MIN_EARLIER_SHARE * YEAR_DAYS
+        return np.log(np.clip(ratio(use * earlier_days, earlier * days * is_known), 1 / 3, 3))
 
     def periods(self, analyses: Analyses) -> Periods:
         """The reads of the given analyses."""
         stations, station = np.unique(self.reads.station[analyses.meter], return_inverse=True)
+        added, is_left_out = self._on_reads
 
-        def select(window: Window) -> tuple[Batch, Floats]:
+        def select(window: Window, *, is_baseline: bool) -> tuple[Batch, Floats]:
             index = ranges(window.first, window.stop)
-            is_kept = ~self._is_left_out[index]
-            reads = self.reads.windows(analyses.meter, window.first, window.stop).where(is_kept)
-            return replace(reads, station=station), self._adjustment[index[is_kept]]
+            reads = self.reads.windows(analyses.meter, window.first, window.stop)
+            is_kept = ~is_left_out[index] & ~self.lent.touch(reads, analyses.lender)
+            for meter in (analyses.meter, analyses.lender) if is_baseline else ():
+                is_kept &= ~(self.dispatches.touch(reads, meter) & (reads.days == 1))
+            return replace(reads.where(is_kept), station=station), added[index[is_kept]]
 
-        (baseline, added), (reporting, adjustment) = select(analyses.baseline), select(analyses.reporting)
+        baseline, in_baseline = select(analyses.baseline, is_baseline=True)
+        reporting, adjustment = select(analyses.reporting, is_baseline=False)
+        kind = self.kind[analyses.meter]
         return Periods(
-            baseline=replace(baseline, usage=baseline.usage - added),
+            baseline=replace(baseline, usage=baseline.usage - in_baseline),
             reporting=reporting,
             adjustment=adjustment,
             weather=self.weather.take(stations),
             names=self.meters.name[analyses.meter],
+            opening_day=analyses.reporting.start_day,
+            closing_day=analyses.reporting.end_day,
+            counts_odd_reads=np.column_stack([np.isin(kind, each) for each in self.kinds_with_odd_reads]),
         )
 
 

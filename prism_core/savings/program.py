@@ -6,13 +6,15 @@ comparison group removes it from net savings, and it is added to the uncertainty
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.savings.columns import Columns, sum_by
 from prism_core.savings.formulas import t_value
+from prism_core.savings.variance import Outcomes as Outcomes
+from prism_core.savings.variance import Variance, clustered, scatter
 
 MIN_COMPARISON_BUILDINGS = 2
 MIN_MATCHED_SHARE = 0.5
@@ -22,23 +24,6 @@ _DOMINANT_POINTS, _DOMINANT_FACTOR = 1.0, 5.0
 """A comparison meter dominates if it moves net savings by a point, and five times as far as most do."""
 
 _MEDIAN_BUILDINGS = 6
-_BORROWED_DEGREES = 4.0
-"""How much the comparison group's scatter counts towards the participants', in degrees of freedom."""
-
-
-@dataclass(frozen=True)
-class Outcomes(Columns):
-    """What some meters saved, or seemed to.
-
-    Attributes:
-        avoided: Predicted minus observed.
-        size: The predicted use, with exported energy counted as positive. Percentages are shares of it.
-        building: A number that the meters of one building share.
-    """
-
-    avoided: Floats
-    size: Floats
-    building: Ints
 
 
 @dataclass(frozen=True)
@@ -94,6 +79,16 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def around(cls, value: float, half_width: float) -> "Estimate":
+        """With an interval that reaches as far to either side."""
+        return cls(float(value), float(value - half_width), float(value + half_width))
+
+    def times(self, factor: float) -> "Estimate":
+        """In another unit, or as a share of something."""
+        low, high = sorted((factor * self.low, factor * self.high))
+        return Estimate(float(factor * self.value), float(low), float(high))
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -129,73 +124,146 @@ class GroupSavings:
     dominant_comparisons: dict[int, float]
 
 
-class _Variance(NamedTuple):
-    value: float
-    degrees: float
+@dataclass(frozen=True)
+class Shifts(Columns):
+    """Per participant, a share of its use that it would have seemed to save, beyond what its matches did.
 
-    def plus(self, other: "_Variance") -> "_Variance":
-        """The sum of independent parts, with Satterthwaite's degrees of freedom."""
-        value = self.value + other.value
-        spread = sum(part.value**2 / part.degrees for part in (self, other) if part.value > 0)
-        return _Variance(value, value**2 / spread if spread > 0 else 1.0)
+    Attributes:
+        value: The share that the headline takes.
+        least: The least that an estimator gives, which moves the interval's upper end.
+        most: The most, which moves its lower end.
+        error: The standard error of the regression behind them, which all participants share.
+    """
 
-    def half_width(self, confidence: float) -> float:
-        return float(t_value(max(self.degrees, 1.0), confidence) * np.sqrt(self.value))
+    value: Floats
+    least: Floats
+    most: Floats
+    error: Floats
+
+    @classmethod
+    def none(cls, count: int) -> Self:
+        """That many participants, each exactly like its matches."""
+        return cls(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Comparison meters, each scaled to the use that it stands for. Together they are a copy of the program.
+
+    Attributes:
+        outcomes: The scaled meters.
+        weight: The factor of each.
+        fraction: Per participant, the share of their use that its own seemed to save, or else the average.
+    """
+
+    outcomes: Outcomes
+    weight: Floats
+    fraction: Floats
+
+    @property
+    def drift(self) -> float:
+        """What the copy seemed to save."""
+        return float(self.outcomes.avoided.sum())
+
+    @property
+    def influence(self) -> Floats:
+        """Each meter's part in the error of that."""
+        return self.outcomes.avoided - self.outcomes.size * self.drift / float(self.outcomes.size.sum())
+
+
+class NetSavings(NamedTuple):
+    """A net total, each participant's part of it, and the variance that the participants bring to it."""
+
+    total: Estimate
+    by_meter: Floats
+    scatter: Variance
+
+
+def copy_of(size: Floats, matches: Placebos, block: Ints | None = None) -> Copy | None:
+    """None if too few participants have comparison meters. Those with the same ``block`` pool theirs."""
+    block = np.arange(len(size)) if block is None else np.unique(block, return_inverse=True)[1]
+    theirs, outcome = block[matches.participant], matches.outcome
+    their_size = sum_by(theirs, outcome.size, len(size))
+    matched_size = size[their_size[block] > 0].sum()
+    if (
+        len(np.unique(outcome.building)) < MIN_COMPARISON_BUILDINGS
+        or matched_size <= MIN_MATCHED_SHARE * size.sum()
+    ):
+        return None
+    weight = ratio(sum_by(block, size, len(size)), their_size, 0.0)[theirs] * size.sum() / matched_size
+    scaled = Outcomes(weight * outcome.avoided, weight * outcome.size, outcome.building)
+    fraction = ratio(
+        sum_by(theirs, outcome.avoided, len(size)), their_size, scaled.avoided.sum() / size.sum()
+    )
+    return Copy(scaled, weight, fraction[block])
+
+
+def net_savings(
+    participants: Outcomes, own: OwnErrors, copy: Copy, confidence: float, shifts: Shifts | None = None
+) -> NetSavings:
+    """The difference in differences, in percent of predicted use."""
+    size, shifts = participants.size, Shifts.none(len(participants)) if shifts is None else shifts
+    matched = participants.avoided - copy.fraction * size
+    left = float(ratio(abs(size.sum() - participants.avoided.sum()), size.sum() - copy.drift, 1.0))
+    own_variance = scatter(Outcomes(matched, size, participants.building), copy.outcomes, left)
+    drift_variance = clustered(copy.outcomes)
+    # What the participants borrowed is the comparison group's evidence, and must not count twice.
+    all_degrees = clustered(participants).degrees + drift_variance.degrees
+    drift_variance = drift_variance.plus(Variance(float(size @ shifts.error) ** 2, drift_variance.degrees))
+    both = own_variance.plus(drift_variance)
+    variances = Variance(both.value, min(both.degrees, all_degrees)), _sampling(own).plus(drift_variance)
+    reach = max(variance.half_width(confidence) for variance in variances)
+    value, low, high = (float(matched.sum() - size @ x) for x in (shifts.value, shifts.most, shifts.least))
+    return NetSavings(Estimate(value, low - reach, high + reach), matched - shifts.value * size, own_variance)
 
 
 def group_savings(
-    participants: Outcomes, own: OwnErrors, placebos: Placebos, confidence: float
+    participants: Outcomes,
+    own: OwnErrors,
+    placebos: Placebos,
+    confidence: float,
+    shifts: Shifts | None = None,
+    block: Ints | None = None,
 ) -> GroupSavings:
-    """Gross and net savings, by difference in differences in percent.
+    """Gross and net savings, with their totals, means and medians.
 
     Args:
         participants: One or more meters of one fuel and unit.
         own: Their own errors. A few meters may agree by chance, so no interval is narrower than these allow.
         placebos: Their matched comparison meters and their earlier years, either of which may be lacking.
         confidence: The level of the intervals.
+        shifts: How other estimators move net savings from those of plain matching.
+        block: Per participant, a number shared by those that pool their comparison meters.
     """
-    matches = placebos[placebos.years_back == 0]
-    fraction = matches.fraction(len(participants))
-    is_matched, size = ~np.isnan(fraction), participants.size
-    n_buildings = len(np.unique(matches.outcome.building))
-    if n_buildings < MIN_COMPARISON_BUILDINGS or size[is_matched].sum() <= MIN_MATCHED_SHARE * size.sum():
+    matches, size = placebos[placebos.years_back == 0], participants.size
+    if (copy := copy_of(size, matches, block)) is None:
         return _without_comparison(participants, own, placebos[placebos.years_back > 0], confidence)
-
-    # Each comparison meter is scaled to the use that it stands for. Together they are a copy of the program.
-    stands_for = ratio(size, sum_by(matches.participant, matches.outcome.size, len(size)), 0.0)
-    weight = stands_for[matches.participant] * size.sum() / size[is_matched].sum()
-    copy = Outcomes(weight * matches.outcome.avoided, weight * matches.outcome.size, matches.outcome.building)
-    drift, drift_variance = copy.avoided.sum(), _clustered(copy)
-    net = participants.avoided - np.where(is_matched, fraction, drift / size.sum()) * size
-    scatter = _scatter(Outcomes(net, size, participants.building), copy)
-    net_variance = scatter.plus(drift_variance)
-    # What the participants borrowed is the comparison group's evidence, and must not count twice.
-    all_degrees = _clustered(participants).degrees + drift_variance.degrees
-    net_variance = _Variance(net_variance.value, min(net_variance.degrees, all_degrees))
-    shared, sampling = _Variance(max(drift**2, drift_variance.value), np.inf), _sampling(own)
+    shifts = Shifts.none(len(size)) if shifts is None else shifts
+    net = net_savings(participants, own, copy, confidence, shifts)
+    drift = participants.avoided.sum() - net.total.value
+    shared = Variance(max(drift**2, clustered(copy.outcomes).value), np.inf)
+    reach = max(part.plus(shared).half_width(confidence) for part in (net.scatter, _sampling(own)))
 
     typical, typical_half_width = _comparison_median(matches, confidence)
+    points = 100 * (typical * copy.outcomes.size - copy.outcomes.avoided) / size.sum()
+    disagreement = float(np.maximum(shifts.most - shifts.value, shifts.value - shifts.least).mean())
     return GroupSavings(
         gross=_statistics(
             participants,
-            participants.avoided.sum(),
-            max(part.plus(shared).half_width(confidence) for part in (scatter, sampling)),
+            Estimate.around(participants.avoided.sum(), reach),
             float(np.hypot(typical * t_value(np.inf, confidence), typical_half_width)),
             confidence,
         ),
         net=_statistics(
-            Outcomes(participants.avoided - typical * size, size, participants.building),
-            net.sum(),
-            max(part.half_width(confidence) for part in (net_variance, sampling.plus(drift_variance))),
-            typical_half_width,
+            Outcomes(participants.avoided - (typical + shifts.value) * size, size, participants.building),
+            net.total,
+            typical_half_width + disagreement,
             confidence,
         ),
-        net_by_meter=net,
+        net_by_meter=net.by_meter,
         comparison_percent=100 * drift / size.sum(),
         gross_interval_method="comparison",
-        dominant_comparisons=_dominant(
-            matches.meter, 100 * (typical * copy.size - copy.avoided) / size.sum()
-        ),
+        dominant_comparisons=_dominant(matches.meter, points),
     )
 
 
@@ -207,10 +275,10 @@ def _dominant(meter: Ints, points: Floats) -> dict[int, float]:
     return dict(zip(meters[is_dominant].tolist(), points[is_dominant].tolist(), strict=True))
 
 
-def _sampling(own: OwnErrors) -> _Variance:
+def _sampling(own: OwnErrors) -> Variance:
     """The variance of the total if meters erred independently and did not drift."""
     value = own.variance.sum()
-    return _Variance(value, float(ratio(value**2, ratio(own.variance**2, own.degrees, 0.0).sum(), 1.0)))
+    return Variance(value, float(ratio(value**2, ratio(own.variance**2, own.degrees, 0.0).sum(), 1.0)))
 
 
 def _without_comparison(
@@ -222,48 +290,16 @@ def _without_comparison(
     errors = ratio(avoided, covered)[covered > MIN_MATCHED_SHARE * size] * size
     if len(errors) and len(np.unique(participants.building)) > 1:
         # Each earlier year is one draw of the whole program's error, shared drift and all.
-        from_years = _Variance(np.mean(errors**2), len(errors)).plus(_clustered(participants))
+        from_years = Variance(np.mean(errors**2), len(errors)).plus(clustered(participants))
         # On a year or two Student's t is huge. No total is less sure than meters that all err together.
-        ceiling = max(total_half_width, _Variance(from_years.value, np.inf).half_width(confidence))
+        ceiling = max(total_half_width, Variance(from_years.value, np.inf).half_width(confidence))
         total_half_width, method = min(from_years.half_width(confidence), ceiling), "earlier_years"
         total_half_width = max(total_half_width, _sampling(own).half_width(confidence))
     shared = float(ratio(total_half_width, size, 0.0))
-    gross = _statistics(participants, participants.avoided.sum(), total_half_width, shared, confidence)
+    gross = _statistics(
+        participants, Estimate.around(participants.avoided.sum(), total_half_width), shared, confidence
+    )
     return GroupSavings(gross, None, np.full(len(participants), np.nan), np.nan, method, {})
-
-
-def _by_building(outcomes: Outcomes) -> tuple[Floats, Floats]:
-    _, building = np.unique(outcomes.building, return_inverse=True)
-    return sum_by(building, outcomes.avoided, 0), sum_by(building, outcomes.size, 0)
-
-
-def _clustered(outcomes: Outcomes) -> _Variance:
-    """The variance of the total, from how buildings scatter about the group's percentage.
-
-    A large building pulls that percentage towards its own, which hides its error. Each squared residual is
-    divided by the share of its variance that is left, and the degrees of freedom are those of the few
-    buildings that carry the total, or its error (after Bell and McCaffrey).
-    """
-    avoided, size = _by_building(outcomes)
-    if np.count_nonzero(size) < 2:
-        return _Variance(0.0, 0.0)
-    share = size / size.sum()
-    left = (1 - share) ** 2 + (share**2).sum() - share**2
-    parts = ratio((avoided - share * avoided.sum()) ** 2, left, 0.0)
-    by_size = 1 / (share**2).sum() - 1
-    by_error = 3 * ratio(parts.sum() ** 2, (parts**2).sum(), np.inf) - 2  # About n for Gaussian errors.
-    return _Variance(parts.sum(), max(min(by_size, float(by_error)), 1.0))
-
-
-def _scatter(participants: Outcomes, copy: Outcomes) -> _Variance:
-    """The participants' variance, which leans on the comparison group's when they are few."""
-    own, theirs = _clustered(participants), _clustered(copy)
-    own_squares, their_squares = ((_by_building(group)[1] ** 2).sum() for group in (participants, copy))
-    lent = max(min(theirs.degrees, _BORROWED_DEGREES), 1.0)
-    pooled = own.degrees * own.value + lent * theirs.value * own_squares / their_squares
-    blend = _Variance(pooled / (own.degrees + lent), own.degrees + lent if own.degrees else theirs.degrees)
-    # Calm comparison meters are no reason to doubt a scatter that the participants have shown.
-    return own if own.value > blend.value else blend
 
 
 def _median(values: Floats, weights: Floats, building: Ints, confidence: float) -> Estimate:
@@ -271,7 +307,7 @@ def _median(values: Floats, weights: Floats, building: Ints, confidence: float) 
     order = np.argsort(values, kind="stable")
     rank = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     median = float(np.interp(0.5, rank, values[order]))
-    below = _clustered(Outcomes(weights * (1 - np.sign(values - median)) / 2, weights, building))
+    below = clustered(Outcomes(weights * (1 - np.sign(values - median)) / 2, weights, building))
     reach = below.half_width(confidence) / weights.sum()
     low, high = np.interp([0.5 - reach, 0.5 + reach], rank, values[order])
     return Estimate(median, low, high)
@@ -286,13 +322,9 @@ def _comparison_median(matches: Placebos, confidence: float) -> tuple[float, flo
     return median.value, (median.high - median.low) / 2
 
 
-def _statistics(
-    meters: Outcomes, total: float, half_width: float, shared_fraction: float, confidence: float
-) -> Statistics:
+def _statistics(meters: Outcomes, total: Estimate, shared_fraction: float, confidence: float) -> Statistics:
     """``shared_fraction`` is the error that all meters share, as a fraction of their use."""
-
-    def scaled(factor: float) -> Estimate:
-        return Estimate(*(float(factor * (total + side * half_width)) for side in (0, -1, 1)))
+    half_width = (total.high - total.low) / 2
 
     def median(values: Floats, building: Ints, shared: float, factor: float) -> Estimate:
         if len(values) == 0:
@@ -306,10 +338,10 @@ def _statistics(
     per_meter, to_percent = 1 / len(meters), float(ratio(np.array(100.0), meters.size.sum()))
     used = meters[meters.size > 0]
     return Statistics(
-        total=scaled(1.0),
-        mean=scaled(per_meter),
+        total=total,
+        mean=total.times(per_meter),
         median=median(meters.avoided, meters.building, shared_fraction * np.median(meters.size), per_meter),
-        percent=scaled(to_percent),
+        percent=total.times(to_percent),
         median_percent=median(
             100 * used.avoided / used.size, used.building, 100 * shared_fraction, to_percent
         ),

@@ -1,32 +1,22 @@
 """What an evaluation gives."""
 
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, ratio
 from prism_core.savings.calibration import Calibration
-from prism_core.savings.columns import Columns
+from prism_core.savings.columns import Columns, sum_by
+from prism_core.savings.eligibility import DaysLeftOut
+from prism_core.savings.estimators import own_errors
+from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.intervals import Intervals, ParameterIntervals
 from prism_core.savings.measure import Measured
+from prism_core.savings.monthly import Stretches
+from prism_core.savings.net import Net
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import Findings, ReadSavings
-from prism_core.savings.portfolio import Meters, Projects
 from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
-
-
-class Exclusion(IntEnum):
-    """The first rule that kept a meter with a project from having savings, in the order applied."""
-
-    no_reads = 0
-    no_weather = 1
-    short_baseline = 2
-    baseline_left_out = 3
-    short_reporting = 4
-    not_fitted = 5
-    constant_driver = 6
-    included = 7
 
 
 @dataclass(frozen=True)
@@ -45,6 +35,10 @@ class Savings(Columns):
         calibration: What sized its calibrated interval.
         has_several_projects: Whether several projects of this program were taken as one.
         has_other_project: Whether another program did works in its building over these dates.
+        period_start_day: The first day of its reporting period, whether or not it has a read.
+        period_end_day: The day after the last.
+        has_new_export: Whether it began to export, and that was taken as the program's doing.
+        stopped_days: Days of both periods on which it read zero and was taken to have stopped.
     """
 
     meter: Ints
@@ -58,6 +52,10 @@ class Savings(Columns):
     calibration: Calibration
     has_several_projects: Bools
     has_other_project: Bools
+    period_start_day: Ints
+    period_end_day: Ints
+    has_new_export: Bools
+    stopped_days: Floats
 
     @property
     def avoided(self) -> Floats:
@@ -71,6 +69,13 @@ class Savings(Columns):
     @property
     def avoided_high(self) -> Floats:
         return self.avoided + self.interval.half_width
+
+    @property
+    def annual_size(self) -> Floats:
+        """Use in a year of normal weather without the works, with exported energy counted as positive."""
+        measured = self.measured
+        per_year = measured.size * ratio(np.array(DAYS_PER_YEAR), measured.terms.reporting_days)
+        return np.where(measured.size > 1.01 * measured.predicted, per_year, np.abs(self.findings.nac_before))
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,10 @@ class Evaluation:
         parameters: The bootstraps' intervals for their models' parameters.
         placebos: Their matched comparison meters, and any earlier years that were analysed.
         fate: Per meter, its ``Fate`` as a comparison meter.
+        holder: Per meter, the one whose savings include its reads: itself, unless the two were combined.
+        stretches: The participants' savings by calendar month.
+        net: Net savings by meter, by month and by each estimator, and the comparison group's balance.
+        days_left_out: The days that each rule took from meters that were included.
     """
 
     options: SavingsOptions
@@ -102,23 +111,70 @@ class Evaluation:
     parameters: ParameterIntervals
     placebos: Placebos
     fate: Ints
+    holder: Ints
+    stretches: Stretches
+    net: Net
+    days_left_out: list[DaysLeftOut]
+
+    @property
+    def net_annual(self) -> Floats:
+        """Per participant, net savings in a normal year; NaN unless its reads cover the seasons."""
+        savings = self.savings
+        drift = (savings.avoided - self.net.by_meter) * ratio(np.array(1.0), savings.measured.size, 0.0)
+        return savings.findings.normalized_savings - drift * savings.annual_size
 
     def group(self, participants: Ints | None = None) -> GroupSavings:
         """Gross and net savings of some rows of ``savings``, by default all, of one fuel and unit."""
+        savings = self.savings
+        return self._group(self._rows(participants), savings.avoided, savings.measured.size, self.placebos)
+
+    def annual(self, participants: Ints | None = None) -> GroupSavings | None:
+        """The same in one year of normal weather, for those of them whose reads cover the seasons, if any."""
+        rows, saved = self._rows(participants), self.savings.findings.normalized_savings
+        rows = rows[np.isfinite(saved[rows])]
+        return self._group(rows, saved, self.savings.annual_size, self.placebos) if len(rows) else None
+
+    def year(self, year: int, participants: Ints | None = None) -> GroupSavings | None:
+        """The same in one year since the works, counted from 1, for those that have reads in it, if any."""
+        is_inside, n = self.stretches.year == year, len(self.savings)
+        own, theirs = self.stretches[is_inside], self.net.matches[is_inside[self.net.matches.stretch]]
+        rows = np.intersect1d(self._rows(participants), own.participant)
+        if len(rows) == 0:
+            return None
+        earlier, matches = (
+            self.placebos[self.placebos.years_back > 0],
+            self.placebos[self.placebos.years_back == 0],
+        )
+        avoided, size = (sum_by(theirs.pair, x, len(matches)) for x in (theirs.avoided, theirs.size))
+        matches = replace(matches, outcome=Outcomes(avoided, size, matches.outcome.building))
+        avoided, size = (sum_by(own.participant, x, n) for x in (own.avoided, own.size))
+        return self._group(rows, avoided, size, Placebos.concatenate([matches, earlier]))
+
+    def _rows(self, participants: Ints | None) -> Ints:
         rows = np.arange(len(self.savings)) if participants is None else participants
-        savings = self.savings[rows]
-        meters = self.meters[savings.meter]
+        meters = self.meters[self.savings.meter[rows]]
         kinds = sorted({f"{fuel} in {unit}" for fuel, unit in zip(meters.fuel, meters.unit, strict=True)})
         if len(kinds) != 1:
             raise ValueError(
                 f"a group needs participants of one fuel and unit, not {', '.join(kinds) or 'none'}"
             )
-        terms = savings.measured.terms
+        return rows
+
+    def _group(self, rows: Ints, avoided: Floats, size: Floats, placebos: Placebos) -> GroupSavings:
+        """``avoided`` and ``size`` may be for other days than the reads', and errors are scaled to them."""
+        savings = self.savings
+        own, scale = (
+            own_errors(savings.measured, savings.interval.half_width),
+            ratio(size, savings.measured.size, 1.0),
+        )
+        # A part is as unsure, in percent, as the whole, and has less time for its noise to average out.
+        own = OwnErrors(scale * own.half_width, np.maximum(scale, scale**2) * own.variance, own.degrees)
+        has_net = np.isfinite(self.net.by_meter[placebos.participant]) | (placebos.years_back > 0)
         return group_savings(
-            Outcomes(savings.avoided, savings.measured.size, meters.building),
-            OwnErrors(
-                savings.interval.half_width, terms.sampling_variance, terms.n_baseline - terms.n_parameters
-            ),
-            self.placebos.of(rows, len(self.savings)),
+            Outcomes(avoided, size, self.meters.building[savings.meter])[rows],
+            own[rows],
+            placebos[has_net].of(rows, len(savings)),
             self.options.confidence,
+            self.net.shifts[rows],
+            self.net.block[rows],
         )

@@ -7,8 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from prism_core.arrays import Ints
 from prism_core.models import FitOptions
-from prism_core.savings.measure import Measured, measure
+from prism_core.savings.measure import Measured, measure, measure_by_month
+from prism_core.savings.monthly import OVERRUN_DAYS, Stretches
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import Examined, examine
 from prism_core.savings.portfolio import Analyses, Periods, Portfolio
@@ -48,21 +50,28 @@ class Workers:
     map_shards: Map
     shard_reads: int
 
-    def measure(self, analyses: Analyses) -> Measured:
-        """The totals of meters with no project. Dates that pick the same bills are analysed once."""
+    def distinct(self, analyses: Analyses) -> tuple[Analyses, Ints]:
+        """The analyses with those that pick the same bills made one, and each one's place among them."""
         # A fit prepares the normals of each station in its shard, so a shard should have few stations.
         before, after = analyses.baseline, analyses.reporting
-        keys = [
-            self.portfolio.reads.station[analyses.meter],
-            before.first,
-            before.stop,
-            after.first,
-            after.stop,
-        ]
+        is_cut = self.portfolio.timeline.end_day[after.stop - 1] > after.end_day + OVERRUN_DAYS
+        station = self.portfolio.reads.station[analyses.meter]
+        keys = [station, before.first, before.stop, after.first, after.stop, after.start_day]
+        keys += [is_cut * after.end_day, analyses.lender]
         _, distinct, place = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
+        return analyses[distinct], place.ravel()
+
+    def measure(self, analyses: Analyses) -> Measured:
+        """The totals of meters with no project."""
+        distinct, place = self.distinct(analyses)
         task = partial(measure, fit_options=self.fit_options, options=self.options)
-        shards = self.map_shards(task, Shards(self.portfolio, analyses[distinct], self.shard_reads))
-        return Measured.concatenate(list(shards))[place.ravel()]
+        shards = self.map_shards(task, Shards(self.portfolio, distinct, self.shard_reads))
+        return Measured.concatenate(list(shards))[place]
+
+    def measure_by_month(self, analyses: Analyses) -> Iterable[tuple[Measured, Stretches]]:
+        """Shard by shard, in order: the totals, and the reporting reads cut at the end of each month."""
+        task = partial(measure_by_month, fit_options=self.fit_options, options=self.options)
+        return self.map_shards(task, Shards(self.portfolio, analyses, self.shard_reads))
 
     def examine(self, analyses: Analyses) -> Examined:
         """Everything about participants."""

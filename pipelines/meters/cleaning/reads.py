@@ -13,7 +13,6 @@ from pipelines.meters.cleaning.periods import Periods
 from pipelines.meters.cleaning.repeats import resolve_repeats
 from pipelines.meters.cleaning.suspect_values import (
     drop_absurd_amounts,
-    drop_electric_zeros,
     flag_extremes,
     flag_gaps,
     flag_long_periods,
@@ -26,8 +25,10 @@ from pipelines.meters.cleaning.units import (
     one_fuel_each,
     to_meter_units,
 )
+from pipelines.meters.cleaning.zeros import drop_missing_zeros
 from pipelines.meters.periods import to_periods
 from pipelines.readers.options import ReadOptions
+from pipelines.settings.refresh import ReadsSettings
 from prism_core.arrays import Bools
 
 __all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "dispute_warning", "settle_periods"]
@@ -79,7 +80,7 @@ def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issue
 
 
 def clean_reads(
-    settled: Cleaned, max_estimated_days: int, level_drivers: tuple[str, ...], issues: Issues
+    settled: Cleaned, rules: ReadsSettings, level_drivers: tuple[str, ...], issues: Issues
 ) -> Cleaned:
     """The periods that can be fitted: estimates merged, missing reads dropped, and doubts listed."""
     is_electric = np.asarray(pc.equal(settled.fuel, "electricity"))
@@ -88,9 +89,9 @@ def clean_reads(
 
     flag_gaps(settled.periods, issues)
     flag_long_periods(settled.periods, issues)
-    periods = merge_estimates(settled.periods, max_estimated_days, is_level, issues)
+    periods = merge_estimates(settled.periods, rules.max_estimated_days, is_level, issues)
     is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
-    periods = drop_electric_zeros(periods, is_electric & ~is_net_metered, issues)
+    periods = drop_missing_zeros(periods, is_electric, rules, issues)
     flag_extremes(periods, issues)
     return replace(settled, periods=periods, is_net_metered=is_net_metered)
 

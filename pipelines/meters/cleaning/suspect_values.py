@@ -1,4 +1,4 @@
-"""Gaps, zeros, negative use and extreme values (CalTRACK 2.2.1.4 and 2.3)."""
+"""Gaps, negative use and extreme values (CalTRACK 2.3)."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from prism_core.arrays import Bools, Floats, first_of_runs
 
 __all__ = [
     "drop_absurd_amounts",
-    "drop_electric_zeros",
     "flag_extremes",
     "flag_gaps",
     "flag_long_periods",
@@ -56,13 +55,6 @@ def flag_negatives(periods: Periods, may_export: Bools, issues: Issues) -> Bools
     message = "negative use: the meter is taken as net metered, and its negative reads are kept"
     periods.report(issues, exports[first_of_runs(periods.meter[exports])], "net_metered", "flagged", message)
     return np.bincount(periods.meter[exports], minlength=len(may_export)) > 0
-
-
-def drop_electric_zeros(periods: Periods, zero_is_missing: Bools, issues: Issues) -> Periods:
-    is_missing = (periods.usage == 0) & zero_is_missing[periods.meter]
-    message = "zero electricity is taken as a missing read; row set aside"
-    periods.report(issues, is_missing, "zero_use", "set_aside", message)
-    return periods.without(is_missing)
 
 
 def flag_extremes(periods: Periods, issues: Issues) -> None:

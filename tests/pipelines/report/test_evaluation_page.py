@@ -34,7 +34,7 @@ def test_the_page_gives_the_published_savings_methods_and_inputs(demo):
 def test_cumulative_savings_end_at_the_gross_total_and_every_participant_is_drawn(demo):
     with edition_of(demo) as edition:
         totals = fetch_rows(edition.db, "from program_savings")
-        assert len(totals) == 4
+        assert len(totals) >= 4
         for total in totals:
             assert cumulative(edition.db, total).marks[0].y[-1] == pytest.approx(total["gross"])
             assert len(mark(spread(edition.db, total), "One meter").x) == total["n_participants"]

@@ -173,11 +173,11 @@ def test_a_wrong_baseline_bill_makes_no_savings_but_a_high_reporting_bill_counts
     assert lost.sum() == pytest.approx(extra.sum(), rel=0.15)
 
 
-def test_a_comparison_meters_mistyped_bill_is_not_paid_to_the_program_but_a_lasting_rise_counts():
+def test_a_mistyped_bill_rules_out_a_meter_of_either_group_but_a_lasting_rise_counts():
     program = program_of(5, 12, noise=0.02, kinds=("flat",))
     program = scaled(program, [0, 5], "2022-03-01", "2022-04-01", 10)
     found = scaled(program, [6], "2022-07-01", "2024-01-01", 4).evaluate()
-    assert found.savings.measured.has_spike.tolist() == [True, False, False, False, False]
+    assert list(found.exclusion) == [Exclusion.implausible_read] + [Exclusion.included] * 4
     assert list(found.fate[5:7]) == [Fate.implausible_read, Fate.included]
     assert 5 not in found.placebos.meter
 
@@ -225,13 +225,15 @@ def test_events_undo_what_they_describe_in_either_period():
     assert np.isnan(told.savings.findings.reporting_step.day).all()
 
 
-def test_reporting_weather_outside_the_baselines_is_counted():
+def test_reporting_weather_outside_the_baselines_is_counted_where_the_model_has_a_slope():
     program = program_of(4, **DAILY)
     temp_f = WEATHER.temp_f.reshape(2, -1).copy()
     temp_f[:, day("2022-04-10") - day("2010-01-01") + np.arange(5)] = -30
     found = replace(program, weather=replace(WEATHER, temp_f=temp_f.ravel())).evaluate()
     usual = program.evaluate().savings.findings.extrapolated_days
-    assert (found.savings.findings.extrapolated_days == usual + 5).all()
+    heats = np.isin(found.savings.findings.model, ["hdd", "hdd_cdd"])
+    assert 0 < heats.sum() < 4
+    assert (found.savings.findings.extrapolated_days == usual + 5 * heats).all()
 
 
 def test_each_participant_with_too_little_data_gets_its_reason():
@@ -283,7 +285,7 @@ def test_meter_accuracy_adds_in_quadrature_and_guideline_14_needs_real_savings()
 def arrays(result):
     if is_dataclass(result):
         return [array for field in fields(result) for array in arrays(getattr(result, field.name))]
-    return [result]
+    return [np.array(repr(result)) if isinstance(result, dict | list) else result]
 
 
 def as_on_a_cluster(task, shards):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.reads import clean_reads, settle_periods
 from pipelines.readers import SCHEMAS, ReadOptions
+from pipelines.settings.refresh import ReadsSettings
 
 ZERO = date(2023, 1, 1)
 
@@ -35,7 +36,7 @@ class Outcome:
         settled = settle_periods(
             table, pa.Table.from_pylist(meters, SCHEMAS["meters"]), options or ReadOptions(), issues
         )
-        self.cleaned = clean_reads(settled, 70, levels, issues)
+        self.cleaned = clean_reads(settled, ReadsSettings(max_estimated_days=70), levels, issues)
         self.reads = self.cleaned.periods.to_arrow().to_pylist()
         self.periods = [
             ((r["start_date"] - ZERO).days, (r["end_date"] - ZERO).days, r["usage"]) for r in self.reads

@@ -1,24 +1,24 @@
 """An evaluation's reasons, notes and flags, in the words that the tables give them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints
+from prism_core.arrays import Bools, Ints
 from prism_core.rules import FULL_YEAR_DAYS
-from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings
-from prism_core.savings.columns import Texts
+from prism_core.savings.fates import Exclusion, Fate
+from prism_core.savings.options import Rule
+from prism_core.savings.results import Evaluation, Savings
 
 __all__ = [
     "COMPARISON_RULES",
     "PARTICIPANT_RULES",
     "WARNED_FLAGS",
     "Flag",
-    "dominance",
     "flags",
-    "group_note",
     "interval_notes",
+    "is_seasonal",
     "reasons",
     "warnings",
 ]
@@ -26,10 +26,15 @@ __all__ = [
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 
+POOR_DAILY_CV_RMSE = 0.75
+"""Single days scatter about three times as widely as their months do."""
+
 LARGE_BALANCE = 0.1
 
+EXTRAPOLATED_SHARE = 0.05
+"""Most years have a few days colder or hotter than the last. More than this share of the days is flagged."""
+
 _SHOWN_METERS = 3
-_DOMINANT_ONE_IN = 3
 
 WARNED_FLAGS = {
     "weather_outside_baseline": "the reporting weather lies outside the baseline's",
@@ -40,35 +45,66 @@ WARNED_FLAGS = {
     "baseline_step_change": "no event explains a step in baseline use",
     "reporting_step_change": "no event explains a step in reporting use",
     "implausible_read": "savings rest on a read that is probably mistyped",
+    "stopped_meter": "days of zeros are left out as a stopped meter",
+    "new_export": "savings include new exports, as from solar panels,",
+    "combined_meters": "the reads of a new meter are added to those of an old one",
+    "seasonal_part_year": "a flat model over a part year may take the season for savings",
     "other_project": "savings may be shared with another program",
 }
 """The flags that also show in the run's summary and in ``data_issues``."""
 
+_COMBINED = "its reads are added to those of a meter in its building that it replaces, or shares a load with"
+_STOPPED = "it reads zero for weeks when it should have been running, and no works explain that"
+_EXPORTS = "it begins to export, as with new solar panels"
+_IMPLAUSIBLE = "one reporting read is so high that it is probably a mistake"
+_DAY_RULES = {
+    "event": "an event leaves out some of its days",
+    "shared_event": "it loses the days that events leave out of the meters that it is compared with",
+    "caltrack": "CalTRACK leaves out zero electricity, and bills that are off their cycle",
+}
+
 PARTICIPANT_RULES = {
     "unknown_building": "projects names a building that has no meters (counted as one)",
     "unknown_meter": "the meter is in neither meters nor reads",
+    Exclusion.combined_meters.name: _COMBINED,
     Exclusion.no_reads.name: "the meter has no reads near these dates",
     Exclusion.no_weather.name: "none of its reads has temperatures and drivers",
+    **_DAY_RULES,
+    Exclusion.stopped_meter.name: _STOPPED,
     Exclusion.short_baseline.name: "too many days of the baseline have no usable read",
     Exclusion.baseline_left_out.name: "events leave out more than half of the baseline",
     Exclusion.short_reporting.name: "too few days of usable reads after the works",
+    Exclusion.new_export.name: _EXPORTS,
     Exclusion.not_fitted.name: "the baseline has too few reads for the model",
     Exclusion.constant_driver.name: "a driver that was constant in the baseline changed, to unknown effect",
+    Exclusion.implausible_read.name: _IMPLAUSIBLE,
     Exclusion.included.name: "has savings",
 }
 
 COMPARISON_RULES = {
+    Fate.combined_meters.name: _COMBINED,
     Fate.shares_building.name: "shares a building with a participant",
     Fate.not_listed.name: "comparisons does not list it for this program",
     Fate.has_project.name: "has a project in another program",
     Fate.other_fuel_or_unit.name: "no participant with savings has its fuel, in a unit that it converts to",
+    Fate.other_attributes.name: "no participant with savings has its values of the attributes in match_on",
+    **_DAY_RULES,
     Fate.short_baseline.name: "too many days of the participants' baseline have no usable read",
     Fate.short_reporting.name: "too many days of the participants' reporting period have no usable read",
     Fate.project_in_period.name: "its building had works within the participants' dates",
+    Fate.unlike.name: "it is nothing like any participant, in size or in how its use follows the weather",
     Fate.not_matched.name: "other meters are nearer matches",
+    Fate.stopped_meter.name: _STOPPED,
+    Fate.new_export.name: _EXPORTS,
     Fate.not_fitted.name: "the baseline has too few reads for the model, or a constant driver later changed",
-    Fate.implausible_read.name: "one reporting read is so high that it is probably a mistake",
+    Fate.implausible_read.name: _IMPLAUSIBLE,
     Fate.included.name: "matched to a participant",
+}
+
+_WARNED_RULES = {
+    "implausible_read": "for a read that is probably mistyped",
+    "stopped_meter": "for weeks of zeros that look like a stopped meter",
+    "new_export": "for new exports, as from solar panels",
 }
 
 _NO_DRIFT = "leaves out year-to-year drift, so the true uncertainty is likely to be larger"
@@ -92,13 +128,20 @@ class Flag(NamedTuple):
 def reasons(evaluation: Evaluation) -> list[str | None]:
     """Per meter with a project, why it has no savings."""
     options, found = evaluation.options, []
-    for code, missing_days in zip(evaluation.exclusion, evaluation.missing_baseline_days, strict=True):
+    holders = evaluation.meters.name[evaluation.holder[evaluation.works.meter]]
+    for code, missing_days, holder in zip(
+        evaluation.exclusion, evaluation.missing_baseline_days, holders, strict=True
+    ):
         reason = PARTICIPANT_RULES[Exclusion(code).name]
         if code == Exclusion.short_baseline:
             reason += f": {missing_days} of {options.baseline_days}"
             reason += f", where max_missing_days allows {options.allowed_missing_days:.0f}"
         elif code == Exclusion.short_reporting:
             reason += f": min_reporting_days asks for {options.min_reporting_days}"
+        elif code == Exclusion.combined_meters:
+            reason += f"; see the savings of {holder}"
+        elif Exclusion(code).name in get_args(Rule):
+            reason += "; if its reads are right and should count, add it to trusted_meters"
         found.append(None if code == Exclusion.included else reason)
     return found
 
@@ -117,30 +160,12 @@ def interval_notes(evaluation: Evaluation) -> list[str]:
     ]
 
 
-def group_note(group: GroupSavings, n_unmatched: int, names: Texts, size: Floats) -> str | None:
-    """Why a fuel has no net savings, and what its totals rest on. ``size`` is each meter's predicted use."""
-    notes = []
-    if group.net is None:
-        notes.append(
-            "no net savings: too few comparison meters have this fuel and these dates (see attrition)"
-        )
-    elif n_unmatched:
-        notes.append(f"participants with no comparison meter on their dates take the average: {n_unmatched}")
-    if len(size) > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
-        share = size.max() / size.sum()
-        notes.append(
-            f"{names[size.argmax()]} alone has {share:.0%} of the predicted use, so see the median too"
-        )
-    return "; ".join(notes) or None
-
-
-def dominance(group: GroupSavings, names: Texts) -> Iterator[str]:
-    """A warning for each comparison meter that dominates the adjustment. ``names`` are of all meters."""
-    for meter, points in group.dominant_comparisons.items():
-        yield (
-            f"comparison meter {names[meter]} alone moves net savings by {points:+.1f} percentage points; "
-            "check its reads, and correct them or add an event"
-        )
+def is_seasonal(savings: Savings) -> Bools:
+    """Per participant, whether a model with no weather term predicts only a part of the year."""
+    found: Bools = (savings.measured.terms.reporting_days < FULL_YEAR_DAYS) & (
+        savings.findings.model == "mean"
+    )
+    return found
 
 
 def flags(evaluation: Evaluation, borrowed_days: Ints) -> list[Flag]:
@@ -160,9 +185,34 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
                 "and no event explains it; if it is not the project's doing, add it to events"
             )
             yield Flag(row, f"{period}_step_change", message, day)
+    is_daily = days < 2 * savings.measured.terms.n_reporting
+    n_combined = np.bincount(evaluation.holder, minlength=len(evaluation.meters))[savings.meter] - 1
     checks = {
+        "stopped_meter": (
+            savings.stopped_days > 0,
+            "it reads zero on {:.0f} days when it should have been running, and they are left out; "
+            "if the zeros are real, add it to trusted_meters",
+            savings.stopped_days,
+        ),
+        "new_export": (
+            savings.has_new_export,
+            "it begins to export, as most participants do, so the generation counts as savings",
+            days,
+        ),
+        "combined_meters": (
+            n_combined > 0,
+            "its reads include those of meters in its building that replace it or share its load: {}; "
+            "to measure them apart, add them to trusted_meters",
+            n_combined,
+        ),
+        "seasonal_part_year": (
+            is_seasonal(savings),
+            "the model has no weather term and the reads cover {:.0f} days, so seasonal use may pass for "
+            "savings or hide them",
+            days,
+        ),
         "weather_outside_baseline": (
-            found.extrapolated_days > 0,
+            found.extrapolated_days > EXTRAPOLATED_SHARE * days,
             "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
             found.extrapolated_days,
         ),
@@ -198,7 +248,11 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             "if it is wrong, correct it",
             days,
         ),
-        "poor_fit": (found.cv_rmse > POOR_CV_RMSE, "the baseline model's CV(RMSE) is {:.0%}", found.cv_rmse),
+        "poor_fit": (
+            found.cv_rmse > np.where(is_daily, POOR_DAILY_CV_RMSE, POOR_CV_RMSE),
+            "the baseline model's CV(RMSE) is {:.0%}",
+            found.cv_rmse,
+        ),
         "short_baseline": (
             found.baseline_days < FULL_YEAR_DAYS,
             "the baseline's reads cover {:.0f} days, so it may lack a season",
@@ -228,7 +282,8 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
 
 def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -> Iterator[str]:
     """What the person who reads only the run's summary should know."""
-    savings, n_enrolled = evaluation.savings, len(evaluation.works) + n_unknown_meters
+    savings = evaluation.savings
+    n_enrolled = (evaluation.exclusion != Exclusion.combined_meters).sum() + n_unknown_meters
     if len(savings) < n_enrolled:
         yield f"no savings for {n_enrolled - len(savings):,} of {n_enrolled:,} meters; see reason in savings"
     if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
@@ -237,8 +292,11 @@ def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -
     for code, finding in WARNED_FLAGS.items():
         if flagged := [names[savings.meter[flag.participant]] for flag in flags if flag.code == code]:
             yield f"{finding} for {_some(flagged)}; see savings_flags"
-    if dropped := list(names[evaluation.fate == Fate.implausible_read]):
-        yield f"the comparison group leaves out {_some(dropped)}, for a read that is probably mistyped"
+    for rule, cause in _WARNED_RULES.items():
+        if dropped := list(names[evaluation.works.meter[evaluation.exclusion == Exclusion[rule]]]):
+            yield f"there are no savings for {_some(dropped)}, {cause}"
+        if dropped := list(names[evaluation.fate == Fate[rule]]):
+            yield f"the comparison group leaves out {_some(dropped)}, {cause}"
 
 
 def _some(names: list[str]) -> str:

@@ -1,0 +1,168 @@
+"""Which meters get savings, which may be compared with them, and what days the rules took from both."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_core.arrays import Bools, Ints
+from prism_core.savings.comparison import has_baseline
+from prism_core.savings.fates import Exclusion, Fate
+from prism_core.savings.inputs import Projects
+from prism_core.savings.options import SavingsOptions
+from prism_core.savings.participants import Examined
+from prism_core.savings.portfolio import Analyses, LeftOut, Portfolio
+from prism_core.savings.shards import Workers
+from prism_core.savings.stopped_meters import MIN_PROGRAM_METERS, WORKS_DAYS
+
+ODD_READ_SAMPLE, ODD_READ_FACTOR = 150, 3
+"""Odd reads are ordinary if, in a sample of participants, a third as many have them after as before."""
+
+
+class Eligibility(NamedTuple):
+    """What became of each enrolled meter.
+
+    Attributes:
+        workers: The workers, knowing now which odd reads count.
+        examined: The analyses of those that are included.
+        is_screened: Per meter of the portfolio, whether one implausible read rules it out.
+    """
+
+    workers: Workers
+    windows: Analyses
+    exclusion: Ints
+    examined: Examined
+    is_screened: Bools
+
+
+class DaysLeftOut(NamedTuple):
+    """The days that a rule took from the included meters of the ``participant`` or ``comparison`` group."""
+
+    group: str
+    rule: str
+    n_meters: int
+    n_days: int
+
+
+def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools) -> Eligibility:
+    """Applies each rule in turn, and measures the meters that pass."""
+    portfolio, options = workers.portfolio, workers.options
+    days = options.reporting_days_from(enrolled.end_day)
+    windows = portfolio.analyses(
+        enrolled.meter, enrolled.start_day, enrolled.end_day, options.baseline_days, days
+    )
+    exclusion, kind = _lack_of_reads(portfolio, windows, options), portfolio.kind[enrolled.meter]
+
+    def is_most(marks: Bools, least: Ints | int = 1) -> Bools:
+        """Per meter of the portfolio, whether most of the included participants of its kind are marked."""
+        n_kinds, is_included = portfolio.kind.max(initial=0) + 1, exclusion == Exclusion.included
+        n_marked, n_all = (np.bincount(kind[is_included & x], minlength=n_kinds) for x in (marks, True))
+        found: Bools = ((2 * n_marked > n_all) & (n_marked >= least))[portfolio.kind]
+        return found
+
+    exports = portfolio.has_new_export(windows)
+    at_once = portfolio.analyses(
+        enrolled.meter, enrolled.start_day, enrolled.end_day, options.baseline_days, WORKS_DAYS
+    )
+    is_solar_program = is_most(exports, MIN_PROGRAM_METERS) | is_most(
+        exports & portfolio.has_new_export(at_once)
+    )
+    exclusion[(exclusion == Exclusion.included) & exports & ~is_solar_program[enrolled.meter]] = (
+        Exclusion.new_export
+    )
+
+    tried = np.flatnonzero(exclusion == Exclusion.included)
+    workers = _knowing_odd_reads(workers, windows[tried])
+    examined = workers.examine(windows[tried])
+    measured, has_spike = examined.measured, np.zeros(len(enrolled), dtype=bool)
+    exclusion[tried[~measured.is_fitted]] = Exclusion.not_fitted
+    exclusion[tried[measured.has_unknown_driver]] = Exclusion.constant_driver
+    has_spike[tried] = measured.has_spike & measured.is_fitted
+    is_screened = ~is_most(has_spike) & ~is_trusted & ("implausible_read" not in options.waive)
+    exclusion[has_spike & is_screened[enrolled.meter]] = Exclusion.implausible_read
+    return Eligibility(
+        workers, windows, exclusion, examined.where(exclusion[tried] == Exclusion.included), is_screened
+    )
+
+
+def _lack_of_reads(portfolio: Portfolio, windows: Analyses, options: SavingsOptions) -> Ints:
+    meter, baseline, reporting = windows.meter, windows.baseline, windows.reporting
+    lacks_baseline = baseline.missing_days > options.allowed_missing_days
+    is_short = portfolio.kept_days(reporting) < options.min_reporting_days
+    stopped_before, stopped_after = (
+        portfolio.days_taken("stopped_meter", meter, x) > 0 for x in (baseline, reporting)
+    )
+    rules = {
+        Exclusion.combined_meters: portfolio.holder[meter] != meter,
+        Exclusion.no_reads: ~portfolio.has_reads[meter],
+        Exclusion.no_weather: ~portfolio.has_weather[meter],
+        Exclusion.stopped_meter: (lacks_baseline & stopped_before) | (is_short & stopped_after),
+        Exclusion.short_baseline: lacks_baseline,
+        Exclusion.baseline_left_out: ~has_baseline(portfolio, windows, options),
+        Exclusion.short_reporting: is_short,
+    }
+    return np.select(list(rules.values()), list(rules), Exclusion.included)
+
+
+def _knowing_odd_reads(workers: Workers, participants: Analyses) -> Workers:
+    """Finds out whether odd reads, such as an empty month, are as much a part of life after the works.
+
+    Reporting reads always count. If odd ones are common there, leaving out the baseline's would be paid as
+    savings. If they are not, the baseline's are more likely faults.
+    """
+    if workers.fit_options.robust != "screened":
+        return workers
+    portfolio, ordinary = workers.portfolio, (list[int](), list[int]())
+    kind = portfolio.kind[participants.meter]
+    for each in np.unique(kind).tolist():
+        rows = np.flatnonzero(kind == each)
+        found = workers.measure(participants[rows[:: -(-len(rows) // ODD_READ_SAMPLE)]])
+        before, after = found.has_odd_baseline.sum(axis=0), found.has_odd_reporting.sum(axis=0)
+        for side in np.flatnonzero((after > 0) & (ODD_READ_FACTOR * after >= before)):
+            ordinary[side].append(each)
+    return replace(workers, portfolio=replace(portfolio, kinds_with_odd_reads=ordinary))
+
+
+def barred_meters(
+    portfolio: Portfolio, other_projects: Projects, comparisons: Ints | None, options: SavingsOptions
+) -> Ints:
+    """Per meter, what keeps it out of the comparison group whatever the dates, or ``other_fuel_or_unit``."""
+    building, works, holder = portfolio.meters.building, portfolio.works, portfolio.holder
+    barred = np.full(len(building), Fate.other_fuel_or_unit if comparisons is None else Fate.not_listed)
+    if comparisons is None:
+        barred[holder[other_projects.meter]] = Fate.has_project
+    else:
+        barred[holder[comparisons]] = Fate.other_fuel_or_unit
+    is_free = barred[works.meter] == Fate.other_fuel_or_unit
+    barred[np.isin(building, building[works.meter])] = Fate.shares_building
+    may_wait = options.later_participants | (is_free & (comparisons is not None))
+    # Whether one's works come late enough is settled for each participant that it might stand in for.
+    barred[works.meter[may_wait & (works.start_day > works.start_day.min(initial=2**62))]] = (
+        Fate.other_fuel_or_unit
+    )
+    barred[holder != np.arange(len(holder))] = Fate.combined_meters
+    return barred
+
+
+def days_left_out(
+    portfolio: Portfolio, participants: Analyses, matches: Analyses, options: SavingsOptions
+) -> list[DaysLeftOut]:
+    """By group and rule. A comparison meter is counted once, over the dates of one of its participants."""
+    compared = matches[np.unique(matches.meter, return_index=True)[1]]
+    # One that stands in for a participant with few reads may have lost days after them.
+    after = compared.reporting
+    compared = replace(
+        compared,
+        reporting=replace(after, end_day=after.start_day + options.reporting_days_from(after.start_day)),
+    )
+    lent = LeftOut(portfolio.lent.meter, portfolio.lent.start_day, portfolio.lent.end_day)
+    found = []
+    for group, analyses in (("participant", participants), ("comparison", compared)):
+        windows = analyses.baseline, analyses.reporting
+        for rule in portfolio.left_out:
+            days = portfolio.days_taken(rule, analyses.meter, *windows)
+            if rule == "shared_event":
+                days = days + sum(lent.days_within(analyses.lender, x.start_day, x.end_day) for x in windows)
+            if days.any():
+                found.append(DaysLeftOut(group, rule, int(np.count_nonzero(days)), int(days.sum())))
+    return found

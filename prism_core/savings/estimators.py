@@ -1,0 +1,148 @@
+"""Net savings of one fuel by every estimator, and the headline that allows for their disagreement."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_core.arrays import Floats, Ints, ratio
+from prism_core.savings.adjustment import adjust, bracket
+from prism_core.savings.balance import Balance, balance_of
+from prism_core.savings.columns import Columns, sum_by
+from prism_core.savings.formulas import t_value
+from prism_core.savings.measure import Measured
+from prism_core.savings.options import SavingsOptions
+from prism_core.savings.portfolio import Analyses, Portfolio
+from prism_core.savings.program import (
+    Copy,
+    Estimate,
+    Outcomes,
+    OwnErrors,
+    Placebos,
+    Shifts,
+    copy_of,
+    net_savings,
+)
+from prism_core.savings.regressions import fixed_effects, lagged_use, monthly_panel
+from prism_core.savings.stand_ins import StandIns
+
+
+@dataclass(frozen=True)
+class Participants(Columns):
+    """What the estimators need of each participant.
+
+    Attributes:
+        block: Participants that share a number share their comparison meters, as in a trial.
+    """
+
+    analyses: Analyses
+    outcome: Outcomes
+    own: OwnErrors
+    traits: Floats
+    metered_days: Floats
+    cohort: Ints
+    block: Ints
+
+
+class Estimator(NamedTuple):
+    """Net savings by one method, in the meter's unit and in percent, and the meters that it rests on."""
+
+    name: str
+    total: Estimate
+    percent: Estimate
+    n_participants: int
+    n_comparison: int
+
+
+class Comparison(NamedTuple):
+    """What the comparison of one fuel found.
+
+    Attributes:
+        shifts: How the headline and its interval differ from those of plain matching.
+        net_by_meter: Each participant's part of the headline.
+        weight: Per match, the factor that scales it to the use that it stands for.
+    """
+
+    shifts: Shifts
+    net_by_meter: Floats
+    weight: Floats
+    estimators: list[Estimator]
+    balance: list[Balance]
+
+
+def own_errors(measured: Measured, half_width: Floats) -> OwnErrors:
+    """What each analysis says of its own error."""
+    terms = measured.terms
+    return OwnErrors(half_width, terms.sampling_variance, terms.n_baseline - terms.n_parameters)
+
+
+def compare(
+    portfolio: Portfolio, group: Participants, stand_ins: StandIns, options: SavingsOptions
+) -> Comparison | None:
+    """Compares participants of one fuel and unit with their stand-ins; None if too few have any."""
+    size, is_match = group.outcome.size, stand_ins.is_match
+    matches, controls = stand_ins.placebos[is_match], stand_ins.placebos[~is_match]
+    if (matched := copy_of(size, matches, group.block)) is None:
+        return None
+
+    def estimator(name: str, copy: Copy, used: Placebos, shifts: Shifts | None = None) -> Estimator:
+        total = net_savings(group.outcome, group.own, copy, options.confidence, shifts).total
+        return _estimator(name, total, size, used)
+
+    if options.design == "randomized":
+        shifts, weight = Shifts.none(len(group)), np.ones(len(matches))
+        found = [estimator("difference_in_differences", matched, matches)]
+    else:
+        unmatched, adjustment = (
+            copy_of(size, controls, group.cohort),
+            adjust(size, group.traits, group.cohort, stand_ins),
+        )
+        shifts = bracket(group.outcome, group.traits, stand_ins, matched, unmatched, adjustment)
+        weight = 1 / np.bincount(matches.participant)[matches.participant]
+        found = [estimator("matching", matched, matches)]
+        if adjustment.fraction.any():
+            adjusted = replace(
+                shifts, value=adjustment.fraction, least=adjustment.fraction, most=adjustment.fraction
+            )
+            found.append(estimator("adjusted_matching", matched, matches, adjusted))
+        if unmatched is not None:
+            found.append(estimator("difference_in_differences", unmatched, controls))
+
+    headline = net_savings(group.outcome, group.own, matched, options.confidence, shifts)
+    found.insert(0, _estimator("headline", headline.total, size, matches))
+    found += _regressions(portfolio, group, stand_ins[is_match], weight, options)
+    return Comparison(
+        shifts, headline.by_meter, matched.weight, found, balance_of(group.traits, stand_ins, weight)
+    )
+
+
+def placebo_estimator(
+    outcome: Outcomes, own: OwnErrors, block: Ints, matches: Placebos, size: Floats, confidence: float
+) -> Estimator | None:
+    """From analyses of the year before, scaled to the program's predicted use, ``size``."""
+    if len(outcome) == 0 or (copy := copy_of(outcome.size, matches, block)) is None:
+        return None
+    total = net_savings(outcome, own, copy, confidence).total.times(size.sum() / outcome.size.sum())
+    return _estimator("placebo", total, size, matches)._replace(n_participants=len(outcome))
+
+
+def _estimator(name: str, total: Estimate, size: Floats, used: Placebos) -> Estimator:
+    percent = total.times(float(ratio(np.array(100.0), size.sum())))
+    return Estimator(name, total, percent, len(size), len(np.unique(used.meter)))
+
+
+def _regressions(
+    portfolio: Portfolio, group: Participants, matches: StandIns, weight: Floats, options: SavingsOptions
+) -> list[Estimator]:
+    """On the participants and their comparison group, in which each participant's matches weigh as one."""
+    _, first, place = np.unique(matches.analysis, return_index=True, return_inverse=True)
+    analyses = Analyses.concatenate([group.analyses, matches.analyses[first]])
+    weights = np.append(np.ones(len(group)), sum_by(place, weight, 0))
+    panel, found = monthly_panel(portfolio, analyses, np.arange(len(analyses)) < len(group), weights), []
+    for regression in (fixed_effects, lagged_use) if panel.is_after.any() else ():
+        effect = regression(panel)
+        if np.isfinite(effect.per_day):
+            reach = float(t_value(effect.degrees, options.confidence)) * effect.standard_error
+            total = Estimate.around(-effect.per_day, reach).times(group.metered_days.sum())
+            found.append(_estimator(regression.__name__, total, group.outcome.size, matches.placebos))
+    return found
