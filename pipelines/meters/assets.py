@@ -46,7 +46,7 @@ def load_reads(step: Step) -> None:
     del read
     step.file_notes = settled.notes
     step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
-    cleaned = clean_reads(settled, settings.reads.max_estimated_days, settings.fit.level_drivers, step.issues)
+    cleaned = clean_reads(settled, settings.reads, settings.fit.level_drivers, step.issues)
     del settled
     if warning := dispute_warning(step.issues.table()):
         step.warn(warning)
