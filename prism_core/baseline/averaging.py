@@ -28,6 +28,7 @@ def blend(
     terms: References,
     windows: Windows,
     *,
+    size: Floats | None = None,
     cv_rmse: Floats | float = _USUAL_CV_RMSE,
     carries_level: bool = True,
 ) -> Blend:
@@ -40,6 +41,7 @@ def blend(
         wanted: The reads to predict.
         terms: The weather terms in both sets of reads.
         windows: Which reads belong together.
+        size: The known reads' usual use per day, which shapes a passing offset. By default, ``rate``.
         cv_rmse: Per series, how far its reads scatter about a fitted form.
         carries_level: Whether to consider any account but the steady one.
     """
@@ -48,12 +50,14 @@ def blend(
     months, work = scratch(known, windows, PRIORS)
     seasonality = np.where(terms.only_heats, PRIORS.heating_fuel_seasons, 1.0)
     seasonality /= 1 + (cv_rmse / PRIORS.erratic_cv) ** 2
+    size = rate if size is None else size
     offsets = offsets_of(windows.until - windows.since)
     result = Blend(np.full(offsets[-1], np.nan), np.full(offsets[-1], np.nan))
     weight, n_accounts = np.where(is_kept, weight, 0.0), 3 if carries_level else 1
     blend_each(
         known,
         rate,
+        size,
         weight,
         wanted,
         terms,

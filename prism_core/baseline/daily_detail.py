@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, year_of
 from prism_core.batch import Batch, Weather
 from prism_core.models.climate import smoothed
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
@@ -20,8 +20,6 @@ _RECENT_DAYS, _RECENT_SHARE = 14, 0.3
 
 _TEMPERATURE_KNOTS_F = np.arange(10.0, 100.0, 8.0)
 _MILD_F, _COLD_SPAN_F = 55.0, 10.0
-_YEAR_END = 0.972, 0.005
-"""December 22 to January 2, as shares of the year."""
 
 
 def daily_detail(
@@ -42,6 +40,7 @@ def daily_detail(
     _, first, row = np.unique(station * (np.ptp(day) + 1) + day, return_index=True, return_inverse=True)
     table, recurring = _regressors(station[first], day[first], weather, options)
     own_row, later_row = np.split(row, [len(residual)])
+    is_usual = ~is_year_end(before.start_day)
     for own, wanted in zip(_one_day_reads(before), _one_day_reads(later), strict=True):
         if len(own) == 0:
             continue
@@ -49,11 +48,21 @@ def daily_detail(
         columns, clipped = table[own_row[own]], np.clip(residual[own], -limit, limit)
         age_days, days_on = last_day - before.start_day[own], later.start_day[wanted] - last_day
         slopes = recurring * _ridge(columns, clipped, np.exp((DAYS_PER_YEAR / 2 - age_days) / _MEMORY_DAYS))
-        recent, mean = _RECENT_SHARE * clipped[age_days < _RECENT_DAYS].mean(), columns.mean(axis=0)
+        mean = columns.mean(axis=0)
         again[own] = (columns - mean) @ slopes
+        recent = (
+            _RECENT_SHARE
+            * (clipped - again[own])[(age_days < _RECENT_DAYS) & is_usual[own]].sum()
+            / _RECENT_DAYS
+        )
         ahead[wanted] = ((table[later_row[wanted]] - mean) * slopes).sum(axis=1)
         ahead[wanted] += recent * np.exp(-np.abs(days_on) / _RECENT_DAYS)
     return ahead, again
+
+
+def is_year_end(day: Ints) -> Bools:
+    """Whether each day falls from December 22 to January 2, when few buildings are used as usual."""
+    return year_of(day + 10) != year_of(day - 2)
 
 
 def _one_day_reads(batch: Batch) -> list[Ints]:
@@ -85,13 +94,13 @@ def _regressors(station: Ints, day: Ints, weather: Weather, options: FitOptions)
     cold = np.clip((_MILD_F - recent_f) / _COLD_SPAN_F, -1, 1)[:, None]
     change = np.column_stack([today_f - recent_f, recent_f - week_f]) / 4
     season = (day / DAYS_PER_YEAR % 1)[:, None]
-    is_year_end = (season > _YEAR_END[0]) | (season < _YEAR_END[1])
+    year_end = is_year_end(day)[:, None]
     blocks = [  # Columns, prior variance, and the share that recurs.
         (np.ones((len(day), 1)), 1.0, 0.0),
         (_around_the_year(season, 12), 0.06, 0.0),
         (_around_the_year(season, 52), 0.01, 0.5),
         (_around_the_year(season, 12) * (off - 2 / 7) * has_types, 0.1, 0.5),
-        (np.hstack([is_year_end * off, is_year_end * (1 - off)]), 0.1, 1.0),
+        (np.hstack([year_end * off, year_end * (1 - off)]), 0.1, 1.0),
         (np.hstack([weekday, weekday * cold]), 0.1, 1.0),
         (temperature, 0.01, 1.0),
         (temperature * (off - 2 / 7) * has_types, 0.1, 1.0),

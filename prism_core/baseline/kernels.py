@@ -51,6 +51,7 @@ class _Months(NamedTuple):
     end_day: Floats
     days: Floats
     weight: Floats
+    size: Floats  # By month: its use per day over the window's mean.
     values: Floats  # By month: the terms, the drivers and use per day, each about its mean.
     mean: Floats
     precision: Floats  # Per column: one over a driver's variance, or 1 for a usable term; otherwise 0.
@@ -90,7 +91,7 @@ def scratch(known: Reads, windows: Windows, priors: Priors) -> tuple[_Months, _W
         3,
     )
     return (
-        _Months._make(np.zeros(shape) for shape in (n, n, n, n, (n, width), width, width)),
+        _Months._make(np.zeros(shape) for shape in (n, n, n, n, n, (n, width), width, width)),
         _Work._make([*(np.zeros(shape) for shape in shapes), season_at, level_at]),
     )
 
@@ -99,6 +100,7 @@ def scratch(known: Reads, windows: Windows, priors: Priors) -> tuple[_Months, _W
 def blend_each(
     known: Reads,
     rate: Floats,
+    size: Floats,
     weight: Floats,
     wanted: Reads,
     terms: References,
@@ -117,7 +119,7 @@ def blend_each(
     """
     n_terms, use = len(terms.sign), len(months.mean) - 1
     for w in range(len(windows.first)):
-        n = _merge(known, rate, weight, windows.first[w], windows.stop[w], months)
+        n = _merge(known, rate, size, weight, windows.first[w], windows.stop[w], months)
         if n == 0:
             continue
         n_free = n - 1 - _centre(months, n, n_terms)
@@ -168,7 +170,9 @@ def blend_each(
 
 
 @kernel
-def _merge(known: Reads, rate: Floats, weight: Floats, first: int, stop: int, months: _Months) -> int:
+def _merge(
+    known: Reads, rate: Floats, size: Floats, weight: Floats, first: int, stop: int, months: _Months
+) -> int:
     """Fill ``months`` with sums over the reads that have weight, and return how many there are."""
     m, use = -1, len(months.mean) - 1
     for i in range(stop - 1, first - 1, -1):
@@ -177,6 +181,7 @@ def _merge(known: Reads, rate: Floats, weight: Floats, first: int, stop: int, mo
         if m < 0 or months.end_day[m] - known.start_day[i] > _LONGEST_MERGE_DAYS:
             m += 1
             months.end_day[m], months.days[m], months.weight[m] = known.end_day[i], 0.0, 0.0
+            months.size[m] = 0.0
             for c in range(use + 1):
                 months.values[m, c] = 0.0
         days = known.end_day[i] - known.start_day[i]
@@ -186,15 +191,19 @@ def _merge(known: Reads, rate: Floats, weight: Floats, first: int, stop: int, mo
         for c in range(use):
             months.values[m, c] += days * known.columns[i, c]
         months.values[m, use] += days * rate[i]
+        months.size[m] += days * size[i]
     return m + 1
 
 
 @kernel
 def _centre(months: _Months, n: int, n_terms: int) -> int:
     """Turn the sums into rates about their means, mark the usable columns, and count the varying drivers."""
-    n_drivers, days = 0, 0.0
+    n_drivers, days, size = 0, 0.0, 0.0
     for m in range(n):
         days += months.days[m]
+        size += abs(months.size[m])
+    for m in range(n):
+        months.size[m] = abs(months.size[m]) / months.days[m] * days / max(size, 1e-200)
     for c in range(len(months.mean)):
         total = squares = spread = 0.0
         for m in range(n):
@@ -270,11 +279,11 @@ def _factorise(months: _Months, n: int, account: int, end_day: float, priors: Pr
             if account == _DRIFTING:
                 left += _level(start[m] + end[m], start[k] + end[k], work.level_at)
             elif account == _PASSING and end[m] > end_day - 3 * MONTH_DAYS:
+                shape = priors.passing_flat + (1 - priors.passing_flat) * months.size[m] * months.size[k]
                 for n_months, variance in ((3, priors.passing_quarter), (2, priors.passing_two_months)):
                     day = end_day - n_months * MONTH_DAYS
-                    left += (
-                        variance * _share_since(day, start[m], end[m]) * _share_since(day, start[k], end[k])
-                    )
+                    shares = _share_since(day, start[m], end[m]) * _share_since(day, start[k], end[k])
+                    left += variance * shape * shares
             for j in range(k):
                 left -= root[m, j] * root[k, j]
             root[m, k] = left * root[k, k] if k < m else 1 / np.sqrt(left)

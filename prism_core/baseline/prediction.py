@@ -6,7 +6,7 @@ import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ranges, ratio
 from prism_core.baseline.averaging import Blend, Windows, blend
-from prism_core.baseline.daily_detail import daily_detail
+from prism_core.baseline.daily_detail import daily_detail, is_year_end
 from prism_core.baseline.terms import Reads, References, dates_only, no_references, references, with_terms
 from prism_core.batch import Batch, Weather
 from prism_core.models.fits import Fits
@@ -68,7 +68,7 @@ class _Baseline:
         return totals(self.reads.offsets, rate * self.reads.days.astype(np.float64))
 
     def blends(
-        self, known: Reads, rate: Floats, wanted: Reads, later: Batch, terms: References
+        self, known: Reads, rate: Floats, weight: Floats, wanted: Reads, later: Batch, terms: References
     ) -> tuple[Blend, Blend]:
         """The blend of the later reads, and of the baseline's own when they next come round."""
         offsets, series = self.reads.offsets, np.arange(len(self.reads))
@@ -80,10 +80,11 @@ class _Baseline:
             blend(
                 known,
                 rate,
-                self.weight,
+                weight,
                 reads,
                 terms,
                 Windows(series, offsets[:-1], offsets[1:], at[:-1], at[1:]),
+                size=self.fitted,
                 cv_rmse=np.nan_to_num(self.fits.summary.cv_rmse, nan=1.0),
             )
             for reads, at in ((wanted, later.offsets), (again, offsets))
@@ -121,7 +122,7 @@ def _from_bills(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
         is_lone = (loss == Loss.ONE_READ).any(axis=1) & np.isnan(fits.parameters[:, REF[sign]])
         terms.ref_f[np.ix_(is_lone, terms.sign == sign)] = np.nan
     known, wanted = (with_terms(batch, weather, fits.options, terms) for batch in (baseline.reads, later))
-    ahead, again = baseline.blends(known, baseline.rate, wanted, later, terms)
+    ahead, again = baseline.blends(known, baseline.rate, baseline.weight, wanted, later, terms)
     return baseline.held(ahead, again, later, baseline.floor)
 
 
@@ -131,12 +132,14 @@ def _from_days(baseline: _Baseline, later: Batch, weather: Weather) -> Floats:
     A year of days settles the form, so there is little to gain from averaging over others.
     """
     reads, residual = baseline.reads, baseline.rate - baseline.fitted
+    detail, detail_again = daily_detail(reads, residual, later, weather, baseline.fits.options)
+    # A baseline that ends with the holidays says nothing there about the level after them.
+    weight = baseline.weight * ~(is_year_end(reads.start_day) & (reads.days == 1))
     ahead, again = baseline.blends(
-        dates_only(reads), residual, dates_only(later), later, no_references(later)
+        dates_only(reads), residual - detail_again, weight, dates_only(later), later, no_references(later)
     )
     # Huber weights leave a mean in the residuals. It is the savings' balance that puts that back.
     mean = baseline.total(again.steady) / baseline.total(np.ones(len(residual)))
-    detail, detail_again = daily_detail(reads, residual, later, weather, baseline.fits.options)
     rate = later.usage / later.days + detail - mean[later.series]
     rate_again = baseline.fitted + detail_again - mean[reads.series]
     ahead, again = Blend(*(rate + part for part in ahead)), Blend(*(rate_again + part for part in again))

@@ -19,6 +19,7 @@ class Priors(NamedTuple):
         swing_days: The days over which they fade by a factor of e.
         passing_quarter: Variance of a passing offset in the last three months.
         passing_two_months: Variance of a further one in the last two.
+        passing_flat: The share of both that is the same each day. The rest is in proportion to use.
         drifting_odds: Prior odds of the drifting account against the steady one.
         passing_odds: The same for the passing account.
         heating_odds: Prior odds of a heating term against none, shared among its references.
@@ -37,8 +38,9 @@ class Priors(NamedTuple):
     level_days: float = 720.0
     swing: float = 2.0
     swing_days: float = 75.0
-    passing_quarter: float = 4.5
+    passing_quarter: float = 5.0
     passing_two_months: float = 2.0
+    passing_flat: float = 0.3
     drifting_odds: float = 1.6
     passing_odds: float = 0.6
     heating_odds: float = 5.0

@@ -12,7 +12,7 @@ from prism_core.models.lone_reads import guards_against_lone_reads, rests_on_one
 from prism_core.models.options import FitOptions
 from prism_core.models.residuals import variance_inflation
 from prism_core.models.sample import Sample, are_daily, prepare
-from prism_core.models.search import search, search_again
+from prism_core.models.search import search, search_again, searched_again
 from prism_core.models.solution import Solution, regress_without_weather, solve
 from prism_core.models.tables import EMPTY, Codes, Loss
 
@@ -139,7 +139,8 @@ def choose_form(sample: Sample) -> Choice:
     )
     if guards_against_lone_reads(sample):
         for sign in (COOLING, HEATING):
-            is_lone = _has_lone_term(sample, sign, expected_rmse, heating_f, cooling_f)
+            leader = np.arange(len(sample)), _least(expected_rmse)
+            is_lone = _has_lone_term(sample, sign, heating_f[leader], cooling_f[leader])
             is_lost = is_lone[:, None] & ~np.isnan(
                 expected_rmse + (heating_f if sign == HEATING else cooling_f)
             )
@@ -155,21 +156,20 @@ def _least(expected_rmse: Floats) -> Ints:
     return place
 
 
-def _has_lone_term(
-    sample: Sample, sign: int, expected_rmse: Floats, heating_f: Floats, cooling_f: Floats
-) -> Bools:
-    """Per series, whether the leading form beats the best one without this side only by one read."""
-    has_side = ~np.isnan(heating_f if sign == HEATING else cooling_f)
-    leader, rival = _least(expected_rmse), _least(np.where(has_side, np.nan, expected_rmse))
-    result, series = np.zeros(len(sample), dtype=bool), np.flatnonzero(leader != rival)
-    if len(series):
-        part = sample.take(series)
-        fits = (
-            solve(part, heating_f[series, form], cooling_f[series, form])
-            for form in (leader[series], rival[series])
-        )
-        result[series] = rests_on_one_read(
-            part, *fits, gain_share=_LONE_GAIN_SHARE, least_f=_LONE_F_STATISTIC
+def _has_lone_term(sample: Sample, sign: int, heating_f: Floats, cooling_f: Floats) -> Bools:
+    """Per series, whether the fit at these references has this side's term only because of one read."""
+    result = ~np.isnan(heating_f if sign == HEATING else cooling_f)
+    if result.any():
+        part, refs_f = sample.take(np.flatnonzero(result)), np.stack([heating_f, cooling_f])[:, result]
+        richer = solve(part, *refs_f)
+        refs_f[int(sign == COOLING)] = np.nan
+        result[result] = rests_on_one_read(
+            part,
+            richer,
+            solve(part, *refs_f),
+            searched_again,
+            gain_share=_LONE_GAIN_SHARE,
+            least_f=_LONE_F_STATISTIC,
         )
     return result
 

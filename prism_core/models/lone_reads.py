@@ -4,6 +4,8 @@ A single high bill can be fitted exactly by a steep slope on its few hottest or 
 more such days that slope predicts several times the bill, and the difference is paid as savings.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from prism_core.arrays import Bools
@@ -26,7 +28,13 @@ def guards_against_lone_reads(sample: Sample) -> bool:
 
 
 def rests_on_one_read(
-    sample: Sample, richer: Solution, simpler: Solution, *, gain_share: float, least_f: float
+    sample: Sample,
+    richer: Solution,
+    simpler: Solution,
+    refit: Callable[[Sample, Solution], Solution],
+    *,
+    gain_share: float,
+    least_f: float,
 ) -> Bools:
     """Per series, whether one bill makes the richer fit's case, and the others do not bear it out.
 
@@ -34,9 +42,9 @@ def rests_on_one_read(
         sample: The series.
         richer: Their fits with the term in question.
         simpler: Their fits without it.
+        refit: Makes some of the simpler fits again, on a sample that lacks the suspect bills.
         gain_share: A bill is suspect if it makes this share of the fall in the sum of squares.
-        least_f: The F statistic by which the other bills must favour the richer fit. Both are refitted for
-            it, at the reference temperatures that they have.
+        least_f: The F statistic by which the other bills must favour the richer fit.
     """
     result = np.zeros(len(sample), dtype=bool)
     if not guards_against_lone_reads(sample):
@@ -51,9 +59,8 @@ def rests_on_one_read(
     if len(series):
         part = sample.take(series)
         part = part.without((read - sample.offsets[:-1])[series] + part.offsets[:-1])
-        rich, simple = (
-            solve(part, fit.ref_f(HEATING)[series], fit.ref_f(COOLING)[series]) for fit in (richer, simpler)
-        )
+        rich = solve(part, richer.ref_f(HEATING)[series], richer.ref_f(COOLING)[series])
+        simple = refit(part, simpler.take(sample, series))
         variance = np.maximum(rich.rss, part.least_rss) / np.maximum(part.n_kept - rich.n_parameters, 1)
         result[series] = (simple.rss - rich.rss < least_f * variance) | ~rich.rises
     return result

@@ -62,6 +62,16 @@ def search_or_keep(sample: Sample, shape: Shape, heating_ref_f: Floats, cooling_
     return found
 
 
+def searched_again(sample: Sample, solution: Solution) -> Solution:
+    """The same fits, changed in place to the best of their shapes under this sample's weights."""
+    search_again(sample, solution, np.arange(len(sample)))
+    return solution
+
+
+def _solved_again(sample: Sample, solution: Solution) -> Solution:
+    return solve(sample, solution.ref_f(HEATING), solution.ref_f(COOLING))
+
+
 def by_shape(sample: Sample, solution: Solution, series: Ints) -> list[tuple[Shape, Ints]]:
     """The given series, grouped by the shape of their fits."""
     if sample.options.model != "auto":
@@ -181,5 +191,7 @@ def _prefer_broad_slopes(sample: Sample, shape: Shape, solution: Solution, is_wa
     if part.is_daily:
         variance *= variance_inflation(part, part.rate - narrow.fitted)
     is_unproven = other.rss - narrow.rss < NARROW_SLOPE_F_STATISTIC * variance
-    is_unproven |= rests_on_one_read(part, narrow, other, gain_share=0.0, least_f=NARROW_SLOPE_F_STATISTIC)
+    is_unproven |= rests_on_one_read(
+        part, narrow, other, _solved_again, gain_share=0.0, least_f=NARROW_SLOPE_F_STATISTIC
+    )
     solution.put(sample, series, other, is_unproven)
