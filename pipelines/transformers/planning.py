@@ -10,8 +10,9 @@ from pipelines.transformers.climate import Climate, design_days
 from pipelines.transformers.counts import misreporting_matrix
 from pipelines.transformers.network import Network
 from pipelines.transformers.plan import Plan
-from prism_core.arrays import Floats
-from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model
+from prism_core.arrays import Bools, Floats
+from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model, predict_class_curves
+from prism_core.loads.peak_model import PeakModel
 
 __all__ = ["FAR_OUTSIDE_F", "make_plan"]
 
@@ -48,7 +49,7 @@ def make_plan(
     if climate and fit.response:
         temps_f = design_days(step, climate, settings.design_temps_f)
         station_ids = [climate.station_ids[index] for index in climate.station]
-        for warning in _extrapolations(fit.response, temps_f):
+        for warning in (*_extrapolations(fit.response, temps_f), *_doubts(model, temps_f, network.classes)):
             step.warn(warning)
     elif climate or is_asked_for:
         cause = "too few transformers have temperatures for their days" if climate else "there is no weather"
@@ -61,6 +62,24 @@ def make_plan(
             "the transformers have too few days to show how days differ, so the peaks' intervals are rough"
         )
     return Plan(network, model, temps_f, station_ids, scenarios, settings, confidence)
+
+
+def _doubts(model: PeakModel, temps_f: Floats, classes: list[str]) -> Iterator[str]:
+    """The mean day's curves have their own warning, so this is for those that only the weather unsettles."""
+
+    def is_loose(temp_f: float) -> Bools:
+        curves = predict_class_curves(model, temp_f)
+        return np.asarray((curves.high - curves.low).mean(axis=1) > 2 * np.abs(curves.load_kw).mean(axis=1))
+
+    if model.response and model.response.has_slopes:
+        for temp in np.unique([temps_f.min(), temps_f.max()]):
+            if loose := [
+                classes[c] for c in np.flatnonzero(is_loose(temp) & ~is_loose(model.response.mild_f))
+            ]:
+                yield (
+                    f"at {temp:g} F the curve of {', '.join(loose)} is poorly determined: its band reaches "
+                    "further than its load; log more transformers, with other mixes, in such weather"
+                )
 
 
 def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[str]:

@@ -147,7 +147,7 @@ def _shifts(
         return None, np.zeros((len(counts), loads.shape[1]))
     dates, is_known = np.asarray(day), ~np.isnan(temps)
     response = None
-    if can_separate(counts[np.unique(owner[is_known])]):
+    if is_known.all() or can_separate(counts[np.unique(owner[is_known])]):
         response = choose_response(loads[is_known], owner[is_known], dates[is_known], temps[is_known])
     if not (response and response.has_slopes):
         return response, day_shifts(loads, owner, dates)

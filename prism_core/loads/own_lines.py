@@ -14,6 +14,10 @@ __all__ = ["OwnLines", "class_weights", "fit_own_lines", "sum_rows", "weather_lo
 _RIDGE = 1e-6
 """Gives a transformer that saw no change in the weather a slope of zero, with a vast variance."""
 
+_BEND_F = 3.0
+"""Customers' balance points differ, so a real line bends over some degrees. A slope from days whose degrees
+have a smaller standard deviation than this is mostly that bend, and is trusted less than its noise says."""
+
 
 @dataclass(frozen=True)
 class OwnLines:
@@ -59,7 +63,9 @@ def fit_own_lines(load_kw: Floats, transformer: Ints, degrees: Floats) -> OwnLin
     freedom = 1 - influence[0] - np.sum(influence[1:] * centred.T, axis=0)
     is_free = freedom > 0.05
     residual *= (is_free / np.sqrt(np.maximum(freedom, 0.05)))[:, np.newaxis]
-    variance = np.vstack([1 / days, np.diagonal(inverse, axis1=1, axis2=2).T])
+    of_slopes = np.diagonal(inverse, axis1=1, axis2=2).T
+    narrowness = np.minimum(_BEND_F**2 * days * of_slopes, 100.0)
+    variance = np.vstack([1 / days, of_slopes * (1 + narrowness**2)])
     return OwnLines(terms, variance, mean_degrees, influence, residual, is_free)
 
 

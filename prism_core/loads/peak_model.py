@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_core.arrays import Bools, Floats, Ints
-from prism_core.loads.checks import LoadsError, check_counts, check_loads
+from prism_core.loads.checks import LoadsError, can_separate, check_counts, check_loads
 from prism_core.loads.customers import Customers, diagonals, expected_customers
 from prism_core.loads.daily import DailyVariation, Residuals, fit_daily, load_ratio
 from prism_core.loads.departures import Departures, Observed, along, fit_departures
@@ -116,7 +116,10 @@ def fit_peak_model(
     is_known = ~np.isnan(degrees).any(axis=1)
     seen, owner = np.unique(owner[is_known], return_inverse=True)
     date = np.unique(np.asarray(day)[is_known], return_inverse=True)[1]
-    network = _Metered(customers.take(seen), fit.suspects.is_in_curves[seen], owner, date, degrees[is_known])
+    is_used = fit.suspects.is_in_curves[seen]
+    if not is_known.all() and not can_separate(customers.mean[seen[is_used]]):
+        is_used = np.ones(len(seen), dtype=bool)
+    network = _Metered(customers.take(seen), is_used, owner, date, degrees[is_known])
     lines = fit_own_lines(loads[is_known], owner, network.degrees)
     level_kw = np.maximum(np.abs(lines.terms[0]).mean(axis=1), 1e-9)
     has_repeats = bool(lines.is_free[network.is_used[owner]].any())
@@ -191,6 +194,8 @@ def _fit_terms(
 
     scale, day_variance = np.sqrt(counts @ daily.class_kw2), ratio.mean(axis=1) ** daily.exponent
     usual_power = np.median(daily.own_power[network.is_used], axis=0)
+    rms = np.sqrt(np.mean(scale**2, axis=1, keepdims=True))
+    shared_power = octave_power(to_cosines(daily.shared / np.mean(scale / rms, axis=0))).mean(axis=0) / rms**2
     terms: list[Term] = []
     inherited = Customers(np.zeros_like(counts), network.customers.covariance)
     for k, influence in enumerate(lines.influence**2 + 1e-30):
@@ -199,6 +204,7 @@ def _fit_terms(
             lines.variance[k] * np.bincount(owner, influence * day_variance) / np.bincount(owner, influence)
         )
         noise = variance[:, np.newaxis] * daily.own_power
+        noise += _shared_exposure(network, lines, k, weights[k], level_kw)[:, np.newaxis] * shared_power
         observed = Observed(curves[k], counts, residual[k], scale, noise, leverage[k], inherited)
         guess = usual_power / (_USUAL_DEGREES_F**2 if k else 1.0)
         departures = fit_departures(observed, network.is_used, guess, is_slope=k > 0)
@@ -246,6 +252,19 @@ def _date_errors(network: _Metered, lines: OwnLines, term: int, weights: Floats)
     total = network.customers.mean.sum(axis=0) @ errors
     likeness = np.clip(np.sum(total[1:] * total[:-1]) / (np.sum(total**2) + 1e-300), 0.0, 0.7)
     return np.asarray(errors * np.sqrt((1 + likeness) / (1 - likeness)))
+
+
+def _shared_exposure(
+    network: _Metered, lines: OwnLines, term: int, weights: Floats, level_kw: Floats
+) -> Floats:
+    """Per transformer, the variance of its departure for each unit of that of the dates' shared parts.
+
+    Where all have the same dates, the class curves take up those parts. Loggers that are moved around do not.
+    """
+    by_date = np.zeros((len(level_kw), network.date.max() + 1))
+    np.add.at(by_date, (network.transformer, network.date), lines.influence[term])
+    by_date *= level_kw[:, np.newaxis]
+    return np.asarray(np.sum((by_date - network.customers.mean @ (weights @ by_date)) ** 2, axis=1))
 
 
 def _smoothed(own: Floats, counts: Floats, weights: Floats, by_date: Floats) -> Floats:

@@ -16,7 +16,13 @@ from prism_core.loads import (
     predict_peaks,
 )
 from prism_core.loads.peaks import crossing_progress
-from prism_core.simulate.households import AIR_CONDITIONED, GAS_HEATED, HEAT_PUMP, simulate_households
+from prism_core.simulate.households import (
+    AIR_CONDITIONED,
+    GAS_HEATED,
+    HEAT_PUMP,
+    HomeClass,
+    simulate_households,
+)
 from tests.prism_core.loads.networks import network
 
 CLASSES, METERED, POINTS, COLD_F = [GAS_HEATED, HEAT_PUMP], 30, 24, 20.0
@@ -82,6 +88,18 @@ def test_heating_that_no_record_shows_is_in_a_metered_transformers_peak():
         for model in (model_of(loads, COUNTS[:METERED], TEMP_F), winter())
     )
     assert np.subtract(*peaks) == pytest.approx(2.0 * (56 - COLD_F), rel=0.1)
+
+
+def test_loggers_that_are_moved_around_the_year_still_give_honest_peaks():
+    rng, classes = np.random.default_rng(0), [GAS_HEATED, HomeClass(5.0, 3.0)]
+    temp_f = np.append(56 - 22 * np.cos(np.arange(60) * np.pi / 30) + rng.normal(0, 6, 60), [COLD_F] * 4)
+    loads = simulate_households(classes, COUNTS[:48], temp_f, points=POINTS)
+    owner, day = np.nonzero(np.arange(48)[:, np.newaxis] % 6 == np.arange(60) // 10)
+    fit = fit_class_curves(loads[owner, day], owner, COUNTS[:48], day=day, temp_f=temp_f[day])
+    peaks = predict_peaks(fit_peak_model(fit, loads[owner, day], owner, day, temp_f=temp_f[day]), COLD_F)
+    real = loads[:, 60:].max(axis=2).T
+    assert np.median(peaks.peak_kw / real) == pytest.approx(1, abs=0.1)
+    assert np.mean((peaks.low <= real) & (real <= peaks.high)) > 0.82
 
 
 def test_a_scenario_gives_the_peaks_of_homes_that_really_changed():

@@ -67,14 +67,15 @@ def test_temperatures_change_no_count_when_all_share_them_nor_anything_in_the_pu
 
 def test_a_colder_station_is_not_taken_for_a_miscount():
     data, temp_f = following(np.linspace(38, 55, 10), transformers=40)
-    in_valley = fit(data, day=data.day)
     is_uphill = data.transformer < 12
     data = replace(
         data, load_kw=data.load_kw + 20 * is_uphill[:, None] * (data.true_counts @ SLOPES)[data.transformer]
     )
-    fits = (fit(data, day=data.day, temp_f=temps) for temps in (None, temp_f - 20 * is_uphill))
-    without, given = (np.abs(each.counts.estimated - in_valley.counts.estimated).mean() for each in fits)
-    assert given < 0.5 * without
+    without, given = (fit(data, day=data.day, temp_f=temps) for temps in (None, temp_f - 20 * is_uphill))
+    errors = [np.abs(each.counts.estimated - data.true_counts).mean() for each in (without, given)]
+    assert errors[1] < errors[0]
+    assert np.mean((without.observed_kw - without.fitted_kw)[:12]) > 10
+    assert np.mean((given.observed_kw - given.fitted_kw)[:12]) == pytest.approx(0, abs=2)
 
 
 def test_bands_hold_the_true_curves_on_a_day_colder_than_any_fitted():
