@@ -107,7 +107,9 @@ def kind_of(sheets: Sequence[Sheet], options: ReadOptions) -> str:
 def _headers(sheets: Sequence[Sheet], kind: str, options: ReadOptions) -> list[Found]:
     layout, _ = TABLES[kind]
     found = []
-    for sheet in sheets:
+    # A delimiter that splits no row need not be tried, unless the file has a single column.
+    split = [sheet for sheet in sheets if sheet.title or any(len(cells) > 1 for _, cells in sheet.head())]
+    for sheet in split if split and kind == "reads" else sheets:
         if (header := find_header(sheet.head(), layout, options)) is None:
             continue
         found.append(Found(sheet, header))

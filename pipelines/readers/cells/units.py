@@ -80,7 +80,8 @@ _FUEL_SPELLINGS = {
     "electricitygridpurchased electricite électricité strom "
     "elektriciteit stroom electricidad elettricità",
     "natural_gas": "gas ng natgas mainsgas gaz gaznaturel erdgas aardgas gasnatural metano",
-    "fuel_oil": "oil heatingoil fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene fioul heizöl",
+    "fuel_oil": "oil heatingoil fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene "
+    "fioul heizöl",
     "propane": "lpg lpgas liquidpropane",
     "steam": "districtsteam",
     "hot_water": "districthotwater districtheat districtheating",

@@ -219,7 +219,8 @@ def match_header(line: int, cells: list[str], layout: Layout, options: FileOptio
                 header.qualifiers[column] = fit[2] if fit else _qualifier_of_unknown(cells[position], column)
     candidates = [(at, fits) for at, cell in enumerate(cells) if (fits := _fits(cell))]
     # An account stands in for a meter only when nothing else does.
-    for column in sorted(layout.columns, key="account".__eq__):
+    fitting = {column for _, fits in candidates for column in fits}
+    for column in sorted(filter(fitting.__contains__, layout.columns), key="account".__eq__):
         if column in header.positions or (
             column == "account" and "meter_id" in header.positions and not layout.understand
         ):

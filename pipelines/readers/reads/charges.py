@@ -25,12 +25,12 @@ class Fees:
     is_fee: np.ndarray
     on_bill: np.ndarray | None = None
 
-    def beside(self, rows: np.ndarray) -> np.ndarray | float:
+    def beside(self, rows: np.ndarray | slice) -> np.ndarray | float:
         return 0.0 if self.on_bill is None else self.on_bill[rows]
 
 
 def fee_rows(
-    table: Table, amounts: Sequence[Amount], meter: np.ndarray, times: ReadTimes, is_placed: np.ndarray
+    table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadTimes
 ) -> Fees:
     """Find the lines that hold no use, and pass over them."""
     is_demand = np.zeros(table.n_rows, bool)
@@ -38,7 +38,7 @@ def fee_rows(
         # A bill's kW is its peak, from which no energy follows.
         is_demand = np.asarray(pc.is_in(unit, pa.array(list(KILOWATTS))))
         table.ledger.pass_over(is_demand, "demand_rows", "hold demand and not energy")
-    if times.shape == "interval" or not (table.numbered("cost") or table.numbered("label")):
+    if times.shape == "interval" or not slots.has_clashes or not (table.numbered("cost") or table.numbered("label")):
         return Fees(is_demand)
     is_blank = np.logical_and.reduce([np.isnan(amount.values) for amount in amounts])
     is_blank &= table.is_missing(amounts[0].role, is_blank)
@@ -46,7 +46,6 @@ def fee_rows(
     if not (is_zero.any() or is_demand.any()):
         return Fees(is_demand)
     cost = costs_of(table)
-    slots = Slots.of(np.flatnonzero(is_placed), meter, times)
     is_beside_use = np.zeros(table.n_rows, bool)
     is_beside_use[slots.rows] = (np.bincount(slots.slot, (~is_zero & ~is_demand)[slots.rows]) > 0)[slots.slot]
     is_named, kind = _charges(table)

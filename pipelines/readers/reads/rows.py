@@ -75,9 +75,11 @@ def read_reads(table: Table) -> Reading:
     if times.shape == "register":
         columns |= {"serial": table.text("serial"), "multiplier": multipliers(table)}
     meter = _meter_codes(table, columns)
-    fees = fee_rows(table, amounts, meter, times, is_placed)
+    slots = Slots.of(np.flatnonzero(is_placed), meter, times)
+    fees = fee_rows(table, amounts, slots, times)
     amounts = _with_marks(table, amounts, marks)
-    slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
+    if fees.is_fee.any():
+        slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
@@ -150,7 +152,7 @@ def _one_by_one(table: Table, amount: Amount, columns: dict[str, Any], fees: Fee
     table.reject(np.isnan(amount.values), "bad_number", amount.role, "is not a number")
     cost = costs_of(table)
     columns = columns | {"usage": amount.values, "unit": amount.unit}
-    columns["cost"] = None if cost is None else cost + fees.beside(np.arange(table.n_rows))
+    columns["cost"] = None if cost is None else cost + fees.beside(slice(None))
     return tidy_table("reads", {"line": table.grid.lines, **columns}, table.ledger.keep)
 
 
