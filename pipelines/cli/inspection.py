@@ -23,7 +23,7 @@ __all__ = ["Inspection", "inspect_file"]
 ISSUES_SHOWN_PER_CODE = 10
 METERS_SHOWN = 200
 
-_READ_COLUMNS = ["line", "meter_id", "start_date", "end_date", "days", "usage", "unit", "estimated"]
+_READ_COLUMNS = ["line", "meter_id", "start_date", "end_date", "days", "usage", "unit", "estimated", "cost"]
 
 
 @dataclass(frozen=True)

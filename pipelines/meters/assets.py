@@ -9,6 +9,7 @@ from pipelines.engine.stage import Files, stage
 from pipelines.engine.step import Step
 from pipelines.meters.cleaning.meters import all_meters, one_row_per_meter
 from pipelines.meters.cleaning.reads import BAD_ROW_CODES, clean_reads, dispute_warning, settle_periods
+from pipelines.meters.cleaning.twins import twins_warning
 from pipelines.meters.intervals.days import read_rows
 from pipelines.meters.intervals.manifest import (
     accepted_days,
@@ -16,6 +17,7 @@ from pipelines.meters.intervals.manifest import (
     manifest_rows,
     remove_unused_hours,
 )
+from pipelines.meters.totals import totals_of_choices
 from pipelines.tables.declare import Column, Type
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.stored_hours import STORED_HOURS
@@ -37,7 +39,8 @@ def load_reads(step: Step) -> None:
         return
 
     listed = one_row_per_meter(step.read(meter_files), step.issues)
-    read = read_rows(step, read_files, listed)
+    with totals_of_choices():
+        read = read_rows(step, read_files, listed)
     if not len(read.rows) and not read.has_intervals:
         step.require_few_bad_rows(read_files, read.rows)
         _require_transformers(step, listed)
@@ -48,7 +51,7 @@ def load_reads(step: Step) -> None:
     step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
     cleaned = clean_reads(settled, settings.reads, settings.fit.level_drivers, step.issues)
     del settled
-    if warning := dispute_warning(step.issues.table()):
+    for warning in filter(None, (find(step.issues.table()) for find in (dispute_warning, twins_warning))):
         step.warn(warning)
     meters = all_meters(listed, cleaned, step.issues.table()["meter_id"], step.issues)
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]

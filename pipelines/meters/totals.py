@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
@@ -18,10 +20,11 @@ _METERS_FOR_A_CHOICE = 3
 
 def meter_totals(periods: pa.Table, most: int) -> list[str]:
     """A line for each of the first `most` meters, such as "gas: 2024-01-15 to 2024-03-14, 60.5 therms"."""
-    rows = periods.select(["meter_id", "unit", "start_date", "end_date", "days", "usage"])
+    rows = periods.select(["meter_id", "unit", "start_date", "end_date", "days", "usage", "cost"])
     for at in (0, 1):
         rows = rows.set_column(at, rows.column_names[at], rows.column(at).cast(pa.string()))
-    sums = [("start_date", "min"), ("end_date", "max"), ("days", "sum"), ("usage", "sum")]
+    sums: list[Any] = [("start_date", "min"), ("end_date", "max"), ("days", "sum"), ("usage", "sum")]
+    sums.append(("cost", "sum", pc.ScalarAggregateOptions(skip_nulls=False)))
     meters = rows.group_by(["meter_id", "unit"], use_threads=False).aggregate(sums).sort_by("meter_id")
     lines = []
     for meter in meters.slice(0, most).to_pylist():
@@ -30,6 +33,7 @@ def meter_totals(periods: pa.Table, most: int) -> list[str]:
         total = f"{meter['usage_sum']:,.3f}".rstrip("0").removesuffix(".")
         lines.append(
             f"{meter['meter_id']}: {first} to {end - end.resolution}, {total} {meter['unit'] or '(no unit)'}"
+            + (f", costing {meter['cost_sum']:,.2f}" if meter["cost_sum"] else "")
             + (f", with {n_missing:,} {'day' if n_missing == 1 else 'days'} missing" if n_missing else "")
         )
     if len(meters) > most:

@@ -48,6 +48,7 @@ def run(arguments: Namespace) -> None:
     if found.n_set_aside and not found.rows.num_rows:
         raise InputError(f"{found.name}: no row can be used")
     rows = found.rows if arguments.lines else found.rows.drop_columns("line")
+    rows = rows.drop_columns("cost") if found.kind == "reads" else rows  # It is shown in the totals.
     names = [name.removeprefix("attribute:") for name in rows.column_names]
     write_csv(names, rows.to_batches(50_000), sys.stdout, verbatim=arguments.verbatim, digits=15)
     if totals := found.totals():

@@ -18,6 +18,7 @@ from pipelines.meters.cleaning.suspect_values import (
     flag_long_periods,
     flag_negatives,
 )
+from pipelines.meters.cleaning.twins import flag_twins
 from pipelines.meters.cleaning.units import (
     UNKNOWN_FUEL,
     meter_fuels,
@@ -76,6 +77,7 @@ def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issue
     periods = drop_absurd_amounts(drop_empty_periods(periods, issues), issues)
     periods = to_meter_units(periods, unit, fuel, options, issues)
     periods = resolve_repeats(periods, issues)
+    flag_twins(periods, issues)
     return Cleaned(periods, fuel, unit, np.zeros(len(fuel), dtype=bool), notes)
 
 

@@ -116,7 +116,7 @@ class Header:
 
     def check_above(self, name: str, head: Sequence[Row]) -> None:
         """Refuse to pass over rows of data as if they were a title."""
-        dates = [at for column, at in self.positions.items() if column in _MOMENTS]
+        dates = [at for column, at in self.positions.items() if column in {*_MOMENTS, "period"}]
         amounts = [at for column, at in self.positions.items() if column in _QUANTITIES | _TEMPERATURES]
         for line, cells in head:
             if line >= self.line or not dates or not amounts or len(cells) <= max(dates + amounts):
@@ -163,9 +163,11 @@ def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> He
             continue
         header = headers[at] = match_header(line, cells, layout, options)
         if _is_whole(header) and not (layout.understand and _heads_a_summary(at, head, layout, options)):
-            return _completed(header, at, head, layout, options)
+            if not (layout.understand and _has_a_block_above(at, head)):
+                return _completed(header, at, head, layout, options)
+            break
     for at, header in headers.items():
-        if layout.understand and _is_worded(header.cells):
+        if layout.understand and _is_worded(header.cells) and not _is_a_title(at, head):
             headers[at] = _completed(header, at, head, layout, options)
             if _is_whole(headers[at]) and not _heads_a_summary(at, head, layout, options):
                 return headers[at]
@@ -190,6 +192,36 @@ def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, opt
     return layout.understand(header, head, options) if layout.understand else header
 
 
+def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:
+    """Whether a header of the same width, in other words, comes first and has data of its own."""
+    alike = [cells for _, cells in head[:at] if len(cells) == len(head[at][1]) and sum(map(bool, cells)) > 1]
+    dated = [
+        cells
+        for cells in alike
+        if _is_row_of_data(cells)
+        and any(content_of_cell(cell) in (Content.DATE, Content.SPAN) for cell in cells)
+    ]
+    return len(dated) > 1 and any(map(_is_worded, alike))
+
+
+def _is_a_title(at: int, head: Sequence[Row]) -> bool:
+    """Whether another row of as many words comes before any row of data, and so has the better claim."""
+    width = sum(map(bool, head[at][1]))
+    for _, cells in head[at + 1 : at + _TITLE_ROWS]:
+        n_filled = sum(map(bool, cells))
+        if _is_worded(cells) and not _is_unit_row(cells) and n_filled >= width and cells != head[at][1]:
+            return True
+        if _is_row_of_data(cells):
+            break
+    return False
+
+
+def _is_row_of_data(cells: list[str]) -> bool:
+    """It has a number, and is not a title such as "Account, 123"."""
+    contents = [content_of_cell(cell.strip()) for cell in cells if cell.strip()]
+    return Content.NUMBER in contents and (len(contents) > 2 or Content.TEXT not in contents)
+
+
 def _heads_a_summary(at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> bool:
     """Whether a row has one row of data at most before the header of a longer table, with other columns."""
     n_data_rows = 0
@@ -199,8 +231,7 @@ def _heads_a_summary(at: int, head: Sequence[Row], layout: Layout, options: File
             header = _completed(match_header(line, cells, layout, options), below, head, layout, options)
             if _is_whole(header) and cells != head[at][1] and not _is_unit_row(cells):
                 return True
-        contents = {content_of_cell(cell.strip()) for cell in cells}
-        n_data_rows += Content.NUMBER in contents and (len(contents) > 2 or Content.TEXT not in contents)
+        n_data_rows += _is_row_of_data(cells)
         if n_data_rows > 1 or below > at + _TITLE_ROWS:
             break
     return False

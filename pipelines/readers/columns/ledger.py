@@ -71,7 +71,14 @@ class Ledger:
         rows = np.flatnonzero(rows & self.keep)
         if len(rows):
             self.keep[rows] = False
-            self.remark(rows[0], code, "skipped", f"{len(rows):,} rows, from this one on, {what}; skipped")
+            self.remark(
+                rows[0],
+                code,
+                "skipped",
+                f"{len(rows):,} rows, from this one on, {what}; skipped"
+                if len(rows) > 1
+                else f"rows that {what} are skipped, and this is the only one",
+            )
 
     def close(self, meter_ids: pa.Array | str | None) -> tuple[pa.Table, int]:
         """The issues, and the number of rows that are not blank."""

@@ -148,9 +148,11 @@ def _unit_column(table: Table, role: str, stated: str | None) -> pa.Array | None
 def _units_of_types(table: Table) -> pa.Array | None:
     for role in table.numbered("label"):
         header = label_of(table.label(role))
-        if role != "label:block" and header.has(Word.PROSE | Word.RATE | Word.ACCOUNT | Word.MONEY):
+        if role != "label:block" and header.has(Word.PROSE | Word.ACCOUNT | Word.MONEY):
             continue
-        is_type = header.has(Word.TYPE | Word.CHANNEL) or role == "label:block"
+        is_type = role == "label:block" or (
+            header.has(Word.TYPE | Word.CHANNEL) and not header.has(Word.RATE)
+        )
         texts, codes = table.categories(role, MOST_LABELS)
         labels = [label_of(text) for text in texts]
         units = [

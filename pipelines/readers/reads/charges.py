@@ -29,16 +29,18 @@ class Fees:
         return 0.0 if self.on_bill is None else self.on_bill[rows]
 
 
-def fee_rows(
-    table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadTimes
-) -> Fees:
+def fee_rows(table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadTimes) -> Fees:
     """Find the lines that hold no use, and pass over them."""
     is_demand = np.zeros(table.n_rows, bool)
     if times.shape != "interval" and isinstance(unit := amounts[0].unit, pa.Array):
         # A bill's kW is its peak, from which no energy follows.
         is_demand = np.asarray(pc.is_in(unit, pa.array(list(KILOWATTS))))
         table.ledger.pass_over(is_demand, "demand_rows", "hold demand and not energy")
-    if times.shape == "interval" or not slots.has_clashes or not (table.numbered("cost") or table.numbered("label")):
+    if (
+        times.shape == "interval"
+        or not slots.has_clashes
+        or not (table.numbered("cost") or table.numbered("label"))
+    ):
         return Fees(is_demand)
     is_blank = np.logical_and.reduce([np.isnan(amount.values) for amount in amounts])
     is_blank &= table.is_missing(amounts[0].role, is_blank)

@@ -97,11 +97,14 @@ def _dates_and_clocks(roles: Roles) -> None:
         if not coarse or any(len(set(one.values)) > len(set(coarse[0].values)) for one in days):
             _give_first(roles, "date" if days else "month", reads or days or dates)
     for column in roles.free(Content.CLOCK):
-        if (
-            not column.label.has(Word.CLERICAL | Word.ASIDE | Word.DEMAND | PARTS)
-            and len(set(column.values)) > 1
-        ):
+        if not _is_time_of_something_else(column) and len(set(column.values)) > 1:
             roles.give("end_time" if column.label.has(Word.END) else "time", column)
+
+
+def _is_time_of_something_else(column: Candidate) -> bool:
+    """As is the time of the peak. The Italian "dal" is "from", and the Dutch "dal" is off-peak."""
+    is_of_peak = column.label.has(PARTS) and not column.label.has(Word.START)
+    return is_of_peak or column.label.has(Word.CLERICAL | Word.ASIDE | Word.DEMAND)
 
 
 def _is_of_clocks(column: Candidate) -> bool:

@@ -1,12 +1,14 @@
 """What the rows above a header say about the table, and the headings that divide it into blocks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.dates import shape_of_moment, split_span
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of
+from pipelines.readers.cells.units import same_kind_factor
 from pipelines.readers.columns.table import Table
 from pipelines.readers.containers.sheet import Column, Row
 from pipelines.readers.vocabulary import Word
@@ -69,9 +71,9 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
     for row, cells in zip(rows.tolist(), table.ledger.cells(rows), strict=True):
         if not any(label_of(cell).has(_WHEN) and not any(map(str.isdigit, cell)) for cell in cells):
             continue
-        if not all(
-            _is_same_column(cells[at], table.header.cells[at]) for at in table.header.positions.values()
-        ):
+        others = set(table.header.positions.values()) - {table.positions[amount]}
+        is_same = all(_is_same_column(cells[at], table.header.cells[at]) for at in others)
+        if not is_same or not _is_another_block(cells[table.positions[amount]], table.label(amount)):
             raise table.ledger.second_table(row)
         table.ledger.skip(row, "repeated_header", "the header is repeated")
         titles = list(_titles_above(table, row, amount, when))
@@ -84,15 +86,27 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
 
 
 def _names_an_amount(label: Label) -> bool:
-    return bool(label.unit or label.fuel or label.has(Word.USE | Word.VALUE | Word.READ | Word.DIAL | FLOWS))
+    meanings = Word.USE | Word.VALUE | Word.READ | Word.DIAL | Word.TOTAL | FLOWS | PARTS
+    return bool(label.unit or label.fuel or label.has(meanings))
 
 
 def _is_same_column(text: str, header: str) -> bool:
     """Whether two headers differ at most in direction, tariff or fuel."""
     one, other = label_of(text), label_of(header)
     free = FLOWS | PARTS | Word.BAND | Word.USE | Word.FILLER
-    is_same_unit = one.unit == other.unit or one.fuel != other.fuel
-    return is_same_unit and one.unknown == other.unknown and one.meanings & ~free == other.meanings & ~free
+    return (
+        one.unit == other.unit
+        and one.unknown == other.unknown
+        and one.meanings & ~free == other.meanings & ~free
+    )
+
+
+def _is_another_block(text: str, header: str) -> bool:
+    """Whether the header of some amounts can follow another in one table. The same one in MWh cannot."""
+    one, other = label_of(text), label_of(header)
+    is_comparable = not (one.unit and other.unit) or same_kind_factor(one.unit, other.unit) is not None
+    is_restated = is_comparable and one.unit != other.unit and replace(one, unit=other.unit) == other
+    return one.has(Word.DIAL | Word.READ) == other.has(Word.DIAL | Word.READ) and not is_restated
 
 
 def _titles_above(table: Table, header_row: int, amount: str, when: Sequence[str]) -> Iterator[str]:

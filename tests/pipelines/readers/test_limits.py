@@ -36,7 +36,9 @@ def archive(name, content):
         (lambda: ENTITIES, "DOCTYPE"),
         (lambda: ENTITIES.encode("utf-16"), "DOCTYPE"),
         (lambda: archive("xl/workbook.xml", ENTITIES), "DOCTYPE"),
-        (lambda: archive("reads.csv", "x"), "zip archive"),
+        (lambda: archive("reads.csv", b"0\n" * (33 << 20)), "expands to over 200 times"),
+        (lambda: archive("inner.zip", archive("reads.csv", "x")), "zip archive inside another"),
+        (lambda: archive("reads.csv", "x" * 99)[:60], "cut off"),
     ],
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, make, cause):

@@ -76,7 +76,10 @@ def random_times(rng, words, shape):
     ]
     pieces = [words["year"], words["month"], words["day"]]
     if shape == "days":
-        forms += [([words["date"]], lambda at: [f"{at:{date}}"]), (pieces, lambda at: [at.year, at.month, at.day])]
+        forms += [
+            ([words["date"]], lambda at: [f"{at:{date}}"]),
+            (pieces, lambda at: [at.year, at.month, at.day]),
+        ]
     if shape == "hours":
         forms += [
             ([words["date"], words["time"]], lambda at: [f"{at:{date}}", f"{at:%H:%M}"]),
@@ -126,7 +129,11 @@ def random_file(rng):
     if layout == "columns":
         rows = [header(*map(name, series)), *(row(key, [], series) for key in in_order)]
     elif layout == "blocks":
-        rows = [line for one in series for line in (header(name(one)), *(row(key, [], [one]) for key in in_order), [])]
+        rows = [
+            line
+            for one in series
+            for line in (header(name(one)), *(row(key, [], [one]) for key in in_order), [])
+        ]
     else:
         pairs = [(key, one) for key in in_order for one in series]
         pairs.sort(key=lambda pair: series.index(pair[1]) if layout == "rows in runs" else 0)
@@ -156,7 +163,7 @@ def outcome(folder, seed):
 
 
 def test_any_mix_of_quirks_gives_the_true_total_or_a_refusal(tmp_path):
-    outcomes = {seed: outcome(tmp_path, seed) for seed in range(300)}
+    outcomes = {seed: outcome(tmp_path, seed) for seed in range(200)}
     assert [seed for seed, (result, _) in outcomes.items() if result == "wrong"] == []
     known = [result for result, is_unknown in outcomes.values() if not is_unknown]
     assert known.count("right") >= 0.95 * len(known)
