@@ -1,7 +1,7 @@
 """The Cambridge meters as arrays, for the savings benchmarks. None of them has a project on record.
 
 The data are Langtry and Choudhary's Cambridge University Estates building energy archive, with NOAA's
-temperatures for Heathrow.
+temperatures for Heathrow. The London homes have the same layout and the same weather.
 """
 
 from dataclasses import dataclass
@@ -31,10 +31,14 @@ def day_numbers(dates) -> np.ndarray:
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
 
 
-def load(folder: Path, *, is_monthly: bool) -> Cambridge:
+def load(folder: Path, *, is_monthly: bool, where: str | None = None) -> Cambridge:
     """Daily reads, or their sums over each month that has 90% of its days, scaled up to the whole month."""
     meters = pd.read_csv(folder / "meters.csv").set_index("meter_id").sort_index()
-    reads = pd.read_csv(folder / "reads.csv.gz", parse_dates=["start", "end"])
+    meters = meters.query(where) if where else meters
+    [file] = folder.glob("reads.*")
+    reads = pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file)
+    reads = reads.astype({"meter_id": str, "start": "datetime64[s]", "end": "datetime64[s]"})
+    reads = reads[reads["meter_id"].isin(meters.index)]
     is_electric = meters["fuel"] == "electricity"
     reads = reads[(reads["usage"] > 0) | ~reads["meter_id"].map(is_electric)].dropna(subset="usage")
     if is_monthly:
@@ -73,6 +77,6 @@ def load(folder: Path, *, is_monthly: bool) -> Cambridge:
         ),
         meters=Meters(
             *(np.array(column, dtype=object) for column in (meters.index, meters["fuel"], meters["unit"])),
-            building=pd.factorize(meters["building_id"])[0],
+            building=pd.factorize(meters.get("building_id", meters.index))[0],
         ),
     )
