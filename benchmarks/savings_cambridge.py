@@ -50,9 +50,8 @@ def load(folder: Path, *, is_monthly: bool, where: str | None = None) -> Cambrid
     reads = reads.sort_values(["meter_id", "start"])
 
     [weather_file] = (folder / "weather").iterdir()
-    celsius = (
-        pd.read_csv(weather_file, parse_dates=["DATE"], index_col="DATE")["TAVG"].asfreq("D").interpolate()
-    )
+    observed = pd.read_csv(weather_file).rename(columns={"DATE": "date", "TAVG": "temp_c"})
+    celsius = observed.set_index(pd.to_datetime(observed["date"]))["temp_c"].asfreq("D").interpolate()
     days = day_numbers(celsius.index)
     everywhere = np.ones(len(meters), dtype=bool)
     return Cambridge(

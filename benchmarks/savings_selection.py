@@ -40,7 +40,9 @@ def use_per_day(reads, start, end):
 def simulated_homes(rng, has_earlier_year, count=N_HOMES):
     """Reads, the day of the works, and the logarithm of each home's lasting size."""
     first, n_reads = ("2020-01-01", 36) if has_earlier_year else ("2021-01-01", 24)
-    reads = synthetic_meters(WEATHER, count, first_date=first, n_reads=n_reads, seed=int(rng.integers(2**31))).batch
+    reads = synthetic_meters(
+        WEATHER, count, first_date=first, n_reads=n_reads, seed=int(rng.integers(2**31))
+    ).batch
     edges = day_numbers(np.datetime64(first, "M") + np.arange(n_reads + 1))
     month, series = np.tile(np.arange(n_reads), count), reads.series
     rate = reads.usage / reads.days
@@ -77,21 +79,32 @@ def enrolled(rng, way, reads, day, size):
     return np.sort(np.argsort(-scores[way])[: round(ENROLLED_SHARE * len(reads))])
 
 
-def trial(rng, way, saving, weather, reads, day, size):
-    """Each estimator's error and half width in percent of predicted use, and whether it holds the truth."""
-    own, count = enrolled(rng, way, reads, day, size), len(reads)
-    saved = saving * reads.usage * (np.isin(reads.series, own) & (reads.start_day >= day))
-    labels = (np.full(count, label, dtype=object) for label in ("natural_gas", "therms"))
-    meters = Meters(np.arange(count).astype(str).astype(object), *labels, np.arange(count))
+def trial(rng, weather, reads, day, size, cases=CASES):
+    """Each estimator's error and half width in percent of predicted use, and whether it holds the truth.
+
+    Every case gets its own copy of the homes, as a fuel of its own, so that one evaluation serves them all.
+    """
+    count = len(reads)
+    own = np.concatenate(
+        [count * case + enrolled(rng, way, reads, day, size) for case, (way, _) in enumerate(cases)]
+    )
+    reads, case = reads.take(np.tile(np.arange(count), len(cases))), np.repeat(np.arange(len(cases)), count)
+    depth = np.array([saving for _, saving in cases])[case] * np.isin(np.arange(len(case)), own)
+    saved = depth[reads.series] * reads.usage * (reads.start_day >= day)
+    names, fuels = (labels.astype(str).astype(object) for labels in (np.arange(len(case)), case))
+    meters = Meters(names, fuels, np.full(len(case), "kWh", dtype=object), np.arange(len(case)))
     works = Projects(own, np.full(len(own), day), np.full(len(own), day))
     found = evaluate_program(replace(reads, usage=reads.usage - saved), weather, meters, works)
-    closing = np.zeros(count)
+    closing = np.zeros(len(case))
     closing[found.savings.meter] = found.savings.reporting_end_day
-    truth, whole = saved[reads.end_day <= closing[reads.series]].sum(), found.savings.measured.size.sum() / 100
-    for name, (value, low, high), *_ in found.net.estimators["natural_gas", "therms"]:
-        target = 0.0 if name == "placebo" else truth
-        about = {"participants": way, "saving": saving, "estimator": name, "covers": 100.0 * (low <= target <= high)}
-        yield about | {"error": (value - target) / whole, "half_width": (high - low) / 2 / whole}
+    truths = np.bincount(case[reads.series], saved * (reads.end_day <= closing[reads.series]))
+    wholes = np.bincount(case[found.savings.meter], found.savings.measured.size) / 100
+    for number, ((way, saving), truth, whole) in enumerate(zip(cases, truths, wholes, strict=True)):
+        for name, (value, low, high), *_ in found.net.estimators[str(number), "kWh"]:
+            target = 0.0 if name == "placebo" else truth
+            about = {"participants": way, "saving": saving, "estimator": name}
+            width = {"error": (value - target) / whole, "half_width": (high - low) / 2 / whole}
+            yield about | {"covers": 100.0 * (low <= target <= high)} | width
 
 
 if __name__ == "__main__":
@@ -102,13 +115,17 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=90, help="for each case")
     parser.add_argument("--seed", type=int, default=0)
     arguments, rows = parser.parse_args(), []
-    london = load(arguments.folder, is_monthly=True, where="tariff == 'flat'") if arguments.homes == "london" else None
+    london = (
+        load(arguments.folder, is_monthly=True, where="tariff == 'flat'")
+        if arguments.homes == "london"
+        else None
+    )
     for number in range(arguments.trials):
         rng = np.random.default_rng([arguments.seed, number])
         if london:
             homes = london.weather, *london_homes(rng, london, LONDON_WORKS[number % len(LONDON_WORKS)])
         else:
             homes = WEATHER, *simulated_homes(rng, arguments.earlier_year)
-        rows += [row for way, saving in CASES for row in trial(rng, way, saving, *homes)]
+        rows += trial(rng, *homes)
     table = pd.DataFrame(rows).groupby(["participants", "saving", "estimator"], sort=False).mean()
     print(table.round(2).to_string())

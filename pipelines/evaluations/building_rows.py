@@ -80,7 +80,7 @@ def building_rows(
 
 
 def _totals(each: Columns, group: Ints) -> list[tuple[int, Row]]:
-    """Per group, its first meter's place and its row. A building's meters drift as one, so limits add."""
+    """Per group, its first meter and its row. A building's meters drift as one, so limits add."""
     totals, first = added_up(each, group), np.unique(group, return_index=True)[1]
     totals |= percents(totals) | {"is_enrolled": totals["n_enrolled"] == totals["n_meters"]}
     totals["metered_share"] = np.minimum(ratio(totals["meter_days"], totals["period_days"]), 1.0)

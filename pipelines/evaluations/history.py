@@ -20,7 +20,12 @@ from prism_core.savings.messages import WARNED_FLAGS
 
 __all__ = ["bring_up_to_date", "show_newest", "withdraw"]
 
-_DETAILS = (tables.SAVINGS_PERIODS, tables.COMPARISON_MATCHES, tables.EVALUATION_METERS)
+_DETAILS = (
+    tables.SAVINGS_PERIODS,
+    tables.SAVINGS_BASELINES,
+    tables.COMPARISON_MATCHES,
+    tables.EVALUATION_METERS,
+)
 
 _OUT_OF_DATE = "its data or version changed since it was run; run it again, or add it to prism.toml"
 

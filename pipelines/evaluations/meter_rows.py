@@ -34,7 +34,7 @@ def meter_tables(
         unknown_meters: Ids in projects that no other file knows.
     """
     savings, reads, parameters = evaluation.savings, evaluation.reads, evaluation.parameters
-    intervals = evaluation.intervals
+    intervals, baselines = evaluation.intervals, evaluation.baselines
     matches = evaluation.placebos[evaluation.placebos.years_back == 0]
     avoided = savings.avoided[intervals.participant]
 
@@ -59,6 +59,13 @@ def meter_tables(
             predicted=reads.predicted,
             avoided=reads.predicted - reads.usage,
             adjustment=reads.adjustment,
+        ),
+        tables.SAVINGS_BASELINES: rows(
+            baselines.participant,
+            start_date=baselines.start_day,
+            end_date=baselines.end_day,
+            usage=baselines.usage,
+            predicted=baselines.predicted,
         ),
         tables.SAVINGS_PARAMETERS: rows(parameters.participant, **vars(parameters)),
         tables.SAVINGS_FLAGS: rows(

@@ -45,6 +45,7 @@ __all__ = [
     "PROGRAM_STATISTICS",
     "PROGRAM_YEARS",
     "SAVINGS",
+    "SAVINGS_BASELINES",
     "SAVINGS_FLAGS",
     "SAVINGS_INTERVALS",
     "SAVINGS_PARAMETERS",
@@ -189,6 +190,21 @@ SAVINGS_PERIODS = Table(
     key=("evaluation", "meter_id", "start_date"),
 )
 
+SAVINGS_BASELINES = Table(
+    "savings_baselines",
+    "One row per evaluation, meter with savings, and baseline read.",
+    (
+        EVALUATION,
+        METER_ID,
+        START_DATE,
+        END_DATE,
+        replace(USAGE, description="Use over the whole read, less what events added."),
+        energy("predicted", "The fitted model, raised by the balance; empty if the fit set the read aside."),
+        UNIT,
+    ),
+    key=("evaluation", "meter_id", "start_date"),
+)
+
 SAVINGS_PARAMETERS = Table(
     "savings_parameters",
     "One row per evaluation, meter, bootstrap and parameter of the baseline model.",
@@ -269,6 +285,7 @@ HISTORY = {
         SAVINGS,
         SAVINGS_INTERVALS,
         SAVINGS_PERIODS,
+        SAVINGS_BASELINES,
         SAVINGS_PARAMETERS,
         SAVINGS_FLAGS,
         PROGRAM_SAVINGS,

@@ -15,8 +15,8 @@ from prism_core.savings.portfolio import Analyses, LeftOut, Portfolio
 from prism_core.savings.shards import Workers
 from prism_core.savings.stopped_meters import MIN_PROGRAM_METERS, WORKS_DAYS
 
-ODD_READ_SAMPLE, ODD_READ_FACTOR = 150, 3
-"""Odd reads are ordinary if, in a sample of participants, a third as many have them after as before."""
+ODD_READ_FACTOR = 3
+"""Odd reads are ordinary if a third as many participants have them after the works as before."""
 
 
 class Eligibility(NamedTuple):
@@ -72,8 +72,7 @@ def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools
     )
 
     tried = np.flatnonzero(exclusion == Exclusion.included)
-    workers = _knowing_odd_reads(workers, windows[tried])
-    examined = workers.examine(windows[tried])
+    workers, examined = _examine(workers, windows[tried])
     measured, has_spike = examined.measured, np.zeros(len(enrolled), dtype=bool)
     exclusion[tried[~measured.is_fitted]] = Exclusion.not_fitted
     exclusion[tried[measured.has_unknown_driver]] = Exclusion.constant_driver
@@ -81,7 +80,11 @@ def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools
     is_screened = ~is_most(has_spike) & ~is_trusted & ("implausible_read" not in options.waive)
     exclusion[has_spike & is_screened[enrolled.meter]] = Exclusion.implausible_read
     return Eligibility(
-        workers, windows, exclusion, examined.where(exclusion[tried] == Exclusion.included), is_screened
+        workers,
+        windows,
+        exclusion,
+        examined.take(np.flatnonzero(exclusion[tried] == Exclusion.included)),
+        is_screened,
     )
 
 
@@ -104,23 +107,25 @@ def _lack_of_reads(portfolio: Portfolio, windows: Analyses, options: SavingsOpti
     return np.select(list(rules.values()), list(rules), Exclusion.included)
 
 
-def _knowing_odd_reads(workers: Workers, participants: Analyses) -> Workers:
-    """Finds out whether odd reads, such as an empty month, are as much a part of life after the works.
+def _examine(workers: Workers, participants: Analyses) -> tuple[Workers, Examined]:
+    """Measures the participants, and finds out whether odd reads, such as an empty month, are ordinary.
 
     Reporting reads always count. If odd ones are common there, leaving out the baseline's would be paid as
-    savings. If they are not, the baseline's are more likely faults.
+    savings, so those meters are measured again. If they are not, the baseline's are more likely faults.
     """
-    if workers.fit_options.robust != "screened":
-        return workers
-    portfolio, ordinary = workers.portfolio, (list[int](), list[int]())
-    kind = portfolio.kind[participants.meter]
-    for each in np.unique(kind).tolist():
-        rows = np.flatnonzero(kind == each)
-        found = workers.measure(participants[rows[:: -(-len(rows) // ODD_READ_SAMPLE)]])
-        before, after = found.has_odd_baseline.sum(axis=0), found.has_odd_reporting.sum(axis=0)
-        for side in np.flatnonzero((after > 0) & (ODD_READ_FACTOR * after >= before)):
-            ordinary[side].append(each)
-    return replace(workers, portfolio=replace(portfolio, kinds_with_odd_reads=ordinary))
+    portfolio, examined = workers.portfolio, workers.examine(participants)
+    kind, measured, n = portfolio.kind[participants.meter], examined.measured, len(participants)
+    n_before, n_after = np.zeros((2, portfolio.kind.max(initial=0) + 1, 2))
+    np.add.at(n_before, kind, measured.has_odd_baseline)
+    np.add.at(n_after, kind, measured.has_odd_reporting)
+    is_ordinary = (n_after > 0) & (ODD_READ_FACTOR * n_after >= n_before)
+    workers = replace(workers, portfolio=replace(portfolio, counts_odd_reads=is_ordinary[portfolio.kind]))
+    again = np.flatnonzero((measured.has_odd_baseline & is_ordinary[kind]).any(axis=1))
+    if len(again) == 0:
+        return workers, examined
+    rows = np.arange(n)
+    rows[again] = n + np.arange(len(again))
+    return workers, Examined.concatenate([examined, workers.examine(participants[again])]).take(rows)
 
 
 def barred_meters(

@@ -89,13 +89,13 @@ def evaluate_program(
     strata = np.zeros(len(meters), dtype=np.int64) if strata is None else strata
     plan = plan_comparison(portfolio, works, participants, barred, strata, options)
     fate = plan.fate.copy()
-    stand_ins, pair_stretches = analyse_stand_ins(
-        workers, plan.pairs, examined.stretches, found.is_screened, fate
+    stand_ins, pair_stretches, calibrators = analyse_stand_ins(
+        workers, plan, examined.stretches, found.is_screened, fate
     )
     matches = stand_ins[stand_ins.is_match]
     fate[enrolled.meter[is_included | (fate[enrolled.meter] != Fate.included)]] = Fate.participant
 
-    calibration = _calibrate(plan, scores(workers.measure(plan.calibrators.analyses)), options)
+    calibration = _calibrate(plan, scores(calibrators), options)
     is_matched = np.isin(np.arange(len(participants)), matches.placebos.participant)
     earlier = _earlier_years(workers, works, participants, calibration, is_matched)
     intervals = Intervals.concatenate(
@@ -148,6 +148,7 @@ def evaluate_program(
         placebos=Placebos.concatenate([matches.placebos, earlier]),
         fate=fate,
         holder=portfolio.holder,
+        baselines=examined.baselines,
         stretches=examined.stretches,
         net=net_of_each_fuel(
             workers, works, group, stand_ins, examined.stretches, pair_stretches, found.is_screened

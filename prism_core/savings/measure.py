@@ -188,9 +188,10 @@ def shortfall_per_day(reads: Batch, predicted: Floats) -> Floats:
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:
     model = linearize(fits, reads, weather)
-    return Linearized(
-        reads, model.predicted, np.nan_to_num(model.jacobian), model.period_weight / reads.days**2
-    )
+    # A balance point that the reads cannot place has a derivative of almost nothing, and no honest variance.
+    is_determined = np.diagonal(fits.covariance, axis1=1, axis2=2) > 0
+    jacobian = np.nan_to_num(model.jacobian) * is_determined[reads.series]
+    return Linearized(reads, model.predicted, jacobian, model.period_weight / reads.days**2)
 
 
 def _raised(model: Linearized, fraction: Floats) -> Linearized:

@@ -21,6 +21,7 @@ from prism_core.savings.monthly import Stretches
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.portfolio import Periods
 from prism_core.savings.steps import Steps, find_steps
+from prism_core.savings.windows import Timeline
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,18 @@ class ReadSavings(Columns):
     adjustment: Floats
 
 
-_Rows = TypeVar("_Rows", ReadSavings, Stretches, Intervals, ParameterIntervals)
+@dataclass(frozen=True)
+class BaselineReads(Columns):
+    """Per baseline read: its use less what events added, and the balanced model's; NaN if set aside."""
+
+    participant: Ints
+    start_day: Ints
+    end_day: Ints
+    usage: Floats
+    predicted: Floats
+
+
+_Rows = TypeVar("_Rows", ReadSavings, BaselineReads, Stretches, Intervals, ParameterIntervals)
 
 
 @dataclass(frozen=True)
@@ -91,6 +103,7 @@ class Examined:
     measured: Measured
     findings: Findings
     reads: ReadSavings
+    baselines: BaselineReads
     stretches: Stretches
     bootstraps: Intervals
     parameters: ParameterIntervals
@@ -107,26 +120,30 @@ class Examined:
             Measured.concatenate([shard.measured for shard in moved]),
             Findings.concatenate([shard.findings for shard in moved]),
             ReadSavings.concatenate([shard.reads for shard in moved]),
+            BaselineReads.concatenate([shard.baselines for shard in moved]),
             Stretches.concatenate([shard.stretches for shard in moved]),
             Intervals.concatenate([shard.bootstraps for shard in moved]),
             ParameterIntervals.concatenate([shard.parameters for shard in moved]),
         )
 
-    def where(self, keep: Bools) -> "Examined":
-        """Only the marked participants."""
-        moved = self._renumbered(np.where(keep, np.cumsum(keep) - 1, -1))
-        return replace(moved, measured=self.measured[keep], findings=self.findings[keep])
+    def take(self, rows: Ints) -> "Examined":
+        """The given participants, in the given order."""
+        number = np.full(len(self.measured), -1)
+        number[rows] = np.arange(len(rows))
+        return replace(self._renumbered(number), measured=self.measured[rows], findings=self.findings[rows])
 
     def _renumbered(self, number: Ints) -> "Examined":
         """With participant i called ``number[i]`` in the long tables, and dropped from them if that is -1."""
 
         def moved(rows: _Rows) -> _Rows:
             kept = rows[number[rows.participant] >= 0]
-            return replace(kept, participant=number[kept.participant])
+            kept = replace(kept, participant=number[kept.participant])
+            return kept[np.argsort(kept.participant, kind="stable")]
 
         return replace(
             self,
             reads=moved(self.reads),
+            baselines=moved(self.baselines),
             stretches=moved(self.stretches),
             bootstraps=moved(self.bootstraps),
             parameters=moved(self.parameters),
@@ -163,8 +180,19 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
         after.series, after.start_day, after.end_day, after.usage, predicted, periods.adjustment
     )
     return Examined(
-        prediction.measured, findings, reads, prediction.pieces().joined(), *_bootstraps(prediction, options)
+        prediction.measured,
+        findings,
+        reads,
+        _baseline_reads(before, prediction),
+        prediction.pieces().joined(),
+        *_bootstraps(prediction, options),
     )
+
+
+def _baseline_reads(reads: Batch, prediction: Prediction) -> BaselineReads:
+    fitted, predicted = prediction.baseline, np.full(len(reads.usage), np.nan)
+    predicted[Timeline(reads).count_started(fitted.reads.series, fitted.reads.start_day)] = fitted.predicted
+    return BaselineReads(reads.series, reads.start_day, reads.end_day, reads.usage, predicted)
 
 
 def _normalized(

@@ -1,6 +1,6 @@
 """Every meter's usable reads, indexed so that any meter can be analysed over any dates."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
 
@@ -93,6 +93,7 @@ class Portfolio:
         left_out: By rule, the days that it took.
         is_new_export: Per read, whether it exports where the meter did not a year before.
         is_strict: Whether a baseline may not start early to keep its first bill whole.
+        counts_odd_reads: Per meter, whether odd low reads, and odd high ones, count in its baseline's total.
     """
 
     reads: Batch
@@ -111,8 +112,7 @@ class Portfolio:
     left_out: dict[str, LeftOut]
     is_new_export: Bools
     is_strict: bool
-    kinds_with_odd_reads: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))
-    """The kinds of meter whose odd low reads are ordinary, and those whose odd high reads are."""
+    counts_odd_reads: Bools
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -217,7 +217,6 @@ class Portfolio:
 
         baseline, in_baseline = select(analyses.baseline, is_baseline=True)
         reporting, adjustment = select(analyses.reporting, is_baseline=False)
-        kind = self.kind[analyses.meter]
         return Periods(
             baseline=replace(baseline, usage=baseline.usage - in_baseline),
             reporting=reporting,
@@ -226,7 +225,7 @@ class Portfolio:
             names=self.meters.name[analyses.meter],
             opening_day=analyses.reporting.start_day,
             closing_day=analyses.reporting.end_day,
-            counts_odd_reads=np.column_stack([np.isin(kind, each) for each in self.kinds_with_odd_reads]),
+            counts_odd_reads=self.counts_odd_reads[analyses.meter],
         )
 
 

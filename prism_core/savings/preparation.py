@@ -83,6 +83,7 @@ def prepare_portfolio(
         left_out=left_out,
         is_new_export=new_export_reads(reads, may_export),
         is_strict=options.preset == "caltrack",
+        counts_odd_reads=np.zeros((len(meters), 2), dtype=bool),
     )
 
 

@@ -15,7 +15,7 @@ from prism_core.savings.measure import Measured
 from prism_core.savings.monthly import Stretches
 from prism_core.savings.net import Net
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.participants import Findings, ReadSavings
+from prism_core.savings.participants import BaselineReads, Findings, ReadSavings
 from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
 
 
@@ -95,6 +95,7 @@ class Evaluation:
         placebos: Their matched comparison meters, and any earlier years that were analysed.
         fate: Per meter, its ``Fate`` as a comparison meter.
         holder: Per meter, the one whose savings include its reads: itself, unless the two were combined.
+        baselines: The participants' baseline reads, and their models over them.
         stretches: The participants' savings by calendar month.
         net: Net savings by meter, by month and by each estimator, and the comparison group's balance.
         days_left_out: The days that each rule took from meters that were included.
@@ -112,6 +113,7 @@ class Evaluation:
     placebos: Placebos
     fate: Ints
     holder: Ints
+    baselines: BaselineReads
     stretches: Stretches
     net: Net
     days_left_out: list[DaysLeftOut]

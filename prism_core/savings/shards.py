@@ -62,7 +62,7 @@ class Workers:
         return analyses[distinct], place.ravel()
 
     def measure(self, analyses: Analyses) -> Measured:
-        """The totals of meters with no project."""
+        """The totals of analyses in which there were no works."""
         distinct, place = self.distinct(analyses)
         task = partial(measure, fit_options=self.fit_options, options=self.options)
         shards = self.map_shards(task, Shards(self.portfolio, distinct, self.shard_reads))

@@ -7,7 +7,7 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, offsets_of
 from prism_core.batch import Batch
 from prism_core.savings.columns import Columns, pairs, sum_by
-from prism_core.savings.comparison import Pairs
+from prism_core.savings.comparison import ComparisonPlan
 from prism_core.savings.fates import Fate, advance
 from prism_core.savings.measure import Measured
 from prism_core.savings.monthly import Stretches
@@ -48,14 +48,16 @@ class PairStretches(Columns):
 
 
 def analyse_stand_ins(
-    workers: Workers, planned: Pairs, stretches: Stretches, is_screened: Bools, fate: Ints
-) -> tuple[StandIns, PairStretches]:
-    """Measures the pairs, and moves ``fate`` on for the matches.
+    workers: Workers, plan: ComparisonPlan, stretches: Stretches, is_screened: Bools, fate: Ints
+) -> tuple[StandIns, PairStretches, Measured]:
+    """Measures the pairs and, last, the calibration meters. Moves ``fate`` on for the matches.
 
     A participant that lacks January is compared with its matches' other eleven months. ``is_screened`` marks
     the meters that one implausible read rules out.
     """
-    portfolio, (distinct, analysis) = workers.portfolio, workers.distinct(planned.analyses)
+    portfolio, planned = workers.portfolio, plan.pairs
+    distinct, place = workers.distinct(Analyses.concatenate([planned.analyses, plan.calibrators.analyses]))
+    analysis = place[: len(planned)]
     shards, parts, n_done = [], [], 0
     for measured, pieces in workers.measure_by_month(distinct):
         own = np.flatnonzero((analysis >= n_done) & (analysis < n_done + len(measured)))
@@ -84,6 +86,7 @@ def analyse_stand_ins(
     return (
         StandIns(placebos, planned.is_match, planned.analyses, analysis, traits[analysis])[is_kept],
         PairStretches((np.cumsum(is_listed) - 1)[long.pair], long.stretch, long.avoided, long.size),
+        found[place[len(planned) :]],
     )
 
 
