@@ -117,11 +117,13 @@ class _HugeTable:
     Attributes:
         read: Reads the file as if it had only the rows that the given function gives.
         keys: The columns that say whose a row is.
+        is_wide: Each line is made into several rows, such as one for each hour.
     """
 
     read: Callable[[Callable[[_Cells], pa.Table | None]], Reading]
     cells: _Cells
     keys: list[str]
+    is_wide: bool
 
     @classmethod
     def find(
@@ -153,12 +155,11 @@ class _HugeTable:
         cells = asked[-1]
         found = find_tables(name, sheets, "reads", options, None)[0]
         places = [found.header.positions[role] for role in _ID_COLUMNS if role in found.header.positions]
-        if found.sheet is not cells.sheet:
-            # The header is that of a table made from the file's, such as one with a row for each hour.
+        if is_wide := found.sheet is not cells.sheet:
             written = [cell.strip() for cell in dict(cells.sheet.head()).get(cells.header_line, [])]
             places = [written.index(label) for at in places if (label := found.header.cells[at]) in written]
         keys = [str(at) for at in places if at in cells.wanted]
-        return cls(read, cells, keys) if keys else None
+        return cls(read, cells, keys, is_wide) if keys else None
 
     @property
     def part_rows(self) -> int:
@@ -176,10 +177,10 @@ class _HugeTable:
             is_foreign = ~np.isin(sampled, rows["line"].to_numpy())
             reading = self._read(pa.concat_tables([rows, sample.filter(is_foreign)]))
             times = _times(reading, sample["line"])
-            reading = _without_lines(reading, sampled[is_foreign])
+            reading = _without_lines(reading, sampled[is_foreign], self.is_wide)
             ids = set(reading.rows["meter_id"].unique().to_pylist())
             usual = times if usual is None else usual
-            if times != usual or not seen.isdisjoint(ids):
+            if not _agree(times, usual) or not seen.isdisjoint(ids):
                 raise WholeFileNeededError
             seen |= ids
             del rows
@@ -211,12 +212,33 @@ def _may_be_intervals(first: Reading) -> bool:
 
 def _times(reading: Reading, lines: pa.ChunkedArray) -> pa.Table:
     """The times that some lines were taken to give."""
-    names = ["shape", "timestamp", "utc_offset_minutes", "is_end_stamp", "interval_seconds", "end_date"]
+    names = ["line", "shape", "timestamp", "utc_offset_minutes", "is_end_stamp", "interval_seconds"]
     rows = reading.rows.select(names).filter(pc.is_in(reading.rows["line"], lines))
-    return rows.group_by(names).aggregate([]).sort_by([(name, "ascending") for name in names])
+    return rows.sort_by([("line", "ascending"), ("timestamp", "ascending")])
 
 
-def _without_lines(reading: Reading, lines: np.ndarray) -> Reading:
-    is_own = ~pc.field("line").isin(pa.array(lines))
-    rows, issues = reading.rows.filter(is_own), reading.issues.filter(is_own)
-    return replace(reading, rows=rows, issues=issues, n_rows=reading.n_rows - len(lines))
+def _agree(times: pa.Table, others: pa.Table) -> bool:
+    """A line may be in only one, having been added to another line of its meter."""
+    shared = times.filter(pc.is_in(times["line"], others["line"]))
+    return bool(
+        2 * len(shared) >= len(times) and shared == others.filter(pc.is_in(others["line"], times["line"]))
+    )
+
+
+def _without_lines(reading: Reading, lines: np.ndarray, is_wide: bool) -> Reading:
+    rows, issues = (_other_lines(table, lines) for table in (reading.rows, reading.issues))
+    n_others = len(lines)
+    if is_wide:
+        n_bad = [
+            pc.equal(table["action"], "set_aside").combine_chunks().true_count
+            for table in (reading.issues, issues)
+        ]
+        n_others = len(reading.rows) - len(rows) + n_bad[0] - n_bad[1]
+    return replace(reading, rows=rows, issues=issues, n_rows=reading.n_rows - n_others)
+
+
+def _other_lines(table: pa.Table, lines: np.ndarray) -> pa.Table:
+    is_other = ~np.isin(table["line"].to_numpy(), lines)
+    edges = np.flatnonzero(np.diff(is_other, prepend=False, append=False))
+    # In a file that is in order of meter, they are one stretch, and need no copying.
+    return table[edges[0] : edges[1]] if len(edges) == 2 else table.filter(is_other)

@@ -62,6 +62,23 @@ def only_one_meter_has_another_fuel():
     return text(rows.assign(fuel=np.where(rows["account"] == "m3", "gas", "electric")))
 
 
+def a_column_for_each_hour():
+    rows = table(pd.date_range("2021-01-01", periods=24 * 40, freq="h"), n_meters=8)
+    rows = rows.assign(date=rows["timestamp"].dt.date, hour=rows["timestamp"].dt.strftime("%H:%M"))
+    wide = rows.pivot(index=["date", "meter_id"], columns="hour", values="usage").astype(str)
+    wide.iloc[5::50, 3] = "lost"
+    return text(wide.reset_index())
+
+
+def exports_in_rows_of_their_own():
+    rows = table()
+    return text(
+        pd.concat([rows.assign(direction="import"), rows.assign(direction="export", usage=7)]).sort_index(
+            kind="stable"
+        )
+    )
+
+
 def bad_and_odd_lines():
     lines = text(by_time(table()).assign(note="")).decode().splitlines(keepends=True)
     odd = [
@@ -94,6 +111,8 @@ FILES = {
             only_one_meter_shows_the_decimal_comma,
             only_the_whole_file_shows_that_stamps_are_ends,
             only_one_meter_has_another_fuel,
+            a_column_for_each_hour,
+            exports_in_rows_of_their_own,
             bad_and_odd_lines,
         )
     },
