@@ -218,11 +218,9 @@ def _times(reading: Reading, lines: pa.ChunkedArray) -> pa.Table:
 
 
 def _agree(times: pa.Table, others: pa.Table) -> bool:
-    """A line may be in only one, having been added to another line of its meter."""
+    """A line may be in only one, since it may need another line of its meter, or be added to one."""
     shared = times.filter(pc.is_in(times["line"], others["line"]))
-    return bool(
-        2 * len(shared) >= len(times) and shared == others.filter(pc.is_in(others["line"], times["line"]))
-    )
+    return bool(len(shared) and shared == others.filter(pc.is_in(others["line"], times["line"])))
 
 
 def _without_lines(reading: Reading, lines: np.ndarray, is_wide: bool) -> Reading:

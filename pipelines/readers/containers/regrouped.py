@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -49,17 +50,15 @@ class Regrouped:
 
     def parts(self) -> Iterator[pa.Table]:
         """Each has all the rows of some neighbouring keys, in no order."""
-        keys: list[str] = []
-        n_rows = 0
-        for key, count in sorted(self._counts.items()):
-            if keys and n_rows + count > self._part_rows:
-                yield self._between(keys[0], keys[-1])
-                keys, n_rows = [], 0
-            n_bytes = count * self.sample.num_columns * limits.BYTES_PER_CELL
-            limits.check_size(self._name, "one meter's expanded size", n_bytes, limits.MAX_EXPANDED_BYTES)
-            keys.append(key)
-            n_rows += count
-        yield self._between(keys[0], keys[-1])
+        keys = sorted(self._counts)
+        counts = np.array([self._counts[key] for key in keys])
+        n_bytes = counts.max() * self.sample.num_columns * limits.BYTES_PER_CELL
+        limits.check_size(self._name, "one meter's expanded size", n_bytes, limits.MAX_EXPANDED_BYTES)
+        # Parts are of one size, since the sample would outweigh a small one at the end.
+        n_parts = -(-counts.sum() // self._part_rows)
+        part = (np.cumsum(counts) - 1) * n_parts // counts.sum()
+        for first, stop in pairwise([*np.flatnonzero(np.diff(part, prepend=-1)), len(keys)]):
+            yield self._between(keys[first], keys[stop - 1])
 
     def _write(self, run: pa.Table) -> None:
         key = Column(run[self._keys[0]].chunk(0)).distinct()

@@ -18,6 +18,7 @@ class Sample:
     """The first and last rows, and the first row of each date, each label and each way of writing a number.
 
     Added to every part of a file, they make the parts agree on such things as the order of day and month.
+    Every row with no date is among them, since it may be a heading that says what the rows below it are.
     """
 
     def __init__(self, part_rows: int) -> None:
@@ -30,21 +31,23 @@ class Sample:
     def add(self, batch: pa.Table) -> None:
         """Look through the next rows of the table."""
         rows = [np.arange(0 if self._chosen else min(self._n_head, len(batch)))]
-        for name in batch.column_names:
-            if name not in ("line", "fault"):
-                rows += self._news(name, batch[name].combine_chunks())
+        is_dated = []
+        for name in batch.drop_columns(["line", "fault"]).column_names:
+            cells = batch[name].combine_chunks()
+            rows += self._news(name, cells)
+            if self._is_time[name] and pa.types.is_string(cells.type):
+                coded = cells.dictionary_encode()
+                is_like = pc.match_substring_regex(coded.dictionary, _TIME).take(coded.indices)
+                is_dated.append(np.asarray(is_like.fill_null(False)))
+        if is_dated:
+            rows.append(_filled(batch, np.flatnonzero(~np.logical_or.reduce(is_dated))))
         self._chosen.append(batch.take(np.unique(np.concatenate(rows))))
         self._tail = [*self._tail[-1:], batch.take(np.arange(len(batch))[-_TAIL_ROWS:])]
 
     def rows(self) -> pa.Table:
         """In order of line. None is blank, so each counts as a row of the file."""
         rows = pa.concat_tables([*self._chosen, *self._tail])
-        rows = rows.take(np.unique(rows["line"].to_numpy(), return_index=True)[1])
-        cells = rows.drop_columns(["line", "fault"]).columns
-        is_filled = [
-            np.asarray(pc.not_equal(Column(column.combine_chunks()).texts(), "")) for column in cells
-        ]
-        return rows.filter(np.logical_or.reduce(is_filled))
+        return rows.take(_filled(rows, np.unique(rows["line"].to_numpy(), return_index=True)[1]))
 
     def _news(self, name: str, cells: pa.Array) -> list[np.ndarray]:
         if name not in self._is_time:
@@ -69,3 +72,10 @@ class Sample:
         new = values.filter(pc.invert(pc.is_in(values, seen))).unique()[: most - len(seen)]
         self._seen[key] = pa.concat_arrays([seen, new])
         return np.asarray(pc.index_in(new, values).to_numpy())
+
+
+def _filled(table: pa.Table, rows: np.ndarray) -> np.ndarray:
+    """Those of some rows that are not blank."""
+    cells = table.drop_columns(["line", "fault"]).take(rows).columns
+    texts = (Column(column.combine_chunks()).texts() for column in cells)
+    return np.asarray(rows[np.logical_or.reduce([np.asarray(pc.not_equal(text, "")) for text in texts])])

@@ -79,6 +79,15 @@ def exports_in_rows_of_their_own():
     )
 
 
+def exports_in_blocks_under_headings():
+    blocks = [
+        text(rows.assign(usage=rows["usage"] // scale).rename(columns={"usage": header}))
+        for _, rows in table().groupby("meter_id")
+        for header, scale in (("Import kWh", 1), ("Export kWh", 3))
+    ]
+    return b"".join(blocks)
+
+
 def bad_and_odd_lines():
     lines = text(by_time(table()).assign(note="")).decode().splitlines(keepends=True)
     odd = [
@@ -113,6 +122,7 @@ FILES = {
             only_one_meter_has_another_fuel,
             a_column_for_each_hour,
             exports_in_rows_of_their_own,
+            exports_in_blocks_under_headings,
             bad_and_odd_lines,
         )
     },
