@@ -62,7 +62,7 @@ def daily_detail(
 
 def is_year_end(day: Ints) -> Bools:
     """Whether each day falls from December 22 to January 2, when few buildings are used as usual."""
-    return year_of(day + 10) != year_of(day - 2)
+    return np.not_equal(year_of(day + 10), year_of(day - 2))
 
 
 def _one_day_reads(batch: Batch) -> list[Ints]:
