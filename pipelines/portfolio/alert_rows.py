@@ -16,6 +16,7 @@ from pipelines.warehouse.fetch import lent
 from pipelines.warehouse.writer import BATCH_ROWS
 from prism_core.alerts import Alerts
 from prism_core.alerts.kinds import KINDS, PATTERNS
+from prism_core.rules import FULL_YEAR_DAYS
 
 __all__ = ["alert_rows"]
 
@@ -85,7 +86,8 @@ def alert_rows(step: Step, meters: pa.Table, alerts: Alerts) -> Iterator[Rows]:
 def _message(alert: dict[str, Any]) -> str:
     pattern, unit = PATTERNS[alert["pattern"]], alert["unit"] or "units"
     usage, expected, start = alert["usage"], alert["expected"], alert["start_date"]
-    ended = {} if alert["is_ongoing"] else _ENDED
+    # A stretch is followed for a year at most, so one that long may not have ended.
+    ended = {} if alert["is_ongoing"] or (alert["end_date"] - start).days >= FULL_YEAR_DAYS else _ENDED
     text = (ended.get(pattern) or _SENTENCES.get(pattern, _SENTENCES["spike"])).format(
         change=_change(usage, expected),
         dates=f"{_day(start)} to {_day(alert['end_date'] - timedelta(days=1))}",

@@ -19,6 +19,8 @@ __all__ = ["benchmark_rows"]
 
 LEAST_DAYS = 270
 """A fit to fewer days has missed a whole season, and says too little of a year."""
+FLAT_CV_RMSE = 0.3
+"""Use that varies more than this about a flat model is not well described as base load."""
 REPLACED_DAYS = 180
 """A meter whose reads ended this long before those of another in its building was replaced by it."""
 
@@ -30,7 +32,9 @@ _METERS = f"""
     fitted as (
         select meter_id, start_date, end_date, nac as total, nac_base, nac_heating, nac_cooling,
             model <> '2p' and least(nac_base, nac_heating, nac_cooling) >= 0 as has_parts,
-            is_undetermined, coalesce(is_nac_sensitive, false) as is_sensitive
+            is_undetermined or coalesce(model = 'mean' and cv_rmse > {FLAT_CV_RMSE}, false)
+                as is_undetermined,
+            coalesce(is_nac_sensitive, false) as is_sensitive
         from fits where period = 'latest' and nac > 0 and n_days >= {LEAST_DAYS}
     ),
     together as (

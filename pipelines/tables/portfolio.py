@@ -43,7 +43,7 @@ METER_ALERTS = Table(
             "How far off its first reads were, in the meter's usual errors; empty if no read arrived.",
             nullable=True,
         ),
-        Column("is_ongoing", Type.FLAG, "It runs up to the meter's newest read."),
+        Column("is_ongoing", Type.FLAG, "It reaches the meter's newest read or, if long, its last week."),
         Column(
             "rank",
             Type.INTEGER,

@@ -6,6 +6,7 @@ import numpy as np
 
 from prism_core.alerts.forecasts import Forecasts, kept_since
 from prism_core.alerts.norms import Norms
+from prism_core.alerts.scanning import LULL_DAYS
 from prism_core.alerts.stretches import Stretches, find_stretches
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
@@ -49,7 +50,7 @@ class Alerts(Table):
     Attributes:
         pattern: Its place among the keys of ``KINDS``.
         score: Its opening error, over the meter's usual one.
-        is_ongoing: It runs up to the series' newest read.
+        is_ongoing: It runs up to the series' newest read, or so near that it may not be over.
     """
 
     series: Ints
@@ -90,7 +91,8 @@ def _told_apart(forecasts: Forecasts, stretches: Stretches) -> Alerts:
     expected = np.where(lowest >= 0, np.maximum(expected, 0), expected)
     n_zero_days = reduced(np.add, (batch.usage == 0) * 1.0 * forecasts.days, first, stop)
 
-    is_ongoing, is_up = stop == batch.offsets[series + 1], usage > expected
+    lull_days = batch.end_day[batch.offsets[series + 1] - 1] - batch.end_day[stop - 1]
+    is_ongoing, is_up = lull_days <= np.minimum(LULL_DAYS, n_days // 3), usage > expected
     is_step = (stop - first > 1) & (n_days >= np.where(is_ongoing, ONGOING_STEP_DAYS, STEP_DAYS))
     is_nil = (np.abs(usage) <= STOPPED_SHARE * expected) | (n_zero_days >= 0.9 * n_days)
     signs = {

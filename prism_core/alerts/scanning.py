@@ -25,6 +25,8 @@ SEED_INFLATION = 1.3
 """Errors of fitted reads are smaller than those of forecasts by about this factor."""
 LASTING_SHARES = (1.1, 0.8)
 """A stretch goes on while it is off by this share of what would open one: for bills, and for days."""
+LULL_DAYS = 7
+"""So many ordinary days do not show that a stretch is over."""
 
 _SD_PER_MEAN_ERROR = 1.25
 _CLIP = 3.0
@@ -137,7 +139,7 @@ def find_extents(
         total = best = 0.0
         for read in range(opened, offsets[stretch + 1]):
             reached = end_day[stop[stretch] - 1]
-            patience = max(7, min((reached - start_day[first[stretch]]) // 2, 92))
+            patience = max(LULL_DAYS, min((reached - start_day[first[stretch]]) // 2, 92))
             if start_day[read] - reached > patience or gain[read] != gain[read]:
                 break
             total += gain[read]

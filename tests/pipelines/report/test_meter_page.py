@@ -49,7 +49,7 @@ def test_the_page_shows_the_meters_alerts_and_benchmarks(awkward):
     [(use, median, percentile)] = query(awkward, sql, "m20", "total")
     text = meter_text(awkward, "m20")
     assert message in text
-    assert f"Total {use:,.0f} kWh {median:,.0f} kWh {percentile:.0f} " in text
+    assert f"Total {use:,.0f} kWh {median:,.0f} kWh {int(percentile)} " in text
 
 
 def test_celsius_converts_temperatures_and_slopes(copy):

@@ -82,6 +82,12 @@ def test_each_change_is_one_alert_of_its_kind_with_its_dates_and_what_would_have
         assert alerts.is_ongoing[row] == (place + len(factors) == 0)
 
 
+def test_two_ordinary_days_do_not_end_a_step():
+    batch = synthetic_meters(WEATHER, 1, kinds=("flat",), is_daily=True, n_reads=500).batch
+    alerts = alerts_of(changed(batch, [(-42, [2] * 40)]))
+    assert [PATTERNS[each] for each in alerts.pattern[alerts.is_ongoing]] == ["step_up"]
+
+
 def test_steady_meters_are_seldom_alerted(planted):
     batch, changes, alerts = planted
     assert (alerts.series >= len(changes)).sum() < 0.01 * 12 * len(batch)
