@@ -31,6 +31,14 @@ def planted_inputs():
     return inputs | {"reads": reads[is_sent]}, inputs | {"reads": reads[is_sent & (place > 0)]}
 
 
+def test_a_whole_file_in_the_wrong_unit_is_one_warning(tmp_path):
+    inputs, _ = synthetic_inputs(40, first_date="2022-01-01", n_reads=20, kinds=("flat",))
+    inputs["reads"].loc[19::20, "usage"] /= 1000
+    assert "2023 most electricity meters used far less than expected" in summary(
+        run_workspace(tmp_path, **inputs)
+    )
+
+
 def test_a_night_announces_only_what_is_new_and_equals_a_rebuild(tmp_path, webhook):
     (address, messages), (tonight, last_month) = webhook, planted_inputs()
     settings = f'[alerts]\nto_webhook = true\n[refresh]\nwebhook = "{address}"\n'
