@@ -1,15 +1,20 @@
 """Fitting one building from pandas objects."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from prism_core.batch import Weather
-from prism_core.frames import Reads, batch_of, weather_of
+from prism_core.display import figure, html_card
+from prism_core.frames import Reads, batch_of, day_numbers, weather_of, whole_days
 from prism_core.models import FitOptions, Fits, fit_batch, predict
 from prism_core.models.tables import PARAMETERS, Table
+from prism_core.plots import plot_fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["BuildingFit", "fit"]
 
@@ -27,8 +32,9 @@ def fit(
     """Fit one meter's use to the weather.
 
     Args:
-        reads: A frame with the columns ``start``, ``end`` and ``usage``, and any drivers. Or a series of
-            usage, indexed by day or by period (such as ``PeriodIndex`` months).
+        reads: A frame with the columns ``start``, ``end`` (or ``start_date``, ``end_date``) and ``usage``,
+            and any drivers. Or a series of usage, indexed by day, by period (such as ``PeriodIndex`` months),
+            or by the start of each hour or part of an hour, which is summed to days.
         temp_f: Outdoor temperatures in degrees F, indexed by day or more finely. Their complete years make
             the normal year.
         can_heat: Whether the fuel can serve heating; false for chilled water.
@@ -41,7 +47,7 @@ def fit(
     Raises:
         ValueError: If the input is malformed, or too little to fit.
     """
-    settings, weather = FitOptions(**options), weather_of(temp_f)
+    settings, weather, reads = FitOptions(**options), weather_of(temp_f), whole_days(reads)
     batch, index, is_end_inclusive = batch_of(
         reads, settings.drivers, is_end_inclusive, needs_usage=True, kind=(can_heat, can_cool, is_aggregate)
     )
@@ -100,6 +106,7 @@ class BuildingFit:
             temp_f: Their temperatures, if they are not among those that were fitted.
             is_end_inclusive: As for ``fit``. Where neighbouring reads cannot tell, it is as it was there.
         """
+        reads = whole_days(reads)
         kind, drivers = (True, True, self._is_aggregate), self.fits.options.drivers
         batch, index, _ = batch_of(
             reads,
@@ -112,30 +119,51 @@ class BuildingFit:
         predicted = predict(self.fits, batch, self._weather if temp_f is None else weather_of(temp_f))
         return pd.Series(predicted[np.argsort(index)], index=reads.index, name="predicted")
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Metered and fitted use per day against temperature, on the given axes or on new ones."""
+        first, stop = self._weather.span(
+            np.zeros(len(self.residuals), dtype=np.int64),
+            *(day_numbers(self.residuals[name], name) for name in ("start", "end")),
+        )
+        temp_f = [pd.Series(self._weather.temp_f[a:b]).mean() for a, b in zip(first, stop, strict=True)]
+        return plot_fit(self.residuals.assign(temp_f=temp_f), self._title(), ax)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "fits" or name not in self.fits.summary.columns():
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         return self.summary[name]
 
     def __repr__(self) -> str:
+        rows = (f"  {name:<14}{value:>12}  {error}".rstrip() for name, value, error in self._parameters())
+        return "\n".join([self._title(), *rows, *(f"  {note}" for note in self._notes())])
+
+    def _repr_html_(self) -> str:
+        return html_card(self._title(), self._parameters(), self._notes())
+
+    def _title(self) -> str:
         row = self.summary
-        lines = [
+        return (
             f"{row['model']} fit of {row['n_reads']} reads: R2 {row['r2']:.3f}, CV(RMSE) {row['cv_rmse']:.1%}"
-        ]
-        for name in (*PARAMETERS, "nac"):
-            if not np.isnan(row[name]):
-                lines.append(f"  {name:<14}{_with_error(row[name], row[f'{name}_se'])}")
+        )
+
+    def _parameters(self) -> list[tuple[str, str, str]]:
+        row = self.summary
+        known = [name for name in (*PARAMETERS, "nac") if not np.isnan(row[name])]
+        return [(name, figure(row[name]), _error(row[name], row[f"{name}_se"])) for name in known]
+
+    def _notes(self) -> list[str]:
+        row = self.summary
         flags = [name for name, value in row.items() if str(name).startswith(("is_", "has_")) and value]
         notes = [*map(str, flags), *(text for text in (row["flat_reason"], row["nac_reason"]) if text)]
         if row["n_set_aside"]:
             notes.append(f"{row['n_set_aside']} set aside")
-        return "\n".join([*lines, *(["  " + "; ".join(notes)] if notes else [])])
+        return ["; ".join(notes)] if notes else []
 
 
-def _with_error(value: float, standard_error: float) -> str:
-    decimals = int(np.clip(3 - np.floor(np.log10(abs(value) or 1.0)), 0, 6))  # Enough for four figures.
-    error = "undetermined" if np.isinf(standard_error) else f"se {standard_error:,.{decimals}f}"
-    return f"{value:>12,.{decimals}f}" + ("" if np.isnan(standard_error) else f"  {error}")
+def _error(value: float, standard_error: float) -> str:
+    if np.isnan(standard_error):
+        return ""
+    return "undetermined" if np.isinf(standard_error) else f"se {figure(standard_error, like=value)}"
 
 
 def _frame(table: Table) -> pd.DataFrame:

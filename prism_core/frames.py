@@ -8,6 +8,7 @@ import pandas as pd
 from prism_core.arrays import Ints
 from prism_core.batch import Batch, Weather
 from prism_core.degree_days import COMPLETE_YEAR_DAYS, normal_weights
+from prism_core.hourly.building import sum_to_hours
 
 Reads: TypeAlias = "pd.DataFrame | pd.Series[float]"
 
@@ -20,7 +21,7 @@ def weather_of(temp_f: "pd.Series[float]") -> Weather:
     """One station, from temperatures indexed by time. Several in a day are averaged."""
     if not isinstance(temp_f, pd.Series):
         raise ValueError("temp_f must be a series of temperatures indexed by date; pass one column")
-    day = _day_numbers(temp_f.index, "the index of temp_f")
+    day = day_numbers(temp_f.index, "the index of temp_f")
     daily = pd.Series(temp_f.to_numpy(dtype=np.float64, na_value=np.nan)).groupby(day).mean().dropna()
     if daily.empty:
         raise ValueError("temp_f holds no temperatures")
@@ -37,6 +38,31 @@ def weather_of(temp_f: "pd.Series[float]") -> Weather:
     day = np.arange(daily.index[0], daily.index[-1] + 1)
     values = np.array(daily.reindex(day), dtype=np.float64)
     return Weather(np.array([0, len(day)]), day[:1], values, normal_weights(day, ~np.isnan(values)))
+
+
+def is_finer_than_days(reads: Reads) -> bool:
+    """Whether the reads are indexed by time, with several in a day."""
+    is_dated = isinstance(reads, pd.DataFrame) and {"start", "end", "start_date", "end_date"} & set(reads)
+    if is_dated or not isinstance(reads.index, pd.DatetimeIndex) or len(reads) < 2:
+        return False
+    return bool(reads.index.unique().sort_values().to_series().diff().median() < pd.Timedelta(hours=23))
+
+
+def hourly_usage(reads: Reads) -> "pd.Series[float]":
+    if isinstance(reads, pd.DataFrame) and "usage" not in reads:
+        raise ValueError(f"reads lacks the column 'usage'; it has {', '.join(map(str, reads.columns))}")
+    return sum_to_hours(reads if isinstance(reads, pd.Series) else reads["usage"])
+
+
+def whole_days(reads: Reads) -> Reads:
+    """Reads that are finer than days, summed to local days. A day that lacks any of its hours is left out."""
+    if not is_finer_than_days(reads):
+        return reads
+    hours = hourly_usage(reads)
+    days = hours.resample("D").agg(["sum", "count"])
+    midnights = pd.DatetimeIndex(days.index)
+    lengths = ((midnights + pd.DateOffset(days=1)) - midnights) / pd.Timedelta(hours=1)
+    return days.loc[days["count"] >= lengths, "sum"].rename("usage")
 
 
 def batch_of(
@@ -59,6 +85,10 @@ def batch_of(
         is_usually_inclusive: What to assume when neighbouring reads do not tell.
     """
     frame = reads.to_frame("usage") if isinstance(reads, pd.Series) else reads
+    if "start" not in frame and "end" not in frame:
+        frame = frame.rename(columns={"start_date": "start", "end_date": "end"})
+    if "meter_id" in frame and (n_meters := frame["meter_id"].nunique()) > 1:
+        raise ValueError(f"reads holds {n_meters:,} meters; select one by its meter_id")
     has_dates = "start" in frame or "end" in frame
     wanted = [*(["start", "end"] if has_dates else []), *(["usage"] if needs_usage else []), *drivers]
     if missing := [name for name in wanted if name not in frame]:
@@ -66,7 +96,7 @@ def batch_of(
             f"reads lacks the column {missing[0]!r}; it has {', '.join(map(str, frame.columns))}"
         )
     start, end = (
-        (_day_numbers(frame["start"], "start"), _day_numbers(frame["end"], "end"))
+        (day_numbers(frame["start"], "start"), day_numbers(frame["end"], "end"))
         if has_dates
         else _spans(frame.index)
     )
@@ -93,8 +123,8 @@ def batch_of(
 
 def _spans(index: "pd.Index[Any]") -> tuple[Ints, Ints]:
     if isinstance(index, pd.PeriodIndex):
-        return _day_numbers(index.start_time, "the periods"), _day_numbers(index.end_time, "the periods") + 1
-    day = _day_numbers(index, "the index of reads without start and end columns")
+        return day_numbers(index.start_time, "the periods"), day_numbers(index.end_time, "the periods") + 1
+    day = day_numbers(index, "the index of reads without start and end columns")
     if len(day) > 1 and np.median(np.diff(np.sort(day))) != 1:
         raise ValueError(
             "reads indexed by date must be daily; for bills give start and end columns, or a PeriodIndex"
@@ -102,7 +132,7 @@ def _spans(index: "pd.Index[Any]") -> tuple[Ints, Ints]:
     return day, day + 1
 
 
-def _day_numbers(dates: "pd.Index[Any] | pd.Series[Any]", what: str) -> Ints:
+def day_numbers(dates: "pd.Index[Any] | pd.Series[Any]", what: str) -> Ints:
     """By the local calendar, if the dates have a time zone. Text must be ISO dates."""
     if isinstance(dates, pd.PeriodIndex):
         dates = dates.start_time

@@ -21,7 +21,7 @@ BILLS, LATER_BILLS = ALL_BILLS[:12], ALL_BILLS[12:]
 
 def test_the_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
-    example, batch_example = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    example, *_, batch_example = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     BILLS.to_csv(tmp_path / "bills.csv", index=False)
     TEMP_F.rename("temp_f").rename_axis("date").to_csv(tmp_path / "weather.csv")
     monkeypatch.chdir(tmp_path)
