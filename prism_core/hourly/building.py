@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from prism_core.display import html_card
 from prism_core.hourly.models import ModelName, fit_statistics, model_of, without_zero_fill
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 from prism_core.models.day_types import check_country
+from prism_core.plots import plot_week
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["HourlyFit", "fit_hourly"]
 
@@ -90,6 +95,18 @@ class HourlyFit:
             f"HourlyFit(model={self.model!r}, hours={self.baseline['usage'].count():,}, r2={self.r2:.3f}, "
             f"cv_rmse={self.cv_rmse:.3f})"
         )
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("Hours", f"{self.baseline['usage'].count():,}"),
+            ("R2", f"{self.r2:.3f}"),
+            ("CV(RMSE)", f"{self.cv_rmse:.1%}"),
+        ]
+        return html_card(f"Hourly {self.model} fit", rows)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Mean metered and fitted use in each hour of the week, on the given axes or on new ones."""
+        return plot_week(self.baseline, f"Hourly {self.model} fit: CV(RMSE) {self.cv_rmse:.1%}", ax)
 
     def compare(self, usage: "pd.Series[float]", temp_f: "pd.Series[float] | None" = None) -> pd.DataFrame:
         """For each hour of later reads: usage, predicted, and avoided, which is predicted minus usage.
