@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from prism_core.arrays import Ints, ratio
-from prism_core.batch import Batch, Weather
 from prism_core.display import figure, html_card
 from prism_core.frames import (
     Reads,
@@ -21,7 +20,7 @@ from prism_core.frames import (
     whole_days,
 )
 from prism_core.hourly.building import fit_hourly
-from prism_core.models import FitOptions, fit_batch, predict
+from prism_core.models import FitOptions
 from prism_core.plots import plot_savings
 from prism_core.savings import (
     Evaluation,
@@ -32,7 +31,7 @@ from prism_core.savings import (
     evaluate_program,
     messages,
 )
-from prism_core.savings.caltrack import with_preset
+from prism_core.savings.presets import with_preset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +87,7 @@ def measure_savings(
     evaluation = evaluate_program(
         batch,
         weather,
-        Meters(*(np.array([text]) for text in ("the meter", "unknown", unit)), only),
+        Meters(np.array(["the meter"]), np.array(["unknown"]), np.array([unit]), only),
         Projects(only, first, last),
         events=Events.leaving_out(only, spans[:, 0], spans[:, 1] + 1),
         fit_options=fit_options,
@@ -96,11 +95,11 @@ def measure_savings(
     )
     if not len(evaluation.savings):
         raise ValueError(f"these reads give no savings: {messages.reasons(evaluation)[0]}")
-    after = evaluation.reads
+    before, after = evaluation.baselines, evaluation.reads
     periods = _dated(after.start_day, after.end_day).assign(
         usage=after.usage, predicted=after.predicted, avoided=after.predicted - after.usage
     )
-    baseline = _baseline(evaluation, batch, weather, fit_options, spans)
+    baseline = _dated(before.start_day, before.end_day).assign(usage=before.usage, predicted=before.predicted)
     hours = (
         _hours(hourly_usage(reads), temp_f, baseline, periods, fit_options)
         if is_finer_than_days(reads)
@@ -115,7 +114,7 @@ class BuildingSavings:
 
     Attributes:
         evaluation: The same as a program of one, for ``prism_core.savings``.
-        baseline: Per baseline read, its dates (``end`` exclusive), usage, and the fitted form's prediction.
+        baseline: Per baseline read, its dates (``end`` exclusive), usage and predicted.
         periods: Per reporting read, its dates, usage, predicted and avoided.
         hours: If the reads were hours or finer, each reporting hour's usage, predicted and avoided.
         unit: As given.
@@ -132,7 +131,7 @@ class BuildingSavings:
         """The totals and their interval, named as in the ``savings`` table."""
         savings = self.evaluation.savings
         measured, findings = savings.measured, savings.findings
-        columns = {
+        columns: dict[str, Any] = {
             "avoided": savings.avoided,
             "avoided_low": savings.avoided_low,
             "avoided_high": savings.avoided_high,
@@ -213,17 +212,6 @@ def _days(days: Sequence[Day], what: str) -> Ints:
 
 def _dated(start_day: Ints, end_day: Ints) -> pd.DataFrame:
     return pd.DataFrame({"start": start_day.astype("datetime64[D]"), "end": end_day.astype("datetime64[D]")})
-
-
-def _baseline(
-    evaluation: Evaluation, batch: Batch, weather: Weather, options: FitOptions, left_out: Ints
-) -> pd.DataFrame:
-    savings = evaluation.savings
-    is_inside = (batch.start_day >= savings.baseline_start_day) & (batch.end_day <= savings.baseline_end_day)
-    is_left_out = (batch.start_day <= left_out[:, 1:]) & (batch.end_day > left_out[:, :1])
-    reads = batch.where(is_inside & ~is_left_out.any(axis=0))
-    predicted = predict(fit_batch(reads, weather, options), reads, weather)
-    return _dated(reads.start_day, reads.end_day).assign(usage=reads.usage, predicted=predicted)
 
 
 def _hours(

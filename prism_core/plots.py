@@ -42,7 +42,7 @@ def plot_savings(
     for reads, label in ((baseline, "Baseline model"), (reporting, "Predicted without the works")):
         dates, metered, predicted = _steps(reads)
         is_after = reads is reporting
-        ax.plot(dates, metered, color=METERED, label="" if is_after else "Metered")
+        ax.plot(dates, metered, color=METERED, linewidth=2.5, label="" if is_after else "Metered")
         ax.plot(dates, predicted, color=MODEL, linestyle="--" if is_after else "-", label=label)
         if is_after:
             for top, color, name in ((predicted, SAVED, "Avoided"), (metered, EXTRA, "Extra use")):
@@ -50,7 +50,7 @@ def plot_savings(
                     dates, np.minimum(metered, predicted), top, color=color, alpha=0.3, lw=0, label=name
                 )
     first, last = np.array([day.to_datetime64() for day in works])
-    ax.axvspan(first, last, color=WORKS, alpha=0.5, label="Works")
+    ax.axvspan(first, last, facecolor="#eeeeee", edgecolor=WORKS, label="Works")
     ax.xaxis.set_tick_params(rotation=30)
     return _labelled(ax, title, "", f"{unit or 'Use'} per day")
 
@@ -59,7 +59,7 @@ def plot_week(hours: pd.DataFrame, title: str, ax: "Axes | None") -> "Axes":
     """Mean metered and predicted use in each hour of the week. ``hours`` is indexed by time."""
     ax, hours = _axes(ax), hours[["usage", "predicted"]].dropna()
     times = pd.DatetimeIndex(hours.index)
-    week = hours.groupby(24 * times.dayofweek + times.hour).mean()
+    week = hours.groupby(24 * times.day_of_week + times.hour).mean()
     ax.plot(week.index, week["usage"], color=METERED, label="Metered")
     ax.plot(week.index, week["predicted"], color=MODEL, linestyle="--", label="Model")
     ax.set_xticks(range(0, 168, 24), _WEEKDAYS)
@@ -75,12 +75,11 @@ def _axes(ax: "Axes | None") -> "Axes":
         raise ImportError(
             "plots need matplotlib; install it, or prism-pipeline with its plot extra"
         ) from None
-    return pyplot.subplots(figsize=(9, 4.5), layout="constrained")[1]
+    return pyplot.subplots(figsize=(10, 4.5), layout="constrained")[1]
 
 
 def _days(reads: pd.DataFrame) -> "pd.Series[float]":
-    days: pd.Series[float] = (reads["end"] - reads["start"]) / pd.Timedelta(days=1)
-    return days
+    return (reads["end"] - reads["start"]).dt.days.astype(float)
 
 
 def _steps(reads: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -105,5 +104,5 @@ def _labelled(ax: "Axes", title: str, x: str, y: str) -> "Axes":
     ax.set_xlabel(x)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
