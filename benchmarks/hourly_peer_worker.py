@@ -27,6 +27,7 @@ def hourly_model(baseline, _):
 def caltrack(baseline, following):
     from opendsm.eemeter.models import hourly_caltrack
 
+    warnings.simplefilter("ignore")  # Importing statsmodels turns some back on.
     model = hourly_caltrack.HourlyModel().fit(hourly_caltrack.HourlyBaselineData(baseline, True))
     reporting = hourly_caltrack.HourlyReportingData(following, True)
     return model.predict(reporting)["predicted"].reindex(following.index).tolist()

@@ -75,7 +75,7 @@ def beside_opendsm(campus: Campus, n_meters: int) -> float:
         errors = [fit_statistics(after.to_numpy(), np.array(each))[1] for each in (ours, theirs)]
         print(
             f"{before.name}: HourlyModel {seconds:.2f} s; CalTRACK's CV(RMSE) {errors[0]:.4f} here and "
-            f"{errors[1]:.4f} in opendsm, whose hours differ from ours by {fit_statistics(ours, np.array(theirs))[1]:.4f}"
+            f"{errors[1]:.4f} in opendsm; the two differ by {fit_statistics(ours, np.array(theirs))[1]:.4f}"
         )
     return float(np.median([seconds for seconds, _ in found]))
 

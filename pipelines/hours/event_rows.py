@@ -7,7 +7,8 @@ from operator import add
 
 import numpy as np
 
-from pipelines.hours.output import NO_KW, Output, with_limits
+from pipelines.hours.output import NO_KW, ON_UTC, Output, with_limits
+from pipelines.hours.shards import Shard
 from pipelines.hours.study import Meter, Row, Study
 from pipelines.tables import hours as tables
 from prism_core.arrays import ratio
@@ -24,6 +25,10 @@ __all__ = ["EventRows", "season_of"]
 _NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"
+_OFFSET_IGNORED = (
+    "some meters have no time zone, so the events' offsets from UTC are ignored for them; give their timezone "
+    "in meters"
+)
 _REASONS = np.array(
     ["some of the event's hours have no read", "too few like days before the event have its hours", None]
 )
@@ -52,8 +57,13 @@ class EventRows:
         self._n_called = np.zeros(len(events), dtype=np.int64)
         self._sites: list[tuple[list[EventSums], list[EventSums]]] = []
 
-    def add_meters(self, meters: Sequence[Meter], reductions: Sequence[MeterReductions]) -> None:
-        ids = np.array([meter.meter_id for meter in meters], dtype=object)
+    def add_meters(self, shard: Shard, reductions: Sequence[MeterReductions]) -> None:
+        has_offset = [event["utc_offset_minutes"] is not None for event in self._events]
+        if shard.is_on_utc and not all(has_offset):
+            self._output.warn(ON_UTC)
+        if not shard.meters[0].is_utc_known and any(has_offset):
+            self._output.warn(_OFFSET_IGNORED)
+        ids = np.array([meter.meter_id for meter in shard.meters], dtype=object)
         for number, (event, found) in enumerate(zip(self._events, reductions, strict=True)):
             to_kw, is_measured = self._to_kw / _length(event), ~np.isnan(found.usage)
             columns = {

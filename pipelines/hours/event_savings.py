@@ -1,7 +1,7 @@
 """Measures one evaluation's demand-response events, season by season and station by station."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import reduce
@@ -12,7 +12,7 @@ import numpy as np
 from pipelines.evaluations.dispatches import local_times
 from pipelines.hours.event_rows import EventRows, season_of
 from pipelines.hours.output import Output
-from pipelines.hours.shards import Shards
+from pipelines.hours.shards import Shard, Shards
 from pipelines.hours.study import Meter, Row, Study, grouped
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats, Ints
@@ -68,7 +68,9 @@ def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season
     lookback, fit = study.step.settings.hourly.lookback_days, study.request.fit
     days = np.arange(min(event_days) - TRIAL_LOOKBACK_DAYS - lookback, max(event_days) + 3)
     is_day_off = day_type_shares(days, days + 1, fit.holidays, fit.closures)[DAY_TYPES.index("day_off")] > 0
-    is_free = (days >= start + _FIRST_TRIAL_AFTER_DAYS) & ~np.isin(days, _event_days(study, zone))
+    is_free = (days >= start + _FIRST_TRIAL_AFTER_DAYS) & ~np.isin(
+        days, _event_days(_hours(event, zone) for event in study.dispatches)
+    )
     temp_f = _temperatures(study, station, days)
     trial_days = [
         days[choose_trial_days(place, is_free & (is_day_off == is_day_off[place]), temp_f)]
@@ -100,28 +102,28 @@ def _measure(
         meters,
         season.span,
         lambda shard: (
-            _dispatches(study, season, shard.meters[0].timezone),
-            np.array(_event_days(study, shard.meters[0].timezone)),
+            _dispatches(study, season, shard),
+            np.array(_event_days(_hours_at(event, shard) for event in study.dispatches)),
             np.array([-np.inf if meter.joined_day is None else meter.joined_day for meter in shard.meters]),
             *options,
         ),
     ):
         parts.append([sums for _, sums in found])
         if rows:
-            rows.add_meters(shard.meters, [each for each, _ in found])
+            rows.add_meters(shard, [each for each, _ in found])
     return [reduce(add, sums) for sums in zip(*parts, strict=True)]
 
 
-def _dispatches(study: Study, season: _Season, zone: str | None) -> list[Dispatch]:
+def _dispatches(study: Study, season: _Season, shard: Shard) -> list[Dispatch]:
     lead_hours, quiet_until = study.step.settings.hourly.matching.lead_hours, {}
     last_stop = last_quiet = -np.inf
-    for first, stop in sorted(_hours(event, zone) for event in study.dispatches):
+    for first, stop in sorted(_hours_at(event, shard) for event in study.dispatches):
         last_quiet = quiet_until[first] = last_quiet if first - lead_hours < last_stop else first
         last_stop = stop
     return [
         Dispatch(first, stop, int(quiet_until[first]), trial_days)
         for (first, stop), trial_days in zip(
-            (_hours(event, zone) for event in season.events), season.trial_days, strict=True
+            (_hours_at(event, shard) for event in season.events), season.trial_days, strict=True
         )
     ]
 
@@ -133,8 +135,17 @@ def _hours(event: Row, zone: str | None) -> tuple[int, int]:
     return first, max(-((_EPOCH - end) // _HOUR), first + 1)
 
 
-def _event_days(study: Study, zone: str | None) -> list[int]:
-    hours = (_hours(event, zone) for event in study.dispatches)
+def _hours_at(event: Row, shard: Shard) -> tuple[int, int]:
+    """The same on the shard's clock. With no time zone, that may be known from the offsets in its files."""
+    meter = shard.meters[0]
+    if meter.timezone or not meter.is_utc_known or event["utc_offset_minutes"] is None:
+        return _hours(event, meter.timezone)
+    first, stop = _hours(event, "UTC")
+    ahead = int(shard.hours_ahead.take(first - shard.first_hour, mode="clip"))
+    return first + ahead, stop + ahead
+
+
+def _event_days(hours: Iterable[tuple[int, int]]) -> list[int]:
     return [hour // HOURS_PER_DAY for first, stop in hours for hour in (first, stop - 1)]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pipelines.hours.output import Output
+from pipelines.hours.output import ON_UTC, Output
 from pipelines.hours.shards import Shard
 from pipelines.hours.study import Meter, Row, Study
 from pipelines.tables import hours as tables
@@ -45,6 +45,8 @@ class HourRows:
         common = {"status": "ok", "built_weather_share": shard.is_built.mean()}
         for place, fit in saved.fits.items():
             self._add_fit(shard.meters[place], **common, **fit, has_savings_hours=place in saved.hours)
+        if shard.is_on_utc and self._study.step.settings.periods:
+            self._output.warn(ON_UTC)
         self._n_uncorrected += 0 if is_corrected else len(saved.fits)
         if saved.hours:
             self._write_hours(shard, dict(sorted(saved.hours.items())))
@@ -103,9 +105,12 @@ class HourRows:
 
 
 def _times(shard: Shard, hour: Ints) -> dict[str, NDArray[np.datetime64]]:
-    hours = {"timestamp": shard.first_hour + hour, "local_time": shard.timeline.local_hour[hour]}
-    times = {name: values.astype("datetime64[h]").astype("datetime64[us]") for name, values in hours.items()}
-    return times | {"timestamp": times["timestamp"] + shard.minutes_past[hour].astype("timedelta64[m]")}
+    utc = 60 * (shard.first_hour + np.arange(len(shard.timeline))) + shard.minutes_past
+    minutes = {"timestamp": utc, "local_time": 60 * shard.timeline.local_hour}
+    return {
+        name: values.astype("datetime64[m]").astype("datetime64[us]")[hour]
+        for name, values in minutes.items()
+    }
 
 
 def _with_gross(sums: dict[str, Floats]) -> dict[str, Floats]:

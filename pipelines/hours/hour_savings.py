@@ -77,13 +77,16 @@ def _arguments(
     ids, settings = [meter.meter_id for meter in shard.meters], study.step.settings
     reads = fetch_arrays(study.step.db, _READS, study.request.name, ids)
     edges = np.searchsorted(reads.pop("place"), np.arange(len(ids) + 1))
-    participants = []
+    fit, participants = study.request.fit, []
+    knows_days = fit.model == "auto" and fit.day_types != "off"
     for place, meter_id in enumerate(ids):
         row, own = study.savings[meter_id], slice(edges[place], edges[place + 1])
         participants.append(
             Participant(
                 Span(row["baseline_start"], row["baseline_end"]),
-                ReportingReads(**{name: values[own] for name, values in reads.items()}),
+                ReportingReads(
+                    **{name: values[own] for name, values in reads.items()}, knows_days=knows_days
+                ),
                 row["correction"] if has_net and row["correction"] is not None else np.nan,
                 meter_id in kept,
             )

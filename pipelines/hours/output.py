@@ -11,10 +11,14 @@ from pipelines.engine.step import Step
 from pipelines.tables.declare import Table
 from pipelines.tables.hours import HISTORY
 
-__all__ = ["NO_KW", "Output", "with_limits"]
+__all__ = ["NO_KW", "ON_UTC", "Output", "with_limits"]
 
 NO_KW = (
     "the meters' unit cannot be turned into kW; state it in meters, or give its heat content in prism.toml"
+)
+ON_UTC = (
+    "some meters' times are in UTC and they have no time zone, so periods and events are placed on the UTC "
+    "clock; give their timezone in meters"
 )
 
 

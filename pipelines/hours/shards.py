@@ -48,6 +48,17 @@ class Shard:
     minutes_past: Ints
     is_built: Bools
 
+    @property
+    def hours_ahead(self) -> Ints:
+        """How far the local clock is ahead of UTC in each hour."""
+        return self.timeline.local_hour - self.first_hour - np.arange(len(self.timeline))
+
+    @property
+    def is_on_utc(self) -> bool:
+        """Whether UTC stands in for a local clock that is unknown."""
+        meter = self.meters[0]
+        return meter.timezone is None and meter.is_utc_known and not self.hours_ahead.any()
+
 
 class Shards:
     """The hours of one study's meters. Only the few shards that are being worked on are in memory."""
@@ -82,7 +93,9 @@ class Shards:
 
     def _read(self, meters: Sequence[Meter], span: Span) -> Iterator[tuple[Shard, MeterHours]]:
         count = max(SHARD_HOURS // (HOURS_PER_DAY * (span.end_day - span.first_day)), 1)
-        sites = grouped(sorted(meters), lambda meter: (meter.station_id, meter.timezone)).values()
+        sites = grouped(
+            sorted(meters), lambda meter: (meter.station_id, meter.timezone, meter.is_utc_known)
+        ).values()
         parts = [site[first : first + count] for site in sites for first in range(0, len(site), count)]
         for part in self._step.progress(parts, len(parts), f"a group of meters of {self._name!r}"):
             stored = self._store.read([meter.meter_id for meter in part], *span)

@@ -88,6 +88,7 @@ class Meter(NamedTuple):
         joined_day: The end of its first project in the program; None if it has none.
         has_no_project: It may be compared with participants: no program has worked on its building.
         is_never_called: It may be compared with them in events: its building has none of its own.
+        is_utc_known: It has a time zone, or its files give each time's offset from UTC.
         span: The days from its first hour to its last.
     """
 
@@ -100,6 +101,7 @@ class Meter(NamedTuple):
     has_no_project: bool
     is_never_called: bool
     timezone: str | None
+    is_utc_known: bool
     span: Span
 
     def days_within(self, span: Span) -> int:
@@ -185,4 +187,6 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 def _meter(row: Row, stored: Row) -> Meter:
     first_day, end_day = (int(np.datetime64(stored[name]).astype(int)) for name in ("start_date", "end_date"))
-    return Meter(**row, timezone=stored["timezone"], span=Span(first_day, end_day))
+    return Meter(
+        **row, timezone=stored["timezone"], is_utc_known=stored["is_utc_known"], span=Span(first_day, end_day)
+    )

@@ -21,7 +21,7 @@ class HourlySettings(Section):
     """The model of meters that have reads by the hour. With auto, a meter's hours add up to its avoided
     energy. caltrack is CalTRACK's time-of-week-and-temperature model. off gives no hourly, peak or event
     savings."""
-    max_savings_hours: int = Field(default=5_000_000, ge=0)
+    max_savings_hours: int = Field(default=2_000_000, ge=0)
     """The most rows that one evaluation keeps in savings_hours. The largest participants come first. Every
     other table counts all participants."""
     like_days: int = Field(default=MatchingOptions.like_days, ge=1, le=30)

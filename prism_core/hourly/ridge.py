@@ -55,9 +55,12 @@ class Ridge:
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        terms, penalties = zip(*_terms(timeline), strict=True)
+        by_day = list(_calendar_terms(timeline))
+        terms, penalties = zip(*by_day, *_weather_terms(timeline), strict=True)
         shape = (HOURS_PER_DAY, len(timeline.days))
         self._design = np.stack([np.broadcast_to(term, shape) for term in terms], axis=1, dtype=float)
+        # Most terms are the same in every hour of a day, and one matrix product then serves all 24.
+        self._by_day, self._by_hour = self._design[0, : len(by_day)], self._design[:, len(by_day) :]
         self._penalty = np.diag(penalties)
         self._days = slice(0)
         self._gram = self._inverse = np.zeros(0)
@@ -67,7 +70,7 @@ class Ridge:
         use = self._timeline.grid(usage)
         known_days = np.flatnonzero(~np.isnan(use).all(axis=0))
         days = slice(int(known_days[0]), int(known_days[-1]) + 1)
-        use, design = use[:, days], self._design[:, :, days]
+        use = use[:, days]
         is_known = ~np.isnan(use)
         low, high, typical = np.nanmin(use), np.nanmax(use), np.median(use[is_known])
         inverse = self._inverse_gram(days, is_known)
@@ -77,18 +80,28 @@ class Ridge:
         fitted, limit = np.full(use.shape, typical), _ABSURD_ERRORS
         for _ in range(_ROUNDS):
             pulled = np.where(is_known, fitted + _pulled_in(use - fitted, is_known, limit) - typical, 0.0)
-            coefficients = (inverse @ (design @ pulled[:, :, None]))[:, :, 0]
+            sums = (
+                pulled @ self._by_day[:, days].T,
+                np.einsum("htd,hd->ht", self._by_hour[:, :, days], pulled),
+            )
+            coefficients = np.einsum("hst,ht->hs", inverse, np.hstack(sums))
             coefficients[:, 0] += typical
-            fitted, limit = (coefficients[:, None, :] @ design)[:, 0], _HUBER_ERRORS
+            fitted, limit = self._values(coefficients, days), _HUBER_ERRORS
         fitted = np.clip(fitted, low, high)
         shortfall = _pulled_in(use - fitted, is_known, _ABSURD_ERRORS).sum()
         return RidgeFit(coefficients, low, high, float(ratio(shortfall, np.abs(fitted[is_known]).sum(), 0.0)))
 
     def predict(self, fit: RidgeFit) -> Floats:
         """Use in every hour of the timeline."""
-        grid = np.clip((fit.coefficients[:, None, :] @ self._design).ravel(), fit.low, fit.high)
+        grid = np.clip(self._values(fit.coefficients, slice(None)).ravel(), fit.low, fit.high)
         predicted: Floats = (grid + fit.balance * np.abs(grid))[self._timeline.cell]
         return predicted
+
+    def _values(self, coefficients: Floats, days: slice) -> Floats:
+        """The model by clock hour and day."""
+        of_days, of_hours = np.hsplit(coefficients, [len(self._by_day)])
+        weather = (of_hours[:, None, :] @ self._by_hour[:, :, days])[:, 0]
+        return np.asarray(of_days @ self._by_day[:, days] + weather)
 
     def _inverse_gram(self, days: slice, is_known: Bools) -> Floats:
         """For each clock hour, the inverse of X'X plus the penalties, over the days on which it is known."""
@@ -120,8 +133,8 @@ def _pulled_in(residuals: Floats, is_known: Bools, limit: float) -> Floats:
     return residuals * np.minimum(ratio(limit * usual, errors, 1.0), 1.0)
 
 
-def _terms(timeline: Timeline) -> Iterator[tuple[Floats | Bools, float]]:
-    """Each term, by day or by clock hour and day, with its penalty. The first is the level."""
+def _calendar_terms(timeline: Timeline) -> Iterator[tuple[Floats | Bools, float]]:
+    """Each term by day, with its penalty. The first is the level."""
     days, types = timeline.days, timeline.day_types
     is_workday, day_of_year = ~types["day_off"], days - year_start(year_of(days))
     is_year_end = (year_start(year_of(days) + 1) - days <= 8) | (day_of_year == 0)
@@ -133,16 +146,20 @@ def _terms(timeline: Timeline) -> Iterator[tuple[Floats | Bools, float]]:
     yield is_year_end & is_workday, _HOLIDAY
     for weekday in range(7):
         yield is_workday & (weekday_of(days) == weekday), _WEEKDAY
-    for stretch in _stretches(_smoothed(timeline, _QUICK_HOURS), _QUICK_KNOTS_F):
-        yield stretch, _TEMPERATURE
-        yield stretch * (is_workday - _WORKDAY_SHARE), _TEMPERATURE
-    for stretch in _stretches(_smoothed(timeline, _SLOW_HOURS), _SLOW_KNOTS_F):
-        yield stretch, _TEMPERATURE
     for month in range(12):
         months_away = (12 * day_of_year / DAYS_PER_YEAR - month - 0.5 + 6) % 12 - 6
         season = np.maximum(1 - np.abs(months_away), 0)
         yield season, _SEASON
         yield season * is_workday, _SEASON
+
+
+def _weather_terms(timeline: Timeline) -> Iterator[tuple[Floats, float]]:
+    """Each term by clock hour and day, with its penalty."""
+    for stretch in _stretches(_smoothed(timeline, _QUICK_HOURS), _QUICK_KNOTS_F):
+        yield stretch, _TEMPERATURE
+        yield stretch * (~timeline.day_types["day_off"] - _WORKDAY_SHARE), _TEMPERATURE
+    for stretch in _stretches(_smoothed(timeline, _SLOW_HOURS), _SLOW_KNOTS_F):
+        yield stretch, _TEMPERATURE
 
 
 def _stretches(temp_f: Floats, knots_f: tuple[int, ...]) -> Iterator[Floats]:

@@ -17,12 +17,18 @@ _MOST_IN_GAP = 4.0
 
 @dataclass(frozen=True)
 class ReportingReads:
-    """One meter's reporting reads, in order: their local days, their use and the daily model's prediction."""
+    """One meter's reporting reads, in order: their local days, their use and the daily model's prediction.
+
+    Attributes:
+        knows_days: Whether that model can tell a workday from a day off. If not, only the total of its
+            predictions is followed, because single days' would move savings from weekdays to weekends.
+    """
 
     start_day: Ints
     end_day: Ints
     usage: Floats
     predicted: Floats
+    knows_days: bool = True
 
     def hours(self, timeline: Timeline) -> tuple[Ints, Ints]:
         """The places in the timeline of the hours that the reads cover, and the read that each is in."""
@@ -43,7 +49,10 @@ def spread_reads(
     sizes = np.bincount(hour_of_day, np.abs(predicted), HOURS_PER_DAY)
     usual = ratio(sizes, np.bincount(hour_of_day, minlength=HOURS_PER_DAY), 0.0)[hour_of_day]
     usual = usual + _ROUNDING * (usual.mean() or 1.0)
-    predicted = _to_totals(predicted, read, reads.predicted, usual)
+    if reads.knows_days:
+        predicted = _to_totals(predicted, read, reads.predicted, usual)
+    else:
+        predicted = _to_totals(predicted, np.zeros_like(read), reads.predicted.sum(keepdims=True), usual)
 
     is_missing = np.isnan(usage)
     known = np.where(is_missing, 0.0, usage)

@@ -83,11 +83,17 @@ def hours_page(edition: Edition, name: str) -> str:
         seasons=own("dispatch_seasons"),
         event_charts=[_event_chart(event, curves[_key(event)]) for event in drawn[-MOST_DRAWN_EVENTS:]],
         n_drawable=len(drawn),
+        decimals=_decimals,
     )
 
 
 def _key(event: Row) -> tuple[object, ...]:
     return event["fuel"], event["unit"], event["start_time"]
+
+
+def _decimals(row: Row) -> int:
+    """Enough to show a percent of demand, at the least."""
+    return next((places for places in range(3) if abs(row["usage_kw"] or 0) >= 10 ** (2 - places)), 3)
 
 
 def _in_words(settings: PeriodSettings) -> str:
