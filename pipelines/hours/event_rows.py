@@ -26,8 +26,8 @@ _NOT_MEASURED = "no meter that had joined the program has this event's hours and
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"
 _OFFSET_IGNORED = (
-    "some meters have no time zone, so the events' offsets from UTC are ignored for them; give their timezone "
-    "in meters"
+    "some meters have no time zone, so the events' offsets from UTC are ignored for them; give their "
+    "timezone in meters"
 )
 _REASONS = np.array(
     ["some of the event's hours have no read", "too few like days before the event have its hours", None]

@@ -99,14 +99,18 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
         placebos.of(counted, len(size)),
         options.confidence,
     )
-    has_net = found.net is not None and not np.isnan(group.net[counted, period]).any()
+    net_half_width = np.nan
+    if found.net is not None:
+        # Net hours are moved to add up to annual net savings. The interval holds the unmoved figure's too.
+        value, _, high = found.net.total
+        net_half_width = high - value + abs(value - group.net[counted, period].sum())
     return Peak(
         is_counted,
         half_width,
         method,
         found.gross.total.high - found.gross.total.value,
         found.gross_interval_method,
-        found.net.total.high - found.net.total.value if found.net and has_net else np.nan,
+        net_half_width,
         len(np.unique(placebos.meter[placebos.years_back == 0])),
     )
 

@@ -48,7 +48,7 @@ def spread_reads(
     usage, predicted, hour_of_day = usage[hours], predicted[hours], timeline.hour_of_day[hours]
     sizes = np.bincount(hour_of_day, np.abs(predicted), HOURS_PER_DAY)
     usual = ratio(sizes, np.bincount(hour_of_day, minlength=HOURS_PER_DAY), 0.0)[hour_of_day]
-    usual = usual + _ROUNDING * (usual.mean() or 1.0)
+    usual = usual if usual.any() else np.ones(len(usual))
     if reads.knows_days:
         predicted = _to_totals(predicted, read, reads.predicted, usual)
     else:
@@ -60,7 +60,7 @@ def spread_reads(
     n_missing, n_known = np.bincount(read, is_missing), np.bincount(read, ~is_missing)
     room = _ROUNDING * size + _MOST_IN_GAP * n_missing * ratio(size, n_known, np.inf)
     is_overruled = (np.abs(left) > room)[read]
-    shape = (np.abs(predicted) + _USUAL_SHAPE_WEIGHT * usual) * is_missing
+    shape = (np.abs(predicted) + _USUAL_SHAPE_WEIGHT * usual + _ROUNDING * usual.mean()) * is_missing
     usage = known + ratio(left, np.bincount(read, shape), 0.0)[read] * shape
     if is_overruled.any():
         usage = np.where(is_overruled, _to_totals(known, read, reads.usage, usual), usage)
