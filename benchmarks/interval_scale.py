@@ -1,6 +1,6 @@
 """Memory and the cost of a night, for synthetic smart meters.
 
-    python -m benchmarks.interval_scale [--meters 1000 10000] [--days 365] [--layout parquet]
+    python -m benchmarks.interval_scale [--meters 1000 10000] [--days 365] [--minutes 60] [--layout parquet]
 
 For each number of meters it makes a whole `prism run`, adds a day of reads for every meter and a day of
 weather, and runs again. 10,000 meters with a year of hours need 6 GB of disk and several minutes.
@@ -10,6 +10,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ LAYOUTS = {
     "meters": "a CSV file for each meter",
 }
 NIGHT = pd.Timestamp("2025-03-20")
-"""The day that the night adds. It falls late in a block of days, which is the costlier case."""
+"""The day that the night adds. It falls midway through a block of days, as the average night does."""
 DAYS = weather_rows(WEATHER, STATION_IDS)
 TEMP_F = DAYS.pivot(index="station_id", columns="date", values="temp_f")
 
@@ -37,17 +38,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, nargs="+", default=[1000, 10_000])
     parser.add_argument("--days", type=int, default=365)
+    parser.add_argument("--minutes", type=int, default=60, help="the length of an interval")
     parser.add_argument("--layout", choices=LAYOUTS, default="parquet")
     parser.add_argument("--participants", type=float, default=0, help="their share; needs over 450 days")
     arguments = parser.parse_args()
-    print(f"{arguments.days} days of hours, as {LAYOUTS[arguments.layout]}")
+    print(f"{arguments.days} days of {arguments.minutes}-minute reads, as {LAYOUTS[arguments.layout]}")
     for n_meters in arguments.meters:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            write_history(folder, n_meters, arguments.days, arguments.layout, arguments.participants)
+            homes = Homes(n_meters, arguments.minutes)
+            write_history(folder, homes, arguments.days, arguments.layout, arguments.participants)
             time.sleep(SETTLED_NS / 1e9)
             full, before = prism_run(folder), sizes(folder / "results" / "hours")
-            write_night(folder, n_meters)
+            write_night(folder, homes)
             night, after = prism_run(folder), sizes(folder / "results" / "hours")
             report(n_meters, full, night)
             written = sum(size for name, size in after.items() if name not in before)
@@ -57,28 +60,36 @@ def main() -> None:
             print(f"prism.duckdb: {(folder / 'results' / 'prism.duckdb').stat().st_size / 1e6:.0f} MB")
 
 
-def hours(n_meters: int, meters: range, first_day: pd.Timestamp, n_days: int) -> pa.Table:
-    """Electric homes that heat and cool, with an evening peak, stamped in UTC and in order of meter."""
-    traits = np.random.default_rng(0).uniform(0.5, 1.5, (3, n_meters))[:, meters, np.newaxis]
-    days = pd.date_range(first_day, periods=n_days)
-    temp_f = TEMP_F[days].to_numpy()[np.array(meters) % N_STATIONS]
-    daily = (
-        traits[0] + traits[1] * np.maximum(58 - temp_f, 0) / 30 + traits[2] * np.maximum(temp_f - 70, 0) / 15
-    )
-    noise = np.random.default_rng([meters[0], first_day.toordinal()])
-    daily = daily * noise.lognormal(0, 0.1, daily.shape)
-    usage = daily[..., np.newaxis] * (1 + 0.4 * np.cos(np.arange(24) * np.pi / 12))
-    stamps = pd.date_range(first_day, periods=24 * n_days, freq="h", tz="UTC", unit="s")
-    return pa.table(
-        {
-            "meter_id": pa.array(meter_ids(n_meters)).take(np.repeat(meters, len(stamps))),
-            "timestamp": pa.concat_arrays([pa.array(stamps)] * len(meters)),
-            "usage": (usage * noise.lognormal(0, 0.25, usage.shape)).round(3).ravel(),
-        }
-    )
+@dataclass(frozen=True)
+class Homes:
+    """Electric homes that heat and cool, and use most in the evening."""
+
+    n_meters: int
+    minutes: int
+
+    def reads(self, first_day: pd.Timestamp, n_days: int, meters: range | None = None) -> pa.Table:
+        """Stamped in UTC, and in order of meter."""
+        meters, per_day = meters or range(self.n_meters), 1440 // self.minutes
+        base, heating, cooling = np.random.default_rng(0).uniform(0.5, 1.5, (3, self.n_meters, 1))[:, meters]
+        temp_f = TEMP_F[pd.date_range(first_day, periods=n_days)].to_numpy()[np.array(meters) % N_STATIONS]
+        kw = base + heating * np.maximum(58 - temp_f, 0) / 30 + cooling * np.maximum(temp_f - 70, 0) / 15
+        noise = np.random.default_rng([meters[0], first_day.toordinal()])
+        shape = 1 + 0.4 * np.cos(2 * np.pi * np.arange(per_day) / per_day)
+        usage = (kw * noise.lognormal(0, 0.1, kw.shape))[..., np.newaxis] * shape * self.minutes / 60
+        stamps = pd.date_range(
+            first_day, periods=per_day * n_days, freq=f"{self.minutes}min", tz="UTC", unit="s"
+        )
+        return pa.table(
+            {
+                "meter_id": pa.array(meter_ids(self.n_meters)).take(np.repeat(meters, len(stamps))),
+                "timestamp": pa.concat_arrays([pa.array(stamps)] * len(meters)),
+                "usage": (usage * noise.lognormal(0, 0.25, usage.shape)).round(3).ravel(),
+            }
+        )
 
 
-def write_history(folder: Path, n_meters: int, n_days: int, layout: str, participants: float) -> None:
+def write_history(folder: Path, homes: Homes, n_days: int, layout: str, participants: float) -> None:
+    n_meters = homes.n_meters
     ids, first_day = meter_ids(n_meters), NIGHT - pd.Timedelta(days=n_days)
     meters = pd.DataFrame({"meter_id": ids, "fuel": "electricity", "unit": "kWh"})
     meters["station_id"], meters["timezone"] = np.resize(STATION_IDS, n_meters), "America/Chicago"
@@ -96,10 +107,10 @@ def write_history(folder: Path, n_meters: int, n_days: int, layout: str, partici
 
     def by_meter(size: int) -> Iterator[pa.Table]:
         for first in range(0, n_meters, size):
-            yield hours(n_meters, range(first, min(first + size, n_meters)), first_day, n_days)
+            yield homes.reads(first_day, n_days, range(first, min(first + size, n_meters)))
 
-    by_day = (hours(n_meters, range(n_meters), day, 1) for day in pd.date_range(first_day, periods=n_days))
-    reads, schema = folder / "reads", hours(1, range(1), NIGHT, 1).schema
+    by_day = (homes.reads(day, 1) for day in pd.date_range(first_day, periods=n_days))
+    reads, schema = folder / "reads", homes.reads(NIGHT, 1).schema
     reads.mkdir()
     if layout == "parquet":
         with parquet.ParquetWriter(reads / "history.parquet", schema) as writer:
@@ -114,9 +125,9 @@ def write_history(folder: Path, n_meters: int, n_days: int, layout: str, partici
             csv.write_csv(table, reads / f"history-{number}.csv")
 
 
-def write_night(folder: Path, n_meters: int) -> None:
+def write_night(folder: Path, homes: Homes) -> None:
     """A day of UTC, which completes one local day and begins the next."""
-    csv.write_csv(hours(n_meters, range(n_meters), NIGHT, 1), folder / "reads" / "night.csv")
+    csv.write_csv(homes.reads(NIGHT, 1), folder / "reads" / "night.csv")
     write_csv(DAYS[DAYS["date"] == NIGHT], folder / "weather" / "night.csv")
 
 

@@ -21,7 +21,6 @@ from pipelines.meters.intervals.listing import Listing, listed, pack_issues
 from pipelines.meters.intervals.plan import Pieces, load_pieces
 from pipelines.meters.intervals.shard import Shard, clean_shard, pieces_that_only_amend
 from pipelines.meters.intervals.spool import BLOCK_DAYS, Spool, is_interval
-from pipelines.meters.totals import totals_of_choices
 from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
 from prism_core.arrays import Bools
@@ -51,7 +50,7 @@ def read_rows(step: Step, source: Input, listed_meters: pa.Table) -> ReadRows:
     damaged: set[str] = set()
     while True:
         try:
-            with step.undone_on_error(), totals_of_choices():
+            with step.undone_on_error():
                 return _Intervals(step, source, listed_meters).read()
         except DamagedPackError as error:
             if str(error) in damaged:
