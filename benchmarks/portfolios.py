@@ -34,10 +34,11 @@ class Cost:
     n_refitted: int = 0
 
 
-def write_portfolio(folder: Path, n_meters: int, *, is_daily: bool = False) -> Batch:
+def write_portfolio(folder: Path, n_meters: int, *, is_daily: bool = False, n_years: int = 1) -> Batch:
     """Electric meters that heat, cool, do both or neither, at ten stations with thirty years of weather."""
     shape = {"n_reads": 365, "is_daily": True, "noise": 0.1, "autocorrelation": 0.4, "weekend_share": 0.8}
-    batch = synthetic_meters(WEATHER, n_meters, first_date="2024-02-01", **(shape if is_daily else {})).batch
+    shape = shape if is_daily else {"n_reads": 12 * n_years}
+    batch = synthetic_meters(WEATHER, n_meters, first_date=f"{2025 - n_years}-02-01", **shape).batch
     ids = meter_ids(n_meters)
     stations = np.array(STATION_IDS)[batch.station]
     weather = weather_rows(WEATHER, STATION_IDS)

@@ -4,7 +4,7 @@ import threading
 
 from numba.core import event
 
-from prism_core.models.fitting import fit_batch
+from prism_core.models.fitting import fit_batch, fit_ordinary
 from prism_core.models.options import FitOptions
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
@@ -17,6 +17,8 @@ def compile_kernels() -> None:
     batch = synthetic_meters(weather, 1).batch
     for options in (FitOptions(model="hdd_cdd"), FitOptions(model="3ph", robust="off")):
         fit_batch(batch, weather, options)
+    days = synthetic_meters(weather, 1, n_reads=28, is_daily=True).batch
+    fit_ordinary(days, weather, FitOptions(model="mean", day_types="on"))
     predict_baseline(fit_batch(batch, weather, FitOptions()), batch, batch, weather)
 
 

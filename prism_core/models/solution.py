@@ -21,6 +21,7 @@ from prism_core.models.forms import (
     Shape,
     widest_form,
 )
+from prism_core.models.kernels.day_terms import add_centred, shares_of
 from prism_core.models.kernels.regression import Regression, regress
 from prism_core.models.sample import Sample
 from prism_core.models.tables import PARAMETERS
@@ -108,11 +109,7 @@ def design(sample: Sample, heating: Floats, cooling: Floats, day_type_means: Flo
     columns[BASE], columns[HEATING_SLOPE], columns[COOLING_SLOPE] = 1.0, heating, cooling
     columns[FIRST_DRIVER:first_term] = sample.drivers
     for term in _terms_in_use(day_type_means):
-        np.multiply(
-            _centred(sample, day_type_means, term),
-            columns[_TERM_PARAMETERS[term]],
-            out=columns[first_term + term],
-        )
+        _add_term(sample, day_type_means, term, columns[_TERM_PARAMETERS[term]], columns[first_term + term])
     return columns
 
 
@@ -122,10 +119,10 @@ def _terms_in_use(day_type_means: Floats) -> list[int]:
     return [int(term) for term in np.flatnonzero(~np.isnan(day_type_means).all(axis=0))]
 
 
-def _centred(sample: Sample, day_type_means: Floats, term: int) -> Floats:
-    centred: Floats = sample.day_types[TERMS[term].day_type] - day_type_means[:, term][sample.series]
-    centred[np.isnan(centred)] = 0.0
-    return centred
+def _add_term(sample: Sample, day_type_means: Floats, term: int, factor: Floats, result: Floats) -> None:
+    add_centred(
+        sample.offsets, sample.day_types[TERMS[term].day_type], day_type_means[:, term], factor, result
+    )
 
 
 def day_type_means(sample: Sample, heating: Floats, cooling: Floats) -> Floats:
@@ -133,18 +130,16 @@ def day_type_means(sample: Sample, heating: Floats, cooling: Floats) -> Floats:
     means = np.full((len(sample), len(TERMS)), np.nan)
     if len(sample.day_types):
         days = sample.days * sample.is_kept
-        type_days = sample.total(sample.day_types * days) * sample.has_day_types
-        amounts = {HEATING_SLOPE: days * heating, COOLING_SLOPE: days * cooling}
-        wholes = {place: sample.total(amount) for place, amount in {BASE: days, **amounts}.items()}
+        shares = {BASE: shares_of(sample.offsets, sample.day_types, days)}
+        for place, degrees in ((HEATING_SLOPE, heating), (COOLING_SLOPE, cooling)):
+            if degrees.any():
+                shares[place] = shares_of(sample.offsets, sample.day_types, days * degrees)
+        type_days = shares[BASE][0] * sample.has_day_types
         for term, ((day_type, _, least_days), place) in enumerate(zip(TERMS, _TERM_PARAMETERS, strict=True)):
-            is_used = (type_days[day_type] >= least_days) & (wholes[place] != 0)
-            if is_used.any():
-                part = (
-                    type_days[day_type]
-                    if place == BASE
-                    else sample.total(sample.day_types[day_type] * amounts[place])
-                )
-                means[is_used, term] = part[is_used] / wholes[place][is_used]
+            if place in shares:
+                parts, wholes = shares[place]
+                is_used = (type_days[day_type] >= least_days) & (wholes != 0)
+                np.divide(parts[day_type], wholes, out=means[:, term], where=is_used)
     return means
 
 
@@ -182,9 +177,8 @@ def slope_gain(sample: Sample, parameters: Floats, day_type_means: Floats, *sign
         if _TERM_PARAMETERS[term] in slopes:
             change = parameters[:, FIRST_DRIVER + len(sample.drivers) + term]
             slope = parameters[:, slopes].sum(axis=1)
-            gain += ratio(change * np.sign(slope), np.abs(slope), 0.0)[sample.series] * _centred(
-                sample, day_type_means, term
-            )
+            multiple = ratio(change * np.sign(slope), np.abs(slope), 0.0)
+            _add_term(sample, day_type_means, term, multiple[sample.series], gain)
     return gain
 
 

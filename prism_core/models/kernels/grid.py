@@ -126,11 +126,19 @@ def _best_pairs(
         n_heating = _fill(heat, s, offsets, points, others, _HEATING, heating.gain, heating.refs_f)
         n_cooling = _fill(cool, s, offsets, points, others, _COOLING, cooling.gain, cooling.refs_f)
         n_reads, best_drop = offsets[s + 1] - offsets[s], -0.5
+        # A read of one temperature never has both kinds of degree days, so the two terms overlap only
+        # through the other regressors, which are far fewer than the reads.
+        n_shared = others.rank[s] if points.stop[s] - points.first[s] == n_reads else 0
+        n_reads *= n_shared == 0
         for g in range(n_heating):
             while n_cooling > 0 and cooling.refs_f[s, n_cooling - 1] < heating.refs_f[s, g]:
                 n_cooling -= 1
             for j in range(n_cooling):
                 work[j] = 0.0
+            for k in range(n_shared):
+                value = heat.overlap[k, g] / heat.length[g]
+                for j in range(n_cooling):
+                    work[j] -= value * cool.overlap[k, j] / cool.length[j]
             for block in range(n_reads // 4):  # Four reads at once, since these loops are short.
                 i, h, c = 4 * block, heat.unit, cool.unit
                 h0, h1, h2, h3 = h[i, g], h[i + 1, g], h[i + 2, g], h[i + 3, g]

@@ -22,13 +22,15 @@ def test_compiling_is_needed_only_with_an_empty_cache(tmp_path):
 
 def test_compile_kernels_leaves_nothing_to_compile_later():
     code = """
+from prism_core.baseline import kernels as blend, predict_baseline, terms
 from prism_core.models import compile_kernels, linearize, refit
-from prism_core.models.kernels import grid, points, polish, regression, sweep
+from prism_core.models.kernels import day_terms, grid, points, polish, regression, sweep
 from prism_core.models.tables import MODELS
 from tests.prism_core.models.meters import WEATHER, fit, homes, joined, one, with_coldest_scaled
 
 def count():
-    kernels = [each for file in (grid, points, polish, regression, sweep) for each in vars(file).values()]
+    files = blend, terms, day_terms, grid, points, polish, regression, sweep
+    kernels = [each for file in files for each in vars(file).values()]
     return sum(len(getattr(each, "signatures", [])) for each in kernels)
 
 batch = joined([with_coldest_scaled(homes(4).batch, 3)[0], homes(4, is_daily=True, n_reads=365).batch])
@@ -40,6 +42,7 @@ for model in ("auto", *MODELS):
     for search in ("exact", "imt"):
         fits = fit(batch, model=model, search=search, day_types="on")
         linearize(fits, batch, WEATHER), refit(fits, batch, WEATHER, 2, one(batch, 2))
+        predict_baseline(fits, batch, batch, WEATHER)
 print(before > 0, count() - before)
 """
     compile_kernels()
