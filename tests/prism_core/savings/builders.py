@@ -94,3 +94,23 @@ def program_of(n_participants, n_others=0, *, saving=0.1, drift=0.0, shared_drif
     usage = unsaved * (1 - saving * (is_after & (reads.series < n_participants)))
     projects = projects_of(range(n_participants))
     return Program(replace(reads, usage=usage), WEATHER, meters_of(len(reads)), projects, unsaved)
+
+
+EDGES = [day(month) for month in np.arange("2021-01", "2023-02", dtype="datetime64[M]")]
+
+
+def homes(n_participants, n_others=0, noise=0.03):
+    """Heated homes with 24 calendar bills, and works after the twelfth."""
+    count = n_participants + n_others
+    program = program_of(n_participants, n_others)
+    reads, weather = batch_of(*[reads_between(EDGES)] * count), program.weather
+    degrees = np.maximum(60 - weather.temp_f, 0)
+    usual = np.add.reduceat(20 + 0.5 * degrees, np.array(EDGES) - weather.first_day[0])[:-1]
+    usage = usual * (1 + noise * np.random.default_rng(0).standard_normal((count, 24)))
+    return replace(program, reads=replace(reads, usage=usage.ravel()))
+
+
+def times(program, bills, factor, meters=slice(None)):
+    usage = program.reads.usage.reshape(-1, 24).copy()
+    usage[meters, bills] *= factor
+    return program.with_usage(usage.ravel())

@@ -7,26 +7,7 @@ import pytest
 
 from prism_core.models import FitOptions
 from prism_core.savings import Exclusion
-from tests.prism_core.savings.builders import batch_of, day, ints, program_of, reads_between
-
-EDGES = [day(month) for month in np.arange("2021-01", "2023-02", dtype="datetime64[M]")]
-
-
-def homes(n_participants, n_others=0, noise=0.03):
-    """Heated homes with 24 calendar bills, and works after the twelfth."""
-    count = n_participants + n_others
-    program = program_of(n_participants, n_others)
-    reads, weather = batch_of(*[reads_between(EDGES)] * count), program.weather
-    degrees = np.maximum(60 - weather.temp_f, 0)
-    usual = np.add.reduceat(20 + 0.5 * degrees, np.array(EDGES) - weather.first_day[0])[:-1]
-    usage = usual * (1 + noise * np.random.default_rng(0).standard_normal((count, 24)))
-    return replace(program, reads=replace(reads, usage=usage.ravel()))
-
-
-def times(program, bills, factor, meters=slice(None)):
-    usage = program.reads.usage.reshape(-1, 24).copy()
-    usage[meters, bills] *= factor
-    return program.with_usage(usage.ravel())
+from tests.prism_core.savings.builders import homes, ints, times
 
 
 def percent(found):

@@ -286,3 +286,13 @@ def test_every_row_is_accepted_or_listed_and_no_day_counts_twice(rows, fuel):
     ]
     assert len(days) == len(set(days))
     assert all(read["days"] > 0 for read in outcome.reads)
+
+
+def test_zeros_on_a_weekly_timetable_are_real_and_so_is_that_meters_holiday_but_not_a_long_outage():
+    usage = [0 if day % 7 > 4 or 40 <= day < 50 or 90 <= day < 120 else 9 for day in range(160)]
+    kept = {start for start, _, _ in Outcome(bills(*usage, days=1), fuel="electricity").periods}
+    assert set(range(160)) - kept == set(range(89, 120))
+
+
+def test_an_export_makes_only_the_zeros_near_it_real():
+    assert Outcome(bills(5, 0, *[5] * 12, -1, 0), fuel="electricity").usage == [*[5] * 13, -1, 0]

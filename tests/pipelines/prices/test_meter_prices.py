@@ -1,0 +1,56 @@
+from types import SimpleNamespace
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from pipelines.prices.meter_prices import meter_prices
+from pipelines.prices.rates import Rates
+from pipelines.settings import Settings
+from pipelines.tables.prices import RATES
+from pipelines.warehouse.fetch import fetch_table
+
+SQL = """
+    create table meters as from (values ('e', 'electricity', 'kWh'), ('fixed', 'natural_gas', 'therms'),
+        ('erratic', 'natural_gas', 'therms'), ('free', 'natural_gas', 'therms')) t(meter_id, fuel, unit);
+    create table reads as
+    select meter_id, date '1970-01-01' + 30 * (i::int + 1) as end_date, 30 as days,
+        20.0::double + 10 * i as usage,
+        case meter_id when 'fixed' then 15 + 1.2 * usage when 'erratic' then (1 + i % 2) * usage end as cost
+    from meters, range(12) t(i);
+    insert into rates (fuel, unit, price, kg_co2e, start_date, end_date, period, line) values
+        ('electricity', 'MWh', 300, null, '1970-01-11', '1970-01-21', null, 1),
+        ('electricity', 'kWh', 0.1, 0.4, null, '1970-02-01', null, 2),
+        ('electricity', 'kWh', 0.5, null, null, null, 'peak', 3);
+"""
+
+
+@pytest.fixture(scope="module")
+def step():
+    with duckdb.connect() as db:
+        db.execute(RATES.ddl()).execute(SQL)
+        yield SimpleNamespace(db=db, settings=Settings(), query=lambda sql: fetch_table(db, sql))
+
+
+def test_a_dated_rate_overrides_an_open_one_and_a_period_overrides_both(step):
+    days, rates = np.array([9, 10, 19, 20, 31]), Rates(step)
+    assert rates.on_days("electricity", "kWh", days).price == pytest.approx(
+        [0.1, 0.3, 0.3, 0.1, np.nan], nan_ok=True
+    )
+    peak = rates.on_days("electricity", "MWh", days[:2], "peak")
+    assert (peak.price, peak.kg_co2e) == (pytest.approx([500, 500]), pytest.approx([400, 400]))
+
+
+def test_a_span_has_its_mean_rate_only_if_every_day_has_one(step):
+    found = meter_prices(step, pa.array(["e", "e"]), np.array([0, 0]), np.array([20, 40]))
+    assert found.price == pytest.approx([0.2, np.nan], nan_ok=True)
+
+
+def test_bills_give_a_price_without_their_fixed_charge_and_none_is_built_in(step):
+    found = meter_prices(
+        step, pa.array(["fixed", "erratic", "free"]), np.zeros(3, dtype=int), np.full(3, 360)
+    )
+    assert found.price == pytest.approx([1.2, 1380 / 900, np.nan], nan_ok=True)
+    assert found.is_billed.tolist() == [True, True, False]
+    assert np.isnan(found.kg_co2e).all()

@@ -1,0 +1,156 @@
+"""The rules that leave meters or days out, beside the cases that they were written for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from prism_core.models import FitOptions
+from prism_core.savings import Events, Exclusion, Fate, SavingsOptions
+from prism_core.savings.events import shared_dates
+from prism_core.savings.running_sums import RunningSums
+from prism_core.savings.windows import Timeline
+from tests.prism_core.savings.builders import EDGES, batch_of, day, homes, ints, projects_of, reads_between, times
+
+QUICK = FitOptions(model="hdd", robust="off")
+AFTER = slice(12, 24)
+
+
+def evaluate(program, **arguments):
+    return program.evaluate(fit_options=QUICK, **arguments)
+
+
+def net(found):
+    return found.group().net.percent.value
+
+
+def events(meters, first, stop, adjustment=np.nan):
+    found = Events.leaving_out(np.array(meters), ints(EDGES[first]), ints(EDGES[stop]))
+    return replace(found, adjustment=np.full(len(found), adjustment))
+
+
+@pytest.mark.parametrize("months", [(2, 6), (14, 18)])
+@pytest.mark.parametrize("told", [range(10), range(10, 40)])
+def test_an_event_given_for_one_group_leaves_its_dates_out_of_both(months, told):
+    program = times(homes(10, 30), slice(*months), 0.6)
+    found = evaluate(program, events=events(told, *months))
+    assert abs(net(found)) < 1.5
+    assert {each.group for each in found.days_left_out} == {"participant", "comparison"}
+
+
+def test_the_sharing_of_events_can_be_waived():
+    program, options = times(homes(10, 30), slice(2, 6), 0.6), SavingsOptions(waive=("shared_event",))
+    assert net(evaluate(program, events=events(range(10), 2, 6), options=options)) > 5
+
+
+def test_an_adjustment_that_most_participants_have_is_not_taken_off_twice():
+    program = times(homes(10, 30), slice(14, 18), 0.6)
+    lost = (program.reads.usage - homes(10, 30).reads.usage).sum() / 40
+    assert abs(net(evaluate(program, events=events(range(10), 14, 18, lost)))) < 1.5
+
+
+def test_matches_are_totalled_over_the_days_that_their_participant_has():
+    program = times(homes(10, 30), [12], 1.5)
+    reads = program.reads
+    found = evaluate(
+        replace(program, reads=reads.where((reads.series >= 10) | (reads.start_day != EDGES[12])))
+    )
+    assert abs(net(found)) < 1.5
+
+
+def test_zeros_are_a_stop_unless_works_the_season_or_a_catch_up_bill_explain_them():
+    program = homes(6, 2)
+    usage = program.reads.usage.reshape(8, 24).copy()
+    usage[0, 20:] = usage[1, 12:] = usage[2, [6, 7, 18, 19]] = usage[4, 15:] = usage[6, 12:] = 0
+    usage[3, 14:16] = 0, usage[3, 14:16].sum()
+    usage[4, 12:15] *= 0.2
+    usage[5, :3] = 0
+    program = program.with_usage(usage.ravel())
+    program.meters.fuel[:] = "natural_gas"
+    found = evaluate(program)
+    assert found.savings.stopped_days.tolist() == [122, 0, 0, 0, 0]
+    assert (found.exclusion[5], found.fate[6]) == (Exclusion.stopped_meter, Fate.stopped_meter)
+    assert evaluate(program, trusted=ints(0)).savings.stopped_days[0] == 0
+
+
+def test_zeros_for_good_in_most_participants_are_the_programs_doing():
+    found = evaluate(times(homes(4, 10), slice(15, 24), 0, meters=slice(3)))
+    assert not found.savings.stopped_days.any()
+
+
+def solar(program, meters, months):
+    usage = program.reads.usage.reshape(-1, 24).copy()
+    usage[np.ix_(meters, months)] -= 800
+    return program.with_usage(usage.ravel())
+
+
+def test_new_panels_rule_out_a_meter_of_either_group_and_old_ones_do_not():
+    program = solar(solar(homes(8, 8), [0, 8], range(16, 21)), [1, 9], [*range(4, 9), *range(16, 21)])
+    program = solar(program, [2], [8, *range(16, 21)])
+    found = evaluate(program, options=SavingsOptions(waive=("unlike",)))
+    assert list(found.exclusion[:3]) == [Exclusion.new_export, Exclusion.included, Exclusion.new_export]
+    assert found.fate[8] == Fate.new_export != found.fate[9]
+    assert len(evaluate(program, options=SavingsOptions(waive=("new_export",))).savings) == 8
+
+
+def test_a_solar_programs_panels_count():
+    assert evaluate(solar(homes(4), range(4), range(16, 21))).savings.has_new_export.all()
+
+
+def test_a_meter_replaced_during_the_baseline_is_measured_under_the_id_that_has_the_project():
+    program = times(homes(2, noise=0.0), AFTER, 0.9)
+    reads, month = program.reads, np.tile(np.arange(24), 2)
+    program.meters.building[:] = 0
+    program = replace(
+        program, reads=reads.where((month < 7) == (reads.series == 0)), projects=projects_of([1])
+    )
+    found = evaluate(program)
+    assert (found.holder.tolist(), found.fate[0]) == ([1, 1], Fate.combined_meters)
+    assert found.group().gross.percent.value == pytest.approx(10, abs=0.01)
+    assert len(evaluate(program, options=SavingsOptions(waive=("combined_meters",))).savings) == 0
+
+
+def test_a_new_meter_that_is_read_on_other_dates_is_added_by_the_day():
+    program = homes(1, 1, noise=0.0)
+    added = [(start + 10, end + 10) for start, end in reads_between(EDGES[14:])]
+    main = reads_between(EDGES)
+    usage = [*program.reads.usage[:24], *(3 * (end - start) for start, end in added)]
+    program.meters.building[:] = 0
+    found = evaluate(replace(program, reads=batch_of(main, added, usage=usage)))
+    assert found.savings.avoided == pytest.approx([-3 * (EDGES[-1] - added[0][0])])
+
+
+def test_odd_high_bills_in_both_years_are_no_loss():
+    program, rng = homes(80), np.random.default_rng(0)
+    usage = program.reads.usage.reshape(80, 24).copy()
+    for year in (0, 12):
+        usage[np.arange(80), year + rng.integers(12, size=80)] *= 1.8
+    assert abs(program.with_usage(usage.ravel()).evaluate().group().gross.percent.value) < 1
+
+
+def test_dispatch_days_leave_the_daily_baselines_of_both_groups():
+    days = day("2021-01-01") + np.arange(730)
+    usage = np.tile(np.where(np.isin(days, days[200:210]), 1.0, 10.0), 4)
+    program = replace(homes(1, 3), reads=batch_of(*[[(each, each + 1) for each in days]] * 4, usage=usage))
+    dispatches = Events.leaving_out(ints(0), days[[200, 600]], days[[210, 610]])
+    found = program.evaluate(fit_options=FitOptions(model="mean", robust="off"), dispatches=dispatches)
+    assert (len(found.baselines), len(found.reads)) == (355, 365)
+    assert [found.group().gross.total.value, found.group().net.total.value] == pytest.approx([0, 0], abs=1e-6)
+
+
+def test_running_sums_and_shared_dates_agree_with_counting_days():
+    rng = np.random.default_rng(0)
+    edges = [np.sort(rng.choice(60, 2 * n, replace=False)).reshape(-1, 2).tolist() for n in (0, 1, 5, 5, 9)]
+    reads = batch_of(*edges, usage=rng.random(20))
+    daily = np.zeros((5, 70))
+    for meter, start, end, usage in zip(
+        reads.series, reads.start_day, reads.end_day, reads.usage, strict=True
+    ):
+        daily[meter, start:end] = usage / (end - start)
+    meter, (start, end) = rng.integers(5, size=200), np.sort(rng.integers(70, size=(2, 200)), axis=0)
+    expected = [daily[m, a:b].sum() for m, a, b in zip(meter, start, end, strict=True)]
+    assert RunningSums(Timeline(reads), reads.usage).between(meter, start, end)[0] == pytest.approx(expected)
+
+    spans = Events(reads.series, reads.start_day, reads.end_day, reads.usage)
+    shared = zip(*shared_dates(Events.concatenate([spans, spans]), np.ones(5, dtype=bool), 2), strict=True)
+    assert [d for a, b in shared for d in range(a, b)] == np.flatnonzero((daily > 0).sum(axis=0) > 2).tolist()
