@@ -104,7 +104,7 @@ def _sites(each: Columns, meters: Meters, heat_contents: HeatContents) -> Iterat
 
 
 def payback(buildings: list[Row]) -> Row:
-    """The program's simple payback, over the buildings that have both a cost and a value for their savings."""
+    """The program's simple payback, over the buildings that have a cost and a value for their savings."""
     sites = [row for row in buildings if row["fuel"] == SITE_ENERGY]
     pairs = np.array([(row["project_cost"], row.get("annual_value", np.nan)) for row in sites]).reshape(-1, 2)
     pairs = pairs[np.isfinite(pairs).all(axis=1)]

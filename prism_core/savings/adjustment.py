@@ -93,12 +93,17 @@ def bracket(
     year before the baseline tells whether the participants' baseline was an unusual year.
     """
     size, building, is_match = participants.size, stand_ins.placebos.outcome.building, stand_ins.is_match
-    error = np.full(len(size), _clustered_error(found.influence, building) / size.sum())
+    # The few matches at the edge of the pool also steer the regression, so the two errors go together.
+    plain = np.zeros(len(stand_ins))
+    plain[is_match] = matched.influence
+    alone, before, together = (
+        _clustered_error(x, building) ** 2 for x in (found.influence, plain, plain + found.influence)
+    )
+    error = np.full(len(size), np.sqrt(max(alone, together - before)) / size.sum())
     if unmatched is None:
         return Shifts(found.fraction, found.fraction, found.fraction, error)
     disagreement = unmatched.drift - matched.drift - size @ found.fraction
-    influence = -found.influence
-    influence[is_match] -= matched.influence
+    influence = -found.influence - plain
     influence[~is_match] += unmatched.influence
     # Even participants drawn by lot differ a little from the pool, and that is no sign of selection.
     by_lot = found.spread * _clustered_error(size, participants.building)

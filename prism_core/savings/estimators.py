@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
+from prism_core.baseline.expected_drift import Described, adding_up_to, expected_drift
 from prism_core.savings.adjustment import adjust, bracket
 from prism_core.savings.balance import Balance, balance_of
 from prism_core.savings.columns import Columns, sum_by
@@ -25,6 +26,9 @@ from prism_core.savings.program import (
 )
 from prism_core.savings.regressions import fixed_effects, lagged_use, monthly_panel
 from prism_core.savings.stand_ins import StandIns
+
+_CLEAR_ERRORS = 2.5
+"""A participant's matches clearly differ from the rest when they lie this many standard errors away."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,7 @@ def compare(
             adjust(size, group.traits, group.cohort, stand_ins),
         )
         shifts = bracket(group.outcome, group.traits, stand_ins, matched, unmatched, adjustment)
+        shifts = _steadied(shifts, group, stand_ins, matched)
         weight = 1 / np.bincount(matches.participant)[matches.participant]
         found = [estimator("matching", matched, matches)]
         if adjustment.fraction.any():
@@ -124,6 +129,29 @@ def placebo_estimator(
         return None
     total = net_savings(outcome, own, copy, confidence).total.times(size.sum() / outcome.size.sum())
     return _estimator("placebo", total, size, matches)._replace(n_participants=len(outcome))
+
+
+def _steadied(shifts: Shifts, group: Participants, stand_ins: StandIns, matched: Copy) -> Shifts:
+    """Moves net savings among the participants, and leaves their total as it is.
+
+    What one participant's few matches did is mostly their own noise. So it takes the drift that the whole
+    comparison group foretells for it, and follows its matches only as far as they clearly differ from that.
+    """
+    pairs, size, n = stand_ins.placebos, group.outcome.size, len(group)
+    others = Described(group.cohort[pairs.participant], stand_ins.traits)
+    errors = ratio(pairs.outcome.avoided, pairs.outcome.size)
+    expected = expected_drift(Described(group.cohort, group.traits), others, pairs.meter, errors)
+    owner, theirs = pairs.participant[stand_ins.is_match], pairs.outcome[stand_ins.is_match]
+    count = np.bincount(owner, minlength=n)
+    squares = sum_by(owner, (theirs.avoided - matched.fraction[owner] * theirs.size) ** 2, n)
+    variance = ratio(count * squares, (count - 1) * sum_by(owner, theirs.size, n) ** 2, np.inf)
+    own = matched.fraction + shifts.value
+    belief = np.maximum(1 - ratio(_CLEAR_ERRORS**2 * variance, (own - expected) ** 2, 1.0), 0.0)
+    drift = adding_up_to(
+        float(own @ size), (expected + belief * (own - expected)) * size, group.own.half_width * (size > 0)
+    )
+    step = ratio(drift - own * size, size, 0.0)
+    return Shifts(shifts.value + step, shifts.least + step, shifts.most + step, shifts.error)
 
 
 def _estimator(name: str, total: Estimate, size: Floats, used: Placebos) -> Estimator:

@@ -246,6 +246,7 @@ def group_savings(
 
     typical, typical_half_width = _comparison_median(matches, confidence)
     points = 100 * (typical * copy.outcomes.size - copy.outcomes.avoided) / size.sum()
+    shift = float(size @ shifts.value / size.sum())
     disagreement = float(np.maximum(shifts.most - shifts.value, shifts.value - shifts.least).mean())
     return GroupSavings(
         gross=_statistics(
@@ -255,7 +256,7 @@ def group_savings(
             confidence,
         ),
         net=_statistics(
-            Outcomes(participants.avoided - (typical + shifts.value) * size, size, participants.building),
+            Outcomes(participants.avoided - (typical + shift) * size, size, participants.building),
             net.total,
             typical_half_width + disagreement,
             confidence,

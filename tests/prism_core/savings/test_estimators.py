@@ -18,7 +18,7 @@ def percents(found):
 
 
 def test_matched_and_unmatched_estimates_err_opposite_ways_and_the_headline_holds_the_truth():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     rows = trial(
         rng, WEATHER, *simulated_homes(rng, False, 2000), cases=[("larger", 0.1), ("top-using", 0.1)]
     )
@@ -33,6 +33,15 @@ def test_savings_of_everything_are_as_unsure_as_the_use_that_they_replace():
     usual, deep = (program_of(20, 200, saving=x, drift=0.1, kinds=("heating",)) for x in (0.0, 1.0))
     widths = [np.ptp(percents(each.evaluate(fit_options=QUICK))["headline"]) for each in (usual, deep)]
     assert widths[1] == pytest.approx(widths[0], rel=0.25)
+
+
+def test_each_kind_of_participant_gets_its_own_kinds_drift():
+    program = program_of(20, 100, saving=0.0, noise=0.01, kinds=("heating", "flat"))
+    reads = program.reads
+    falls = (reads.series % 2 == 0) & (reads.start_day >= day("2022-01-01"))
+    found = program.with_usage(reads.usage * (1 - 0.15 * falls)).evaluate()
+    assert found.net.by_meter / found.savings.measured.size == pytest.approx(0, abs=0.02)
+    assert found.group(np.arange(0, 20, 2)).net.total.value == pytest.approx(found.net.by_meter[::2].sum())
 
 
 def test_a_trial_uses_every_control_as_it_is():

@@ -10,7 +10,16 @@ from prism_core.savings import Events, Exclusion, Fate, SavingsOptions
 from prism_core.savings.events import shared_dates
 from prism_core.savings.running_sums import RunningSums
 from prism_core.savings.windows import Timeline
-from tests.prism_core.savings.builders import EDGES, batch_of, day, homes, ints, projects_of, reads_between, times
+from tests.prism_core.savings.builders import (
+    EDGES,
+    batch_of,
+    day,
+    homes,
+    ints,
+    projects_of,
+    reads_between,
+    times,
+)
 
 QUICK = FitOptions(model="hdd", robust="off")
 AFTER = slice(12, 24)
