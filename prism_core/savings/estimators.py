@@ -27,6 +27,9 @@ from prism_core.savings.program import (
 from prism_core.savings.regressions import fixed_effects, lagged_use, monthly_panel
 from prism_core.savings.stand_ins import StandIns
 
+MIN_REGRESSION_BUILDINGS = 15
+"""With fewer, the months' own terms take up the effect of the works, and clustered errors do not hold."""
+
 _CLEAR_ERRORS = 2.5
 """A participant's matches clearly differ from the rest when they lie this many standard errors away."""
 
@@ -167,7 +170,8 @@ def _regressions(
     analyses = Analyses.concatenate([group.analyses, matches.analyses[first]])
     weights = np.append(np.ones(len(group)), sum_by(place, weight, 0))
     panel, found = monthly_panel(portfolio, analyses, np.arange(len(analyses)) < len(group), weights), []
-    for regression in (fixed_effects, lagged_use) if panel.is_after.any() else ():
+    is_enough = len(np.unique(panel.building[panel.is_after])) >= MIN_REGRESSION_BUILDINGS
+    for regression in (fixed_effects, lagged_use) if is_enough else ():
         effect = regression(panel)
         if np.isfinite(effect.per_day):
             reach = float(t_value(effect.degrees, options.confidence)) * effect.standard_error

@@ -4,7 +4,7 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, ratio
 from prism_core.batch import Batch
-from prism_core.savings.columns import pairs, sum_by
+from prism_core.savings.columns import pairs, sum_by, total
 from prism_core.savings.dates import YEAR_DAYS
 from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.running_sums import RunningSums
@@ -12,6 +12,9 @@ from prism_core.savings.windows import Timeline
 
 BUSY_SHARE, BUSY_DAYS = 0.75, 28
 """A stop has four weeks of zeros on dates when, a year before, the meter used 3/4 of its mean or more."""
+
+TRICKLE_SHARE, MENDED_SHARE = 0.02, 0.1
+"""Under this share of the upper quartile, a read is zero. A stop lasts until a tenth of use is back."""
 
 WORKS_DAYS = 45
 """Zeros that begin this near the works are their doing."""
@@ -34,14 +37,13 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
         works: The program's works.
         projects: The works of every program.
     """
-    is_stopped: Bools = reads.usage == 0
-    meter = np.flatnonzero(sum_by(reads.series, is_stopped * reads.days, len(reads)) >= BUSY_DAYS)
-    is_suspect = np.isin(reads.series, meter)
-    is_stopped &= is_suspect
-    if not is_stopped.any():
+    is_zero = _is_next_to_nothing(reads)
+    meter = np.flatnonzero(total(reads, is_zero * reads.days) >= BUSY_DAYS)
+    is_suspect, is_stopped = np.isin(reads.series, meter), np.zeros(len(is_zero), dtype=bool)
+    if len(meter) == 0:
         return is_stopped
     own = reads.take(meter)
-    sums, zero = RunningSums(Timeline(own), own.usage, own.days), np.flatnonzero(own.usage == 0)
+    sums, zero = RunningSums(Timeline(own), own.usage, own.days), np.flatnonzero(is_zero[is_suspect])
     keys = own.series[zero], zero - np.arange(len(zero))
     run, first, last = (
         np.cumsum(first_of_runs(*keys)) - 1,
@@ -88,8 +90,31 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
     is_for_good, is_after_works = is_stop & is_lasting, failed >= works_start[meter[series]]
     is_program = is_programs_doing(meter[series[is_for_good]], works.meter, kind, MIN_PROGRAM_METERS)
     is_explained |= is_program[meter[series]] & is_lasting & is_after_works
-    is_stopped[is_stopped] = (is_stop & ~is_explained)[run]
+    marks = np.zeros(len(own.usage), dtype=bool)
+    for each in np.flatnonzero(is_stop & ~is_explained):
+        # A meter that comes back at a small fraction of its old use has not been mended.
+        later = np.arange(last[each] + 1, own.offsets[series[each] + 1])
+        ahead = rate(own.series[later], own.start_day[later], own.start_day[later] + _LAST_READS_DAYS, 0.0)
+        is_back = np.minimum(ahead, own.usage[later] / own.days[later]) > MENDED_SHARE * mean[each]
+        marks[first[each] : last[each] + 1 + np.append(is_back, True).argmax()] = True
+    is_stopped[is_suspect] = marks
     return is_stopped
+
+
+def _is_next_to_nothing(reads: Batch) -> Bools:
+    """Per read, whether it is zero, or the trickle that a jammed meter records."""
+    series, rate = reads.series, np.abs(reads.usage) / reads.days
+    highest = np.zeros(len(reads))
+    np.maximum.at(highest, series, rate)
+    meter = np.flatnonzero(total(reads, (rate <= TRICKLE_SHARE * highest[series]) * reads.days) >= BUSY_DAYS)
+    is_own, counts, upper_quartile = (
+        np.isin(series, meter),
+        np.diff(reads.offsets)[meter],
+        np.zeros(len(reads)),
+    )
+    ordered = rate[is_own][np.lexsort((rate[is_own], series[is_own]))]
+    upper_quartile[meter] = ordered[np.cumsum(counts) - 1 - counts // 4]
+    return rate <= TRICKLE_SHARE * upper_quartile[series]
 
 
 def is_programs_doing(affected: Ints, participants: Ints, kind: Ints, least: int) -> Bools:

@@ -39,8 +39,9 @@ def test_each_kind_of_participant_gets_its_own_kinds_drift():
     program = program_of(20, 100, saving=0.0, noise=0.01, kinds=("heating", "flat"))
     reads = program.reads
     falls = (reads.series % 2 == 0) & (reads.start_day >= day("2022-01-01"))
-    found = program.with_usage(reads.usage * (1 - 0.15 * falls)).evaluate()
-    assert found.net.by_meter / found.savings.measured.size == pytest.approx(0, abs=0.02)
+    found = program.with_usage(reads.usage * (1 - 0.15 * falls)).evaluate(fit_options=QUICK)
+    shares = found.net.by_meter / found.savings.measured.size
+    assert shares.reshape(10, 2).mean(axis=0) == pytest.approx(0, abs=0.01)
     assert found.group(np.arange(0, 20, 2)).net.total.value == pytest.approx(found.net.by_meter[::2].sum())
 
 

@@ -82,6 +82,13 @@ def test_zeros_are_a_stop_unless_works_the_season_or_a_catch_up_bill_explain_the
     assert evaluate(program, trusted=ints(0)).savings.stopped_days[0] == 0
 
 
+def test_a_trickle_is_a_stop_and_a_stop_lasts_until_real_use_is_back():
+    program = times(homes(3), slice(20, 24), 0.01, meters=0)
+    program = times(program, slice(15, 24), np.r_[0, 0, [0.05] * 7], meters=1)
+    program = times(program, slice(15, 17), 0, meters=2)
+    assert evaluate(program).savings.stopped_days.tolist() == [122, 275, 61]
+
+
 def test_zeros_for_good_in_most_participants_are_the_programs_doing():
     found = evaluate(times(homes(4, 10), slice(15, 24), 0, meters=slice(3)))
     assert not found.savings.stopped_days.any()
