@@ -10,7 +10,7 @@ import shlex, subprocess, sys
 from pipelines.cli import main
 
 for command in sys.argv[1:]:
-    words = shlex.split(command.partition(" > ")[0])
+    words = shlex.split(command.replace(" > bills-as-read.csv", ""))
     if main(words[1:]) if words[0] == "prism" else subprocess.call(command, shell=True):
         sys.exit(f"failed: {command}")
 """
