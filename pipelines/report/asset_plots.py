@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pipelines.report.chart import Chart
 from pipelines.report.formats import words
-from pipelines.report.pages.evaluation_charts import against_comparison
+from pipelines.report.pages.evaluation_charts import against_comparison, of_only_building, spread
 from pipelines.report.pages.portfolio import r2_chart
 from pipelines.report.pages.transformers import class_curves_chart
 from pipelines.report.rendering import picture_uri
@@ -31,7 +31,8 @@ def _savings_chart(db: Connection) -> Chart | None:
         order by evaluation_run desc, program_savings.n_participants desc, fuel, unit limit 1
     """
     for total in fetch_rows(db, query):
-        if chart := against_comparison(db, total):
+        own = of_only_building(db, total)
+        if chart := own[0] if own else against_comparison(db, total) or spread(db, total):
             chart.title = f"{words(total['fuel'])} savings in {total['evaluation']}"
             return chart
     return None

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from pipelines.portfolio.alert_lines import CURRENT_DAYS
 from pipelines.portfolio.units import common_units
 from pipelines.report.formats import amount, counted, percent, unit_name
+from pipelines.report.plain_words import plain_clause
 from pipelines.report.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
@@ -139,4 +140,4 @@ def _particulars(cause: str, meter: Row) -> str:
         return (
             f"{meter['n_bad']:,} of its latest {counted(meter['n_rows'], 'row')} {verb} set aside or doubted."
         )
-    return f"The latest twelve months have no fit: {meter['reason']}."
+    return f"The latest twelve months have no fit: {plain_clause(meter['reason'])}."

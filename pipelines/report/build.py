@@ -6,9 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 from pipelines.base.errors import PrismError
+from pipelines.base.terminal import printable
 from pipelines.base.workspace import Workspace
+from pipelines.engine.run import Run, log
 from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX, TRANSFORMERS, ReportFolder, meter_address
+from pipelines.report.pages.building import building_pages
 from pipelines.report.pages.evaluation import evaluation_page
 from pipelines.report.pages.hours import hours_page
 from pipelines.report.pages.meter import meter_pages
@@ -18,7 +21,7 @@ from pipelines.settings.report import ReportSettings
 from pipelines.settings.toml_file import checked, read_toml
 from pipelines.warehouse.connect import Connection, open_published
 
-__all__ = ["write_report"]
+__all__ = ["report_on_refresh", "write_report"]
 
 
 def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Path]:
@@ -34,7 +37,7 @@ def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Pa
             _require_meter(db, meter_id)
         folder.require_free(INDEX)
         is_synthetic = workspace.synthetic_label.is_file()
-        edition = Edition(db, settings, workspace.folder.name, is_synthetic, named)
+        edition = Edition(db, settings, settings.title or workspace.folder.name, is_synthetic, named)
         is_addition = named and folder.edition_of(INDEX) == edition.stamp
         for address, html in meter_pages(edition, named) if is_addition else _all_pages(edition):
             folder.write(address, html)
@@ -42,9 +45,17 @@ def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Pa
     return [folder.path / address for address in [*map(meter_address, named)] or [INDEX]]
 
 
+def report_on_refresh(run: Run) -> None:
+    """Write the report of the results that a run has just published, if the settings ask for that."""
+    if run.settings.report.on_refresh:
+        [first_page] = write_report(run.workspace)
+        log.info(printable([f"Wrote the report, {first_page}"]))
+
+
 def _all_pages(edition: Edition) -> Iterator[tuple[str, str]]:
     """The first page comes last, so that it never links to one that is missing."""
     yield from meter_pages(edition, list(edition.meter_pages))
+    yield from building_pages(edition)
     for name, address in edition.evaluation_pages.items():
         yield address, evaluation_page(edition, name)
     for name, address in edition.hours_pages.items():

@@ -7,15 +7,10 @@ from dataclasses import dataclass, field
 
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
-from pipelines.report.formats import sentence
-from pipelines.tables.catalogue import TABLES
-from pipelines.tables.views import VIEWS
+from pipelines.report.plain_words import plain
 
-__all__ = ["Caution", "caution_groups", "linked", "without_tables"]
+__all__ = ["Caution", "caution_groups", "linked"]
 
-_NAMES = sorted([table.name for table in TABLES] + [view.name for view in VIEWS], key=len, reverse=True)
-_POINTER = re.compile(rf"[;,] (?:see|listed in) [^;()]*?(?<![\w/])(?:{'|'.join(_NAMES)})(?=[;)]|\.?$)")
-_CODE_NAME = re.compile(rf"(?<![\w/.\"])(?:{'|'.join(name for name in _NAMES if '_' in name)})(?![\w/]|\.\w)")
 _EVALUATION = re.compile(r'evaluation "(.*?)": (.*)', re.DOTALL)
 
 _OTHER = "This run"
@@ -37,11 +32,6 @@ class Caution:
     subject: str
     address: str | None
     warnings: list[list[tuple[str, str | None]]] = field(default_factory=list)
-
-
-def without_tables(message: str) -> str:
-    """A sentence with no pointer to a result table, such as "; see savings_flags"."""
-    return sentence(_CODE_NAME.sub(lambda name: name[0].replace("_", " "), _POINTER.sub("", message)))
 
 
 def linked(edition: Edition, text: str) -> Iterator[tuple[str, str | None]]:
@@ -68,7 +58,7 @@ def caution_groups(edition: Edition) -> list[Caution]:
         else:
             subject = next((name for name, words in _SUBJECTS.items() if re.search(words, warning)), _OTHER)
             address = addresses.get(subject)
-        pieces = list(linked(edition, without_tables(warning)))
+        pieces = list(linked(edition, plain(warning)))
         groups.setdefault(subject, Caution(subject, address)).warnings.append(pieces)
     first = [groups.pop(subject) for subject in _GRAVEST_FIRST if subject in groups]
     return [*first, *groups.values()]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pipelines.report.axes import Axis, Scale
 from prism_core.arrays import Floats
 
-__all__ = ["SERIES_STYLES", "Chart", "Shape"]
+__all__ = ["SERIES_STYLES", "Chart", "Shape", "steps"]
 
 Shape: TypeAlias = Literal["line", "dots", "rings", "crosses", "arrows", "band", "bars"]
 
@@ -115,6 +115,13 @@ class Chart:
 
     def _placed(self, mark: Mark) -> Floats:
         return np.column_stack([self.x_scale.place(mark.x), 100 - self.y_scale.place(mark.y)])
+
+
+def steps(start: Floats, end: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A line that is level over each period, and broken between periods that do not meet."""
+    breaks = 2 * (np.flatnonzero(start[1:] > end[:-1]) + 1)
+    days = np.column_stack([start, end]).ravel()
+    return np.insert(days, breaks, np.nan), np.insert(np.repeat(values, 2), breaks, np.nan)
 
 
 def _pieces(*corners: ArrayLike) -> Floats:

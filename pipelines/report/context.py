@@ -9,11 +9,19 @@ from pydantic import TypeAdapter
 
 from pipelines.base.version import build_version
 from pipelines.report.attention import Attention
-from pipelines.report.folder import INDEX, TRANSFORMERS, evaluation_address, hours_address, meter_address
+from pipelines.report.folder import (
+    INDEX,
+    TRANSFORMERS,
+    building_address,
+    evaluation_address,
+    hours_address,
+    meter_address,
+)
 from pipelines.report.formats import Degrees
 from pipelines.report.rendering import render
 from pipelines.report.rows import Row, fetch_rows
 from pipelines.settings.report import ReportSettings
+from pipelines.tables.programs import SITE_ENERGY
 from pipelines.warehouse.connect import Connection
 from prism_core.models import FitOptions
 
@@ -27,7 +35,7 @@ class Edition:
     """One report of one published database.
 
     Attributes:
-        title: The name of the workspace.
+        title: The setting of that name, or else the name of the workspace.
         is_synthetic: The workspace is the demo's.
         named_meters: Meters that get a page whether or not they need attention.
     """
@@ -69,6 +77,16 @@ class Edition:
         meters, most = self.attention.meters, self.settings.meter_pages
         chosen = meters if len(meters) <= most else meters.slice(0, min(self.attention.n_meters, most))
         return {name: meter_address(name) for name in (*chosen["meter_id"].to_pylist(), *self.named_meters)}
+
+    @cached_property
+    def building_pages(self) -> dict[str, str]:
+        """The address of each participating building that has a page. The largest come first."""
+        query = f"""
+            select building_id from building_savings where fuel = '{SITE_ENERGY}' group by building_id
+            order by max(abs(predicted)) desc nulls last, building_id limit ?
+        """
+        names = self.db.execute(query, [self.settings.meter_pages]).fetchall()
+        return {name: building_address(name) for (name,) in names}
 
     @cached_property
     def evaluation_pages(self) -> dict[str, str]:

@@ -8,11 +8,20 @@ from pathlib import Path
 from pipelines.base.errors import PrismError
 from pipelines.base.whole_file import whole_file
 
-__all__ = ["INDEX", "TRANSFORMERS", "ReportFolder", "evaluation_address", "hours_address", "meter_address"]
+__all__ = [
+    "INDEX",
+    "TRANSFORMERS",
+    "ReportFolder",
+    "building_address",
+    "evaluation_address",
+    "hours_address",
+    "meter_address",
+]
 
 INDEX = "index.html"
 TRANSFORMERS = "transformers.html"
 
+_FOLDERS = ("meters", "buildings", "evaluations", "hours")
 _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9]+([-_][a-z0-9]+)*")
 _LONGEST_NAME = 60
 _EDITION = re.compile(rb'<meta name="prism-report" content="(\w+)">')
@@ -21,6 +30,10 @@ _HEAD_BYTES = 400
 
 def meter_address(meter_id: str) -> str:
     return f"meters/{_file_name(meter_id)}"
+
+
+def building_address(building_id: str) -> str:
+    return f"buildings/{_file_name(building_id)}"
 
 
 def evaluation_address(name: str) -> str:
@@ -66,7 +79,7 @@ class ReportFolder:
 
     def remove_stale(self, edition: str) -> None:
         """Remove the pages that earlier editions left."""
-        for pattern in (TRANSFORMERS, "meters/*.html", "evaluations/*.html", "hours/*.html"):
+        for pattern in (TRANSFORMERS, *(f"{folder}/*.html" for folder in _FOLDERS)):
             for page in list(self.path.glob(pattern)):
                 address = page.relative_to(self.path).as_posix()
                 if self.edition_of(address) not in (None, edition):

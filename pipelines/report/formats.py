@@ -1,8 +1,11 @@
 """Numbers, dates and temperatures as a reader sees them."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
+from decimal import Decimal
 from typing import Literal, TypeVar
 
 from prism_core.arrays import Floats
@@ -13,10 +16,16 @@ __all__ = [
     "clock",
     "counted",
     "day",
+    "energy",
+    "factor",
     "fixed",
     "interval",
     "last_day",
     "level",
+    "listed",
+    "mass",
+    "money",
+    "one_unit",
     "percent",
     "sentence",
     "span",
@@ -73,6 +82,40 @@ def interval(low: float | None, high: float | None, decimals: int | None = None,
     return f"at least {low_text}{suffix}" if math.isinf(high) else f"{low_text} to {high_text}{suffix}"
 
 
+def energy(value: float | None, unit: str | None) -> str:
+    return MISSING if value is None else f"{amount(value)} {unit_name(unit)}"
+
+
+def factor(value: float | None) -> str:
+    """A price or an emission factor as it was given, to five significant digits and at least two decimals."""
+    if not value:
+        return fixed(value)
+    decimals = format(Decimal(f"{value:.5g}"), "f").partition(".")[2]
+    return fixed(value, max(len(decimals), 2))
+
+
+def money(value: float | None, currency: str | None, *, is_price: bool = False) -> str:
+    """With a symbol before it, or a code such as CHF after it. The price of one unit keeps its digits."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    text = factor(value) if is_price else fixed(value, 0 if abs(value) >= 100 else 2)
+    sign, digits = text.rpartition("\N{MINUS SIGN}")[1:]
+    if currency and currency[-1].isalpha():
+        return f"{sign}{digits}\N{NO-BREAK SPACE}{currency}"
+    return f"{sign}{currency or ''}{digits}"
+
+
+def mass(kg: float | None) -> str:
+    if kg is None:
+        return MISSING
+    return f"{amount(kg / 1000)} tonnes" if abs(kg) >= 1000 else f"{amount(kg)} kg"
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = [*names] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
@@ -94,6 +137,12 @@ def unit_name(unit: str | None) -> str:
     return unit or "units"
 
 
+def one_unit(unit: str | None) -> str:
+    """As in "for each therm"."""
+    name = unit_name(unit)
+    return name.removesuffix("s") if name.isalpha() and name.islower() else name
+
+
 def words(code: str) -> str:
     """One of our own codes, such as ``natural_gas``, as the start of a sentence."""
     text = code.replace("_", " ")
@@ -102,7 +151,7 @@ def words(code: str) -> str:
 
 def sentence(message: str) -> str:
     """A message with a full stop, and with a capital unless it starts with a file's name or the like."""
-    first = message[:1].upper() if message.partition(" ")[0].isalpha() else message[:1]
+    first = message[:1].upper() if re.match(r"[a-z']+[,:]?( |$)", message) else message[:1]
     return first + message[1:].removesuffix(".") + "."
 
 

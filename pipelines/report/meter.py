@@ -7,6 +7,7 @@ from pipelines.base.quoting import identifier
 from pipelines.report.context import Edition
 from pipelines.report.fitted_model import FittedModel, fitted_models
 from pipelines.report.rows import Row, fetch_rows, grouped
+from pipelines.report.savings_chart import load_timelines
 from pipelines.tables.portfolio import PARTS
 from pipelines.weather.stations import Stations
 
@@ -74,6 +75,7 @@ class Meter:
         intervals: Sum-of-squares intervals where there are any, and otherwise Gaussian ones.
         residuals: The reads of the latest fit.
         record: Its use per day over all its reads, by month if they are many.
+        timelines: Its reads before and after the works, for each evaluation in which it has savings.
         model: The latest fit, if there is one and this release repeats it.
     """
 
@@ -88,6 +90,7 @@ class Meter:
     alerts: list[Row]
     benchmarks: list[Row]
     savings: list[Row]
+    timelines: list[Row]
     savings_intervals: list[Row]
     savings_flags: list[Row]
     issues: list[Row]
@@ -125,6 +128,7 @@ def load_meters(edition: Edition, meter_ids: Sequence[str]) -> Iterator[Meter]:
     for first in range(0, len(meter_ids), METERS_AT_ONCE):
         ids = list(meter_ids[first : first + METERS_AT_ONCE])
         rows = {name: grouped(fetch_rows(db, query, ids), "meter_id") for name, query in queries.items()}
+        rows["timelines"] = grouped(load_timelines(db, ids), "meter_id")
         about, judged = (
             grouped(fetch_rows(db, f"from meters where {_WANTED}", ids), "meter_id"),
             edition.attention.rows_of(ids),

@@ -7,8 +7,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipelines.report import formats
 from pipelines.report.chart import Chart
+from pipelines.report.method_names import method_name
+from pipelines.report.pages.evaluation_cautions import flag_name
+from pipelines.report.plain_words import plain, plain_clause
+from pipelines.report.worth import basis_of
 
 __all__ = ["picture_uri", "render"]
+
+_FILTERS = (basis_of, flag_name, method_name, plain, plain_clause)
 
 
 def render(template: str, **values: object) -> str:
@@ -33,5 +39,6 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters.update({name: getattr(formats, name) for name in formats.__all__ if name.islower()})
+    environment.filters.update({each.__name__: each for each in _FILTERS})
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

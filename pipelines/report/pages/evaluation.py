@@ -1,4 +1,4 @@
-"""An evaluation's page."""
+"""An evaluation's page: a summary for a decision maker, and then the evidence for it."""
 
 import json
 import re
@@ -9,8 +9,17 @@ from pipelines.report.axes import Axis, Scale
 from pipelines.report.chart import Chart
 from pipelines.report.context import Edition
 from pipelines.report.formats import unit_name
-from pipelines.report.pages.evaluation_charts import OF_FUEL, against_comparison, cumulative, spread
+from pipelines.report.pages.evaluation_cautions import evaluation_cautions, leading
+from pipelines.report.pages.evaluation_charts import (
+    OF_FUEL,
+    against_comparison,
+    by_month,
+    of_only_building,
+    spread,
+)
 from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.worth import basis_of, worth
+from pipelines.tables.programs import PROGRAM_ESTIMATORS, SITE_ENERGY
 from pipelines.warehouse.connect import Connection
 
 __all__ = ["evaluation_page"]
@@ -18,6 +27,18 @@ __all__ = ["evaluation_page"]
 MOST_PARTICIPANTS = 200
 MOST_FILES = 200
 MOST_GROUPS = 60
+
+_ENDS = ("low", "estimate", "high")
+
+# An earlier release kept the dates of each meter, but not of the whole.
+_TOTALS = """
+    select totals.* replace (coalesce(start_date, first) as start_date, coalesce(end_date, stop) as end_date)
+    from program_savings as totals, lateral (
+        select min(reporting_start_date) as first, max(reporting_end_date) as stop from savings
+        where (evaluation, fuel, unit) is not distinct from (totals.evaluation, totals.fuel, totals.unit)
+    )
+    where evaluation = ? order by fuel, unit
+"""
 
 _METHODS = f"""
     select method, count(*) as n_meters, count(*) filter (method = interval_method) as n_headline,
@@ -29,14 +50,23 @@ _METHODS = f"""
 """
 
 _GROUPS = f"""
-    from program_statistics where {OF_FUEL} and statistic = 'percent' and basis = $4
-    order by attribute nulls first, value nulls last
+    select attribute, value, max(n_participants) filter (statistic = 'percent') as n_participants,
+        {", ".join(f"max({end}) filter (statistic = 'percent') as {end}" for end in _ENDS)},
+        max(estimate) filter (statistic = 'total') as total,
+        max(estimate) filter (statistic = 'realization_rate') as realization_rate
+    from program_statistics where {OF_FUEL} and basis = $4
+    group by attribute, value
+    order by attribute <> 'measure' nulls first, attribute, try_cast(value as double), value nulls last
 """
 
 _STATISTICS = f"""
-    from program_statistics where {OF_FUEL} and attribute is null and statistic not in ('total', 'percent')
+    from program_statistics
+    where {OF_FUEL} and attribute is null and statistic in ('mean', 'median', 'median_percent')
     order by basis desc, statistic
 """
+
+_ESTIMATOR_ORDER = next(list(each.one_of) for each in PROGRAM_ESTIMATORS.columns if each.name == "estimator")
+_ESTIMATORS = f"from program_estimators where {OF_FUEL} order by list_position({_ESTIMATOR_ORDER}, estimator)"
 
 _PARTICIPANTS = f"""
     select *, count(*) over () as n_in_all from savings where evaluation = ?
@@ -46,6 +76,28 @@ _PARTICIPANTS = f"""
 _FLAGS = """
     select code, count(*) as n_meters, arg_min(message, meter_id) as message, min(meter_id) as meter_id
     from savings_flags where evaluation = ? group by code order by n_meters desc, code
+"""
+
+_SUMS = ", ".join(
+    f"if(count({name}) = count(*), sum({name}), null) as {name}"
+    for name in ("predicted", "gross", "net", "gross_cost", "net_cost", "gross_kg_co2e", "net_kg_co2e")
+)
+_ALL_FUELS = f"""
+    select fuel, unit, count(*) as n_buildings, bool_and(is_enrolled) as is_enrolled, {_SUMS},
+        100 * sum(gross) / nullif(sum(abs(predicted)), 0) as gross_percent,
+        100 * sum(net) / nullif(sum(abs(predicted)), 0) as net_percent
+    from building_savings where evaluation = ? and gross is not null
+    group by fuel, unit order by fuel = '{SITE_ENERGY}', fuel, unit
+"""
+
+_BUILDINGS = f"""
+    with largest as (
+        select building_id, abs(predicted) as size, count(*) over () as n_in_all from building_savings
+        where evaluation = $1 and fuel = '{SITE_ENERGY}'
+        order by size desc nulls last, building_id limit {MOST_PARTICIPANTS}
+    )
+    from building_savings join largest using (building_id) where evaluation = $1
+    order by size desc nulls last, building_id, fuel = '{SITE_ENERGY}', fuel, unit
 """
 
 
@@ -58,7 +110,10 @@ class FuelSection:
         gross: The percent statistic before the comparison group, which has an interval.
         groups: The breakdowns.
         percent_scale: The scale of the bars of savings in percent.
+        group_scale: The same for the breakdowns.
         width_scale: The scale of the bars of the methods' half-widths.
+        own_charts: Use before and after the works, if all these meters are in one building.
+        spread_charts: Otherwise, how savings vary among them.
     """
 
     total: Row
@@ -68,29 +123,50 @@ class FuelSection:
     statistics: list[Row]
     groups: list[Row]
     methods: list[Row]
+    estimators: list[Row]
+    balance: list[Row]
+    months: list[Row]
+    years: list[Row]
     percent_scale: Scale
+    group_scale: Scale
     width_scale: Scale
-    cumulative: Chart | None
-    spread: Chart | None
-    against_comparison: Chart | None
+    month_charts: list[Chart]
+    own_charts: list[Chart]
+    spread_charts: list[Chart]
 
 
 def evaluation_page(edition: Edition, name: str) -> str:
     db = edition.db
     [run] = fetch_rows(db, "from evaluations where evaluation = ?", name)
-    totals = fetch_rows(db, "from program_savings where evaluation = ? order by fuel, unit", name)
+    totals, all_fuels = fetch_rows(db, _TOTALS, name), fetch_rows(db, _ALL_FUELS, name)
+    cautions, settings = evaluation_cautions(db, run, totals), json.loads(run["settings"])
+    attrition = fetch_rows(db, 'from attrition where evaluation = ? order by "group" desc, step', name)
+    prices = fetch_rows(
+        db, "from evaluation_prices where evaluation = ? order by fuel, unit, start_date, source", name
+    )
+    fuels = [row for row in all_fuels if row["fuel"] != SITE_ENERGY]
     return edition.render(
         "evaluation.html",
         edition.evaluation_pages[name],
         run=run,
-        warnings=json.loads(run["warnings"]),
-        sections=[_section(db, total) for total in totals],
-        attrition=grouped(
-            fetch_rows(db, 'from attrition where evaluation = ? order by "group" desc, step', name), "group"
-        ),
+        settings=settings,
+        sections=[_section(db, total) for total in totals if total["gross"] is not None],
+        unmeasured=[total for total in totals if total["gross"] is None],
+        cost=worth(totals, "cost"),
+        carbon=worth(totals, "kg_co2e"),
+        other_fuels=[row["fuel"] for row in fuels if not row["is_enrolled"]],
+        cost_of_all=worth(fuels, "cost"),
+        carbon_of_all=worth(fuels, "kg_co2e"),
+        prices=prices,
+        prices_by_fuel=grouped(prices, "fuel", "unit"),
+        cautions=cautions,
+        leading_cautions=leading(cautions),
+        all_fuels=all_fuels if len(fuels) > 1 else [],
+        buildings=grouped(fetch_rows(db, _BUILDINGS, name), "building_id"),
+        attrition=grouped(attrition, "group"),
         participants=fetch_rows(db, _PARTICIPANTS, name),
         flags=fetch_rows(db, _FLAGS, name),
-        toml=_toml(name, json.loads(run["settings"])),
+        toml=_toml(name, settings),
         command=shlex.join(["prism", "evaluate", "WORKSPACE", *["--"] * name.startswith("-"), name]),
         files=list(json.loads(run["input_hashes"]).items()),
         most_files=MOST_FILES,
@@ -99,26 +175,48 @@ def evaluation_page(edition: Edition, name: str) -> str:
 
 
 def _section(db: Connection, total: Row) -> FuelSection:
-    key = total["evaluation"], total["fuel"], total["unit"]
-    basis = "gross" if total["net"] is None else "net"
+    key, basis = (total["evaluation"], total["fuel"], total["unit"]), basis_of(total)
     groups, methods = fetch_rows(db, _GROUPS, *key, basis), fetch_rows(db, _METHODS, *key)
     gross = [row for row in fetch_rows(db, _GROUPS, *key, "gross") if row["attribute"] is None]
-    percents = [row[end] for row in (*gross, *groups) for end in ("low", "estimate", "high")]
-    widths = column(methods, "half_width_percent")
+    estimators = fetch_rows(db, _ESTIMATORS, *key)
+    months = fetch_rows(db, f"from program_months where {OF_FUEL} order by month", *key)
+    years = [
+        row | _in_percent(row, basis_of(row))
+        for row in fetch_rows(db, f"from program_years where {OF_FUEL} order by year", *key)
+    ]
+    percents = [row[end] for row in (*gross, *years) for end in _ENDS]
+    percents += [row[f"net_percent{end}"] for row in estimators for end in ("_low", "", "_high")]
+    widths, own_charts = column(methods, "half_width_percent"), of_only_building(db, total)
+    spread_charts = () if own_charts else (spread(db, total), against_comparison(db, total))
     return FuelSection(
         total=total,
         unit=unit_name(total["unit"]),
         basis=basis,
         gross=next(iter(gross), None),
-        statistics=fetch_rows(db, _STATISTICS, *key),
-        groups=[row for row in groups if row["attribute"] is not None],
+        statistics=[] if own_charts else fetch_rows(db, _STATISTICS, *key),
+        groups=[row for row in groups if row["attribute"] is not None and not own_charts],
         methods=methods,
+        estimators=estimators,
+        balance=fetch_rows(db, f"from comparison_balance where {OF_FUEL} order by variable", *key),
+        months=months,
+        years=years,
         percent_scale=Axis("").scale([0, total["comparison_percent"], *percents]),
+        group_scale=Axis("").scale([0, *(row[end] for row in groups for end in _ENDS)]),
         width_scale=Axis("").scale([0, *widths, *-widths]),
-        cumulative=cumulative(db, total),
-        spread=spread(db, total),
-        against_comparison=against_comparison(db, total),
+        month_charts=list(by_month(total, months)),
+        own_charts=own_charts,
+        spread_charts=[chart for chart in spread_charts if chart],
     )
+
+
+def _in_percent(row: Row, basis: str) -> Row:
+    """Savings and their interval as shares of the use that the row's own percentage is of."""
+    share = row[f"{basis}_percent"]
+    ends = {end: row[f"{basis}_{end}"] for end in ("low", "high")}
+    return {"estimate": share} | {
+        end: share * value / row[basis] if share and value is not None else None
+        for end, value in ends.items()
+    }
 
 
 def _toml(name: str, settings: Row) -> str:

@@ -1,32 +1,32 @@
-"""The charts of one row of ``program_savings``. Each is None if there is nothing to draw."""
+"""The charts of one row of ``program_savings``. A chart with nothing to draw is left out, or is None."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from pipelines.report.axes import Axis, DateAxis
 from pipelines.report.chart import Chart
-from pipelines.report.formats import level, unit_name
+from pipelines.report.formats import level, unit_name, words
 from pipelines.report.histogram import Bins
-from pipelines.report.rows import Row
+from pipelines.report.rows import Row, column
+from pipelines.report.savings_chart import building_charts, load_timelines
+from pipelines.report.worth import basis_of
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats
 
-__all__ = ["OF_FUEL", "against_comparison", "cumulative", "spread"]
+__all__ = ["OF_FUEL", "against_comparison", "by_month", "of_only_building", "spread"]
 
 OF_FUEL = "evaluation = $1 and fuel = $2 and unit is not distinct from $3"
 MOST_RANKED = 120
+LEAST_FOR_HISTOGRAM = 8
+THIN_MONTH = 0.5
 
-_CHANGES_OF_RATE = f"""
-    with periods as (
-        select start_date, end_date, avoided / (end_date - start_date) as per_day
-        from savings_periods semi join (from savings where {OF_FUEL}) as own using (evaluation, meter_id)
-    )
-    select date - date '1970-01-01' as day, sum(change) as change
-    from (
-        select start_date as date, per_day as change from periods
-        union all select end_date, -per_day from periods
-    )
-    group by all order by day
+_ONLY_BUILDING = f"""
+    select list(meter_id)
+    from (from savings where {OF_FUEL} and status = 'ok')
+    left join (select meter_id, building_id from meters) using (meter_id)
+    having count(distinct coalesce(building_id, meter_id)) = 1
 """
 
 _RANKED = f"""
@@ -41,27 +41,52 @@ _COMPARISON = f"""
     select avoided_percent as value
     from comparison_matches semi join (from savings where {OF_FUEL}) as own using (evaluation, meter_id)
 """
-_AVOIDED = "Avoided energy, % of predicted use"
+_AVOIDED = "Gross savings, % of predicted use"
 
 
-def cumulative(db: Connection, total: Row) -> Chart | None:
-    """Each read's savings are spread evenly over its days."""
-    rates = fetch_arrays(db, _CHANGES_OF_RATE, *_key(total))
-    if len(rates["day"]) == 0:
-        return None
-    day = rates["day"].astype(float)
-    so_far = np.append(0, np.cumsum(np.cumsum(rates["change"])[:-1] * np.diff(day)))
-    chart = Chart(
-        "Cumulative savings",
-        DateAxis(""),
-        Axis(f"Gross avoided energy, {unit_name(total['unit'])}", including=(0,)),
-        "Each meter counts from the end of its own works.",
-    )
-    chart.add("line", day, so_far, "blue", "Sum over participants")
-    label = f"{level(total['confidence'])} interval of the total"
-    chart.whiskers(day[-1], total["gross_low"], total["gross_high"], "ink", label)
-    chart.add("dots", day[-1], so_far[-1], "ink")
-    return chart
+def of_only_building(db: Connection, total: Row) -> list[Chart]:
+    """Use before and after the works, if the meters that have savings are all in one building."""
+    return [
+        chart
+        for (meter_ids,) in db.execute(_ONLY_BUILDING, _key(total)).fetchall()
+        for chart in building_charts(load_timelines(db, meter_ids, total["evaluation"]))
+    ]
+
+
+def by_month(total: Row, months: list[Row]) -> Iterator[Chart]:
+    """From its rows of ``program_months``. Neither measure falls as meters reach the end of their period."""
+    if not months:
+        return
+    basis, fuel = basis_of(total), words(total["fuel"])
+    first = np.array([row["month"] for row in months], dtype="datetime64[M]")
+    start, end = (each.astype("datetime64[D]").astype(float) for each in (first, first + 1))
+    meter_days = column(months, "meter_days")
+    is_thin = meter_days / (end - start) < THIN_MONTH * (meter_days / (end - start)).max()
+    per_day = f"{unit_name(total['unit'])} per day"
+    measures = {
+        (f"{fuel} saved each month, as a share", "% of predicted use"): {
+            each: column(months, f"{each}_percent") for each in ("gross", basis)
+        },
+        (
+            f"{fuel} saved each month, in energy",
+            per_day if total["n_participants"] == 1 else f"{per_day} for the average meter",
+        ): {each: column(months, each) / meter_days for each in ("gross", basis)},
+    }
+    for (title, unit), values in measures.items():
+        chart = Chart(
+            title, DateAxis("", including=(start[0], end[-1])), Axis(f"Savings, {unit}", including=(0,))
+        )
+        chart.rule("ink thin", y=0)
+        for is_drawn, style, label in ((~is_thin, "blue", words(basis)), (is_thin, "blue pale", "Few reads")):
+            rows = is_drawn & np.isfinite(values[basis])
+            chart.bars((start[rows] + 3, end[rows] - 3), (0, values[basis][rows]), style, label)
+        if basis == "net":
+            chart.add("dots", (start + end) / 2, values["gross"], "orange small", "Gross")
+        if is_thin.any():
+            chart.caption = (
+                "A pale bar rests on under half as many reads as the fullest month, and is less sure."
+            )
+        yield chart
 
 
 def spread(db: Connection, total: Row) -> Chart | None:
@@ -93,19 +118,20 @@ def against_comparison(db: Connection, total: Row) -> Chart | None:
     values = fetch_arrays(db, f"from ({_PARTICIPANTS}) where isfinite(value) limit 10000", *_key(total))[
         "value"
     ]
-    if len(values) == 0:
+    if len(values) < LEAST_FOR_HISTOGRAM:
         return None
     least, most = _usual_range(values)
     bins = Bins.covering(min(max(least, values.min()), -15), max(min(most, values.max()), 15))
     participants, comparison = (bins.count(db, query, *_key(total)) for query in (_PARTICIPANTS, _COMPARISON))
+    has_comparison = total["net"] is not None and comparison.any()
     chart = Chart(
-        "Participants against the comparison group" if comparison.any() else "Savings of participants",
+        "Participants against the comparison group" if has_comparison else "Savings of participants",
         Axis(_AVOIDED),
         Axis("Share of the group, %", including=(0,)),
         "The bars at each end hold all that lie beyond them.",
     )
     bins.draw(chart, 100 * participants / participants.sum(), "blue", "Participants")
-    if comparison.any():
+    if has_comparison:
         bins.outline(chart, 100 * comparison / comparison.sum(), "orange", "Matched comparison meters")
     return chart
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pipelines.report.attention import explain
-from pipelines.report.cautions import without_tables
 from pipelines.report.context import Edition
 from pipelines.report.folder import meter_address
 from pipelines.report.formats import Degrees, amount, counted, fixed, interval, percent, unit_name, words
 from pipelines.report.meter import Meter, load_meters
 from pipelines.report.pages.meter_charts import MeterCharts
+from pipelines.report.plain_words import plain_clause
+from pipelines.report.savings_chart import savings_chart
 from pipelines.report.trust import trust_sentences
 from pipelines.tables.inputs import METERS
 from prism_core.models import FitOptions
@@ -55,7 +56,7 @@ def meter_pages(edition: Edition, meter_ids: Sequence[str]) -> Iterator[tuple[st
             attributes={name: value for name, value in meter.about.items() if name not in _DECLARED},
             form_names=FORM_NAMES,
             sentences=_sentences(meter, degrees, options.confidence),
-            plain=without_tables,
+            savings_charts={row["evaluation"]: savings_chart([row]) for row in meter.timelines},
             causes=explain(meter.judged | {"has_alert": False}) if is_fitted else [],
             parameters=list(_parameters(meter, degrees)) if is_fitted else [],
             terms=list(_terms(meter, degrees, options)),
@@ -69,7 +70,10 @@ def _sentences(meter: Meter, degrees: Degrees, confidence: float) -> tuple[str, 
     fit = meter.latest
     if fit["status"] != "ok":
         n_reads = counted(sum(step["n_reads"] for step in meter.record), "accepted read")
-        return f"The latest twelve months have no fit: {fit['reason']}.", f"The meter has {n_reads} in all."
+        return (
+            f"The latest twelve months have no fit: {plain_clause(fit['reason'])}.",
+            f"The meter has {n_reads} in all.",
+        )
     metered = sum(read["usage"] for read in meter.residuals if read["predicted"] is not None)
     return _use(meter, degrees), trust_sentences(fit, metered, confidence)
 
@@ -77,7 +81,9 @@ def _sentences(meter: Meter, degrees: Degrees, confidence: float) -> tuple[str, 
 def _use(meter: Meter, degrees: Degrees) -> str:
     fit = meter.latest
     if fit["nac"] is None:
-        return f"This meter's use in a normal year cannot be given, because {fit['nac_reason']}."
+        return (
+            f"This meter's use in a normal year cannot be given, because {plain_clause(fit['nac_reason'])}."
+        )
     verb = "exports, on balance, about" if fit["nac"] < 0 else "uses about"
     rounded = float(f"{abs(fit['nac']):.3g}")
     use = f"In a year of normal weather this meter {verb} {amount(rounded)} {unit_name(fit['unit'])}"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pipelines.report.axes import Axis, CategoryAxis, DateAxis, Scale
-from pipelines.report.chart import Chart
+from pipelines.report.chart import Chart, steps
 from pipelines.report.fitted_model import REFERENCES, FittedModel
 from pipelines.report.formats import Degrees, fixed, interval, level, unit_name, words
 from pipelines.report.meter import Meter
@@ -145,14 +145,14 @@ class MeterCharts:
                 (self.start[0], self.end[-1]), (-np.inf, np.inf), "grey", "Latest twelve months", "band"
             )
         is_monthly = any(step["n_reads"] > 1 for step in record)
-        steps = _steps(*(column(record, name) for name in ("start_day", "end_day", "per_day")))
-        chart.add("line", *steps, "blue", "Mean of each month" if is_monthly else "Reads")
+        line = steps(*(column(record, name) for name in ("start_day", "end_day", "per_day")))
+        chart.add("line", *line, "blue", "Mean of each month" if is_monthly else "Reads")
         alerts = self.meter.alerts[::-1]
         start, end, expected = (column(alerts, name) for name in ("start_day", "end_day", "expected"))
         if alerts:
             chart.bars((start, end), (-np.inf, np.inf), "orange", "Alerts", "band")
             chart.add(
-                "line", *_steps(start, end, expected / (end - start)), "vermilion", "Expected, on average"
+                "line", *steps(start, end, expected / (end - start)), "vermilion", "Expected, on average"
             )
         return chart
 
@@ -166,7 +166,7 @@ class MeterCharts:
     def _steps(self, values: Floats) -> tuple[Floats, Floats]:
         """Level over each bill; from day to day for a daily meter."""
         if not self.meter.is_daily:
-            return _steps(self.start, self.end, values)
+            return steps(self.start, self.end, values)
         breaks = np.flatnonzero(self.start[1:] > self.end[:-1]) + 1
         return np.insert((self.start + self.end) / 2, breaks, np.nan), np.insert(values, breaks, np.nan)
 
@@ -204,7 +204,7 @@ class MeterCharts:
     def _model_notes(self) -> Iterator[str]:
         fit, model = self.meter.latest, self.meter.model
         if model is None:
-            yield "The model's line is left out: another release made this fit. Run the refresh to see it."
+            yield "The model's line is left out: another release made this fit."
             return
         if fit["model"] in ("hdd", "cdd", "hdd_cdd") and not self.meter.is_daily:
             yield "The line is for one day. A bill of mixed days is fitted above its bend."
@@ -245,10 +245,3 @@ def correlogram(day: Floats, residual: Floats) -> Floats:
     return np.array([spaced[:-lag] @ spaced[lag:] for lag in range(1, LAGS_DAYS + 1)]) / float(
         spaced @ spaced
     )
-
-
-def _steps(start: Floats, end: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """A line that is level over each period, and broken between periods that do not meet."""
-    breaks = 2 * (np.flatnonzero(start[1:] > end[:-1]) + 1)
-    days = np.column_stack([start, end]).ravel()
-    return np.insert(days, breaks, np.nan), np.insert(np.repeat(values, 2), breaks, np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.report.attention import CAUSES, SHOWN_TARGETS, explain
 from pipelines.report.axes import Axis, CategoryAxis
-from pipelines.report.cautions import caution_groups, without_tables
+from pipelines.report.cautions import caution_groups
 from pipelines.report.chart import Chart
 from pipelines.report.context import Edition
 from pipelines.report.folder import INDEX
@@ -92,7 +92,6 @@ def portfolio_page(edition: Edition) -> str:
         run=edition.run,
         **fetch_rows(db, _HEADLINES)[0],
         cautions=caution_groups(edition),
-        plain=without_tables,
         good_error=GOOD_ERROR,
         fair_error=FAIR_ERROR,
         fuels=fetch_rows(db, _FUELS),

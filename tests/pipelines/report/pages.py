@@ -16,10 +16,16 @@ PROGRAM = '../</script><img src=x onerror="alert(2)">'
 RENAMED = {"m00": SCRIPT, "m01": "../x", "m02": "M03", "m04": "Zähler #1?" + "x" * 300, "m05": "index"}
 
 
-def text_of(page):
-    """What a reader sees, on one line."""
-    markup = re.sub(r"<(script|style).*?</\1>", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+def visible(markup):
+    """What a client sees, on one line. The part that is folded away for the analyst is left out."""
+    markup = re.sub(
+        r'<(script|style).*?</\1>|<details class="analyst">.*?</details>', "", markup, flags=re.DOTALL
+    )
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def text_of(page):
+    return visible(page.read_text(encoding="utf-8"))
 
 
 def meter_text(workspace, meter_id):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pipelines.cli.entry import main
 from pipelines.report.folder import meter_address
 from tests.pipelines.report.pages import RENAMED, meter_text, pages_of, text_of
-from tests.support import query
+from tests.support import query, run_workspace, synthetic_inputs
 
 
 def report(workspace, settings=None, *flags):
@@ -31,6 +31,7 @@ def test_nothing_is_written_outside_the_reports_folder(awkward):
     assert {page.parent.relative_to(awkward.out).as_posix() for page in written} == {
         "report",
         "report/meters",
+        "report/buildings",
         "report/evaluations",
     }
 
@@ -54,7 +55,7 @@ def test_a_large_portfolio_has_pages_only_for_meters_that_need_attention(copy):
     assert report(copy, "meter_pages = 30") == 0
     assert {"meters/m20.html", "meters/m24.html", "meters/m30.html"} < pages_of(copy)
     assert "meters/m12.html" not in pages_of(copy)
-    assert "prism report WORKSPACE --meter ID" in text_of(copy.out / "report" / "index.html")
+    assert "can add a page for any other" in text_of(copy.out / "report" / "index.html")
 
 
 def test_a_named_meter_is_added_to_a_current_report_and_replaces_an_older_one(copy):
@@ -110,3 +111,16 @@ def test_a_folder_that_cannot_be_written_is_a_clear_error(copy, capsys):
 def test_with_no_results_it_says_how_to_make_them(tmp_path, capsys):
     assert main(["report", str(tmp_path)]) == 1
     assert "prism run" in capsys.readouterr().err
+
+
+def test_a_report_that_fails_after_a_refresh_is_told_of_and_never_stops_publishing(tmp_path, capsys):
+    workspace = run_workspace(tmp_path, **synthetic_inputs(2)[0])
+    assert not (workspace.out / "report").exists()
+    (workspace.out / "report").write_text("a file is in the way")
+    workspace.settings_file.write_text("[report]\non_refresh = true")
+    capsys.readouterr()
+    assert main(["run", str(tmp_path)]) == 0
+    assert re.search(
+        "The results are published, but .*report.* cannot be written", "".join(capsys.readouterr())
+    )
+    assert query(workspace, "select status from runs") == [("published",)] * 2

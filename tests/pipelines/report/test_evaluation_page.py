@@ -2,16 +2,22 @@ import html
 import json
 import re
 import tomllib
+from contextlib import closing
+from datetime import date
 
+import duckdb
+import pandas as pd
 import pytest
 
 from pipelines.cli.entry import main
-from pipelines.report.folder import evaluation_address
-from pipelines.report.pages.evaluation_charts import against_comparison, cumulative, spread
+from pipelines.report.folder import evaluation_address, hours_address
+from pipelines.report.formats import day, mass, words
+from pipelines.report.method_names import method_name
+from pipelines.report.pages.evaluation_charts import against_comparison, by_month, spread
 from pipelines.report.rows import fetch_rows
 from pipelines.settings import Settings
 from tests.pipelines.evaluations.workspaces import program_inputs
-from tests.pipelines.report.pages import PROGRAM, edition_of, mark, text_of
+from tests.pipelines.report.pages import PROGRAM, edition_of, mark, meter_text, text_of, visible
 from tests.support import query, run_workspace
 
 
@@ -19,24 +25,138 @@ def page_of(workspace, name):
     return workspace.out / "report" / evaluation_address(name)
 
 
-def test_the_page_gives_the_published_savings_methods_and_inputs(demo):
-    text = text_of(page_of(demo, "home_retrofit"))
-    sql = "select net, unit, net_low, net_high from program_savings where evaluation = 'home_retrofit'"
-    for net, unit, low, high in query(demo, sql):
+def summary_of(workspace, name):
+    markup = page_of(workspace, name).read_text(encoding="utf-8")
+    return visible(re.search('<section class="summary">.*?</section>', markup, re.DOTALL)[0])
+
+
+def rewritten(workspace, *statements):
+    """The awkward program's summary, after its results have been changed."""
+    with closing(duckdb.connect(workspace.published)) as db:
+        for statement in statements:
+            db.execute(statement)
+    workspace.settings_file.write_text('[report]\nmeter_pages = 0\ncurrency = "$"')
+    assert main(["report", str(workspace.folder)]) == 0
+    return summary_of(workspace, PROGRAM)
+
+
+@pytest.fixture(scope="module")
+def one_building(tmp_path_factory):
+    """Two meters of one building, with prices and a claim but no comparison group; and a program too new."""
+    inputs = program_inputs()
+    for name in ("meters", "reads", "projects"):
+        inputs[name] = inputs[name].query("meter_id < 'm03'").copy()
+    inputs["meters"].loc[:1, "building_id"] = "hall"
+    inputs["projects"].loc[2, ["program", "start", "end"]] = ["too_new", "2030-01-01", "2030-01-01"]
+    inputs["projects"][["claimed_savings", "cost"]] = [1000, 1500]
+    rates = pd.DataFrame([{"fuel": "electricity", "unit": "kWh", "price": 0.1234, "kg_co2e": 0.4}])
+    settings = '[report]\non_refresh = true\ntitle = "Acme <Water>"\ncurrency = "$"'
+    return run_workspace(tmp_path_factory.mktemp("one_building"), settings, rates=rates, **inputs)
+
+
+def test_the_summary_gives_the_published_savings_with_their_dates(demo):
+    text = summary_of(demo, "home_retrofit")
+    sql = """
+        select net, unit, net_low, net_high, net_annual, start_date, end_date - 1
+        from program_savings where evaluation = 'home_retrofit'
+    """
+    for net, unit, low, high, annual, first, last in query(demo, sql):
+        assert f"From {day(first)} to {day(last)}, the participants saved {net:,.0f} {unit}" in text
         assert f"Net savings {net:,.0f} {unit} 90% interval {low:,.0f} to {high:,.0f}" in text
-    for (expected,) in query(
-        demo,
-        "select method from savings_intervals union select sha256 from input_files where input = 'reads'",
-    ):
-        assert f" {expected} " in text
+        assert f"In a year of normal weather {annual:,.0f} {unit}" in text
+    assert "IPMVP Option C" in text
 
 
-def test_cumulative_savings_end_at_the_gross_total_and_every_participant_is_drawn(demo):
+def test_methods_go_by_their_full_names_and_the_inputs_are_given(demo):
+    page = page_of(demo, "home_retrofit")
+    codes = "select method from savings_intervals union select estimator from program_estimators"
+    for (code,) in query(demo, codes):
+        assert method_name(code) in text_of(page)
+        assert method_name(code) != words(code) or code == "difference_in_differences"
+    assert not re.search(r"\b(ols|ecam|imt|ashrae)\b", text_of(page))
+    for (sha256,) in query(demo, "select sha256 from input_files where input = 'reads'"):
+        assert sha256 in page.read_text(encoding="utf-8")
+
+
+def test_an_evaluation_links_to_its_hours_only_if_it_has_them(demo):
+    names = [name for (name,) in query(demo, "select evaluation from evaluations")]
+    linked = {name for name in names if "Savings by the hour" in summary_of(demo, name)}
+    assert linked
+    assert linked == {name for name in names if (demo.out / "report" / hours_address(name)).is_file()}
+
+
+def test_the_summary_gives_money_carbon_payback_and_realization_with_the_prices_used(one_building):
+    [(gross, annual)] = query(one_building, "select gross, gross_annual from program_savings where gross > 0")
+    text = summary_of(one_building, "retrofit")
+    assert f"Money saved ${0.1234 * gross:,.0f} " in text
+    assert f"CO2e avoided {mass(0.4 * gross)} " in text
+    assert f"Simple payback {3000 / (0.1234 * annual):.1f} years works that cost $3,000" in text
+    assert f"Realization rate {100 * annual / 2000:.0f}% of the 2,000 kWh a year claimed" in text
+    assert "Electricity is valued at $0.1234 and 0.40 kg of CO2e for each kWh." in text
+
+
+def test_one_building_gets_the_chart_of_its_use_and_no_histogram(one_building):
+    text = text_of(page_of(one_building, "retrofit"))
+    assert "Electricity before and after the works" in summary_of(one_building, "retrofit")
+    assert "Its 2 meters are added together" in text
+    assert "Share of the group" not in text
+    assert "There is no comparison group for electricity" in text
+    assert "before and after the works" in text_of(one_building.out / "report" / "buildings" / "hall.html")
+    assert "before and after the works" in meter_text(one_building, "m00")
+
+
+def test_a_program_with_no_savings_has_its_page_under_the_reports_title(one_building):
+    text = text_of(page_of(one_building, "too_new"))
+    assert "No meter has savings yet" in text
+    assert "Acme <Water>" in text
+
+
+@pytest.mark.parametrize(
+    ("net", "low", "high", "expected"),
+    [
+        (500, -100, 1100, "showed no clear change in electricity use. The best estimate is a saving of 500"),
+        (-500, -900, -100, "used 500 kWh more electricity than expected"),
+    ],
+)
+def test_only_a_clear_saving_is_called_one(copy, net, low, high, expected):
+    text = rewritten(copy, f"update program_savings set net = {net}, net_low = {low}, net_high = {high}")
+    assert expected in text
+    assert "participants saved" not in text
+
+
+def test_three_cautions_lead_and_a_doubt_about_one_meter_gives_way_to_those_about_all(copy):
+    warnings = ["participants' gas is not in projects, and rose by 9 therms; building_savings has all fuels"]
+    text = rewritten(
+        copy,
+        f"update evaluations set is_up_to_date = false, warnings = $${json.dumps(warnings)}$$",
+        "delete from savings_flags",
+        """insert into savings_flags (evaluation, meter_id, code, message)
+        select evaluation, meter_id, if(meter_id = 'm06', 'implausible_read', 'other_project'), ''
+        from savings where status = 'ok'""",
+    )
+    cautions = re.search("What to bear in mind (.*) How it was", text)[1].replace(" More", "")
+    assert cautions == (
+        "The data or the software have changed since these figures were worked out. "
+        "Participants' gas is not part of the program, and rose by 9 therms. "
+        "Another program also did works at 8 of the 9 meters, so savings may be counted twice."
+    )
+    assert "The savings of meter m06 rest on a read" in text_of(page_of(copy, PROGRAM))
+
+
+def test_monthly_savings_do_not_fade_as_meters_reach_the_end_of_their_year():
+    total = {"fuel": "electricity", "unit": "kWh", "net": None, "n_participants": 10}
+    months = [
+        {"month": date(2024, month, 1), "meter_days": 30 * n, "gross": 60 * n, "gross_percent": 10}
+        for month, n in ((4, 10), (6, 6), (9, 1))
+    ]
+    for chart, level in zip(by_month(total, months), (10, 2), strict=True):
+        assert mark(chart, "Gross").y[2::5].tolist() == [level, level]
+        assert mark(chart, "Few reads").y[2::5].tolist() == [level]
+
+
+def test_every_participant_is_drawn(demo):
     with edition_of(demo) as edition:
-        totals = fetch_rows(edition.db, "from program_savings")
-        assert len(totals) >= 4
-        for total in totals:
-            assert cumulative(edition.db, total).marks[0].y[-1] == pytest.approx(total["gross"])
+        for total in fetch_rows(edition.db, "from program_savings where evaluation = 'home_retrofit'"):
             assert len(mark(spread(edition.db, total), "One meter").x) == total["n_participants"]
             chart = against_comparison(edition.db, total)
             assert mark(chart, "Participants").y[2::5].sum() == pytest.approx(100)
@@ -56,14 +176,3 @@ def test_the_printed_settings_can_be_pasted_into_prism_toml(request, workspace, 
     pasted = Settings.model_validate(tomllib.loads(html.unescape(printed))).evaluations[name]
     [(stored,)] = query(workspace, "select settings from evaluations where evaluation = ?", name)
     assert json.loads(stored).items() <= pasted.model_dump(mode="json").items()
-
-
-def test_programs_with_no_comparison_group_or_no_savings_have_their_pages(tmp_path):
-    inputs = program_inputs()
-    for name in ("meters", "reads", "projects"):
-        inputs[name] = inputs[name].query("meter_id < 'm02'")
-    inputs["projects"].loc[1, ["program", "start", "end"]] = ["too_new", "2030-01-01", "2030-01-01"]
-    workspace = run_workspace(tmp_path, **inputs)
-    assert main(["report", str(tmp_path)]) == 0
-    assert "Gross savings of electricity are" in text_of(page_of(workspace, "retrofit"))
-    assert "No meter has savings yet" in text_of(page_of(workspace, "too_new"))

@@ -19,7 +19,7 @@ def test_the_sentences_give_the_published_figures(awkward):
     assert f"uses about {rounded:,.0f} kWh, of which {share:.0%} is for heating below {ref_f:.0f} °F." in text
     [(error,)] = query(awkward, f"select expected_annual_error {LATEST}", "m12")
     assert f"next year's total should be within {error:.0%} of what it predicts" in text
-    assert f"NAC {nac:,.0f} kWh/year" in text
+    assert f"(NAC) {nac:,.0f} kWh/year" in text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,33 @@
+"""The full names of the methods that the result tables know by a code."""
+
+from pipelines.report.formats import words
+
+__all__ = ["method_name"]
+
+_NAMES = {
+    "calibrated": "Calibrated on meters with no project",
+    "calibrated_history": "Calibrated on the participants' earlier years",
+    "ols": "Ordinary least squares, corrected for autocorrelation",
+    "ecam": "Energy Charting and Metrics (ECAM) formula",
+    "ashrae": "ASHRAE Guideline 14 formula",
+    "ashrae_improved": "ASHRAE Guideline 14, as improved by Sun and Baltazar",
+    "imt": "ASHRAE Inverse Modeling Toolkit",
+    "pairs": "Bootstrap of reads",
+    "residuals": "Bootstrap of residuals",
+    "normal": "Bootstrap of Gaussian residuals",
+    "block": "Block bootstrap of residuals",
+    "lasting": "Class curves, with lasting differences between customers",
+    "published": "Class curves, as first published",
+    "headline": "Reported figure",
+    "matching": "Matched comparison",
+    "adjusted_matching": "Matched comparison, adjusted by regression",
+    "difference_in_differences": "Difference in differences",
+    "fixed_effects": "Fixed-effects regression",
+    "lagged_use": "Regression on lagged use",
+    "placebo": "Placebo test on the year before",
+}
+
+
+def method_name(code: str) -> str:
+    """Of a method for intervals, an estimator of net savings, or a model of transformer loads."""
+    return _NAMES.get(code, words(code))

@@ -1,0 +1,31 @@
+"""What an evaluation's savings are worth, over all its fuels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pipelines.report.rows import Row
+
+__all__ = ["Worth", "basis_of", "worth"]
+
+
+class Worth(NamedTuple):
+    """A sum over the fuels that have a value.
+
+    Attributes:
+        lacking: The fuels that have savings but no value, and so are not in it.
+    """
+
+    total: float | None
+    lacking: list[str]
+
+
+def basis_of(row: Row) -> str:
+    """The savings to quote: net where there is a comparison group, and otherwise gross."""
+    return "gross" if row["net"] is None else "net"
+
+
+def worth(totals: Sequence[Row], measure: str) -> Worth:
+    """``measure`` is ``cost`` or ``kg_co2e``."""
+    values = [(row["fuel"], row[f"{basis_of(row)}_{measure}"]) for row in totals if row["gross"] is not None]
+    known = [value for _, value in values if value is not None]
+    return Worth(sum(known) if known else None, [fuel for fuel, value in values if value is None])
