@@ -8,7 +8,7 @@ from pipelines.evaluations.amounts import kinds_of
 from pipelines.evaluations.rows import Row
 from prism_core.arrays import Ints
 from prism_core.rules import FULL_YEAR_DAYS
-from prism_core.savings import Evaluation, Fate, GroupSavings, SavingsOptions
+from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, SavingsOptions
 from prism_core.savings.messages import is_seasonal
 
 __all__ = ["describe_estimator", "note", "warnings"]
@@ -50,6 +50,7 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
     elif n_unmatched := n - np.isin(rows, matched).sum():
         yield f"participants with no like comparison meter on their dates take the average: {n_unmatched}"
 
+    yield from _missing_meters(evaluation, totals)
     days = savings.measured.terms.reporting_days
     if (is_part := days < FULL_YEAR_DAYS).any():
         shortest, longest = days[is_part].min(), days[is_part].max()
@@ -68,6 +69,20 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
     if n > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
         name, share = evaluation.meters.name[savings.meter[size.argmax()]], size.max() / size.sum()
         yield f"{name} alone has {share:.0%} of the predicted use, so see the median too"
+
+
+def _missing_meters(evaluation: Evaluation, totals: Row) -> Iterator[str]:
+    """A closed gas account leaves only the heat pump's electricity to be counted."""
+    enrolled, exclusion = evaluation.meters[evaluation.works.meter], evaluation.exclusion
+    is_own = (enrolled.fuel == totals["fuel"]) & (enrolled.unit == totals["unit"])
+    is_included = exclusion == Exclusion.included
+    is_lost = ~is_included & (exclusion != Exclusion.combined_meters)
+    if n_lost := (is_lost & is_own).sum():
+        n_meters = n_lost + totals["n_participants"]
+        yield f"the totals leave out {n_lost:,} of {n_meters:,} meters (see attrition)"
+    halved = np.intersect1d(enrolled.building[is_included & is_own], enrolled.building[is_lost & ~is_own])
+    if len(halved):
+        yield f"buildings that count here, while another of their fuels has no savings: {len(halved):,}"
 
 
 def _has_unlike_pool(evaluation: Evaluation, totals: Row) -> bool:

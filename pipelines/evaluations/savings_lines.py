@@ -33,7 +33,8 @@ def _coverage(row: dict[str, Any]) -> str:
     if row["start_date"] is None:
         return ""
     last_day = row["end_date"] - timedelta(days=1)
-    return f", from {row['start_date']} to {last_day}, {row['metered_share']:.0%} metered"
+    days = f"{row['mean_reporting_days']:.0f} days a meter"
+    return f", from {row['start_date']} to {last_day} ({days}, {row['metered_share']:.0%} metered)"
 
 
 def amount(value: float) -> str:

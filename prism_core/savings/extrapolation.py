@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, ratio
+from prism_core.arrays import Bools, Floats
 from prism_core.batch import Batch
 from prism_core.models import FitOptions, Fits
-from prism_core.models.forms import COOLING_REF, HEATING_REF
+from prism_core.models.forms import COOLING_SLOPE, HEATING_SLOPE
 from prism_core.savings.columns import total
 from prism_core.savings.portfolio import Periods, mean_temperatures
 
@@ -15,17 +15,18 @@ MARGIN = 0.1
 _ROUNDING = 1e-9
 
 
-def days_outside_weather(periods: Periods, fits: Fits) -> Floats:
-    """Per analysis, the days of the reporting reads whose mean temperature is extrapolated.
+def outside_weather(periods: Periods, fits: Fits) -> tuple[Floats, Floats]:
+    """Per analysis, the days of the reporting reads whose weather is extrapolated, and the use that adds.
 
     Only a side on which the model has a slope counts: a heating model says the same of any hot day.
     """
-    before, after = (mean_temperatures(x, periods.weather) for x in (periods.baseline, periods.reporting))
-    is_outside, _ = _outside(periods, before, after)
-    reads, baseline = periods.reporting, periods.baseline
-    is_cold = after < ratio(total(baseline, before), np.diff(baseline.offsets))[reads.series]
-    has_slope = np.isfinite(fits.parameters[reads.series, np.where(is_cold, HEATING_REF, COOLING_REF)])
-    return total(reads, reads.days * (is_outside & has_slope))
+    reads = periods.reporting
+    before, after = (mean_temperatures(x, periods.weather) for x in (periods.baseline, reads))
+    least, most = _extremes(periods, before)
+    slope = fits.parameters[reads.series, np.where(after < least, HEATING_SLOPE, COOLING_SLOPE)]
+    days = reads.days * (_outside(periods, before, after)[0] & (slope != 0))
+    use = np.nan_to_num(days * np.abs(slope) * np.maximum(least - after, after - most))
+    return total(reads, days), total(reads, use)
 
 
 def days_outside_drivers(periods: Periods, fit_options: FitOptions) -> tuple[Floats, Bools]:
@@ -45,12 +46,17 @@ def _level(reads: Batch, driver: int, is_level: bool) -> Floats:
     return reads.drivers[:, driver] / (1 if is_level else reads.days)
 
 
-def _outside(periods: Periods, before: Floats, after: Floats) -> tuple[Bools, Bools]:
-    """Per reporting read, whether its value is extrapolated, and whether the baseline had only one value."""
+def _extremes(periods: Periods, before: Floats) -> Floats:
+    """Per reporting read, in two rows, the least and the greatest of its baseline's values."""
     extremes = np.full((2, len(periods.baseline)), np.nan)
     np.fmin.at(extremes[0], periods.baseline.series, before)
     np.fmax.at(extremes[1], periods.baseline.series, before)
-    least, most = extremes[:, periods.reporting.series]
+    return extremes[:, periods.reporting.series]
+
+
+def _outside(periods: Periods, before: Floats, after: Floats) -> tuple[Bools, Bools]:
+    """Per reporting read, whether its value is extrapolated, and whether the baseline had only one value."""
+    least, most = _extremes(periods, before)
     rounding = _ROUNDING * np.abs(most)
     margin = MARGIN * (most - least) + rounding
     return (after < least - margin) | (after > most + margin), most - least <= rounding

@@ -96,14 +96,6 @@ def measure(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
     return predict_reporting(periods, fit_options, options).measured
 
 
-def measure_by_month(
-    periods: Periods, fit_options: FitOptions, options: SavingsOptions
-) -> tuple[Measured, Stretches]:
-    """The totals, and the pieces from which they can be made up again over a participant's own days."""
-    prediction = predict_reporting(periods, fit_options, options)
-    return prediction.measured, prediction.pieces()
-
-
 def predict_reporting(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Prediction:
     """Fits the baselines and predicts the reporting reads.
 

@@ -31,8 +31,8 @@ POOR_DAILY_CV_RMSE = 0.75
 
 LARGE_BALANCE = 0.1
 
-EXTRAPOLATED_SHARE = 0.05
-"""Most years have a few days colder or hotter than the last. More than this share of the days is flagged."""
+EXTRAPOLATED_SHARE = 0.04
+"""Most years have a few days colder or hotter than the last. It is flagged if it adds this share of use."""
 
 _SHOWN_METERS = 3
 
@@ -212,7 +212,7 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             days,
         ),
         "weather_outside_baseline": (
-            found.extrapolated_days > EXTRAPOLATED_SHARE * days,
+            found.extrapolated_use > EXTRAPOLATED_SHARE * savings.measured.size,
             "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
             found.extrapolated_days,
         ),

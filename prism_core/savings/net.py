@@ -12,7 +12,7 @@ from prism_core.savings.estimators import Estimator, Participants, compare
 from prism_core.savings.history import placebo
 from prism_core.savings.inputs import Projects
 from prism_core.savings.monthly import Stretches
-from prism_core.savings.program import Shifts
+from prism_core.savings.program import Placebos, Shifts
 from prism_core.savings.shards import Workers
 from prism_core.savings.stand_ins import PairStretches, StandIns
 
@@ -30,6 +30,7 @@ class Net:
         shifts: Per participant, how the headline and its interval differ from those of plain matching.
         block: Per participant, a number shared by those that pool their comparison meters.
         matches: What each match seemed to save in each of its participant's stretches.
+        annual_matches: The matches, with what each seemed to save in a normal year, where that is known.
         estimators: By fuel and unit, net savings by each method.
         balance: By fuel and unit, how alike the groups were.
     """
@@ -39,6 +40,7 @@ class Net:
     shifts: Shifts
     block: Ints
     matches: PairStretches
+    annual_matches: Placebos
     estimators: dict[Kind, list[Estimator]]
     balance: dict[Kind, list[Balance]]
 
@@ -54,15 +56,10 @@ def net_of_each_fuel(
 ) -> Net:
     """``works`` has a row for each participant. ``is_screened`` marks the meters that a spike rules out."""
     portfolio, n = workers.portfolio, len(participants)
-    net = Net(
-        np.full(n, np.nan),
-        np.full(len(stretches), np.nan),
-        Shifts.none(n),
-        participants.block,
-        matches,
-        {},
-        {},
-    )
+    annual = replace(stand_ins.placebos, outcome=stand_ins.annual)
+    annual = annual[stand_ins.is_match & np.isfinite(stand_ins.annual.avoided)]
+    unknown = np.full(n, np.nan), np.full(len(stretches), np.nan)
+    net = Net(*unknown, Shifts.none(n), participants.block, matches, annual, {}, {})
     kind, pair = portfolio.kind[works.meter], stand_ins.placebos.participant
     for each in np.unique(kind):
         rows, own = np.flatnonzero(kind == each), stand_ins[kind[pair] == each]

@@ -6,18 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, ratio
+from prism_core.arrays import Bools, Floats, Ints, offsets_of
 from prism_core.batch import Batch
 from prism_core.models import FitOptions
-from prism_core.models.tables import PARAMETERS
-from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings.bootstrap import bootstrap
 from prism_core.savings.columns import Columns, Texts, total
-from prism_core.savings.extrapolation import days_outside_drivers, days_outside_weather
+from prism_core.savings.extrapolation import days_outside_drivers, outside_weather
 from prism_core.savings.formulas import GUIDELINE_CONFIDENCE
 from prism_core.savings.intervals import Intervals, ParameterIntervals
-from prism_core.savings.measure import Measured, Prediction, fit_period, predict_reporting, shortfall_per_day
+from prism_core.savings.measure import Measured, Prediction, predict_reporting
 from prism_core.savings.monthly import Stretches
+from prism_core.savings.normal_year import normal_year
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.portfolio import Periods
 from prism_core.savings.steps import Steps, find_steps
@@ -46,6 +45,8 @@ class Findings(Columns):
         extrapolated_driver_days: The same for any driver.
         baseline_step: A likely step change in the baseline.
         reporting_step: One in the reporting period.
+        annual_size: ``nac_before`` with exported energy counted as positive.
+        extrapolated_use: The predicted use that rests on temperatures beyond the baseline's.
     """
 
     model: Texts
@@ -64,6 +65,8 @@ class Findings(Columns):
     extrapolated_driver_days: Floats
     baseline_step: Steps
     reporting_step: Steps
+    annual_size: Floats
+    extrapolated_use: Floats
 
     @property
     def normalized_savings(self) -> Floats:
@@ -156,7 +159,8 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
     periods = replace(prediction.periods, baseline=periods.baseline)
     before, after, summary = periods.baseline, periods.reporting, prediction.fits.summary
     routine = replace(after, usage=after.usage - periods.adjustment)
-    nac_before, nac_after, standard_error = _normalized(periods, prediction, routine, fit_options, options)
+    normal = normal_year(periods, prediction, options)
+    extrapolated_days, extrapolated_use = outside_weather(periods, prediction.fits)
     findings = Findings(
         model=np.array([*(summary.labels("model") or ()), None], dtype=object)[summary.model],
         r2=summary.r2,
@@ -167,13 +171,15 @@ def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) 
         baseline_days=total(before, before.days),
         balance=prediction.balance,
         adjustment=total(after, periods.adjustment),
-        nac_before=nac_before,
-        nac_after=nac_after,
-        normalized_savings_se=standard_error,
-        extrapolated_days=days_outside_weather(periods, prediction.fits),
+        nac_before=normal.before,
+        nac_after=normal.after,
+        normalized_savings_se=normal.standard_error,
+        extrapolated_days=extrapolated_days,
         extrapolated_driver_days=days_outside_drivers(periods, fit_options)[0],
         baseline_step=find_steps(prediction.baseline.reads, prediction.baseline.predicted),
         reporting_step=find_steps(routine, np.nan_to_num(prediction.reporting.predicted)),
+        annual_size=normal.size,
+        extrapolated_use=extrapolated_use,
     )
     predicted = prediction.reporting.predicted + periods.adjustment
     reads = ReadSavings(
@@ -193,44 +199,6 @@ def _baseline_reads(reads: Batch, prediction: Prediction) -> BaselineReads:
     fitted, predicted = prediction.baseline, np.full(len(reads.usage), np.nan)
     predicted[Timeline(reads).count_started(fitted.reads.series, fitted.reads.start_day)] = fitted.predicted
     return BaselineReads(reads.series, reads.start_day, reads.end_day, reads.usage, predicted)
-
-
-def _normalized(
-    periods: Periods, prediction: Prediction, routine: Batch, fit_options: FitOptions, options: SavingsOptions
-) -> tuple[Floats, Floats, Floats]:
-    """NAC before and after, and the standard error of their difference, where both periods cover a year."""
-    days = np.minimum(total(periods.baseline, periods.baseline.days), total(routine, routine.days))
-    routine = routine.where((days >= FULL_YEAR_DAYS)[routine.series])
-    later = fit_period(routine, periods.weather, fit_options, options)
-    # A read that the fit discounts was still used and billed, so all of them count towards the total after.
-    balance_per_day = shortfall_per_day(routine, later.residuals.predicted) * options.balance_baseline
-    shift, shift_se = _driver_shift(prediction)
-    # As energy, because a fraction of NAC is nothing for a meter that exports as much as it uses.
-    nac_before = prediction.fits.summary.nac + shift + DAYS_PER_YEAR * prediction.balance_per_day
-    nac_after = later.summary.nac + DAYS_PER_YEAR * balance_per_day
-    is_known = np.isfinite(nac_before) & np.isfinite(nac_after)
-    standard_error = np.hypot(np.hypot(prediction.fits.summary.nac_se, shift_se), later.summary.nac_se)
-    before, after, error = np.where(is_known, [nac_before, nac_after, standard_error], np.nan)
-    return before, after, error
-
-
-def _driver_shift(prediction: Prediction) -> tuple[Floats, Floats]:
-    """What the baseline's NAC gains at the reporting period's mean drivers, and its standard error.
-
-    Each fit's NAC is at its own period's means, so a fall in production would otherwise pass for savings.
-    """
-    fits = prediction.fits
-    drivers = slice(len(PARAMETERS), len(PARAMETERS) + len(fits.options.drivers))
-    change = np.zeros(fits.parameters[:, drivers].shape)
-    for sign, model in ((1, prediction.reporting), (-1, prediction.baseline)):
-        years = total(model.reads, model.reads.days) / DAYS_PER_YEAR
-        for driver, column in enumerate(model.jacobian[:, drivers].T):
-            change[:, driver] += sign * ratio(total(model.reads, column), years)
-    variance = (
-        change[:, :, np.newaxis] * fits.covariance[:, drivers, drivers] * change[:, np.newaxis, :]
-    ).sum(axis=(1, 2))
-    shift = (change * fits.parameters[:, drivers]).sum(axis=1)
-    return shift, np.sqrt(np.maximum(variance, 0.0) * fits.summary.variance_inflation)
 
 
 def _bootstraps(prediction: Prediction, options: SavingsOptions) -> tuple[Intervals, ParameterIntervals]:

@@ -27,9 +27,14 @@ _BELIEVABLE_FACTOR = 2.5
 
 
 def has_spike(reads: Batch, predicted: Floats) -> Bools:
-    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total."""
-    is_high = _is_high(reads, predicted)
-    excess = total(reads, np.where(is_high, reads.usage - predicted, 0.0))
+    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total.
+
+    It must also stand twice as high as the reads on either side. A new heating load rises more smoothly.
+    """
+    is_high, series = _is_high(reads, predicted), reads.series
+    height = ratio(reads.usage, _usual(reads, predicted), 0.0)
+    beside = np.max([np.roll(height, step) * (np.roll(series, step) == series) for step in (-1, 1)], axis=0)
+    excess = total(reads, np.where(is_high & (height > 2 * beside), reads.usage - predicted, 0.0))
     is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
     return is_lone & (excess > _SPIKE_SHARE * total(reads, np.abs(predicted)))
 

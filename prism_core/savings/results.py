@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, ratio
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.savings.calibration import Calibration
-from prism_core.savings.columns import Columns, sum_by
+from prism_core.savings.columns import Columns, codes, sum_by
 from prism_core.savings.eligibility import DaysLeftOut
 from prism_core.savings.estimators import own_errors
 from prism_core.savings.inputs import Meters, Projects
@@ -70,13 +70,6 @@ class Savings(Columns):
     def avoided_high(self) -> Floats:
         return self.avoided + self.interval.half_width
 
-    @property
-    def annual_size(self) -> Floats:
-        """Use in a year of normal weather without the works, with exported energy counted as positive."""
-        measured = self.measured
-        per_year = measured.size * ratio(np.array(DAYS_PER_YEAR), measured.terms.reporting_days)
-        return np.where(measured.size > 1.01 * measured.predicted, per_year, np.abs(self.findings.nac_before))
-
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -121,9 +114,15 @@ class Evaluation:
     @property
     def net_annual(self) -> Floats:
         """Per participant, net savings in a normal year; NaN unless its reads cover the seasons."""
-        savings = self.savings
-        drift = (savings.avoided - self.net.by_meter) * ratio(np.array(1.0), savings.measured.size, 0.0)
-        return savings.findings.normalized_savings - drift * savings.annual_size
+        net, meters = np.full(len(self.savings), np.nan), self.meters[self.savings.meter]
+        kind, is_annual = (
+            codes(meters.fuel, meters.unit),
+            np.isfinite(self.savings.findings.normalized_savings),
+        )
+        for each in np.unique(kind):
+            if group := self.annual(np.flatnonzero(kind == each)):
+                net[is_annual & (kind == each)] = group.net_by_meter
+        return net
 
     def group(self, participants: Ints | None = None) -> GroupSavings:
         """Gross and net savings of some rows of ``savings``, by default all, of one fuel and unit."""
@@ -132,9 +131,16 @@ class Evaluation:
 
     def annual(self, participants: Ints | None = None) -> GroupSavings | None:
         """The same in one year of normal weather, for those of them whose reads cover the seasons, if any."""
-        rows, saved = self._rows(participants), self.savings.findings.normalized_savings
-        rows = rows[np.isfinite(saved[rows])]
-        return self._group(rows, saved, self.savings.annual_size, self.placebos) if len(rows) else None
+        rows, findings = self._rows(participants), self.savings.findings
+        rows = rows[np.isfinite(findings.normalized_savings[rows])]
+        placebos = Placebos.concatenate(
+            [self.net.annual_matches, self.placebos[self.placebos.years_back > 0]]
+        )
+        return (
+            self._group(rows, findings.normalized_savings, findings.annual_size, placebos)
+            if len(rows)
+            else None
+        )
 
     def year(self, year: int, participants: Ints | None = None) -> GroupSavings | None:
         """The same in one year since the works, counted from 1, for those that have reads in it, if any."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from prism_core.arrays import Ints
 from prism_core.models import FitOptions
-from prism_core.savings.measure import Measured, measure, measure_by_month
+from prism_core.savings.measure import Measured, measure
 from prism_core.savings.monthly import OVERRUN_DAYS, Stretches
+from prism_core.savings.normal_year import NormalYear, measure_stand_ins
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import Examined, examine
 from prism_core.savings.portfolio import Analyses, Periods, Portfolio
@@ -68,9 +69,9 @@ class Workers:
         shards = self.map_shards(task, Shards(self.portfolio, distinct, self.shard_reads))
         return Measured.concatenate(list(shards))[place]
 
-    def measure_by_month(self, analyses: Analyses) -> Iterable[tuple[Measured, Stretches]]:
-        """Shard by shard, in order: the totals, and the reporting reads cut at the end of each month."""
-        task = partial(measure_by_month, fit_options=self.fit_options, options=self.options)
+    def measure_stand_ins(self, analyses: Analyses) -> Iterable[tuple[Measured, Stretches, NormalYear]]:
+        """Shard by shard, in order: the totals, the reporting reads by month, and the normal year."""
+        task = partial(measure_stand_ins, fit_options=self.fit_options, options=self.options)
         return self.map_shards(task, Shards(self.portfolio, analyses, self.shard_reads))
 
     def examine(self, analyses: Analyses) -> Examined:

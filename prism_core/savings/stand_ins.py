@@ -11,6 +11,7 @@ from prism_core.savings.comparison import ComparisonPlan
 from prism_core.savings.fates import Fate, advance
 from prism_core.savings.measure import Measured
 from prism_core.savings.monthly import Stretches
+from prism_core.savings.normal_year import NormalYear
 from prism_core.savings.portfolio import Analyses
 from prism_core.savings.program import Outcomes, Placebos
 from prism_core.savings.running_sums import RunningSums
@@ -28,6 +29,7 @@ class StandIns(Columns):
         analyses: The meter's windows.
         analysis: A number that the pairs which picked the same reads share.
         traits: A row that describes the meter's baseline.
+        annual: What it seemed to save in a year of normal weather; NaN unless it has two whole years.
     """
 
     placebos: Placebos
@@ -35,6 +37,7 @@ class StandIns(Columns):
     analyses: Analyses
     analysis: Ints
     traits: Floats
+    annual: Outcomes
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,14 @@ def analyse_stand_ins(
     portfolio, planned = workers.portfolio, plan.pairs
     distinct, place = workers.distinct(Analyses.concatenate([planned.analyses, plan.calibrators.analyses]))
     analysis = place[: len(planned)]
-    shards, parts, n_done = [], [], 0
-    for measured, pieces in workers.measure_by_month(distinct):
+    shards, years, parts, n_done = [], [], [], 0
+    for measured, pieces, normal in workers.measure_stand_ins(distinct):
         own = np.flatnonzero((analysis >= n_done) & (analysis < n_done + len(measured)))
         pair, stretch = pairs(planned.participant[own], stretches.participant)
         spans = analysis[own[pair]] - n_done, stretches.start_day[stretch], stretches.end_day[stretch]
         parts.append(PairStretches(own[pair], stretch, *_sums(pieces, len(measured)).between(*spans)))
         shards.append(measured)
+        years.append(normal)
         n_done += len(measured)
     found, long = Measured.concatenate(shards), PairStretches.concatenate(parts)
     long = long[np.argsort(long.pair, kind="stable")]
@@ -81,10 +85,12 @@ def analyse_stand_ins(
     outcome = Outcomes(avoided, size, portfolio.meters.building[meter])
     traits = np.column_stack([found.traits, portfolio.rise_from_year_before(distinct)])
     placebos = Placebos(planned.participant, meter, np.zeros_like(meter), outcome)
+    normal = NormalYear.concatenate(years)[analysis]
+    annual = Outcomes(normal.before - normal.after, normal.size, outcome.building)
     is_listed = is_kept & planned.is_match
     long = long[is_listed[long.pair]]
     return (
-        StandIns(placebos, planned.is_match, planned.analyses, analysis, traits[analysis])[is_kept],
+        StandIns(placebos, planned.is_match, planned.analyses, analysis, traits[analysis], annual)[is_kept],
         PairStretches((np.cumsum(is_listed) - 1)[long.pair], long.stretch, long.avoided, long.size),
         found[place[len(planned) :]],
     )

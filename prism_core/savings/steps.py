@@ -15,6 +15,9 @@ MIN_T_STATISTIC = 5.0
 MIN_FRACTION = 0.10
 """A smaller step is not worth a visit, however clear it is."""
 
+MIN_DEVIATIONS = 1.5
+"""Nor is one that is small beside the scatter of single reads, as the habits of a home are."""
+
 _MIN_SIDE_DAYS = 50
 _MIN_SIDE_READS = 2
 _MIN_READS = 8
@@ -80,6 +83,7 @@ def find_steps(reads: Batch, predicted: Floats) -> Steps:
         (np.arange(len(days)) == best)
         & (explained > MIN_T_STATISTIC**2 * noise[series])
         & (np.abs(step) > MIN_FRACTION * mean_use[series])
+        & (step**2 > MIN_DEVIATIONS**2 * ratio(total(reads, left**2), all_days)[series])
     )
     found = Steps(np.full(len(reads), np.nan), np.full(len(reads), np.nan))
     found.day[series[is_step]], found.per_day[series[is_step]] = reads.start_day[is_step], step[is_step]

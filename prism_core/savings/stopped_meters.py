@@ -13,8 +13,14 @@ from prism_core.savings.windows import Timeline
 BUSY_SHARE, BUSY_DAYS = 0.75, 28
 """A stop has four weeks of zeros on dates when, a year before, the meter used 3/4 of its mean or more."""
 
-TRICKLE_SHARE, MENDED_SHARE = 0.02, 0.1
-"""Under this share of the upper quartile, a read is zero. A stop lasts until a tenth of use is back."""
+QUIET_DAYS = 56
+"""Zeros that have not ended are a stop in any season, after this many days that had use a year before."""
+
+LEAST_OF_MEDIAN, LEAST_OF_UPPER_QUARTILE = 0.12, 0.02
+"""A read counts as zero when it is under either of these shares of the meter's use per day."""
+
+MENDED_SHARE = 0.1
+"""A stop lasts until this share of the meter's mean use is back."""
 
 WORKS_DAYS = 45
 """Zeros that begin this near the works are their doing."""
@@ -22,9 +28,43 @@ WORKS_DAYS = 45
 MIN_PROGRAM_METERS = 3
 """A program explains what over half of its meters do, if they are at least this many."""
 
-_CATCH_UP = 1.5
+_CATCH_UP, _UNUSUAL_FACTOR, _PART_BILL_SHARE = 1.5, 5.0, 0.85
 _LAST_READS_DAYS = 62
 """A failing meter's last reads can be wild, so its mean is taken from before them."""
+
+
+class _Use:
+    """The use per day of some meters between any dates; NaN where too few of the days have reads."""
+
+    def __init__(self, reads: Batch) -> None:
+        self._reads, self._sums = reads, RunningSums(Timeline(reads), reads.usage, reads.days)
+
+    def rate(self, series: Ints, start: Ints, end: Ints, share: float = 0.5) -> Floats:
+        usage, days = self._sums.between(series, start, end)
+        return ratio(usage, days * (days >= share * (end - start)))
+
+    def usual(self, series: Ints, start: Ints, end: Ints) -> Floats:
+        """On these dates a year before or, early in the record, a year after."""
+        before, after = (self.rate(series, start + shift, end + shift) for shift in (-YEAR_DAYS, YEAR_DAYS))
+        return np.where(np.isnan(before), after, before)
+
+    def whole_stop(self, series: int, first: int, last: int, mean: float) -> slice:
+        """The reads of a run of zeros, with the bill in which the meter failed and any low ones after."""
+        reads = self._reads
+        later = np.arange(last + 1, reads.offsets[series + 1])
+        start, end, same = reads.start_day[later], reads.end_day[later], np.full(len(later), series)
+        rate = np.minimum(self.rate(same, start, start + _LAST_READS_DAYS, 0.0), self.rate(same, start, end))
+        stop = last + 1 + int(np.append(rate > MENDED_SHARE * mean, True).argmax())
+        if first == reads.offsets[series]:
+            return slice(first, stop)
+        opening = reads.start_day[first - 1]
+        spans = (
+            np.full(2, series),
+            np.array([opening - _LAST_READS_DAYS, opening]),
+            np.array([opening, reads.end_day[first - 1]]),
+        )
+        earlier, final = ratio(self.rate(*spans), self.usual(*spans))
+        return slice(first - int(final < _PART_BILL_SHARE * earlier), stop)
 
 
 def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, projects: Projects) -> Bools:
@@ -37,13 +77,14 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
         works: The program's works.
         projects: The works of every program.
     """
-    is_zero = _is_next_to_nothing(reads)
+    limit = _next_to_nothing(reads)
+    is_zero = np.abs(reads.usage) <= limit[reads.series] * reads.days
     meter = np.flatnonzero(total(reads, is_zero * reads.days) >= BUSY_DAYS)
     is_suspect, is_stopped = np.isin(reads.series, meter), np.zeros(len(is_zero), dtype=bool)
     if len(meter) == 0:
         return is_stopped
     own = reads.take(meter)
-    sums, zero = RunningSums(Timeline(own), own.usage, own.days), np.flatnonzero(is_zero[is_suspect])
+    use, zero = _Use(own), np.flatnonzero(is_zero[is_suspect])
     keys = own.series[zero], zero - np.arange(len(zero))
     run, first, last = (
         np.cumsum(first_of_runs(*keys)) - 1,
@@ -52,35 +93,32 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
     )
     series, start, end = own.series[first], own.start_day[first], own.end_day[last]
 
-    def rate(series: Ints, start: Ints, end: Ints, share: float = 0.5) -> Floats:
-        usage, days = sums.between(series, start, end)
-        return ratio(usage, days * (days >= share * (end - start)))
-
-    def usual(series: Ints, start: Ints, end: Ints) -> Floats:
-        """Use per day on these dates a year before or, early in the record, a year after."""
-        before, after = (rate(series, start + shift, end + shift) for shift in (-YEAR_DAYS, YEAR_DAYS))
-        return np.where(np.isnan(before), after, before)
-
-    mean = rate(series, start - _LAST_READS_DAYS - YEAR_DAYS, start - _LAST_READS_DAYS)
-    mean = np.where(np.isnan(mean), rate(series, end, end + YEAR_DAYS, 0.1), mean)
-    mean = np.where(np.isnan(mean), rate(series, start - YEAR_DAYS, start, 0.1), mean)
-    missed = usual(series[run], own.start_day[zero], own.end_day[zero])
-    is_busy = (missed >= BUSY_SHARE * mean[run]) & (missed > 0)
-    is_stop = sum_by(run, is_busy * own.days[zero], len(first)) >= BUSY_DAYS
-    failed = np.full(len(first), np.iinfo(np.int64).max)
+    mean = use.rate(series, start - _LAST_READS_DAYS - YEAR_DAYS, start - _LAST_READS_DAYS)
+    mean = np.where(np.isnan(mean), use.rate(series, end, end + YEAR_DAYS, 0.1), mean)
+    mean = np.where(np.isnan(mean), use.rate(series, start - YEAR_DAYS, start, 0.1), mean)
+    missed = use.usual(series[run], own.start_day[zero], own.end_day[zero])
+    is_busy = (missed >= BUSY_SHARE * mean[run]) & (missed > limit[meter[series[run]]])
+    is_lasting = last + 1 == own.offsets[series + 1]
+    is_unusual = (
+        is_lasting[run] & (missed > 0) & (missed > _UNUSUAL_FACTOR * own.usage[zero] / own.days[zero])
+    )
+    # One very low bill is an empty month or a lost digit, so a trickle must go on for twice as long.
+    busy_days = sum_by(run, is_busy * own.days[zero] * np.where(own.usage[zero] == 0, 1.0, 0.5), len(first))
+    unusual_days = sum_by(run, is_unusual * own.days[zero], len(first))
+    is_stop = (busy_days >= BUSY_DAYS) | (unusual_days >= QUIET_DAYS)
+    failed = end.copy()
     np.minimum.at(failed, run[is_busy], own.start_day[zero[is_busy]])
 
     # A meter that was only left unread makes it all up in the next bill, so the sum is right.
-    is_lasting = last + 1 == own.offsets[series + 1]
     after = np.where(is_lasting, last, last + 1)
-    expected = usual(series, own.start_day[after], own.end_day[after]) * own.days[after]
+    expected = use.usual(series, own.start_day[after], own.end_day[after]) * own.days[after]
     owed = sum_by(run, np.nan_to_num(missed) * own.days[zero], len(first))
-    is_stop &= ~(own.usage[after] > np.maximum(_CATCH_UP * expected, expected + owed / 2))
+    is_stop &= is_lasting | ~(own.usage[after] > np.maximum(_CATCH_UP * expected, expected + owed / 2))
 
     stop, project = pairs(meters.building[meter[series]], meters.building[projects.meter])
     began, ended = projects.start_day[project], projects.end_day[project]
     since = series[stop], ended, np.maximum(start[stop], ended)
-    had_faded = rate(*since) < usual(*since) / 2
+    had_faded = use.rate(*since) < use.usual(*since) / 2
     is_removed = (failed[stop] >= began - WORKS_DAYS) & ((start[stop] <= ended + WORKS_DAYS) | had_faded)
     is_new_load = (first == own.offsets[series])[stop] & (end[stop] >= began - WORKS_DAYS)
     is_explained = np.isin(np.arange(len(first)), stop[is_removed | is_new_load])
@@ -92,29 +130,24 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
     is_explained |= is_program[meter[series]] & is_lasting & is_after_works
     marks = np.zeros(len(own.usage), dtype=bool)
     for each in np.flatnonzero(is_stop & ~is_explained):
-        # A meter that comes back at a small fraction of its old use has not been mended.
-        later = np.arange(last[each] + 1, own.offsets[series[each] + 1])
-        ahead = rate(own.series[later], own.start_day[later], own.start_day[later] + _LAST_READS_DAYS, 0.0)
-        is_back = np.minimum(ahead, own.usage[later] / own.days[later]) > MENDED_SHARE * mean[each]
-        marks[first[each] : last[each] + 1 + np.append(is_back, True).argmax()] = True
+        marks[use.whole_stop(series[each], first[each], last[each], mean[each])] = True
     is_stopped[is_suspect] = marks
     return is_stopped
 
 
-def _is_next_to_nothing(reads: Batch) -> Bools:
-    """Per read, whether it is zero, or the trickle that a jammed meter records."""
+def _next_to_nothing(reads: Batch) -> Floats:
+    """Per meter, the most use per day that counts as zero: the trickle of a jammed meter or empty house."""
     series, rate = reads.series, np.abs(reads.usage) / reads.days
-    highest = np.zeros(len(reads))
+    highest, limit = np.zeros((2, len(reads)))
     np.maximum.at(highest, series, rate)
-    meter = np.flatnonzero(total(reads, (rate <= TRICKLE_SHARE * highest[series]) * reads.days) >= BUSY_DAYS)
-    is_own, counts, upper_quartile = (
-        np.isin(series, meter),
-        np.diff(reads.offsets)[meter],
-        np.zeros(len(reads)),
+    meter = np.flatnonzero(
+        total(reads, (rate <= LEAST_OF_MEDIAN * highest[series]) * reads.days) >= BUSY_DAYS
     )
-    ordered = rate[is_own][np.lexsort((rate[is_own], series[is_own]))]
-    upper_quartile[meter] = ordered[np.cumsum(counts) - 1 - counts // 4]
-    return rate <= TRICKLE_SHARE * upper_quartile[series]
+    is_own, counts = np.isin(series, meter), np.diff(reads.offsets)[meter]
+    ordered, last = rate[is_own][np.lexsort((rate[is_own], series[is_own]))], np.cumsum(counts) - 1
+    median, upper_quartile = ordered[last - (counts - 1) // 2], ordered[last - counts // 4]
+    limit[meter] = np.maximum(LEAST_OF_MEDIAN * median, LEAST_OF_UPPER_QUARTILE * upper_quartile)
+    return limit
 
 
 def is_programs_doing(affected: Ints, participants: Ints, kind: Ints, least: int) -> Bools:

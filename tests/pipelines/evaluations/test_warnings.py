@@ -17,7 +17,7 @@ def test_the_summary_names_the_meters_whose_savings_may_be_false(tmp_path):
     meter, bill = np.divmod(np.arange(len(reads)), 32)
     reads.loc[(meter == 0) & np.isin(bill, [5, 11]), "usage"] *= 10
     reads.loc[(meter == 1) & (bill == 5), "usage"] *= 0.1
-    reads.loc[(meter == 20) & (bill >= 14), "usage"] *= 10
+    reads.loc[(meter == 20) & (bill >= 14), "usage"] *= 5
     reads["occupancy"] = 80 + (meter != 2) * (bill % 3) - 40 * (np.isin(meter, [2, 3]) & (bill >= 14))
     workspace = run_workspace(tmp_path, SETTINGS, **inputs)
 

@@ -80,10 +80,10 @@ def test_a_driver_beyond_the_baselines_is_counted_and_one_that_never_varied_give
     assert list(found.savings.findings.extrapolated_driver_days) == [0, 365, 0]
 
 
-@pytest.mark.parametrize("bills", [[14, 21], list(range(12, 24))])
-def test_a_comparison_meter_that_dominates_is_named_with_its_effect(bills):
+@pytest.mark.parametrize(("bills", "factor"), [([14, 21], 10), (list(range(12, 24)), 4)])
+def test_a_comparison_meter_that_dominates_is_named_with_its_effect(bills, factor):
     program = homes(10, 20)
-    clean, spoiled = program.evaluate().group(), times(program, bills, 10, meters=12).evaluate().group()
+    clean, spoiled = program.evaluate().group(), times(program, bills, factor, meters=12).evaluate().group()
     assert clean.dominant_comparisons == {}
     moved = spoiled.net.percent.value - clean.net.percent.value
     assert spoiled.dominant_comparisons == {12: pytest.approx(moved, rel=0.1)}

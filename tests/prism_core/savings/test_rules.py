@@ -85,8 +85,34 @@ def test_zeros_are_a_stop_unless_works_the_season_or_a_catch_up_bill_explain_the
 def test_a_trickle_is_a_stop_and_a_stop_lasts_until_real_use_is_back():
     program = times(homes(3), slice(20, 24), 0.01, meters=0)
     program = times(program, slice(15, 24), np.r_[0, 0, [0.05] * 7], meters=1)
-    program = times(program, slice(15, 17), 0, meters=2)
-    assert evaluate(program).savings.stopped_days.tolist() == [122, 275, 61]
+    program = times(program, slice(14, 17), np.r_[0.5, 0, 0], meters=2)
+    assert evaluate(program).savings.stopped_days.tolist() == [122, 275, 92]
+
+
+def test_summer_zeros_are_a_stop_until_the_meter_runs_again():
+    program = homes(2)
+    summer = np.isin(np.arange(24), [4, 5, 6, 7, 8, 16, 17, 18, 19, 20])
+    program = times(times(program, summer, 0.4), slice(16, 21), 0)
+    reads = program.reads
+    program = replace(program, reads=reads.where((reads.series == 1) | (reads.end_day <= EDGES[21])))
+    assert evaluate(program).savings.stopped_days.tolist() == [153, 0]
+
+
+def test_a_heat_pump_that_leaves_only_hot_water_on_gas_is_no_stop_and_its_winter_load_no_spike():
+    program = homes(6, noise=0.0)
+    usage = program.reads.usage.reshape(6, 24).copy()
+    usage[:2] -= 18 * np.diff(EDGES)
+    usage[0, 17:] = 2 * np.diff(EDGES)[17:]
+    usage[2, 21:] *= 2.6, 3.3, 2.6
+    found = evaluate(program.with_usage(usage.ravel()))
+    assert (len(found.savings), found.savings.stopped_days.sum()) == (6, 0)
+
+
+def test_what_normalising_does_to_both_groups_is_not_a_saving():
+    found = times(homes(15, 45, noise=0.01), slice(8, 12), 1.3).evaluate()
+    assert abs(found.annual().gross.percent.value) > 5
+    assert abs(found.annual().net.percent.value) < 0.7
+    assert found.net_annual.sum() == pytest.approx(found.annual().net.total.value)
 
 
 def test_zeros_for_good_in_most_participants_are_the_programs_doing():
