@@ -26,6 +26,7 @@ from pipelines.portfolio import assets as portfolio
 from pipelines.prices import assets as prices
 from pipelines.readers import KINDS
 from pipelines.report.asset_plots import plot_markdown
+from pipelines.report.build import report_on_refresh
 from pipelines.settings import Settings, load_settings
 from pipelines.settings.refresh import RefreshSettings
 from pipelines.transformers import assets as transformers
@@ -101,7 +102,7 @@ def pipeline_of(key_prefix: str | Sequence[str] | None = None) -> Pipeline:
     prefix = tuple(key_prefix.split("/") if isinstance(key_prefix, str) else key_prefix or ())
     if not all(re.fullmatch(r"\w+", part, re.ASCII) for part in prefix):
         raise UsageError(f"key_prefix {key_prefix!r} may hold only letters, digits and underscores")
-    return Pipeline(STAGES, Names(prefix), plot_markdown)
+    return Pipeline(STAGES, Names(prefix), plot_markdown, after_publishing=[report_on_refresh])
 
 
 def command_line_job(workspace: Workspace, name: str) -> dg.JobDefinition:

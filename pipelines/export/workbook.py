@@ -35,6 +35,10 @@ ON_REQUEST = (
     "fit_intervals",
     "fit_residuals",
     "comparison_matches",
+    "weather_hours",
+    "typical_years",
+    "savings_baselines",
+    "savings_hours",
 )
 """The bulky tables, which would make a workbook slow to write and to open."""
 

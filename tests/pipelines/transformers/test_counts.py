@@ -3,9 +3,9 @@ import pyarrow as pa
 import pytest
 
 from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import checked
 from pipelines.engine.issues import Issues
 from pipelines.settings import Settings
-from pipelines.settings.toml_file import checked
 from pipelines.transformers.counts import misreporting_matrix, settle_counts
 
 
