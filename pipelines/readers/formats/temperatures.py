@@ -7,7 +7,7 @@ import numpy as np
 # A little beyond the records of inhabited places. -99 is also a usual code for missing.
 COLDEST_F, HOTTEST_F = -99.0, 136.0
 
-_UNIT_NAMES = {"F": "degrees F", "C": "degrees C", "tenths_C": "tenths of a degree C"}
+_UNIT_NAMES = {"F": "degrees F", "C": "degrees C", "tenths_C": "tenths of a degree C", "K": "kelvin"}
 # What a place with buildings sees, in each unit.
 _USUAL_RANGE = {"F": (-90, 130), "C": (-68, 52), "tenths_C": (-680, 550)}
 # A typical day's high is 5 to 30 F above its low, which is 30 to 170 tenths of a degree C.
@@ -41,13 +41,20 @@ def describe(unit: str) -> str:
 
 
 def to_fahrenheit(values: np.ndarray, unit: str) -> np.ndarray:
-    return values if unit == "F" else values * (1.8 if unit == "C" else 0.18) + 32
+    values = values - 273.15 if unit == "K" else values
+    return values if unit == "F" else values * (0.18 if unit == "tenths_C" else 1.8) + 32
 
 
 def daily_mean(tmax: np.ndarray, tmin: np.ndarray, tavg: np.ndarray) -> np.ndarray:
     """(TMAX + TMIN) / 2, else TAVG; rounded so that the same day in two layouts is the same number."""
     midrange = (tmax + tmin) / 2
     return np.asarray(np.round(np.where(np.isnan(midrange), tavg, midrange), 6))
+
+
+def is_kelvin(evidence: Evidence) -> bool:
+    """Tenths of a degree can be as large as kelvin, but they are whole numbers."""
+    values = _values(evidence)
+    return bool((values != np.round(values)).any() and np.mean((values > 200) & (values < 335)) > 0.99)
 
 
 def plausible_units(evidence: Evidence, *, allow_a_slip: bool = False) -> list[str]:

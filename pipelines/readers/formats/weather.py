@@ -20,6 +20,7 @@ from pipelines.readers.formats.temperatures import (
     Evidence,
     daily_mean,
     describe,
+    is_kelvin,
     plausible_units,
     possible_units,
     to_fahrenheit,
@@ -51,12 +52,14 @@ _ELEMENTS = ("tmax", "tmin", "temp")
 _MISSING_CODES = (-9999, 9999, 9999.9, -999.9, 999.9, -999, -99.9)
 _MONTHLY_HEADERS = frozenset({"dt32", "dx32", "dx90", "emnt", "emxt", "htdd", "cldd"})
 _ADVICE = 'set weather_unit under [inputs] to "F", "C" or "tenths_C"'
+_DEGREES = re.compile(r"(?<=\d)\s*[°º]\s*([CF])\s*$")
 _OTHER_COLUMNS = {
     "report_type": "REPORT_TYPE",
     "precipitation": "PRCP",
     "observed_at": "OBS_TIME",
     "hourly": "HourlyDryBulbTemperature",
     "end_time": "Hour ending",
+    "unit": "unit",
 }
 
 
@@ -123,11 +126,12 @@ def read_weather(table: Table, known: Known | None = None) -> Reading:
         known = replace(known, unit="F")
         _drop_thin_days(table)
     elements = (*_ELEMENTS, "hourly") if is_lcd else _ELEMENTS
+    stated = _stated_units(table)
     written = {element: _temperatures(table, element, known, has_flags=not is_gsod) for element in elements}
     if is_lcd:
         written["temp"] = np.where(is_reading, written.pop("hourly"), written["temp"])
     evidence = _evidence(table, headers, written, date)
-    unit = known.unit or _unit(table, evidence, station_id if is_lcd else None, known.usual_unit)
+    unit = known.unit or _unit(table, evidence, stated, station_id if is_lcd else None, known.usual_unit)
     high_f, low_f, mean_f = _in_fahrenheit(table, written, unit)
     temp_f = daily_mean(high_f, low_f, mean_f)
     columns: dict[str, object] = {"station_id": station_id, **_place(table, known)}
@@ -264,17 +268,32 @@ def _evidence(table: Table, headers: list[str], written: dict[str, np.ndarray], 
     return Evidence(tmax, tmin, tavg, len(np.unique(days % 365)), layout, precipitation)
 
 
-def _unit(table: Table, evidence: Evidence, lcd_station: pa.Array | None, usual: str | None) -> str:
-    stated = {temperature_unit(table.qualifier(element)) for element in _ELEMENTS} - {None}
+def _stated_units(table: Table) -> set[str]:
+    """The units in the headers, in a column of units, and after the values. Those are taken off."""
+    names = [table.qualifier(element) for element in _ELEMENTS]
+    if "unit" in table:
+        names += table.column("unit").distinct().texts().to_pylist()
+    for element in (element for element in _ELEMENTS if table.test(element, _DEGREES.search).any()):
+        cells = table.column(element).distinct().texts().to_pylist()
+        names += [found[1] for found in map(_DEGREES.search, cells) if found]
+        table.derive(element, element, lambda text: _DEGREES.sub("", text))
+    return {unit for unit in map(temperature_unit, names) if unit}
+
+
+def _unit(
+    table: Table, evidence: Evidence, stated: set[str], lcd_station: pa.Array | None, usual: str | None
+) -> str:
     if len(stated) > 1:
-        raise table.refuse("the temperature columns are in different units; give them all in F or all in C")
+        raise table.refuse("the temperatures are in different units; give them all in F or all in C")
     if stated:
-        unit = str(stated.pop())
+        unit = stated.pop()
         if unit not in plausible_units(evidence, allow_a_slip=True):
             raise table.refuse(
                 f"the header says {describe(unit)}, but the values cannot be; correct the header"
             )
         return unit
+    if is_kelvin(evidence):
+        return "K"
     units = possible_units(evidence)
     if lcd_station is not None and len(units) != 1:
         # Version 1 is in F and numbers its stations; version 2 is in C and uses GHCN ids.

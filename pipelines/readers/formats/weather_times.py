@@ -1,5 +1,6 @@
 """When each row of a weather table was measured: on which day and, in an hourly table, at what time."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.columns.table import Table
 
 _ROWS_A_DAY_IF_HOURLY = 2.5
+_DATE_AND_HOUR = re.compile(r"\s*(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)\s*")
 _STANDARD_TIME = ("lst", "localstandardtime", "standardtime")
 
 
@@ -40,6 +42,8 @@ def row_dates(table: Table) -> Moments:
         table.join("year", "month")
         table.derive("date", "year", lambda text: text.replace(" ", "-"))
         column = "date"
+    if table.test(column, _DATE_AND_HOUR.fullmatch).all():
+        table.derive(column, column, lambda text: _DATE_AND_HOUR.sub(r"\1-\2-\3 \4:00", text))
     return table.moments(column)[column]
 
 

@@ -137,3 +137,27 @@ def test_a_unit_that_cannot_be_told_is_refused_until_it_is_set(tmp_path):
 def test_weather_that_would_mislead_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         weather(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("date,temp\n2024-01-05,278.15\n2024-01-06,283.15\n", {}),
+        ("date,temp\n2024-01-05,278.15\n2024-01-06,283.15\n", {"weather_unit": "tenths_C"}),
+        ("date,temperature,unit\n2024-01-05,5,C\n2024-01-06,10,C\n", {}),
+        ("date,temperature\n2024-01-05,41 °F\n2024-01-06,50 °F\n", {}),
+    ],
+    ids=["kelvin", "kelvin is not tenths", "a column of units", "units after the values"],
+)
+def test_a_unit_is_taken_from_wherever_the_file_shows_it(tmp_path, content, settings):
+    assert weather(tmp_path, content, **settings).rows["temp_f"].to_pylist() == pytest.approx([41, 50])
+
+
+def test_rows_in_different_units_are_refused(tmp_path):
+    with pytest.raises(InputError, match="different units"):
+        weather(tmp_path, "date,temperature,unit\n2024-01-05,5,C\n2024-01-06,50,F\n", weather_unit="F")
+
+
+def test_a_date_and_its_hour_may_be_one_number(tmp_path):
+    content = "date,temp_c\n" + "".join(f"20240105{hour:02},5\n" for hour in range(24))
+    assert weather(tmp_path, content).rows["timestamp"][13].as_py() == dt.datetime(2024, 1, 5, 13)
