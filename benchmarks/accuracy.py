@@ -13,11 +13,13 @@ import numpy as np
 from benchmarks.next_year import Case, campus, homes
 from benchmarks.peers import run_peer
 from prism_core.arrays import Floats
-from prism_core.models import FitOptions, fit_batch, predict
+from prism_core.baseline import predict_baseline
+from prism_core.models import FitOptions, fit_batch
 
 OTHER_YEARS = (2010, 2011, 2012, 2013, 2014, 2015, 2016, 2018)
 BILLED_CHOICES = [
     {},
+    {"baseline": "model"},
     {"robust": "huber"},
     {"robust": "off"},
     {"model": "hdd"},
@@ -29,7 +31,7 @@ DAILY_CHOICES = [{}, {"robust": "off"}, {"smoothing_days": 0}, {"holidays": None
 
 def our_scores(case: Case, **options: Any) -> Floats:
     fits = fit_batch(case.baseline, case.weather, FitOptions(**{"holidays": case.holidays} | options))
-    return case.cv_rmse(predict(fits, case.following, case.weather))
+    return case.cv_rmse(predict_baseline(fits, case.baseline, case.following, case.weather))
 
 
 def described(scores: Floats) -> str:

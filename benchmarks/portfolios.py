@@ -77,8 +77,8 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
     )
 
 
-def cost_of(*arguments: str, n_cores: int | None = None) -> Cost:
-    """Of a fresh Python process, held to some of the cores if asked."""
+def cost_of(*arguments: str, n_cores: int | None = None, code: Path | None = None) -> Cost:
+    """Of a fresh Python process, held to some of the cores, or run in another checkout, if asked."""
     cores = sorted(os.sched_getaffinity(0))[:n_cores]
     began = time.perf_counter()
     # A child inherits its parent's peak memory, so a small process in between does the measuring.
@@ -91,6 +91,8 @@ def cost_of(*arguments: str, n_cores: int | None = None) -> Cost:
         [sys.executable, "-c", report, sys.executable, *arguments],
         capture_output=True,
         text=True,
+        cwd=code,
+        env=os.environ | ({"PYTHONPATH": str(code)} if code else {}),
         preexec_fn=lambda: os.sched_setaffinity(0, cores),
     )
     if done.returncode:
@@ -99,8 +101,8 @@ def cost_of(*arguments: str, n_cores: int | None = None) -> Cost:
     return Cost(cpu_seconds, time.perf_counter() - began, peak_kb * 1024 / 1e9)
 
 
-def prism_run(folder: Path, *flags: str, n_cores: int | None = None) -> Cost:
-    cost = cost_of("-m", "pipelines", "run", str(folder), *flags, n_cores=n_cores)
+def prism_run(folder: Path, *flags: str, n_cores: int | None = None, code: Path | None = None) -> Cost:
+    cost = cost_of("-m", "pipelines", "run", str(folder), *flags, n_cores=n_cores, code=code)
     with closing(duckdb.connect(folder / "results" / "prism.duckdb", read_only=True)) as db:
         [(stages, n_refitted)] = db.sql(
             "select stage_seconds, n_refitted from runs order by started_at desc limit 1"
