@@ -7,13 +7,13 @@ from typing import Any
 import pyarrow as pa
 
 from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import checked
 from pipelines.base.version import build_version
 from pipelines.engine.step import Step
 from pipelines.evaluations.program_data import load_program
 from pipelines.evaluations.requests import Request, programs
 from pipelines.evaluations.running import add_run
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.settings.toml_file import checked
 from pipelines.tables import evaluations as tables
 from prism_core.models import FitOptions
 from prism_core.savings.messages import WARNED_FLAGS

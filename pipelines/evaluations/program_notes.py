@@ -43,11 +43,15 @@ def note(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -
 def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
     savings, n = evaluation.savings[rows], len(rows)
     matched = evaluation.placebos.participant[evaluation.placebos.years_back == 0]
-    if group.net is None and _has_unlike_pool(evaluation, totals):
+    is_matched, size = np.isin(rows, matched), savings.measured.size
+    if group.net is None and is_matched.any() and 2 * size[~is_matched].sum() >= size.sum() > 0:
+        share = size[~is_matched].sum() / size.sum()
+        yield f"no net savings: participants with {share:.0%} of the use have no like comparison meter"
+    elif group.net is None and _has_unlike_pool(evaluation, totals):
         yield "no net savings: the meters with no project are too unlike the participants (see attrition)"
     elif group.net is None:
         yield "no net savings: too few comparison meters have this fuel and these dates (see attrition)"
-    elif n_unmatched := n - np.isin(rows, matched).sum():
+    elif n_unmatched := (~is_matched).sum():
         yield f"participants with no like comparison meter on their dates take the average: {n_unmatched}"
 
     yield from _missing_meters(evaluation, totals)
@@ -65,7 +69,6 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
     elif totals["n_annual"] < n:
         yield f"annual savings are those of the {totals['n_annual']:,} whose reads cover the seasons"
 
-    size = savings.measured.size
     if n > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
         name, share = evaluation.meters.name[savings.meter[size.argmax()]], size.max() / size.sum()
         yield f"{name} alone has {share:.0%} of the predicted use, so see the median too"

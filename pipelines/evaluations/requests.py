@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import checked
 from pipelines.engine.step import Step
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.settings.toml_file import checked
 from prism_core.models import FitOptions
 from prism_core.savings import SavingsOptions
 

@@ -13,6 +13,10 @@ program = "retrofit"
 model = "2p"
 robust = "off"
 
+[evaluations.the_form_alone]
+program = "retrofit"
+baseline = "model"
+
 [evaluations.toolkit]
 program = "retrofit"
 model = "4p"
@@ -66,10 +70,14 @@ def test_the_default_finds_a_clear_saving_and_says_what_its_interval_leaves_out(
     sql = (
         "select avoided, normalized_savings, meets_guideline_14, interval_method, interval_note from savings"
     )
-    (avoided, normalized, is_met, method, note), _, (by_4p, *_) = query(
+    (avoided, normalized, is_met, method, note), _, (plain, *_), (by_4p, *_) = query(
         published, f"{sql} order by evaluation"
     )
-    assert avoided == pytest.approx(by_4p, rel=0.15)
+    assert plain == pytest.approx(by_4p, rel=0.15)
+    [(low, high)] = query(
+        published, "select avoided_low, avoided_high from savings where evaluation = 'retrofit'"
+    )
+    assert low < plain < high
     assert normalized == pytest.approx(avoided, rel=0.2)
     assert (is_met, method) == (True, "ols")
     assert "leaves out year-to-year drift" in note

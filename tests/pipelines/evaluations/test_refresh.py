@@ -20,6 +20,9 @@ bootstrap = ["residuals"]
 bootstrap_draws = 100
 
 [evaluations.gone]
+
+[evaluations.retrofit]
+waive = ["unlike"]
 """
 
 
@@ -126,7 +129,10 @@ def test_units_are_kept_apart_and_comparison_meters_are_converted(published):
 
 def test_a_total_that_one_meter_carries_says_so(published):
     [(note,)] = retrofit(published, "note", "program_savings", "and n_participants = 9")
-    assert note.startswith("m08 alone has")
+    assert "m08 alone has" in note
+    sql = "select net, note from program_savings where evaluation = 'half_year' and n_participants = 9"
+    [(net, note)] = query(published, sql)
+    assert (net, note.startswith("no net savings: participants with")) == (None, True)
 
 
 def test_every_meters_fate_can_be_traced(published):
@@ -139,7 +145,9 @@ def test_every_meters_fate_can_be_traced(published):
         ("participant", "unknown_building"): 1,
         ("participant", "unknown_meter"): 1,
         ("participant", "short_baseline"): 1,
+        ("participant", "event"): 0,
         ("participant", "included"): 10,
+        ("comparison", "shared_event"): 0,
         ("comparison", "shares_building"): 1,
         ("comparison", "has_project"): 2,
         ("comparison", "implausible_read"): 1,
