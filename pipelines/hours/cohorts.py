@@ -1,11 +1,9 @@
 """Groups participants whose dates are alike, and analyses meters with no project over each group's dates."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from pipelines.hours.shards import Shards
 from pipelines.hours.study import EARLIER_YEARS, Meter, Study, grouped
@@ -19,7 +17,7 @@ __all__ = ["Cohort", "Findings", "StandIn", "cohorts_of", "compare", "earlier_ye
 
 COHORT_DAYS = 30
 MOST_MATCHES = 100
-"""Of a cohort's matched meters, this many are analysed, or one for each participant if that is more."""
+"""A cohort's participants at one station use this many of their matches, or one each if that is more."""
 FEWEST_ANALYSED = 60
 """Other meters with no project make the number up to this, to size the intervals."""
 
@@ -33,7 +31,7 @@ _MATCHES = """
 
 @dataclass(frozen=True)
 class Cohort:
-    """Participants of one fuel, unit and station, whose works began and ended within the same 30 days.
+    """Participants of one fuel and unit, whose works began and ended within the same 30 days.
 
     Attributes:
         baseline: The earliest of their baselines.
@@ -58,11 +56,15 @@ class StandIn(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """Analyses with no project. ``means`` has a row for each, and ``drift`` is None with too few matches."""
+    """Analyses with no project. ``means`` has a row for each.
+
+    Attributes:
+        drifts: By the participants' station, what their matches seemed to save; absent with too few of them.
+    """
 
     stand_ins: list[StandIn]
     means: PeriodMeans
-    drift: Drift | None
+    drifts: dict[Hashable, Drift]
 
 
 def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
@@ -72,7 +74,7 @@ def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
 
     def key(meter: Meter) -> tuple[object, ...]:
         row = savings[meter.meter_id]
-        return meter.station_id, row["works_start"] // COHORT_DAYS, row["works_end"] // COHORT_DAYS
+        return row["works_start"] // COHORT_DAYS, row["works_end"] // COHORT_DAYS
 
     cohorts = []
     for members in grouped(meters, key).values():
@@ -94,28 +96,45 @@ def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
 
 
 def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Period]) -> Findings:
-    """Each match counts for an equal part of each participant that it was matched to."""
-    weight: Counter[str] = Counter()
-    for meter_id, matches in cohort.matches.items():
-        weight.update(dict.fromkeys(matches, study.savings[meter_id]["size"] / max(len(matches), 1)))
-    weights = dict(weight.most_common(max(MOST_MATCHES, len(cohort.meters))))
+    weights = _weights(study, cohort)
     meters = [study.meters[meter_id] for meter_id in weights]
     if periods and len(meters) < FEWEST_ANALYSED:
         others = (
-            meter for meter in study.meters.values() if meter.has_no_project and meter.meter_id not in weights
+            each for each in study.meters.values() if each.has_no_project and each.meter_id not in weights
         )
         meters += study.most_like(cohort.meters[0], others, cohort.span)[: FEWEST_ANALYSED - len(meters)]
-    analysed, means, drift = _analyse(
+    analysed, means, drifts = _analyse(
         study, shards, meters, weights, cohort.baseline, cohort.reporting, periods
     )
-    pairs = [(other, meter_id) for meter_id, matches in cohort.matches.items() for other in matches]
-    matched_to = grouped(pairs, lambda pair: pair[0])
-    stand_ins = [
-        StandIn(meter, 0, [meter_id for _, meter_id in matched_to.get(meter.meter_id, ())])
-        for meter in analysed
-    ]
-    n_buildings = len({meter.building for meter in analysed if meter.meter_id in weights})
-    return Findings(stand_ins, means, drift if n_buildings >= MIN_COMPARISON_BUILDINGS else None)
+    matched_to, buildings = defaultdict(list), defaultdict(set)
+    for meter_id, matches in cohort.matches.items():
+        for other in matches:
+            matched_to[other].append(meter_id)
+    for meter in analysed:
+        for station in weights.get(meter.meter_id, ()):
+            buildings[station].add(meter.building)
+    return Findings(
+        [StandIn(meter, 0, matched_to[meter.meter_id]) for meter in analysed],
+        means,
+        {
+            station: drift
+            for station, drift in drifts.items()
+            if len(buildings[station]) >= MIN_COMPARISON_BUILDINGS
+        },
+    )
+
+
+def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
+    """By match and station, the use that it stands for: an equal part of each participant matched to it."""
+    weights: dict[str, dict[Hashable, float]] = defaultdict(dict)
+    for station, members in grouped(cohort.meters, lambda meter: meter.station_id).items():
+        use: Counter[str] = Counter()
+        for meter in members:
+            matches = cohort.matches[meter.meter_id]
+            use.update(dict.fromkeys(matches, study.savings[meter.meter_id]["size"] / max(len(matches), 1)))
+        for meter_id, weight in use.most_common(max(MOST_MATCHES, len(members))):
+            weights[meter_id][station] = weight
+    return dict(weights)
 
 
 def earlier_years(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Period]) -> list[Findings]:
@@ -137,7 +156,7 @@ def earlier_years(study: Study, shards: Shards, cohort: Cohort, periods: Sequenc
         ]
         analysed, means, _ = _analyse(study, shards, meters, {}, baseline, reporting, periods)
         found.append(
-            Findings([StandIn(meter, years_back, [meter.meter_id]) for meter in analysed], means, None)
+            Findings([StandIn(meter, years_back, [meter.meter_id]) for meter in analysed], means, {})
         )
     return found
 
@@ -151,20 +170,22 @@ def _analyse(
     study: Study,
     shards: Shards,
     meters: Sequence[Meter],
-    weights: dict[str, int] | dict[str, float],
+    weights: Mapping[str, Mapping[Hashable, float]],
     baseline: Span,
     reporting: Span,
     periods: Sequence[Period],
-) -> tuple[list[Meter], PeriodMeans, Drift]:
-    analysed, means, drift = [], [], Drift.none(reporting)
+) -> tuple[list[Meter], PeriodMeans, dict[Hashable, Drift]]:
+    analysed, means = [], []
+    drifts: dict[Hashable, Drift] = {}
     shared = (baseline, reporting, study.step.settings.hourly.model, periods)
     for shard, found in shards.map(
         analyse_placebos,
         meters,
         Span(baseline.first_day - _WARM_UP_DAYS, reporting.end_day),
-        lambda shard: (np.array([weights.get(meter.meter_id, 0.0) for meter in shard.meters]), *shared),
+        lambda shard: ([weights.get(meter.meter_id, {}) for meter in shard.meters], *shared),
     ):
         analysed += [shard.meters[place] for place in found.meter]
         means.append(found.means)
-        drift += found.drift
-    return analysed, PeriodMeans.stacked(means, len(periods)), drift
+        for station, drift in found.drifts.items():
+            drifts[station] = drifts[station] + drift if station in drifts else drift
+    return analysed, PeriodMeans.stacked(means, len(periods)), drifts

@@ -82,7 +82,8 @@ class EventRows:
     def add_site(self, participants: list[EventSums], comparison: list[EventSums]) -> None:
         self._sites.append((participants, comparison))
 
-    def finish(self) -> None:
+    def finish(self, comparison: list[EventSums]) -> None:
+        """``comparison`` has each event's sums over all the comparison meters."""
         rows: list[Row] = []
         measured = []
         for number, event in enumerate(self._events):
@@ -91,7 +92,7 @@ class EventRows:
             counts = {
                 "n_called": self._n_called[number],
                 "n_participants": found.n_participants,
-                "n_comparison": sum(theirs.n_meters for _, theirs in sites if theirs),
+                "n_comparison": comparison[number].n_meters if comparison else 0,
                 "n_trial_days": found.n_trial_days,
             }
             figures: Row = {"note": _NOT_MEASURED}

@@ -54,10 +54,14 @@ def write_event_savings(study: Study, shards: Shards, output: Output) -> None:
     for events in grouped(study.dispatches, lambda event: season_of(event["start_time"])).values():
         for meters in grouped(enrolled, lambda meter: (meter.fuel, meter.unit)).values():
             season, rows = _season(study, events, meters), EventRows(study, output, meters[0], events)
-            for site in grouped(meters, lambda meter: (meter.station_id, meter.timezone)).values():
-                own = _measure(study, shards, site, season, rows)
-                rows.add_site(own, _measure(study, shards, _compared(study, site, season), season, None))
-            rows.finish()
+            own = _measure(study, shards, meters, season, rows)
+            theirs = _measure(study, shards, _compared(study, meters, season), season, None)
+            everywhere = _added(theirs.values())
+            for station, sums in own.items():
+                near = theirs.get(station, [])
+                is_enough = near and max(each.n_meters for each in near) >= FEWEST_AT_STATION
+                rows.add_site(sums, near if is_enough else everywhere)
+            rows.finish(everywhere)
 
 
 def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season:
@@ -80,23 +84,26 @@ def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season
     return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days)
 
 
-def _compared(study: Study, site: Sequence[Meter], season: _Season) -> list[Meter]:
-    model = site[0]
-    days = [_hours(event, model.timezone)[0] // HOURS_PER_DAY for event in season.events]
-    needed = Span(min(days) - _FIRST_TRIAL_AFTER_DAYS, min(days) + 1)
-    free = (meter for meter in study.meters.values() if meter.is_never_called and meter.unit == model.unit)
-    able = study.most_like(model, free, needed)
-    near = [meter for meter in able if meter.station_id == model.station_id]
-    chosen = (near if len(near) >= FEWEST_AT_STATION else able)[: max(MOST_COMPARED, len(site))]
-    return chosen if len({meter.building for meter in chosen}) >= MIN_COMPARISON_BUILDINGS else []
+def _compared(study: Study, participants: Sequence[Meter], season: _Season) -> list[Meter]:
+    first_day = min(_hours(event, participants[0].timezone)[0] // HOURS_PER_DAY for event in season.events)
+    needed = Span(first_day - _FIRST_TRIAL_AFTER_DAYS, first_day + 1)
+    free = [
+        each for each in study.meters.values() if each.is_never_called and each.unit == participants[0].unit
+    ]
+    able = study.most_like(participants[0], free, needed)
+    by_station, chosen = grouped(able, lambda meter: meter.station_id), set()
+    for station, members in grouped(participants, lambda meter: meter.station_id).items():
+        near = by_station.get(station, [])
+        chosen.update((near if len(near) >= FEWEST_AT_STATION else able)[: max(MOST_COMPARED, len(members))])
+    return list(chosen) if len({meter.building for meter in chosen}) >= MIN_COMPARISON_BUILDINGS else []
 
 
 def _measure(
     study: Study, shards: Shards, meters: Sequence[Meter], season: _Season, rows: EventRows | None
-) -> list[EventSums]:
-    """Each event's sums, or nothing with no meters. Single meters' results go to ``rows``."""
+) -> dict[str | None, list[EventSums]]:
+    """By station, each event's sums. Single meters' results go to ``rows``."""
     options = study.step.settings.hourly.matching, study.request.options.confidence
-    parts = []
+    totals: dict[str | None, list[EventSums]] = {}
     for shard, found in shards.map(
         measure_reductions,
         meters,
@@ -108,9 +115,14 @@ def _measure(
             *options,
         ),
     ):
-        parts.append([sums for _, sums in found])
+        station, sums = shard.meters[0].station_id, [sums for _, sums in found]
+        totals[station] = _added([totals[station], sums]) if station in totals else sums
         if rows:
             rows.add_meters(shard, [each for each, _ in found])
+    return totals
+
+
+def _added(parts: Iterable[list[EventSums]]) -> list[EventSums]:
     return [reduce(add, sums) for sums in zip(*parts, strict=True)]
 
 

@@ -15,7 +15,6 @@ from pipelines.hours.study import Meter, Study, grouped
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.participants import Participant, analyse_participants
-from prism_core.hourly.placebos import Drift
 from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.hourly.totals import ReportingReads
 from prism_core.savings.calibration import meters_needed
@@ -51,12 +50,12 @@ def _write_group(
     periods = [settings.period for settings in study.step.settings.periods.values()]
     cohorts = cohorts_of(study, meters)
     compared = [compare(study, shards, cohort, periods) for cohort in cohorts]
-    has_net = any(found.drift for found in compared)
+    has_net = any(found.drifts for found in compared)
     has_few = _n_compared(compared) < meters_needed(study.request.options)
     for number, (cohort, found) in enumerate(zip(cohorts, compared, strict=True)):
-        arguments = partial(_arguments, study, kept, found.drift, has_net)
+        arguments = partial(_arguments, study, kept, found, has_net)
         for shard, saved in shards.map(analyse_participants, cohort.meters, cohort.span, arguments):
-            rows.add(shard, saved, is_corrected=found.drift is not None)
+            rows.add(shard, saved, is_corrected=shard.meters[0].station_id in found.drifts)
             peaks.add(number, shard.meters, saved)
         earlier = (
             earlier_years(study, shards, cohort, periods) if periods and (has_few or not has_net) else []
@@ -72,7 +71,7 @@ def _n_compared(compared: Sequence[Findings]) -> int:
 
 
 def _arguments(
-    study: Study, kept: set[str], drift: Drift | None, has_net: bool, shard: Shard
+    study: Study, kept: set[str], compared: Findings, has_net: bool, shard: Shard
 ) -> tuple[Any, ...]:
     ids, settings = [meter.meter_id for meter in shard.meters], study.step.settings
     reads = fetch_arrays(study.step.db, _READS, study.request.name, ids)
@@ -91,6 +90,7 @@ def _arguments(
                 meter_id in kept,
             )
         )
+    drift = compared.drifts.get(shard.meters[0].station_id)
     return participants, drift, settings.hourly.model, [each.period for each in settings.periods.values()]
 
 

@@ -20,10 +20,13 @@ from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 
 __all__ = ["Shard", "Shards"]
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 SHARD_HOURS = 2_000_000
 """About 110 meters with two years each. It is fixed, so that sums are the same whatever the executor."""
+
+SHARDS_READ_AT_ONCE = 4
 
 _EVENTS = """
     select meter_id, start_date - date '1970-01-01' as first_day, end_date - date '1970-01-01' as end_day,
@@ -71,7 +74,7 @@ class Shards:
         self._dispatch_days = dict(
             zip(*days.select(["meter_id", "day_list"]).to_pydict().values(), strict=True)
         )
-        self._weather = lru_cache(maxsize=4)(self._read_weather)
+        self._weather = lru_cache(maxsize=256)(self._read_weather)
 
     def map(
         self,
@@ -92,20 +95,23 @@ class Shards:
             yield waiting.popleft(), result
 
     def _read(self, meters: Sequence[Meter], span: Span) -> Iterator[tuple[Shard, MeterHours]]:
+        """Meters are read in order of id, as they are stored, and only then sorted by station and clock."""
         count = max(SHARD_HOURS // (HOURS_PER_DAY * (span.end_day - span.first_day)), 1)
-        sites = grouped(
-            sorted(meters), lambda meter: (meter.station_id, meter.timezone, meter.is_utc_known)
-        ).values()
-        parts = [site[first : first + count] for site in sites for first in range(0, len(site), count)]
-        for part in self._step.progress(parts, len(parts), f"a group of meters of {self._name!r}"):
-            stored = self._store.read([meter.meter_id for meter in part], *span)
+        batches = _cut(sorted(meters), SHARDS_READ_AT_ONCE * count)
+        for batch in self._step.progress(batches, len(batches), f"a group of meters of {self._name!r}"):
+            stored = self._store.read([meter.meter_id for meter in batch], *span)
             # Meters with no zone keep the clock of their own files.
-            for rows in grouped(range(len(part)), lambda row: stored.local_hour[row].tobytes()).values():  # noqa: B023
-                local_hour = np.maximum.accumulate(stored.local_hour[rows[0]].astype(np.int64))
+            sites = [
+                (meter.station_id, meter.is_utc_known, meter.timezone or clock.tobytes())
+                for meter, clock in zip(batch, stored.local_hour, strict=True)
+            ]
+            for site in grouped(range(len(batch)), sites.__getitem__).values():
+                local_hour = np.maximum.accumulate(stored.local_hour[site[0]].astype(np.int64))
                 first, stop = np.searchsorted(local_hour, [HOURS_PER_DAY * day for day in span])
-                own = [part[row] for row in rows]
-                shard = self._shard(own, stored.first_hour + int(first), local_hour[first:stop])
-                yield shard, self._hours(shard, stored.usage[rows, first:stop])
+                for rows in _cut(site, count):
+                    own = [batch[row] for row in rows]
+                    shard = self._shard(own, stored.first_hour + int(first), local_hour[first:stop])
+                    yield shard, self._hours(shard, stored.usage[rows, first:stop])
 
     def _shard(self, meters: list[Meter], first_hour: int, local_hour: Ints) -> Shard:
         station, zone = meters[0].station_id, meters[0].timezone
@@ -135,3 +141,7 @@ class Shards:
                 added[row, (first <= days) & (days < end)] += per_day
         is_electric = shard.meters[0].fuel == "electricity"
         return MeterHours(shard.timeline, usage, is_electric, added, is_dispatched)
+
+
+def _cut(items: list[Item], size: int) -> list[list[Item]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]

@@ -113,7 +113,8 @@ class Study:
     """One evaluation's newest run, as the hourly stage needs it.
 
     Attributes:
-        meters: By id, the meters that have hours within reach of its dates.
+        meters: By id, its participants and the meters that they may be compared with, as far as these
+            have hours within reach of its dates.
         savings: By id, each participant's row of ``savings``, with dates as day numbers.
         dispatches: Its program's rows of ``dispatches``, in order.
     """
@@ -159,13 +160,22 @@ def load_study(step: Step, run: Mapping[str, Any]) -> Study | None:
     }
     if not dispatches and all(meter.joined_day is None for meter in meters.values()):
         return None
+    query = "select distinct comparison_meter_id from comparison_matches where evaluation = ?"
+    matched = set(step.query(query, name)[0].to_pylist())
+    meters = {
+        meter_id: meter
+        for meter_id, meter in meters.items()
+        if meter.joined_day is not None
+        or meter_id in matched
+        or (meter.is_never_called if dispatches else meter.has_no_project)
+    }
     settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
     fingerprint = digest(
         build_version(),
         run["evaluation_run"],
         settings_json(step),
         step.settings.inputs.heat_contents,
-        [row["fingerprint"] for row in rows],
+        [stored[meter_id]["fingerprint"] for meter_id in meters],
         meters,
         step.db.execute(_OTHER_INPUTS, [first_day, end_day]).fetchall(),
     )

@@ -116,12 +116,13 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
 
 
 def _half_widths(group: PeakGroup, period: int, options: SavingsOptions) -> tuple[Floats, Texts]:
-    """From the errors of other meters over the same dates, or over any dates, or else of earlier years."""
+    """From the errors of other meters over the same dates, or over any dates; or else of earlier years too."""
     means, evidence, needed = group.means, group.evidence, meters_needed(options)
     scores = ratio(np.abs(evidence.means.avoided), evidence.means.error_scale)[:, period]
     others = np.flatnonzero(~np.isnan(scores) & (evidence.years_back == 0))
     once_each = others[np.unique(evidence.meter[others], return_index=True)[1]]
     earlier = np.flatnonzero(~np.isnan(scores) & (evidence.years_back > 0))
+    all_there_are = np.append(once_each, earlier)
     degrees = (means.n_weeks[:, period] - 1).clip(1)
     half_width = t_value(degrees, options.confidence) * means.standard_error[:, period]
     method = np.full(len(half_width), "baseline_scatter", dtype=object)
@@ -130,7 +131,7 @@ def _half_widths(group: PeakGroup, period: int, options: SavingsOptions) -> tupl
         for name, rows, fewest in (
             ("calibrated", same_dates, needed),
             ("calibrated", once_each, needed),
-            ("calibrated_history", earlier, min(MIN_EARLIER_ERRORS, needed)),
+            ("calibrated_history" if len(earlier) else "calibrated", all_there_are, MIN_EARLIER_ERRORS),
         ):
             if len(rows) >= fewest:
                 factor = multiplier(scores[rows], options.confidence, needed)

@@ -3,7 +3,7 @@
 Comparison meters' errors correct the participants' same hours, and size their intervals.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -52,22 +52,33 @@ class Drift:
 
 @dataclass(frozen=True)
 class PlaceboErrors:
-    """The meters of a shard that could be analysed: their places in it, and what they found."""
+    """The meters of a shard that could be analysed: their places in it, and what they found.
+
+    Attributes:
+        drifts: For each group of participants that any of them stands for.
+    """
 
     meter: Ints
     means: PeriodMeans
-    drift: Drift
+    drifts: dict[Hashable, Drift]
 
 
 def analyse_placebos(
-    hours: MeterHours, weight: Floats, baseline: Span, reporting: Span, model: str, periods: Sequence[Period]
+    hours: MeterHours,
+    weights: Sequence[Mapping[Hashable, float]],
+    baseline: Span,
+    reporting: Span,
+    model: str,
+    periods: Sequence[Period],
 ) -> PlaceboErrors:
     """Fit the days of ``baseline``, and predict those of ``reporting``.
 
-    ``weight`` is the participants' use that each meter stands for: zero if it only helps to size intervals.
+    ``weights`` has, for each meter, how much of each group of participants' use it stands for. One that
+    stands for none only helps to size intervals.
     """
-    analyst, timeline, drift = Analyst(hours, model, periods), hours.timeline, Drift.none(reporting)
+    analyst, timeline, nothing = Analyst(hours, model, periods), hours.timeline, Drift.none(reporting)
     window, analysed, means = timeline.between(*reporting), [], []
+    drifts: dict[Hashable, Drift] = {}
     for meter in range(len(hours)):
         usage = hours.metered(meter, window) - hours.added_by_hour(meter)
         usage[hours.is_event_hour(meter)] = np.nan
@@ -81,8 +92,9 @@ def analyse_placebos(
             continue
         analysed.append(meter)
         means.append(analyst.period_means(fit, usage, fit.predicted))
-        place, scale = timeline.local_hour[counted] - drift.first_hour, weight[meter] / size.mean()
-        avoided = (fit.predicted - usage)[counted]
-        sums = (sum_by(place, scale * values, len(drift.size)) for values in (avoided, size))
-        drift += Drift(drift.first_hour, *sums)
-    return PlaceboErrors(np.array(analysed, dtype=np.int64), PeriodMeans.stacked(means, len(periods)), drift)
+        place, avoided = timeline.local_hour[counted] - nothing.first_hour, (fit.predicted - usage)[counted]
+        sums = [sum_by(place, values / size.mean(), len(nothing.size)) for values in (avoided, size)]
+        for group, weight in weights[meter].items():
+            own = Drift(nothing.first_hour, *(weight * values for values in sums))
+            drifts[group] = drifts.get(group, nothing) + own
+    return PlaceboErrors(np.array(analysed, dtype=np.int64), PeriodMeans.stacked(means, len(periods)), drifts)

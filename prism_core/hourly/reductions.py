@@ -83,8 +83,21 @@ class EventSums:
     curves: Floats
 
     def __add__(self, other: Self) -> Self:
-        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
-        return replace(type(self)(**sums), hours_before=self.hours_before)
+        """In a zone that is half an hour from another, one event touches a different number of hours."""
+        before = max(self.hours_before, other.hours_before)
+        after = max(each.curves.shape[1] - each.hours_before for each in (self, other))
+        curves = np.zeros((len(self.curves), before + after))
+        for each in (self, other):
+            curves[:, before - each.hours_before :][:, : each.curves.shape[1]] += each.curves
+        return type(self)(
+            self.n_meters + other.n_meters,
+            self.avoided + other.avoided,
+            self.size + other.size,
+            self.covered + other.covered,
+            self.usage + other.usage,
+            before,
+            curves,
+        )
 
 
 class ProgramReduction(NamedTuple):

@@ -68,6 +68,7 @@ def test_hours_that_move_within_a_day_make_a_new_run_that_equals_a_rebuild_on_a_
     assert after["peak_savings"] != before["peak_savings"]
 
     runs = query(workspace, RUNS)
+    assert runs == [("p", 2), ("q", 1)]
     with LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
