@@ -116,7 +116,7 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
 
 
 def _half_widths(group: PeakGroup, period: int, options: SavingsOptions) -> tuple[Floats, Texts]:
-    """From the errors of other meters over the same dates, or over any dates; or else of earlier years too."""
+    """From other meters' errors over the same dates, or over any dates; or else from earlier years too."""
     means, evidence, needed = group.means, group.evidence, meters_needed(options)
     scores = ratio(np.abs(evidence.means.avoided), evidence.means.error_scale)[:, period]
     others = np.flatnonzero(~np.isnan(scores) & (evidence.years_back == 0))
