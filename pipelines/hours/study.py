@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pipelines.base.errors import InputError
+from pipelines.base.toml_file import checked
 from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.evaluations.requests import Request
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.settings.toml_file import checked
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
 from prism_core.models import FitOptions

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import checked
 from pipelines.settings.hours import PeriodSettings
-from pipelines.settings.toml_file import checked
 
 
 def period(**values):
