@@ -114,7 +114,9 @@ if __name__ == "__main__":
     parser.add_argument("--earlier-year", action="store_true", help="simulate a year before the baseline too")
     parser.add_argument("--trials", type=int, default=90, help="for each case")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--saving", type=float, help="run only the cases with this saving, such as 0.5")
     arguments, rows = parser.parse_args(), []
+    cases = [case for case in CASES if arguments.saving in (None, case[1])]
     london = (
         load(arguments.folder, is_monthly=True, where="tariff == 'flat'")
         if arguments.homes == "london"
@@ -126,6 +128,6 @@ if __name__ == "__main__":
             homes = london.weather, *london_homes(rng, london, LONDON_WORKS[number % len(LONDON_WORKS)])
         else:
             homes = WEATHER, *simulated_homes(rng, arguments.earlier_year)
-        rows += trial(rng, *homes)
+        rows += trial(rng, *homes, cases)
     table = pd.DataFrame(rows).groupby(["participants", "saving", "estimator"], sort=False).mean()
     print(table.round(2).to_string())

@@ -24,7 +24,7 @@ _ESTIMATORS = {
     "adjusted_matching": "Matching, corrected by regression for the differences that remain.",
     "difference_in_differences": "Participants against an unmatched sample, in percent of predicted use.",
     "fixed_effects": "Monthly use regressed on the works, with a term for each meter and each month.",
-    "lagged_use": "Monthly use regressed on the works and on use in the same month of the baseline.",
+    "lagged_use": "Monthly use regressed on the works and on the baseline's same month and its mean.",
     "placebo": "The same participants and comparison meters in the year before the works. It should be zero.",
 }
 _TRIAL = "Participants against the whole control group, in percent of predicted use."

@@ -1,6 +1,7 @@
 """The pooled billing regressions that evaluators know, on use per day, with errors clustered by building."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from prism_core.savings.dates import by_month, month_of
 from prism_core.savings.portfolio import Analyses, Portfolio
 
 MIN_MONTH_DAYS = 14
+
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,10 @@ def fixed_effects(panel: Panel) -> Effect:
 
 
 def lagged_use(panel: Panel) -> Effect:
-    """Regresses reporting use on the works and, month by month, on use in the same month of the baseline."""
+    """Regresses reporting use on the works and, month by month, on the baseline's same month and its mean.
+
+    One month alone is a noisy measure of a meter's size, and larger participants would seem to save less.
+    """
     key, before = 12 * panel.unit + panel.month % 12, np.flatnonzero(~panel.is_after)
     # Where a baseline begins and ends in one calendar month, the fuller part stands for it.
     fullest_first = before[np.lexsort((-panel.month[before], -panel.weight[before]))]
@@ -96,15 +102,24 @@ def lagged_use(panel: Panel) -> Effect:
     lag = panel.use[fullest_first[first]][np.searchsorted(keys, key[has_lag])]
     month, weight = np.unique(later.month, return_inverse=True)[1], later.weight
 
-    def centred(values: Floats) -> Floats:
-        return values - (sum_by(month, weight * values, 0) / sum_by(month, weight, 0))[month]
+    baseline, n_units = panel[before], int(panel.unit.max()) + 1
+    used, days = (sum_by(baseline.unit, baseline.weight * x, n_units) for x in (baseline.use, 1.0))
+
+    def without(values: Floats, x: Floats) -> Floats:
+        slope = ratio(sum_by(month, weight * x * values, 0), sum_by(month, weight * x**2, 0), 0.0)
+        return values - slope[month] * x
+
+    # Each regressor is taken out of those after it, so that they can then be taken out one at a time.
+    terms: list[Floats] = []
 
     def unexplained(values: Floats) -> Floats:
-        x, y = centred(lag), centred(values)
-        return y - ratio(sum_by(month, weight * x * y, 0), sum_by(month, weight * x**2, 0), 0.0)[month] * x
+        return reduce(without, terms, values)
 
+    for regressor in (np.ones(len(later)), lag, used[later.unit] / days[later.unit]):
+        rest = unexplained(regressor)
+        terms.append(rest * (np.abs(rest) > _ROUNDING * np.abs(regressor)))
     works = later.is_participant.astype(np.float64)
-    return _effect(unexplained(later.use), unexplained(works), later, 2 * len(np.unique(month)) + 1)
+    return _effect(unexplained(later.use), unexplained(works), later, len(terms) * len(np.unique(month)) + 1)
 
 
 def _effect(use: Floats, works: Floats, panel: Panel, n_terms: int) -> Effect:

@@ -45,7 +45,10 @@ def test_fixed_effects_agree_with_statsmodels(panel):
 def test_lagged_use_agrees_with_statsmodels(panel):
     rows = pd.DataFrame(vars(panel))
     before = rows.loc[~rows["is_after"], ["unit", "month", "use"]].rename(columns={"use": "lag"})
-    rows = rows[rows["is_after"]].merge(before.assign(month=before["month"] + 12))
-    effect, error = by_statsmodels("use ~ works + C(month) + C(month):lag", rows)
-    error *= correction(len(rows), 2 * rows["month"].nunique() + 1)
+    mean = rows[~rows["is_after"]].groupby("unit").apply(lambda x: np.average(x["use"], weights=x["weight"]))
+    rows = rows[rows["is_after"]].merge(
+        before.assign(month=before["month"] + 12, mean=before["unit"].map(mean))
+    )
+    effect, error = by_statsmodels("use ~ works + C(month) + C(month):lag + C(month):mean", rows)
+    error *= correction(len(rows), 3 * rows["month"].nunique() + 1)
     assert lagged_use(panel)[:2] == pytest.approx((effect, error), rel=1e-6)
