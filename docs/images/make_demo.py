@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pipelines.cli.main import main as prism
+from pipelines.cli.entry import main as prism
 from playwright.sync_api import sync_playwright
 
 METER = "office001-electricity"

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
+from pipelines.report.pages.evaluation_cautions import evaluation_cautions, leading
 from pipelines.report.plain_words import plain
+from pipelines.report.rows import fetch_rows
 
 __all__ = ["Caution", "caution_groups", "linked"]
 
@@ -40,6 +42,17 @@ def linked(edition: Edition, text: str) -> Iterator[tuple[str, str | None]]:
         yield piece, None if piece.replace(",", "").isdigit() else edition.meter_pages.get(piece)
 
 
+def _warnings(edition: Edition) -> Iterator[str]:
+    """The run's warnings, with each evaluation's own replaced by the cautions that lead its page."""
+    db, retold = edition.db, set[str]()
+    for run in fetch_rows(db, "from evaluations order by evaluation"):
+        totals = fetch_rows(db, "from program_savings where evaluation = ? order by fuel", run["evaluation"])
+        about = f'evaluation "{run["evaluation"]}": '
+        retold |= {about + warning for warning in json.loads(run["warnings"])}
+        yield from (about + caution.text for caution in leading(evaluation_cautions(db, run, totals)))
+    yield from (warning for warning in json.loads(edition.run["warnings"]) if warning not in retold)
+
+
 def caution_groups(edition: Edition) -> list[Caution]:
     """Those that bear on every result come before those on one evaluation, or on the transformers."""
     has_findings = edition.run["n_issues"] > 0
@@ -48,7 +61,7 @@ def caution_groups(edition: Edition) -> list[Caution]:
         "Meters and reads": "#findings" if has_findings else None,
     }
     groups: dict[str, Caution] = {}
-    for warning in json.loads(edition.run["warnings"]):
+    for warning in _warnings(edition):
         if found := _EVALUATION.fullmatch(warning):
             subject, address, warning = (
                 f"Evaluation {found[1]}",

@@ -6,10 +6,11 @@ to change. A client can do neither, so the report keeps the finding and drops th
 
 import re
 from collections.abc import Iterator
+from datetime import date
 from functools import cache
 from typing import Any
 
-from pipelines.report.formats import sentence
+from pipelines.report.formats import day, sentence
 from pipelines.settings import Settings
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.views import VIEWS
@@ -37,6 +38,7 @@ _ADVICE = re.compile(
 )
 _ASIDE = re.compile(r" \(([^()]*)\)")
 _CLAUSE_END = re.compile(r"(; |\. (?=[A-Z])|, (?=see |listed in |or set ))")
+_DATE = re.compile(r"(?<![\w-])\d{4}-\d\d-\d\d(?![\w-])")
 _HIDDEN = re.compile("\0(\\d+)\0")
 
 
@@ -57,13 +59,20 @@ def plain_clause(message: str) -> str:
     text = _ASIDE.sub(_aside, _PHRASE.sub(lambda found: _PHRASES[found[0]], text))
     text = _patterns()["setting"].sub("the analysis", _findings(text))
     text = _patterns()["table"].sub(lambda name: name[0].replace("_", " "), text)
-    return _HIDDEN.sub(lambda found: kept[int(found[1])], text)
+    return _HIDDEN.sub(lambda found: kept[int(found[1])], _DATE.sub(_date, text))
 
 
 def internal_names(text: str) -> list[str]:
     """The tables and settings that a text names, of those whose names are not ordinary words."""
     ours = _USERS_TEXT.sub("", text)
     return [name for kind in ("table", "setting") for name in _patterns()[kind].findall(ours)]
+
+
+def _date(found: re.Match[str]) -> str:
+    try:
+        return day(date.fromisoformat(found[0]))
+    except ValueError:
+        return found[0]
 
 
 def _aside(found: re.Match[str]) -> str:
