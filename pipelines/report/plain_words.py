@@ -26,6 +26,7 @@ _PHRASES = {
     "rates has no kg_co2e": "no emission factor was given",
     "rates has no price": "no price was given",
     "rates has the period": "the prices have the period",
+    "the rates with no period, and not those": "the flat rates, and not the time-of-use rates",
     "the attributes in match_on": "the attributes that must match",
     "fell back on ols": "use the textbook formula",
     "no event explains": "no recorded event explains",

@@ -95,7 +95,7 @@ _WARNINGS: tuple[tuple[str, int, str | None], ...] = (
     ("alone moves net savings", 35, "net"),
     ("matched and unmatched", 60, "net"),
     ("differs from the participants", 55, "net"),
-    ("no total in", 35, None),
+    ("no total in|rates with no period", 35, None),
     ("^the comparison group leaves out|^there are no savings for", 5, "attrition"),
     ("", 25, None),
 )
