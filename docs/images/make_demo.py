@@ -8,8 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pipelines.cli.entry import main as prism
 from playwright.sync_api import sync_playwright
+
+from pipelines.cli.entry import main as prism
 
 METER = "office001-electricity"
 KEEP_THE_HEAD_AND_TWO_CHARTS = """() => {

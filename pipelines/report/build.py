@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pipelines.base.errors import PrismError
 from pipelines.base.terminal import printable
+from pipelines.base.toml_file import checked, read_toml
 from pipelines.base.workspace import Workspace
 from pipelines.engine.run import Run, log
 from pipelines.report.context import Edition
@@ -18,7 +19,6 @@ from pipelines.report.pages.meter import meter_pages
 from pipelines.report.pages.portfolio import portfolio_page
 from pipelines.report.pages.transformers import transformers_page
 from pipelines.settings.report import ReportSettings
-from pipelines.settings.toml_file import checked, read_toml
 from pipelines.warehouse.connect import Connection, open_published
 
 __all__ = ["report_on_refresh", "write_report"]
