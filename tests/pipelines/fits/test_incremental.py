@@ -5,6 +5,7 @@ import pytest
 from pipelines import readers
 from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
+from pipelines.engine import ingest
 from tests.support import query, results, run_workspace, synthetic_inputs, write_workspace
 
 INPUTS, _ = synthetic_inputs(10, first_date="2022-06-01", n_reads=26)
@@ -22,13 +23,17 @@ def test_only_what_changed_is_read_and_fitted_again(tmp_path, monkeypatch):
     )
     assert n_refitted(workspace) == 10
 
-    read, read_file = [], readers.read_file
+    read = []
 
-    def noting(*arguments, name, **options):
-        read.append(name)
-        return read_file(*arguments, name=name, **options)
+    def noting(reader):
+        def noted(*arguments, name, **options):
+            read.append(name)
+            return reader(*arguments, name=name, **options)
 
-    monkeypatch.setattr(readers, "read_file", noting, raising=False)
+        return noted
+
+    monkeypatch.setattr(readers, "read_file", noting(readers.read_file), raising=False)
+    monkeypatch.setattr(ingest, "read_in_parts", noting(ingest.read_in_parts))
     run_workspace(tmp_path, reads__old=READS[:-1])
     assert (n_refitted(workspace), read) == (0, [])
 
