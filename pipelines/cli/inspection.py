@@ -28,7 +28,7 @@ _READ_COLUMNS = ["line", "meter_id", "start_date", "end_date", "days", "usage", 
 
 @dataclass(frozen=True)
 class Inspection:
-    """A file's tidy rows, and how they came about. `n_rows` counts the rows of the file."""
+    """A file's tidy rows, and how they came about. The counts are of the file's own rows."""
 
     name: str
     kind: str
@@ -36,6 +36,7 @@ class Inspection:
     issues: pa.Table
     notes: list[str]
     n_rows: int
+    n_unreadable: int = 0
 
     @property
     def n_set_aside(self) -> int:
@@ -92,7 +93,15 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
         from pipelines.weather.observations import days_of_file
 
         rows = days_of_file(rows.append_column("file", pa.repeat(name, len(rows))), options, issues, notes)
-    return Inspection(name, kind, rows, issues.table(), notes, reading.n_rows)
+    return Inspection(
+        name,
+        kind,
+        rows,
+        issues.table(),
+        notes,
+        reading.n_rows,
+        reading.issues["action"].to_pylist().count("set_aside"),
+    )
 
 
 def _workspace_of(path: Path) -> tuple[Path, str | None]:

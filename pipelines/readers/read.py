@@ -251,7 +251,7 @@ def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str
         yield f"The table is wide, with a column for each of {len(sheet.slots)} times."
     roles: dict[int, str] = {}
     for role, at in header.positions.items():
-        if not role.startswith("label:"):
+        if not role.startswith("label:") and role != "usual":
             roles.setdefault(at, _ROLES_IN_WORDS.get(role.partition(":")[0], role.replace(":", "'s ")))
     renamed = [
         f"{quoted(header.cells[at])} is {role}"

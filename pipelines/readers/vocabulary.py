@@ -78,7 +78,7 @@ _WORDS = {
     "gemessener mess mesure medida misura active actif activa attiva wirk real grid reseau netz red rete "
     "site home house customer service svc profile interval intervall intervalle hourly monthly hh half "
     "quarter viertelstunde kwartier hours min mins minutes hr hrs data donnee donnees daten datos dati raw "
-    "brut brute gross brutto rest residential physique utility totalizer dd mm yy yyyy ss",
+    "brut brute gross brutto haus residential physique utility totalizer dd mm yy yyyy ss",
     Word.START: "start starts starting started from begin begins beginning debut du depuis von ab beginn "
     "anfang van vanaf desde inicio inicial dal da dalle inizio iniziale opening",
     Word.END: "end ends ending ended to until till thru through finish stop fin au jusqu bis ende tot einde "
@@ -120,7 +120,8 @@ _WORDS = {
     "costo importe importo spesa",
     Word.CENTS: "cents cent pence ct p",
     Word.PER: "per par por price prices prix preis prijs precio prezzo unitcost unitrate % percent pct",
-    Word.ASIDE: "max maximum maximale maxima massima minimum highest lowest reactive reactif reactiva "
+    Word.ASIDE: "batterie batterij bateria batteria eigendeckung mtd "
+    "max maximum maximale maxima massima minimum highest lowest reactive reactif reactiva "
     "reattiva blind capacitief inductief capacitive inductive apparent apparente kva kvah kvar kvarh varh "
     "factor faktor facteur coefficient conversion multiplier constant calorific cv brennwert zustandszahl "
     "heatcontent temp temperature temperatur temperatuur temperatura weather hdd cdd degree degrees "
@@ -130,10 +131,12 @@ _WORDS = {
     "contracted loss losses eui intensity sqft area change difference variance balance bank banked duration "
     "length count autoconsumo autocons autoconsumida autoconsommation eigenverbrauch selfconsumption "
     "selfconsumed battery",
-    Word.IMPORT: "import imports imported delivered inflow offtake forward fwd purchased bought withdrawal "
+    Word.IMPORT: "gridusage griduse gridconsumption netzverbrauch "
+    "import imports imported delivered inflow offtake forward fwd purchased bought withdrawal "
     "fromgrid fromthegrid fromutility tocustomer soutirage soutiree prelevement prelevee bezug bezogen "
     "bezogene afname levering geleverd importada importacion prelievo prelevata",
-    Word.EXPORT: "export exports exported returned return outflow injection injected surplus excess reverse "
+    Word.EXPORT: "einspeiser ueberschuss retour cession inyeccion cessione "
+    "export exports exported returned return outflow injection injected surplus excess reverse "
     "feedin fit sold sent buyback togrid tothegrid toutility fromcustomer injectee einspeisung einspeise "
     "eingespeist rucklieferung ruecklieferung uberschuss abgabe injectie teruglevering teruggeleverd terug "
     "invoeding vertida vertido excedente excedentes exportada exportacion immissione immessa",

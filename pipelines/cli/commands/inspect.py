@@ -54,3 +54,5 @@ def run(arguments: Namespace) -> None:
     if totals := found.totals():
         sys.stdout.flush()
         print(printable(totals), file=sys.stderr)
+    if 2 * found.n_unreadable > found.n_rows:
+        raise InputError(f"{found.name}: most rows cannot be read, so what is shown is not the whole of it")

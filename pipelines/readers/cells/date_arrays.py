@@ -4,8 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, Moment
+
+_ISO = (
+    r"^(?P<clock>(?:19|20)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?)(?:\.\d+)?(?P<zone>Z|[+-]\d\d(?::?\d\d)?|)$"
+)
+_FEWEST_FOR_ARRAYS = 100
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,11 @@ class Moments:
     def of(cls, column: str, moments: list[Moment | None], codes: np.ndarray, *, is_utc: bool) -> "Moments":
         """From the moment of each distinct cell, and each row's place among them."""
         parts = np.array([moment or Moment() for moment in moments], dtype=float).reshape(-1, 4).T
+        return cls.of_parts(column, parts, codes, is_utc=is_utc)
+
+    @classmethod
+    def of_parts(cls, column: str, parts: np.ndarray, codes: np.ndarray, *, is_utc: bool) -> "Moments":
+        """As `of`, from an array for each field of `Moment`, with NaN for None."""
         days, seconds, offsets, month_days = parts
         has_days = bool(np.isfinite(days).sum() >= (np.isnan(days) & np.isfinite(seconds)).sum())
         if is_utc:
@@ -83,6 +94,27 @@ class Moments:
     def dates(self) -> pa.Array:
         """The dates as written, null where there is none."""
         return as_dates(self.days, self.is_valid)
+
+
+def iso_parts(texts: pa.Array) -> np.ndarray | None:
+    """The fields of `Moment` for a long column that is all ISO dates and times, without a loop; else None."""
+    if len(texts) < _FEWEST_FOR_ARRAYS or (found := pc.extract_regex(texts, _ISO)).null_count:
+        return None
+    try:
+        seconds = found.field("clock").cast(pa.timestamp("s")).cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    zones = found.field("zone").dictionary_encode()
+    minutes = [
+        np.nan
+        if not zone
+        else 0
+        if zone == "Z"
+        else int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
+        for zone in zones.dictionary.to_pylist()
+    ]
+    offsets = np.array(minutes, float)[np.asarray(zones.indices)]
+    return np.array([*np.divmod(seconds, SECONDS_PER_DAY), offsets, np.full(len(texts), np.nan)])
 
 
 def joined(main: Moments | None, clock: Moments | None, day: Moments | None) -> Moments | None:

@@ -20,6 +20,7 @@ _CAMEL_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _RATIO = re.compile(
     r"/\s*([km]?wh|therm|m[23²³]|ft|sq|ccf|unit|(d|day|j|jour|tag|dag|d[ií]a|yr|month)\b)", re.I
 )
+_PER_INTERVAL = re.compile(r"per (half[ -]?hour|interval|bill|period)", re.I)
 # These are units only in brackets or on their own: "Cum. usage" is not in cubic metres.
 _SHORT_UNITS = frozenset({"l", "th", "cf", "cum", "ls", "ws", "t"})
 
@@ -74,7 +75,7 @@ class Label:
 def label_of(text: str) -> Label:
     if len(text) > _LONGEST_LABEL:
         return Label(unknown=frozenset({text}))
-    unit, rest = _without_unit(text)
+    unit, rest = _without_unit(_PER_INTERVAL.sub(" ", text))
     bare = rest.strip(" _").casefold()
     if code := next((meaning for pattern, meaning in CODES.items() if re.fullmatch(pattern, bare)), None):
         part = frozenset({bare}) if code & PARTS else frozenset()

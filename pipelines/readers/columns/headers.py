@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import accumulate
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.contents import Content, content_of_cell
@@ -133,7 +134,12 @@ class Header:
         for column, cells in self.ties.items():
             listed = " and ".join(f'"{cell}"' for cell in cells)
             cause = f"{name} line {self.line}: {listed} could each be the {column} column"
-            raise DoubtError(cause, each("columns", *({column: cell} for cell in cells)), "rename one")
+            choices = each(
+                "columns", *({column: cell} for cell in dict.fromkeys(cells) if cells.count(cell) == 1)
+            )
+            if column == "date" and len(cells) == 2:
+                choices.insert(0, {"columns": dict(zip(("start", "end"), cells, strict=True))})
+            raise DoubtError(cause, choices, "rename one")
 
 
 def squeeze(text: str) -> str:
@@ -187,9 +193,28 @@ def _is_whole(header: Header) -> bool:
 
 
 def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> Header:
+    if layout.understand and (cells := _under_groups(at, head)):
+        header = match_header(header.line, cells, layout, options)
     if at + 1 < len(head) and _is_unit_row(head[at + 1][1]):
         header = _with_unit_row(header, *head[at + 1])
     return layout.understand(header, head, options) if layout.understand else header
+
+
+def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
+    """A header whose cells repeat, with the words that the row above puts over each group of them."""
+    cells = [cell.strip() for cell in head[at][1]]
+    repeated = [place for place, cell in enumerate(cells) if cell and cells.count(cell) > 1]
+    if not repeated or not at or not _is_worded(head[at - 1][1]):
+        return None
+    above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)]
+    groups = list(accumulate(above, _or_previous))
+    return [
+        f"{groups[place]} {cell}".strip() if place in repeated else cell for place, cell in enumerate(cells)
+    ]
+
+
+def _or_previous(previous: str, cell: str) -> str:
+    return cell or previous
 
 
 def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
-from pipelines.readers.cells.date_arrays import Moments
+from pipelines.readers.cells.date_arrays import Moments, iso_parts
 from pipelines.readers.cells.dates import AmbiguousDateError, parse_hour, parse_moments
 from pipelines.readers.cells.numbers import (
     AmbiguousNumberError,
@@ -292,7 +292,10 @@ class Table:
     def moments(self, *columns: str) -> dict[str, Moments]:
         """The dates and times of those columns that are present. No row is set aside before `require`."""
         cells = {column: self.column(column).distinct() for column in columns if column in self}
-        texts = {column: cells[column].texts().to_pylist() for column in cells}
+        iso = {column: parts for column in cells if (parts := iso_parts(cells[column].texts())) is not None}
+        texts: dict[str, list[str]] = {
+            column: [] if column in iso else cells[column].texts().to_pylist() for column in cells
+        }
         stated = squeeze("".join(map(self.qualifier, cells)))[:4]
         setting = _ORDER_IN_HEADER.get(stated, self.options.date_order)
         try:
@@ -307,18 +310,22 @@ class Table:
             raise self.doubt(f'the date "{value}" {doubt}', orders, advice, column, value) from None
         if order:
             self.notes.append(f"Dates are {order.replace('_', ' ')}.")
-        return {
-            column: Moments.of(
-                column,
-                [
+        found = {}
+        for column in cells:
+            codes, is_utc = np.asarray(cells[column].codes), self._is_utc(column)
+            if column in iso:
+                found[column] = Moments.of_parts(column, iso[column], codes, is_utc=is_utc)
+            else:
+                moments = [
                     parsed.get(text) or (parse_hour(text) if "time" in column else None)
                     for text in texts[column]
-                ],
-                np.asarray(cells[column].codes),
-                is_utc=squeeze(self.qualifier(column)) in ("utc", "gmt"),
-            )
-            for column in cells
-        }
+                ]
+                found[column] = Moments.of(column, moments, codes, is_utc=is_utc)
+        return found
+
+    def _is_utc(self, column: str) -> bool:
+        is_in_words = self.header.line > 0 and re.search(r"(?<![a-z])(utc|gmt)\W*$", self.label(column), re.I)
+        return squeeze(self.qualifier(column)) in ("utc", "gmt") or bool(is_in_words)
 
     def require(self, moments: Moments, where: np.ndarray | bool = True, *, months: bool = False) -> None:
         """Set aside the rows, among `where`, that lack a whole date. A month counts as one if `months`."""

@@ -17,7 +17,10 @@ _STATED, _IMPLIED = 3, 2
 
 
 def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
-    """Number the amounts. The first that is not export also gets the role `usage` or `register`."""
+    """Number the amounts. The first that is not export also gets the role `usage` or `register`.
+
+    The one column with the best of the usual English headers for use, if there is one, is `usual` too.
+    """
     usual = [column for role in ("usage", "export") if (column := roles.of(role))]
     numbers = [*usual, *roles.free(Content.NUMBER), *_blank_at_first(roles)]
     rulings = {squeeze(name): ruling for name, ruling in roles.options.amounts.items()}
@@ -38,7 +41,11 @@ def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
         main = next((column for column in amounts if column.label.flow not in _OUTFLOWS), amounts[0])
         if roles.of("usage") not in amounts:
             roles.drop("usage")
+        if roles.of("usage") is main and "usage" not in roles.ties:
+            roles.give("usual", main)
         roles.give("usage", main)
+        for role in ("register", "previous_register"):
+            roles.ties.pop(role, None)
     for role in ("usage", "export"):
         roles.ties.pop(role, None)
     roles.positions.pop("export", None)
@@ -46,6 +53,8 @@ def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
         roles.give(f"amount:{column.at}", column)
     _choose_unit_column(roles, amounts)
     for column in roles.free(Content.NUMBER, Content.MONEY):
+        if re.search(r"powerof(ten|10)|exponent", squeeze(column.header)):
+            roles.give("exponent", column)
         is_price = column.label.has(Word.PER | Word.ASIDE | Word.AVERAGE | Word.PREVIOUS | Word.RATE)
         is_money = column.label.has(Word.MONEY) or (
             column.content is Content.MONEY and not column.label.unknown
@@ -112,8 +121,9 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
     amounts = [column for column in columns if belongs(column)]
     if not strong:
         unnamed = [column for column in columns if column.content is Content.NUMBER and column not in amounts]
+        totals = [column for column in unnamed if column.says_only(Word.TOTAL) and has_unit]
         daily = [column for column in sidelines if column.label.has(Word.DAILY | Word.ESTIMATED)]
-        amounts += daily or (unnamed if has_unit and len(unnamed) == 1 else [])
+        amounts += totals or daily or (unnamed if has_unit and len(unnamed) == 1 else [])
     elif not has_whole:
         # "Baseline" is a forecast beside a total, but may be a part beside other parts.
         amounts += [column for column in sidelines if column.label.unit]

@@ -9,14 +9,13 @@ import pyarrow.compute as pc
 from pipelines.readers.cells.contents import AMOUNT_WITH_UNIT
 from pipelines.readers.cells.labels import Label, label_of
 from pipelines.readers.cells.units import canonical_unit, known_unit, stated_unit
-from pipelines.readers.columns.headers import fits_usage
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.titles import unit_in_titles
 from pipelines.readers.vocabulary import Word
 
-_CELLS_TO_FIND_A_UNIT = 20
+_CELLS_TO_FIND_A_UNIT, _MOST_DIGITS = 20, 15
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def amount_columns(table: Table, main: str, units_in_cells: dict[str, pa.Array |
     amounts = []
     for role in roles:
         label = label_of(table.header.full_text(table.positions[role]))
-        is_usual = role == main and fits_usage(table.label(role))
+        is_usual = table.positions[role] == table.positions.get("usual")
         unit = _unit(table, role, label, units_in_cells[role], is_alone=len(roles) == 1)
         amounts.append(Amount(role, label, unit, is_usual, np.empty(0)))
     return amounts
@@ -61,6 +60,9 @@ def with_values(table: Table, amount: Amount) -> Amount:
             values = _difference(table, amount.role, values)
     elif "multiplier" in table and "usage" in table and table.options.dated_values != "register":
         table.notes.append(f"Use is taken to have {quoted(table.label('multiplier'))} in it already.")
+    if "exponent" in table:
+        table.notes.append(f"Amounts are scaled by {quoted(table.label('exponent'))}.")
+        values = values * 10.0 ** np.nan_to_num(table.numbers("exponent")).clip(-_MOST_DIGITS, _MOST_DIGITS)
     return replace(amount, values=values)
 
 

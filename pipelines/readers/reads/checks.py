@@ -24,8 +24,9 @@ from pipelines.readers.vocabulary import Word
 
 _WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
 _SAMPLE_ROWS = 20_000
-# A year of use that never once falls is a dial, not use. Fewer rows show it if they rise by little.
-_STEPS_TO_TELL_A_DIAL, _SMALL_STEPS_TO_TELL_A_DIAL = 11, 3
+# A year of use that never once falls is a dial, not use. So are a few steps that are each a small share.
+_STEPS_TO_TELL_A_DIAL = 11
+_CREEP, _CREEP_UNDER_A_USUAL_HEADER = (3, 0.05), (5, 0.01)
 _IDS_TO_OFFER = 3
 
 
@@ -187,19 +188,14 @@ def check_growth(
     is_register = times.shape == "register"
     is_step = (np.diff(stream) == 0) & (np.diff(time) > 0)
     steps = np.diff(values)[is_step]
-    is_long = len(steps) >= _STEPS_TO_TELL_A_DIAL
-    is_creeping = (
-        len(steps) >= _SMALL_STEPS_TO_TELL_A_DIAL
-        and not table.header.is_usual
-        and (steps < 0.05 * values[1:][is_step]).all()
-    )
-    if (
-        is_register
-        and len(steps) >= (_STEPS_TO_TELL_A_DIAL if table.header.is_usual else 2)
-        and np.mean(steps < 0) > 1 / 3
-    ):
+    if 2 * len(steps) <= (np.diff(stream) == 0).sum():
+        return  # Most times have several rows, which is another doubt.
+    is_usual, n_steps = table.header.is_usual, len(steps)
+    if is_register and n_steps >= (_STEPS_TO_TELL_A_DIAL if is_usual else 2) and np.mean(steps < 0) > 1 / 3:
         raise use_or_dial(table, amount.role, "falls too often to be a cumulative reading")
-    if is_register or not (is_long or is_creeping):
+    fewest, largest = _CREEP_UNDER_A_USUAL_HEADER if is_usual else _CREEP
+    is_creeping = n_steps >= fewest and (steps < largest * values[1:][is_step]).all()
+    if is_register or not (is_creeping or (n_steps >= _STEPS_TO_TELL_A_DIAL and times.is_guessed)):
         return
     # A dial stands still for hours at a time, which use does not do for long without ever falling.
     is_moving = np.mean(steps > 0) > 0.6 or (

@@ -1,5 +1,6 @@
 """Several amounts for one meter and time, in columns or in rows, made into one read for each supply."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label
-from pipelines.readers.cells.units import canonical_fuel
 from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
@@ -168,8 +168,8 @@ def _part(
         np.where(rows >= 0, amount.values[rows], np.nan),
         frozenset({source}),
         ruling,
-        canonical_fuel(ruled)
-        if ruling == "separate"
+        re.sub(r"\W+", "_", ruled.casefold()).strip("_")
+        if ruled and ruling == "separate"
         else None
         if ruling
         else next(filter(None, kinds), None),

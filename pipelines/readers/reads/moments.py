@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pipelines.readers.cells.date_arrays import Moments
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, split_span
 from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.sheet import Column
 from pipelines.readers.reads.time_roles import TIME_COLUMNS
 
 _HOUR = 3600
@@ -17,6 +19,8 @@ _LAST_HOUR_BEFORE_A_CHANGE = 2
 def find_moments(table: Table) -> dict[str, Moments]:
     """The moments of each column of dates or times, by role."""
     _join_pieces(table)
+    if "date" in table and ("time" in table or "end_time" in table):
+        _fill_down(table, "date")
     columns = [column for column in TIME_COLUMNS if column in table]
     if (
         "period" in table
@@ -50,6 +54,15 @@ def _join_pieces(table: Table) -> None:
     if "time:minute" in table:
         table.derive("time:minute", "time:minute", lambda minute: minute.removesuffix(".0").zfill(2))
         table.join("time", "time:minute", by=":")
+
+
+def _fill_down(table: Table, role: str) -> None:
+    """Where a date is written only on its day's first row, as merged cells leave it."""
+    cells = table.column(role).distinct()
+    is_blank = cells.per_row(np.asarray(pc.equal(cells.texts(), "")))
+    if cells.codes is not None and 2 * is_blank.sum() > len(is_blank):
+        above = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
+        table.add(role, role, Column(cells.values, cells.codes[above]))
 
 
 def _numbered(table: Table, role: str, day: Moments) -> Moments | None:

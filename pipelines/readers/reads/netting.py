@@ -12,6 +12,7 @@ from itertools import permutations
 import numpy as np
 
 from pipelines.readers.cells.labels import Label
+from pipelines.readers.columns.headers import fits_usage
 from pipelines.readers.vocabulary import Word
 
 _MOSTLY = 0.95
@@ -197,9 +198,9 @@ def _is_tariff(part: Part) -> bool:
 
 
 def _is_within(part: Part, whole: Part, *, is_tariff: bool) -> bool:
-    """Whether a part is a share of the whole, or another version of it."""
+    """Whether a part is a share of the whole, or another version of it, as "Billed usage" is of "Usage"."""
     if not part.is_doubtful and not part.label.is_part:
-        return whole.is_usual and whole.is_column
+        return whole.is_usual and whole.is_column and fits_usage(part.name)
     is_share = whole.label.has(Word.TOTAL) or (
         is_tariff and part.is_column and not part.label.has(Word.CIRCUIT)
     )

@@ -19,6 +19,7 @@ _ESTIMATE_IN_PROSE = re.compile(r"(?<!not )(?<!non-)(?<!previous )\bestimated?\b
 _DENIAL = re.compile(
     r"(no|not|non|kein\w*|nicht|niet|geen|previous)\W+(err|fehler|est|gesch|miss|inval)", re.I
 )
+_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)
 _YES = frozenset({"1", "true", "t", "yes", "y", "x", "ja", "oui", "si"})
 _NO = frozenset({"0", "false", "f", "no", "n", "nein", "nee", "non"})
 
@@ -66,6 +67,18 @@ def cancelled_rows(table: Table) -> np.ndarray:
         if role in table:
             cancelled |= table.test(role, _CANCELLED.fullmatch)
     return cancelled
+
+
+def without_placeholders(values: np.ndarray) -> np.ndarray:
+    """Amounts with infinity for a logger's -9999, unless it could be export or the reversal of a bill."""
+    lowest = np.fmin.reduce(values, initial=0)
+    if (
+        lowest not in _PLACEHOLDERS
+        or (values == -lowest).any()
+        or ((values > lowest) & (values < lowest / 20)).any()
+    ):
+        return values
+    return np.where(values == lowest, np.inf, values)
 
 
 def _meaning(text: str, title: str, letters: set[str], *, is_type: bool) -> Word | None:

@@ -1,6 +1,8 @@
 """The columns that tell one kind of row from another: import from export, or peak from off-peak."""
 
+import re
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from pipelines.readers.vocabulary import Word
 MOST_LABELS = 200
 """A column with more distinct values holds names or numbers, and not kinds of row."""
 
+_DIRECTION = re.compile(r"^(?!wind).*(direction|richtung|richting|\bsens\b|direcci|direzione)", re.I)
 _KINDS_OF_AMOUNT = FLOWS | PARTS | Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE | Word.MONEY
 
 
@@ -69,6 +72,9 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
             and (table.options.split_rows is None or is_tariff_column)
         )
     )
+    # Under such a header two words are two directions, even if no time has both.
+    has_directions = _DIRECTION.search(table.label(role)) and sum(map(bool, compress(texts, counts))) > 1
+    is_telling = is_telling or bool(has_directions)
     if role == "label:meter":  # Its blanks are other lines of the same bill.
         is_telling = sum(bool(text and count) for text, count in zip(texts, clashes, strict=True)) > 1
     if not is_telling:
@@ -94,6 +100,8 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         _as_tariff(text, label) if is_tariff_column else _as_name(text, label)
         for text, label in zip(texts, labels, strict=True)
     ]
+    if has_directions and not any(label.flow for label in labels):
+        labels = [replace(label, part=frozenset({text})) for text, label in zip(texts, labels, strict=True)]
     return RowLabels("" if role == "label:block" else table.label(role), codes, texts, labels, kinds)
 
 

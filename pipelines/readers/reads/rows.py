@@ -26,7 +26,13 @@ from pipelines.readers.reads.costs import costs_of
 from pipelines.readers.reads.dials import differences
 from pipelines.readers.reads.meter_ids import identify
 from pipelines.readers.reads.netting import added
-from pipelines.readers.reads.quality import Mark, cancelled_rows, estimated_rows, marks_of
+from pipelines.readers.reads.quality import (
+    Mark,
+    cancelled_rows,
+    estimated_rows,
+    marks_of,
+    without_placeholders,
+)
 from pipelines.readers.reads.roles import understand
 from pipelines.readers.reads.row_labels import RowLabels, telling_labels
 from pipelines.readers.reads.slots import Slots
@@ -83,7 +89,8 @@ def read_reads(table: Table) -> Reading:
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
-    if table.options.dated_values is None and (times.is_guessed or times.shape == "register"):
+    are_plain_bills = times.shape == "period" and not times.is_guessed and table.header.is_usual
+    if table.options.dated_values is None and not are_plain_bills and "previous_register" not in table:
         checks.check_growth(table, amounts[0], slots, labels, times)
     if (
         len(amounts) == 1
@@ -123,13 +130,12 @@ def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[
     """Amounts that are zero where marked as no use, and infinite where marked invalid or in a bad row."""
     marked = []
     for amount in amounts:
-        values = amount.values
+        values = without_placeholders(amount.values)
         for mark in (mark for mark in marks if len(amounts) == 1 or mark.covers(amount.label)):
             values = np.where(mark.is_invalid, np.inf, np.where(mark.is_idle & np.isnan(values), 0, values))
         marked.append(replace(amount, values=values))
-    if marks:
-        is_invalid = np.logical_and.reduce([np.isinf(amount.values) for amount in marked])
-        table.ledger.pass_over(is_invalid, "invalid_rows", "are marked invalid, so their use is missing")
+    is_invalid = np.logical_and.reduce([np.isinf(amount.values) for amount in marked])
+    table.ledger.pass_over(is_invalid, "invalid_rows", "are marked invalid")
     if table.ledger.keep.all():
         return marked
     return [replace(amount, values=np.where(table.ledger.keep, amount.values, np.inf)) for amount in marked]

@@ -15,6 +15,9 @@ def give_time_roles(roles: Roles) -> None:
     _split_dates(roles)
     _dates_and_clocks(roles)
     _numbered_times(roles)
+    date = roles.of("date")
+    if date and date.label.has(Word.USE) and "start" not in roles.positions:
+        roles.drop("read_date")  # The meter is read after the day of use.
     for column in roles.free(Content.NUMBER):
         is_count = column.says_only(Word.DAYS) and column.is_whole_between(0, 400) and not column.label.part
         # Beside the usual headers, another count of days is as likely to be days of school or of work.
@@ -87,6 +90,9 @@ def _dates_and_clocks(roles: Roles) -> None:
         if (period := roles.of("period")) and period.content is not Content.SPAN:
             roles.drop("period")
         roles.give("period", spans[0])
+    if not has_date and not starts and not ends and len(dates) == 2 and _is_chain(*dates):
+        roles.give("start", dates[0])
+        roles.give("end", dates[1])
     has_date = has_date or bool(roles.positions.keys() & {"start", "end"})
     if not has_date and (dates := [column for column in dates if column.at not in roles.positions.values()]):
         days = [column for column in dates if not column.label.has(Word.MONTH)]
@@ -101,9 +107,15 @@ def _dates_and_clocks(roles: Roles) -> None:
             roles.give("end_time" if column.label.has(Word.END) else "time", column)
 
 
+def _is_chain(first: Candidate, second: Candidate) -> bool:
+    """Whether the second column's dates are, as a rule, the first's in other rows."""
+    n_shared = len(set(first.values) & set(second.values))
+    return first.values != second.values and n_shared >= max(0.8 * len(set(first.values)), 2)
+
+
 def _is_time_of_something_else(column: Candidate) -> bool:
     """As is the time of the peak. The Italian "dal" is "from", and the Dutch "dal" is off-peak."""
-    is_of_peak = column.label.has(PARTS) and not column.label.has(Word.START)
+    is_of_peak = column.label.has(PARTS) and not column.label.has(Word.START | Word.DAY)
     return is_of_peak or column.label.has(Word.CLERICAL | Word.ASIDE | Word.DEMAND)
 
 
