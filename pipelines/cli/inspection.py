@@ -71,13 +71,14 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     path = path.absolute()
     workspace, placed_as = _workspace_of(path)
     name = path.relative_to(workspace).as_posix().encode(errors="backslashreplace").decode()
-    saved = checked(
-        ReadOptions, read_toml(workspace / "prism.toml").get("inputs", {}), "prism.toml", "inputs"
-    )
+    settings = read_toml(workspace / "prism.toml")
+    saved = checked(ReadOptions, settings.get("inputs", {}), "prism.toml", "inputs")
     options = _overridden(saved.for_file(name), overrides)
     kind = kind or placed_as or readers.detect_kind(path, options, name=name)
     with totals_of_choices():
-        reading = readers.read_file(path, kind, options, name=name)
+        reading = readers.read_file(
+            path, kind, options, name=name, drivers=_drivers(settings) if kind == "reads" else ()
+        )
     notes = list(reading.notes)
     if saved != ReadOptions():
         notes.insert(0, f"Settings are from {workspace / 'prism.toml'}.")
@@ -112,6 +113,14 @@ def _workspace_of(path: Path) -> tuple[Path, str | None]:
             return folder.parent, folder.name.lower()
     label = stem(path.name).lower()
     return path.parent, label if label in readers.KINDS else None
+
+
+def _drivers(settings: Mapping[str, Any]) -> list[str]:
+    """The columns that a run would keep as drivers. Checking these sections in full would load the models."""
+    evaluations = settings.get("evaluations")
+    sections = [settings.get("fit"), *(evaluations.values() if isinstance(evaluations, dict) else ())]
+    listed = [section.get("drivers") for section in sections if isinstance(section, dict)]
+    return [str(name) for names in listed if isinstance(names, list) for name in names]
 
 
 def _overridden(options: ReadOptions, overrides: Mapping[str, Any]) -> ReadOptions:

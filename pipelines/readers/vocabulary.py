@@ -47,6 +47,8 @@ class Word(Flag):
     EXPORT = auto()
     RECEIVED = auto()
     GENERATION = auto()
+    # Beside a direction: without a unit of energy, the word may as well be about goods.
+    GOODS = auto()
     # Parts of a read. A BAND, such as "low", names a part only where something else shows it to be one.
     TARIFF = auto()
     TIER = auto()
@@ -120,7 +122,9 @@ _WORDS = {
     "costo importe importo spesa",
     Word.CENTS: "cents cent pence ct p",
     Word.PER: "per par por price prices prix preis prijs precio prezzo unitcost unitrate % percent pct",
-    Word.ASIDE: "batterie batterij bateria batteria eigendeckung mtd "
+    Word.ASIDE: "score rank rating size weight radiation irradiance hoursofuse usetodate usagetodate "
+    "yeartodate monthtodate "
+    "batterie batterij bateria batteria eigendeckung mtd "
     "max maximum maximale maxima massima minimum highest lowest reactive reactif reactiva "
     "reattiva blind capacitief inductief capacitive inductive apparent apparente kva kvah kvar kvarh varh "
     "factor faktor facteur coefficient conversion multiplier constant calorific cv brennwert zustandszahl "
@@ -143,6 +147,8 @@ _WORDS = {
     Word.RECEIVED: "received lieferung",
     Word.GENERATION: "generation generated gen production produced solar pv produite erzeugung produktion "
     "opwek opwekking productie generacion generada produccion produzione prodotta",
+    Word.GOODS: "production produced produite produktion productie produccion produzione prodotta sold sent "
+    "return retour fit excess purchased bought",
     Word.TARIFF: "peak onpeak offpeak midpeak superoffpeak shoulder day night overnight evening weekend "
     "weekday ulo anytime general pleine pleines creuse creuses pointe jour nuit hp hc hph hch hpb hcb ht nt "
     "tag nacht hochtarif niedertarif dag dal piek punta llano valle t1 t2 t3 t4 f1 f2 f3 f23 p1 p2 p3 p4 p5 "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.labels import FLOWS, PARTS, label_of
-from pipelines.readers.cells.units import KILOWATTS
+from pipelines.readers.cells.units import KILOWATTS, known_unit
 from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.containers.sheet import Row
 from pipelines.readers.reads.candidates import Candidate, Roles
@@ -91,6 +91,7 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
             column for column in exports if column.label.part <= usual.label.part or not usual.label.part
         ]
         return [usual, *(exports if usual.label.flow is not Word.NET else [])]
+    energies = [column for column in energies if column is usual or not _is_a_driver(column, usual)]
     if not any(column.label.unit or column.label.has(Word.USE) for column in energies):
         powers = [column for column in possible if _is_power(column) and not column.label.has(PARTS)]
         energies = energies if any(map(_evidence, energies)) or not powers else powers
@@ -156,6 +157,19 @@ def _is_something_else(column: Candidate) -> bool:
     return (
         is_money or is_count or is_aside or label.has(Word.PER) or (label.has(Word.DEMAND) and not label.unit)
     )
+
+
+def _is_a_driver(column: Candidate, usual: Candidate | None) -> bool:
+    """Beside the use, "Production", "Has solar" and "Flour (kg)" say why it varies, and are no part of it."""
+    label = column.label
+    if label.unit:
+        return usual is not None and not (
+            known_unit(label.unit) or label.fuel or label.has(Word.USE | Word.SCALE)
+        )
+    if label.has(Word.USE) or not (label.flow is Word.GENERATION or label.has(Word.GOODS)):
+        return False
+    is_unlike_the_use = usual is not None and (usual.label.unit is not None or usual.header == "usage")
+    return bool(label.unknown) or (label.has(Word.GOODS) and (is_unlike_the_use or label.has(Word.VALUE)))
 
 
 def _is_sideline(column: Candidate) -> bool:

@@ -50,12 +50,12 @@ def _fuels(table: Table) -> tuple[pa.Array | None, pa.Array | None]:
         is_plain = all(
             fuel and not label.unknown for fuel, label, text in zip(fuels, labels, texts, strict=True) if text
         )
-        is_type = role == "type" or (
-            header.has(Word.TYPE) and not header.unknown and not header.has(Word.RATE)
-        )
+        is_type = role == "type" or (header.has(Word.TYPE) and not header.has(Word.RATE))
         # A site's name or a charge may have a fuel in it, and be no statement of the row's.
-        if not any(fuels) or not (
-            is_type or (is_plain and not any(label.has(Word.MONEY) for label in labels))
+        if (
+            not any(fuels)
+            or (header.unknown and role != "type")
+            or not (is_type or (is_plain and not any(label.has(Word.MONEY) for label in labels)))
         ):
             continue
         kinds = [

@@ -117,6 +117,16 @@ def _net(parts: list[Part], notes: list[str]) -> np.ndarray:
     is_mixed = bool(imports) != bool(exports) and (plain or imports) and not nets
     if is_mixed and any(_is_in_use(part) and (exports or part.is_column) for part in generated):
         raise UnclearError(generated, has_main=True)
+    has_units = any(part.label.unit for part in parts)
+    vague = [
+        part
+        for part in (*generated, *exports)
+        if part.is_column
+        and not part.label.unit
+        and (part.label.has(Word.GOODS) or (has_units and part.label.flow is Word.GENERATION))
+    ]
+    if (plain or imports) and not nets and any(map(_is_in_use, vague)):
+        raise UnclearError(vague, has_main=True)
     if generated and not exports and (plain or imports or not nets):
         exports = generated
     elif generated:

@@ -88,7 +88,7 @@ def _meaning(text: str, title: str, letters: set[str], *, is_type: bool) -> Word
         return asked
     if asked is Word.ACTUAL and word in _NO:
         return Word.INVALID if re.search("valid|ok|good", title, re.I) else Word.ESTIMATED
-    if _DENIAL.match(text):
+    if _DENIAL.match(text) or (label.has(Word.CLERICAL | Word.MONEY) and not label.has(Word.ESTIMATED)):
         return None
     if re.fullmatch(r"e\d{0,2}", word):
         # Among types, E is as likely to be electricity or export.

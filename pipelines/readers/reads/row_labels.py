@@ -111,8 +111,10 @@ def _names_export(labels: list[Label], header: Label) -> bool:
     has_import = any(
         label.flow is Word.IMPORT or (label.has(Word.USE) and not label.flow) for label in labels
     )
-    is_plain = not header.has(Word.PROSE | Word.RATE | Word.ACCOUNT) and any(
-        not one.unknown for one in exports
+    is_plain = (
+        not header.unknown
+        and not header.has(Word.PROSE | Word.RATE | Word.ACCOUNT)
+        and any(not one.unknown for one in exports)
     )
     has_pair = has_import and any(
         label.flow in (Word.RECEIVED, Word.GENERATION) and not label.unknown and not label.is_code

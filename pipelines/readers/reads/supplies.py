@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from pipelines.readers.cells.units import KILOWATTS, is_energy, same_kind_factor, stated_unit
-from pipelines.readers.reads.netting import Part, added, agree, net_use
+from pipelines.readers.reads.netting import Part, UnclearError, added, agree, net_use
 from pipelines.readers.vocabulary import Word
 
 _WATT_HOURS = frozenset({"Wh", "kWh", "MWh", "GWh"})
@@ -45,6 +45,17 @@ def supplies_of(parts: Sequence[Part], meter: np.ndarray, notes: list[str]) -> l
     supplies = _without_restatements(supplies, notes)
     if len(supplies) <= 1 or _follow_each_other(supplies, meter):
         return supplies
+    unnamed = [
+        part
+        for supply in supplies
+        for part in parts
+        if part.sources == supply.sources
+        and part.is_column
+        and part.label.unknown
+        and not (supply.fuel or supply.kind)
+    ]
+    if unnamed:
+        raise UnclearError(unnamed, has_main=len(unnamed) < len(supplies))
     fuels = [supply.fuel or _fuel_of_unit(supply, supplies) for supply in supplies]
     kinds = [supply.kind or fuel for supply, fuel in zip(supplies, fuels, strict=True)]
     if kinds.count(None) > 1 or len(set(kinds)) < len(kinds):
