@@ -131,7 +131,13 @@ def _has_flow(found: Found) -> bool:
 
 def _lacking(name: str, found: Found, kind: str) -> InputError:
     header, head = found.header, found.sheet.head()
-    if any(content_of_cell(cell) is Content.DATE for cell in header.cells) and header.line == head[0][0]:
+    line, widest = max(head, key=lambda row: sum(map(bool, row[1])))
+    is_data = any(content_of_cell(cell.strip()) in (Content.DATE, Content.NUMBER) for cell in widest)
+    if (
+        is_data
+        and (line == header.line or sum(map(bool, header.cells)) < 2)
+        and len(widest) < _COLUMNS_LISTED
+    ):
         example = "date,usage" if kind == "reads" else ",".join(group[0] for group in TABLES[kind][0].needs)
         return InputError(
             f"{name}: the file has no header row; add one that names its columns, such as {example}"

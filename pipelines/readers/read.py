@@ -170,7 +170,8 @@ def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence
     else:
         text = Text.of(source, options.encoding)
         split = [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS]
-        yield [Nem12Sheet(text)] if is_nem12(source.head()) else split, text
+        records = [Nem12Sheet(text, sheet.delimiter) for sheet in split if is_nem12(sheet.head())]
+        yield records or split, text
 
 
 def _read_table(

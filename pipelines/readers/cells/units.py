@@ -91,7 +91,7 @@ _HEATING_FUELS = frozenset({"natural_gas", "fuel_oil", "propane", "steam", "hot_
 
 
 def _squeeze(text: str) -> str:
-    return re.sub(r"[\s_.,^#()\[\]-]+", "", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"[\s_.,^#()\[\]\u2013-]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _by_spelling(spellings: dict[str, str], *others: str) -> dict[str, str]:

@@ -4,10 +4,12 @@ A 200 record opens a channel of a meter, each 300 record holds one day of it, an
 of stretches of that day. The records are turned into a long table, which is then read like any other.
 """
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from pipelines.base.errors import InputError
 from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather_rows
@@ -16,7 +18,7 @@ from pipelines.readers.containers.text import Text
 _HEADER = ["NMI", "Date", "Start time", "End time", "Usage", "Unit", "Channel", "Quality"]
 _DIRECTIONS = {"E": "Import tariff", "B": "Export tariff"}
 _QUALITIES = {"A": "actual", "E": "estimated", "S": "estimated", "F": "estimated", "N": "invalid"}
-_MINUTES_PER_DAY = 1440
+_MINUTES_PER_DAY, _FEWEST_INTERVALS = 1440, 24
 
 
 @dataclass(frozen=True)
@@ -24,21 +26,24 @@ class Nem12Sheet:
     """The channels of energy drawn (E) and sent out (B). Reactive and check channels are left out."""
 
     text: Text
+    delimiter: str
     title: None = None
-    delimiter: str = ","
 
     def head(self) -> list[Row]:
         return list(islice(chain([(0, _HEADER)], self._rows({})), HEAD_ROWS))
 
     def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
         faults: dict[int, str] = {}
-        return Grid(*gather_rows(self._rows(faults), wanted), faults)
+        grid = Grid(*gather_rows(self._rows(faults), wanted), faults)
+        if not len(grid.lines):
+            raise InputError(f"{self.text.source.name}: the NEM12 file has no 300 records of energy")
+        return grid
 
     def _rows(self, faults: dict[int, str]) -> Iterator[Row]:
         channel: list[str] = []
         day: list[Row] = []
         for line, raw in self.text.lines():
-            kind, *fields = (field.strip(' "\n') for field in raw.split(","))
+            kind, *fields = self._fields(raw)
             if kind == "400":
                 _mark(day, fields)
                 continue
@@ -57,6 +62,12 @@ class Nem12Sheet:
                     f"{self.text.source.name}: this is NEM13, which is not read; ask for NEM12 or for bills"
                 )
         yield from day
+
+    def _fields(self, raw: str) -> list[str]:
+        with suppress(csv.Error):
+            if '"' in raw:
+                return [field.strip() for field in next(csv.reader([raw], delimiter=self.delimiter))]
+        return [field.strip() for field in raw.split(self.delimiter)]
 
     def _channel(self, line: int, fields: list[str]) -> list[str]:
         """The meter, the channel's label (empty if it is left out), its unit and its minutes."""
@@ -79,12 +90,14 @@ class Nem12Sheet:
         ]
 
 
-def is_nem12(head: bytes) -> bool:
-    """Some distributors leave out the 100 record."""
-    return (
-        re.match(rb'(\xef\xbb\xbf)?\s*("?100"?,"?NEM1[23]|"?200"?,"?\w{10,11}"?,"?([A-Z]\w)+"?,)', head, re.I)
-        is not None
+def is_nem12(head: Sequence[Row]) -> bool:
+    """Some distributors leave out the 100 record, so a 200 record and then a 300 record are enough."""
+    starts = [[cell.strip().upper() for cell in cells[:2]] for _, cells in head[:4] if len(cells) > 1]
+    kinds = [kind for kind, _ in starts]
+    has_records = ("200", "300") in pairwise(kinds) and any(
+        len(cells) > _FEWEST_INTERVALS for _, cells in head[:4]
     )
+    return has_records or ["100", "NEM12"] in starts or ["100", "NEM13"] in starts
 
 
 def _day(line: int, channel: list[str], fields: list[str], faults: dict[int, str]) -> list[Row]:

@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 20_000
 # A year of use that never once falls is a dial, not use. So are a few steps that are each a small share.
 _STEPS_TO_TELL_A_DIAL = 11
 _CREEP, _CREEP_UNDER_A_USUAL_HEADER = (3, 0.05), (5, 0.01)
-_IDS_TO_OFFER = 3
+_IDS_TO_OFFER, _ROWS_AT_A_CLOCK_CHANGE = 3, 16
 
 
 def check_direction(
@@ -59,6 +59,16 @@ def check_direction(
             each("amounts", dict.fromkeys(names, "subtract"), dict.fromkeys(names, "add")),
             "download the use and the export in one file",
         )
+
+
+def check_lengths(table: Table, slots: Slots, times: ReadTimes) -> None:
+    """Refuse to pair a half-hour of import with the quarter-hour of export that starts with it."""
+    if (seconds := times.columns.get("interval_seconds")) is not None and seconds.null_count < len(seconds):
+        lengths = np.asarray(seconds.fill_null(pc.mode(seconds)[0]["mode"]))[slots.rows]
+        if slots.differ(lengths).sum() > _ROWS_AT_A_CLOCK_CHANGE:
+            raise table.refuse(
+                "rows that make up one read have intervals of different lengths; download them all at one length"
+            )
 
 
 def check_measure(table: Table, amount: Amount, rows: pa.Table) -> None:

@@ -18,7 +18,7 @@ _TIME_HEADERS = {
 
 def header_for_data(head: Sequence[Row], options: FileOptions) -> Header | None:
     """A header for rows that hold dates, and one number that is followed by its unit."""
-    line, first = head[0]
+    line, first = next((row for row in head if len(row[1]) > 2), head[0])
     rows = [cells for _, cells in head if len(cells) == len(first)]
     contents = [content_of(cells[at] for cells in rows) for at in range(len(first))]
     numbers = [at for at, content in enumerate(contents) if content is Content.NUMBER]

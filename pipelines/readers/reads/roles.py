@@ -63,7 +63,7 @@ def _drop_misfits(roles: Roles) -> None:
         is_span = column and column.content is Content.SPAN and role != "period"
         if is_span or (is_words and has_other_times and role != "month"):
             roles.drop(role)
-    if (unit := roles.of("unit")) and len(set(unit.values)) > 1 and not any(map(stated_unit, unit.values)):
+    if (unit := roles.of("unit")) and _are_not_units(set(unit.values)):
         roles.drop("unit")  # Apartments, or an amount in "units".
     if (register := roles.of("register")) and register.content is Content.TEXT:
         roles.drop("register")
@@ -78,6 +78,11 @@ def _drop_misfits(roles: Roles) -> None:
         if len(dates) == 1:
             roles.drop(role)
             roles.give(role, dates[0])
+
+
+def _are_not_units(values: set[str]) -> bool:
+    is_numbered = all(len(value) == 1 or re.search(r"\d", value) for value in values)
+    return len(values) > 1 and is_numbered and not any(map(stated_unit, values))
 
 
 def _ids(roles: Roles, is_usual: bool) -> None:

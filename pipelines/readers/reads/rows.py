@@ -101,6 +101,7 @@ def read_reads(table: Table) -> Reading:
         rows = _one_by_one(table, amounts[0], columns, fees)
         is_settled = not slots.has_clashes
     else:
+        checks.check_lengths(table, slots, times)
         rows = _put_together(
             table, combine(table, amounts, labels, slots), amounts, columns, fees, meter, times
         )
