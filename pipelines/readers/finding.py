@@ -7,7 +7,8 @@ from pipelines.base.errors import InputError
 from pipelines.readers.cells.contents import Content, content_of, content_of_cell
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.columns import lists
-from pipelines.readers.columns.headers import Header, Layout, find_header, squeeze
+from pipelines.readers.columns.header_row import find_header
+from pipelines.readers.columns.headers import Header, Layout, squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.containers.sheet import Sheet

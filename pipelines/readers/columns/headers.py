@@ -1,14 +1,12 @@
-"""Finding a table's header among its first rows, and telling which column is which."""
+"""Telling which column is which, from the usual English headers."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import accumulate
 
 from pipelines.base.errors import InputError
-from pipelines.readers.cells.contents import Content, content_of_cell
 from pipelines.readers.cells.units import KILOWATTS, is_energy, known_unit
 from pipelines.readers.containers.sheet import Row
 from pipelines.readers.doubts import DoubtError, each
@@ -30,12 +28,9 @@ _TEMPERATURE_UNITS = {
     for spelling in spellings
     for prefix in ("", "deg", "degrees", "o")
 }
-_DATE_LIKE = re.compile(r"\d[-/.]\d\d?[-/.]\d")
+DATE_LIKE = re.compile(r"\d[-/.]\d\d?[-/.]\d")
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]")
 _NOT_AN_AMOUNT = re.compile(r"cost|charge|price|[$€£%]|usd|eur|gbp|cad|/ ?d|per ", re.I)
-_UNIT_ROW_CELL = re.compile(
-    r"[-\u2013$€£%]*|[(\[].*[)\]]|[dmy]{1,4}[-/.][dmy]{1,3}[-/.][dmy]{1,4}|date|days|m2", re.I
-)
 # Words that, with a unit beside them, name an amount: "Billed therms", "Gas (CCF)", "kWh".
 _BARE_NAMES = (
     "",
@@ -52,7 +47,6 @@ _BARE_NAMES = (
 )
 _BARE_UNIT_TIER, _LAST_TIER = 1.5, 9
 _LONGEST_HEADER = 80
-_ROWS_BELOW_A_SUMMARY, _TITLE_ROWS = 3, 20
 _COLUMNS_BY_NAME: dict[str, dict[str, float]] = {
     name: {column: tiers[name] for column, tiers in SYNONYMS.items() if name in tiers}
     for names in SYNONYMS.values()
@@ -123,7 +117,7 @@ class Header:
             if line >= self.line or not dates or not amounts or len(cells) <= max(dates + amounts):
                 continue
             has_amounts = all(re.fullmatch(r"-?[\d., ]+", cells[at]) for at in amounts)
-            if has_amounts and all(_DATE_LIKE.search(cells[at]) for at in dates):
+            if has_amounts and all(DATE_LIKE.search(cells[at]) for at in dates):
                 raise InputError(
                     f"{name} line {line}: this looks like data, but the header is below it on line "
                     f"{self.line}; "
@@ -155,111 +149,6 @@ def fits_usage(header: str) -> bool:
 def temperature_unit(text: str) -> str | None:
     """F or C, from any of their spellings."""
     return _TEMPERATURE_UNITS.get(squeeze(text))
-
-
-def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> Header | None:
-    """The first row that has the layout's columns; failing that the closest, with what is `missing`."""
-    if not head:
-        return None
-    headers: dict[int, Header] = {}
-    for at, (line, cells) in enumerate(head):
-        if layout.implied_header and (implied := layout.implied_header(cells)):
-            return match_header(line - 1, implied, layout, FileOptions())
-        if headers and _is_data(cells):
-            continue
-        header = headers[at] = match_header(line, cells, layout, options)
-        if _is_whole(header) and not (layout.understand and _heads_a_summary(at, head, layout, options)):
-            if not (layout.understand and _has_a_block_above(at, head)):
-                return _completed(header, at, head, layout, options)
-            break
-    for at, header in headers.items():
-        if layout.understand and _is_worded(header.cells) and not _is_a_title(at, head):
-            headers[at] = _completed(header, at, head, layout, options)
-            if _is_whole(headers[at]) and not _heads_a_summary(at, head, layout, options):
-                return headers[at]
-    at = min(
-        headers, key=lambda at: (len(headers[at].missing), -len(headers[at].positions), -len(head[at][1]))
-    )
-    return (
-        headers[at]
-        if headers[at].missing
-        else _completed(match_header(*head[at], layout, options), at, head, layout, options)
-    )
-
-
-def _is_whole(header: Header) -> bool:
-    # One known word may be a title, such as "Meter: 12". Two are a header.
-    return not header.missing and len(set(header.positions.values())) > 1
-
-
-def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> Header:
-    if layout.understand and (cells := _under_groups(at, head)):
-        header = match_header(header.line, cells, layout, options)
-    if at + 1 < len(head) and _is_unit_row(head[at + 1][1]):
-        header = _with_unit_row(header, *head[at + 1])
-    return layout.understand(header, head, options) if layout.understand else header
-
-
-def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
-    """A header whose cells repeat, with the words that the row above puts over each group of them."""
-    cells = [cell.strip() for cell in head[at][1]]
-    repeated = [place for place, cell in enumerate(cells) if cell and cells.count(cell) > 1]
-    if not repeated or not at or not _is_worded(head[at - 1][1]):
-        return None
-    above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)]
-    groups = list(accumulate(above, _or_previous))
-    return [
-        f"{groups[place]} {cell}".strip() if place in repeated else cell for place, cell in enumerate(cells)
-    ]
-
-
-def _or_previous(previous: str, cell: str) -> str:
-    return cell or previous
-
-
-def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:
-    """Whether a header of the same width, in other words, comes first and has data of its own."""
-    alike = [cells for _, cells in head[:at] if len(cells) == len(head[at][1]) and sum(map(bool, cells)) > 1]
-    dated = [
-        cells
-        for cells in alike
-        if _is_row_of_data(cells)
-        and any(content_of_cell(cell) in (Content.DATE, Content.SPAN) for cell in cells)
-    ]
-    return len(dated) > 1 and any(map(_is_worded, alike))
-
-
-def _is_a_title(at: int, head: Sequence[Row]) -> bool:
-    """Whether another row of as many words comes before any row of data, and so has the better claim."""
-    width = sum(map(bool, head[at][1]))
-    for _, cells in head[at + 1 : at + _TITLE_ROWS]:
-        n_filled = sum(map(bool, cells))
-        if _is_worded(cells) and not _is_unit_row(cells) and n_filled >= width and cells != head[at][1]:
-            return True
-        if _is_row_of_data(cells):
-            break
-    return False
-
-
-def _is_row_of_data(cells: list[str]) -> bool:
-    """It has a number, and is not a title such as "Account, 123"."""
-    contents = [content_of_cell(cell.strip()) for cell in cells if cell.strip()]
-    return Content.NUMBER in contents and (len(contents) > 2 or Content.TEXT not in contents)
-
-
-def _heads_a_summary(at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> bool:
-    """Whether a row has one row of data at most before the header of a longer table, with other columns."""
-    n_data_rows = 0
-    width = sum(map(bool, head[at][1]))
-    for below, (line, cells) in enumerate(head[at + 1 : -_ROWS_BELOW_A_SUMMARY], start=at + 1):
-        if _is_worded(cells) and (not n_data_rows or sum(map(bool, cells)) != width):
-            header = _completed(match_header(line, cells, layout, options), below, head, layout, options)
-            if _is_whole(header) and cells != head[at][1] and not _is_unit_row(cells):
-                return True
-        n_data_rows += _is_row_of_data(cells)
-        if n_data_rows > 1 or below > at + _TITLE_ROWS:
-            break
-    return False
 
 
 def match_header(line: int, cells: list[str], layout: Layout, options: FileOptions) -> Header:
@@ -349,29 +238,3 @@ def _qualifier_of_unknown(cell: str, column: str) -> str:
         return bracket[1].strip()
     last_word = squeeze(re.split(r"[\s_]", cell)[-1])
     return last_word if _is_unit_of(last_word, column) else ""
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(_DATE_LIKE.search(cell) for cell in cells[:10])
-
-
-def _is_worded(cells: list[str]) -> bool:
-    """Whether a row could be a header: it has several cells, and none is a number, a date or a time."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return len(filled) > 1 and all(content_of_cell(cell) in (Content.TEXT, Content.UNIT) for cell in filled)
-
-
-def _is_unit_row(cells: list[str]) -> bool:
-    cells = [cell.strip() for cell in cells]
-    # Under an id there is no unit, which tells this row from that of a meter called "gal".
-    if len(cells) < 2 or not any(_UNIT_ROW_CELL.fullmatch(cell) for cell in cells[:2]):
-        return False
-    return all(_UNIT_ROW_CELL.fullmatch(cell) or known_unit(cell) or temperature_unit(cell) for cell in cells)
-
-
-def _with_unit_row(header: Header, line: int, units: list[str]) -> Header:
-    qualifiers = dict(header.qualifiers)
-    for column, position in header.positions.items():
-        if position < len(units) and (unit := units[position].strip(" ()[]-\u2013")):
-            qualifiers[column] = qualifiers[column] or unit
-    return replace(header, line=line, qualifiers=qualifiers, units=units)

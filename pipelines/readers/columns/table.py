@@ -1,7 +1,6 @@
 """The one way in which every table is read: typed columns from a grid, and an account of each bad row."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -18,8 +17,8 @@ from pipelines.readers.cells.numbers import (
     is_missing,
     is_number,
     parse_numbers,
-    shows_decimal_point,
 )
+from pipelines.readers.cells.plain import plain_numbers, plain_text, without_currency
 from pipelines.readers.columns.headers import Header, Layout, squeeze
 from pipelines.readers.columns.ledger import Ledger, quoted
 from pipelines.readers.containers.sheet import Column, Sheet
@@ -30,8 +29,6 @@ from pipelines.readers.schemas import Reading, tidy_table
 _YES = frozenset({"1", "-1", "1.0", "true", "t", "yes", "y", "x"})
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n"})
 _ORDER_IN_HEADER = {"ddmm": "day_first", "mmdd": "month_first", "yymm": "year_first"}
-_CURRENCY = r"[ \x{a0}]*(?:[A-Z]{0,2}\$|[€£¥]|USD|EUR|GBP|CAD|AUD|NZD|CHF)[ \x{a0}]*"
-_SAMPLE_VALUES = 1000
 
 
 class Table:
@@ -97,7 +94,7 @@ class Table:
             if len(cells.values) > 2 * most:
                 return [], np.zeros(self.n_rows, np.int32)
             texts = [
-                "" if is_missing(text) and text.casefold() != "missing" else _plain_text(text)
+                "" if is_missing(text) and text.casefold() != "missing" else plain_text(text)
                 for text in cells.texts().to_pylist()
             ]
             places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
@@ -160,7 +157,7 @@ class Table:
         if not pc.all(pc.string_is_ascii(texts)).as_py() or any(
             pc.any(pc.starts_with(texts, guard)).as_py() for guard in "='"
         ):
-            texts = pa.array([_plain_text(text) for text in texts.to_pylist()], pa.string())
+            texts = pa.array([plain_text(text) for text in texts.to_pylist()], pa.string())
         is_empty = pc.equal(texts, "")
         if required:
             self.reject(
@@ -177,7 +174,7 @@ class Table:
             return None
         cells = self.column(column).distinct()
         values = [
-            None if is_missing(text) else function(_plain_text(text)) for text in cells.texts().to_pylist()
+            None if is_missing(text) else function(plain_text(text)) for text in cells.texts().to_pylist()
         ]
         return pa.array(values, pa.string()).take(cells.codes) if any(values) else None
 
@@ -222,7 +219,7 @@ class Table:
 
     def _parsed(self, column: str, is_small: bool) -> np.ndarray:
         cells = self.column(column)
-        if (values := _plain_numbers(cells.values, is_small)) is not None:
+        if (values := plain_numbers(cells.values, is_small)) is not None:
             return cells.per_row(values)
         cells = cells.distinct()
         texts = cells.texts().to_pylist()
@@ -253,10 +250,10 @@ class Table:
         """As `lenient_numbers`, for cells that may have a currency's sign or code in them."""
         is_new = column in self and (column, False) not in self._numbers
         if is_new and pa.types.is_string((cells := self.column(column)).values.type):
-            if (values := _plain_numbers(cells.values, is_small=False)) is not None:
+            if (values := plain_numbers(cells.values, is_small=False)) is not None:
                 self._numbers[column, False] = cells.per_row(values)
             else:
-                self.add(column, column, Column(_without_currency(cells.texts()), cells.codes))
+                self.add(column, column, Column(without_currency(cells.texts()), cells.codes))
         return self.lenient_numbers(column)
 
     def attribute(self, column: str) -> pa.Array | None:
@@ -367,34 +364,3 @@ class Table:
             role = "is the decimal mark" if mark == "," else "separates thousands"
             self.notes.append(f"In {quoted(self.label(column))} the comma {role}.")
         return values
-
-
-def _plain_text(text: str) -> str:
-    """Text with no invisible marks and one form of accents, out of the ="007" or '007 that guards it."""
-    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\u200b\ufeff ")
-    if text.startswith('="') and text.endswith('"'):
-        return text[2:-1]
-    # The apostrophe in a name such as 's-Hertogenbosch is part of it.
-    return text[1:].removesuffix("'") if re.match(r"'([=+@-]|\S*\d)", text) else text
-
-
-def _without_currency(texts: pa.Array) -> pa.Array:
-    texts = pc.replace_substring_regex(texts, _CURRENCY, "")
-    # Once decimal points are seen, commas separate thousands, and the column needs no parsing cell by cell.
-    has_points = shows_decimal_point(texts.slice(0, _SAMPLE_VALUES).to_pylist())
-    return pc.replace_substring_regex(texts, r",(\d\d\d)", r"\1") if has_points else texts
-
-
-def _plain_numbers(values: pa.Array, is_small: bool) -> np.ndarray | None:
-    """The numbers of a column that is typed, or written as a program writes it; otherwise None."""
-    if pa.types.is_string(values.type):
-        sample = values.slice(0, _SAMPLE_VALUES).drop_null().to_pylist()
-        if not (is_small or shows_decimal_point(sample)) and pc.any(pc.match_substring(values, ".")).as_py():
-            return None
-        if pc.any(is_empty := pc.equal(values, "")).as_py():
-            values = pc.if_else(is_empty, None, values)
-    try:
-        numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return None
-    return np.asarray(np.where(np.isinf(numbers), np.nan, numbers) if np.isinf(numbers).any() else numbers)

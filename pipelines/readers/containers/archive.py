@@ -30,7 +30,7 @@ def members(source: Source, passed_over: list[str]) -> Generator[tuple[Path, str
             files = [
                 member
                 for member in archive.infolist()
-                if not member.is_dir() and not any(map(is_clutter, PurePosixPath(member.filename).parts))
+                if not member.is_dir() and not _is_clutter(member.filename)
             ]
             # Python stops reading a member at its stated size, so the sum of those bounds what is unpacked.
             limits.check_expansion(source.name, source.n_bytes, sum(member.file_size for member in files))
@@ -50,3 +50,7 @@ def members(source: Source, passed_over: list[str]) -> Generator[tuple[Path, str
         ) from error
     except _DAMAGE as error:
         raise InputError(f"{source.name}: the zip archive is cut off or damaged; fetch it again") from error
+
+
+def _is_clutter(name: str) -> bool:
+    return any(is_clutter(part) for part in PurePosixPath(name).parts if part != "..")

@@ -67,7 +67,7 @@ def check_lengths(table: Table, slots: Slots, times: ReadTimes) -> None:
         lengths = np.asarray(seconds.fill_null(pc.mode(seconds)[0]["mode"]))[slots.rows]
         if slots.differ(lengths).sum() > _ROWS_AT_A_CLOCK_CHANGE:
             raise table.refuse(
-                "rows that make up one read have intervals of different lengths; download them all at one length"
+                "the parts of one read have intervals of different lengths; download them at one length"
             )
 
 

@@ -73,3 +73,29 @@ def test_nothing_heavy_is_loaded(tmp_path):
         [sys.executable, "-c", code, tmp_path / "gas.csv"], capture_output=True, text=True, check=True
     )
     assert done.stdout.endswith("therms,false\n[]\n")
+
+
+def test_the_last_lines_give_each_meters_days_total_and_cost(tmp_path, capsys):
+    content = (
+        "Meter,Start,End,kWh,Cost\na,2020-01-15,2020-02-15,1200.5,$90\na,2020-03-15,2020-04-15,300,$20.50\n"
+    )
+    _, _, err = inspect(capsys, tmp_path / "bills.csv", content + "b,2020-01-15,2020-02-15,7,\n")
+    assert err.splitlines()[-2:] == [
+        "  a: 2020-01-15 to 2020-04-14, 1,500.5 kWh, costing 110.50, with 29 days missing",
+        "  b: 2020-01-15 to 2020-02-14, 7 kWh",
+    ]
+
+
+def test_a_suggested_setting_can_be_pasted_and_gives_the_total_shown(tmp_path, capsys):
+    content = "Date,Usage (kWh),Boost No. 2 (kWh)\n2024-05-14,5,1\n2024-05-15,7,2\n"
+    status, _, err = inspect(capsys, tmp_path / "home.csv", content)
+    choices = [line.strip().split("  # ") for line in err.splitlines() if "  # " in line]
+    assert (status, len(choices)) == (1, 4)
+    for setting, totals in choices:
+        status, _, err = inspect(capsys, tmp_path / "home.csv", content, "--set", setting)
+        assert (status, err.splitlines()[-1].strip()) == (0, totals.split("; ")[-1])
+
+
+def test_a_file_that_is_mostly_unreadable_fails(tmp_path, capsys):
+    status, _, err = inspect(capsys, tmp_path / "gas.csv", "date,kWh\n2024-05-14,5\nx,1\ny,2\n")
+    assert (status, "most rows cannot be read" in err) == (1, True)

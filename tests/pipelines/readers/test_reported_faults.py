@@ -58,6 +58,7 @@ def run(tmp_path_factory):
         "therms",
         "flags",
         "hole",
+        "priced",
     )
     workspace = write_workspace(
         tmp_path_factory.mktemp("faults"),
@@ -78,6 +79,8 @@ def run(tmp_path_factory):
         reads__twice=bills("twice") + bills("twice").partition("\n")[2],
         reads__solar=bills("solar", base_load=-4),
         reads__gappy=bills("gappy"),
+        reads__priced="start,end,therms,estimated,cost\n2021-01-15,2021-02-15,9,yes,$10.25\n"
+        "2021-02-15,2021-03-15,8,no,$9\n2021-03-15,2021-04-15,7,no,\n",
         reads__therms="date,therms\n"
         + "".join(f"{day},{used}\n" for day, used in zip(DAYS, therms, strict=True)),
     )
@@ -115,6 +118,10 @@ def test_reads_on_the_15th_get_the_weather_of_their_own_dates(run, meter):
 
 def test_every_row_twice_gives_the_totals_of_once(run):
     assert reads(run, "twice") == reads(run, "mid_month")
+
+
+def test_a_bills_cost_is_kept_and_merged_with_its_use(run):
+    assert reads(run, "priced", "usage, cost") == [(17, 19.25), (7, None)]
 
 
 def test_a_solar_home_is_fitted_and_flagged_as_net_metered(run):

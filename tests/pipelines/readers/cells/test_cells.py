@@ -91,3 +91,10 @@ def test_one_date_the_other_way_round_is_a_bad_row(tmp_path):
 
 def test_a_file_that_shows_its_order_is_not_overruled_by_the_setting(tmp_path):
     assert dates(tmp_path, ["1/2/2020", "1/31/2020"], date_order="day_first") == ["2020-01-02", "2020-01-31"]
+
+
+@pytest.mark.parametrize("zone", ["", ".000", "Z", "+05:30", "-0800", "+01"])
+def test_a_long_column_of_iso_stamps_is_read_as_a_short_one_is(tmp_path, zone):
+    lines = [f"2024-05-{10 + hour // 24}T{hour % 24:02}:00:00{zone},1\n" for hour in range(120)]
+    long, short = (read(tmp_path, "timestamp,kWh\n" + "".join(lines[:count])).rows for count in (120, 48))
+    assert long.slice(0, 48) == short

@@ -169,6 +169,15 @@ LAYOUTS = {
         ["{s:%d/%m/%Y};{dial};{next_dial};{u};{kwh};11,0;14,2;Mesuré"],
         "kwh kWh",
     ),
+    "a header in two rows": (DAYS, ",Import,Export\nDate,kWh,kWh", ["{s:%F},{u},{x}"], "n kWh"),
+    "a day's total on each hour": (
+        HOURS,
+        "Meter Number,Day,Hour of Day,Hourly Total,Daily Total,Unit of Measurement",
+        ["2,{s:%m/%d/%Y},{s:%I:%M %p},{u},130,kWh"],
+        "u kWh",
+    ),
+    "a read date after the day of use": (DAYS, "Meter read date,Usage date,Total kWh", ["{e:%F},{s:%F},{u}"], "u kWh"),
+    "dates in a language that we lack": (HOURS, "Fra,Til,KWH 60 Forbruk", ["{s:%d.%m.%Y %H:%M},{e:%d.%m.%Y %H:%M},{u}"], "u kWh"),
     "italian bands": (DAYS, "POD;Data;F1;F2;F3", ["IT01;{s:%d/%m/%Y};{p};{q};0"], "u"),
     "dutch tariffs": (
         DAYS,
@@ -353,6 +362,32 @@ def test_blocks_of_import_and_export_are_told_by_their_titles(tmp_path):
         for title, name in (("Consumption", "u"), ("Feed-in", "x"))
     ]
     assert totals(tmp_path, "\n".join(blocks)) == {"use": (total(DAYS, "n"), "kWh")}
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Production", "{kwh}"),
+        ("Units produced", "{kwh}"),
+        ("Solar radiation", "{kwh}"),
+        ("Flour (kg)", "{kwh}"),
+        ("Budget (kWh)", "{kwh}"),
+        ("Peak", "{kwh}"),
+        ("Net", "{kwh}"),
+        ("Rate plan", "Solar export"),
+        ("Status", "Payment failed"),
+        ("Heating fuel", "Gas"),
+        ("Contract end", "2031-01-01"),
+    ],
+)
+def test_a_column_about_something_else_changes_nothing(tmp_path, header, cell):
+    content = written(BILLS, f"Start,End,kWh,{header}", "{s:%F},{e:%F},{u}," + cell)
+    assert totals(tmp_path, content) == {"use": (total(BILLS, "u"), "kWh")}
+
+
+def test_a_loggers_placeholder_is_a_missing_read(tmp_path):
+    content = written(DAYS, "Date,kWh", "{s:%F},{u}") + f"{DAYS[-1].e:%F},-9999\n"
+    assert totals(tmp_path, content) == {"use": (total(DAYS, "u"), "kWh")}
 
 
 def by_day(name):
