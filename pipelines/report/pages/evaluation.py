@@ -27,6 +27,7 @@ __all__ = ["evaluation_page"]
 MOST_PARTICIPANTS = 200
 MOST_FILES = 200
 MOST_GROUPS = 60
+LEAST_FOR_SPREAD = 4
 
 _ENDS = ("low", "estimate", "high")
 
@@ -187,13 +188,14 @@ def _section(db: Connection, total: Row) -> FuelSection:
     percents = [row[end] for row in (*gross, *years) for end in _ENDS]
     percents += [row[f"net_percent{end}"] for row in estimators for end in ("_low", "", "_high")]
     widths, own_charts = column(methods, "half_width_percent"), of_only_building(db, total)
-    spread_charts = () if own_charts else (spread(db, total), against_comparison(db, total))
+    is_spread = not own_charts and total["n_participants"] >= LEAST_FOR_SPREAD
+    spread_charts = (spread(db, total), against_comparison(db, total)) if is_spread else ()
     return FuelSection(
         total=total,
         unit=unit_name(total["unit"]),
         basis=basis,
         gross=next(iter(gross), None),
-        statistics=[] if own_charts else fetch_rows(db, _STATISTICS, *key),
+        statistics=fetch_rows(db, _STATISTICS, *key) if is_spread else [],
         groups=[row for row in groups if row["attribute"] is not None and not own_charts],
         methods=methods,
         estimators=estimators,

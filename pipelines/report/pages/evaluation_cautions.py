@@ -37,13 +37,13 @@ class _Flag(NamedTuple):
     caution: str = ""
 
 
-_UNEXPLAINED = "for no recorded reason, which may hide savings or pass for them"
 _FLAGS = {
-    "baseline_step_change": _Flag(
-        "Step before the works", 70, f"Use at {{}} shifted during the baseline {_UNEXPLAINED}."
-    ),
-    "reporting_step_change": _Flag(
-        "Step after the works", 70, f"Use at {{}} shifted during the reporting period {_UNEXPLAINED}."
+    "baseline_step_change": _Flag("Step before the works"),
+    "reporting_step_change": _Flag("Step after the works"),
+    "either_step": _Flag(
+        "Step",
+        70,
+        "Use at {} shifted up or down for no recorded reason, which may hide savings or pass for them.",
     ),
     "implausible_read": _Flag(
         "Doubtful read", 90, "The savings of {} rest on a read that is probably a mistake."
@@ -108,7 +108,8 @@ _SHARES = """
 _COUNTED = f"""
     with shares as ({_SHARES}),
     marked as (
-        select code, shares.* from shares join (from savings_flags where evaluation = $1) using (meter_id)
+        select distinct if(code like '%step_change', 'either_step', code) as code, shares.*
+        from shares join (from savings_flags where evaluation = $1) using (meter_id)
         union all select 'textbook', * from shares where not starts_with(interval_method, 'calibrated')
         union all select 'under_a_year', * from shares where reporting_days < {FULL_YEAR_DAYS}
     ),
@@ -118,7 +119,7 @@ _COUNTED = f"""
     from by_fuel group by code order by code
 """
 _DOMINANT = f"""
-    from ({_SHARES}) qualify share > 1 / 3 and count(*) over (partition by fuel, unit) > 6
+    from ({_SHARES}) qualify share > greatest(1 / 3, 2 / count(*) over (partition by fuel, unit))
     order by share desc, meter_id
 """
 _LEFT_OUT = """

@@ -74,7 +74,7 @@ def by_month(total: Row, months: list[Row]) -> Iterator[Chart]:
     }
     for (title, unit), values in measures.items():
         chart = Chart(
-            title, DateAxis("", including=(start[0], end[-1])), Axis(f"Savings, {unit}", including=(0,))
+            title, DateAxis("", including=(start[0], end[-1] - 1)), Axis(f"Savings, {unit}", including=(0,))
         )
         chart.rule("ink thin", y=0)
         for is_drawn, style, label in ((~is_thin, "blue", words(basis)), (is_thin, "blue pale", "Few reads")):

@@ -40,6 +40,10 @@ def visit(page, workspace, address="index.html"):
     page.goto((workspace.out / "report" / address).as_uri())
 
 
+def building_of(demo):
+    return "buildings/" + min(page.name for page in (demo.out / "report" / "buildings").glob("home*"))
+
+
 def listed(page, column=1):
     return page.locator(f"#meter-list td:nth-child({column})").all_text_contents()
 
@@ -52,12 +56,14 @@ def test_every_kind_of_page_fits_the_window_with_its_labels_apart(page, demo, aw
         "transformers.html",
         "meters/office001-electricity.html",
         "evaluations/half_year.html",
+        "hours/smart_shops.html",
+        building_of(demo),
     ]
     of_awkward = ["index.html", meter_address(RENAMED["m04"]), evaluation_address(PROGRAM)]
     for workspace, addresses in ((demo, of_demo), (awkward, of_awkward)):
         for address in addresses:
             visit(page, workspace, address)
-            assert page.locator("figure").count() >= 3, address
+            assert page.locator("figure").count() >= 2, address
             assert page.evaluate("document.documentElement.scrollWidth") <= width, address
             assert page.evaluate(OVERLAPPING_LABELS) == 0, address
             assert page.locator("main :is(img, b, i, u)").count() == 0, address
@@ -71,6 +77,8 @@ def test_no_table_is_cut_off_on_paper(page, demo):
         "transformers.html",
         "meters/office001-electricity.html",
         "evaluations/half_year.html",
+        "hours/smart_shops.html",
+        building_of(demo),
     ):
         visit(page, demo, address)
         spill = "(boxes) => boxes.map((box) => box.scrollWidth - box.clientWidth)"

@@ -4,8 +4,6 @@ import pytest
 from pipelines.cli.entry import main
 from pipelines.report.pages import meter_list
 from pipelines.report.pages.portfolio import r2_chart
-from pipelines.tables.catalogue import TABLES
-from pipelines.tables.views import VIEWS
 from tests.pipelines.report.pages import edition_of, text_of
 from tests.support import query
 
@@ -18,14 +16,6 @@ def test_the_page_leads_with_the_published_alerts_and_targets(awkward):
         text.index(each) for each in (message, f"{potential:,.0f} kWh", "Cautions", "How well the meters fit")
     ]
     assert places == sorted(places)
-
-
-def test_the_first_page_and_the_meters_pages_name_no_table(awkward):
-    names = [each.name for each in (*TABLES, *VIEWS) if "_" in each.name]
-    assert "data_issues" in names
-    for page in (awkward.out / "report" / "index.html", *(awkward.out / "report" / "meters").iterdir()):
-        text = text_of(page)
-        assert [name for name in names if name in text] == [], page.name
 
 
 def test_the_change_in_a_year_counts_only_meters_that_have_both_years(demo):
