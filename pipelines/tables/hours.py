@@ -5,6 +5,16 @@ from dataclasses import replace
 from pipelines.tables.common import FILE, LINE, METER_ID, STATION_ID, UNIT
 from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.projects import PROGRAM
+from pipelines.tables.savings_columns import (
+    CONFIDENCE,
+    EVALUATION,
+    FUEL,
+    count,
+    energy,
+    limits,
+    money,
+    number,
+)
 
 __all__ = [
     "DISPATCHES",
@@ -27,29 +37,15 @@ __all__ = [
 ]
 
 
-def _number(name: str, description: str, unit: str = "the meter's") -> Column:
-    return Column(name, Type.NUMBER, description, unit, nullable=True)
-
-
 def _kw(name: str, description: str) -> Column:
-    return _number(f"{name}_kw", description, "kW")
-
-
-def _kw_with_limits(name: str, description: str) -> tuple[Column, ...]:
-    ends = (("low", "The lower end of its interval."), ("high", "The upper end."))
-    return _kw(name, description), *(_number(f"{name}_kw_{end}", about, "kW") for end, about in ends)
-
-
-def _count(name: str, description: str) -> Column:
-    return Column(name, Type.INTEGER, description, at_least=0)
+    return number(f"{name}_kw", description, "kW")
 
 
 def _text(name: str, description: str, *one_of: str) -> Column:
     return Column(name, Type.TEXT, description, nullable=True, one_of=one_of)
 
 
-_EVALUATION = Column("evaluation", Type.TEXT, "The evaluation's name.")
-_GROUP = (_EVALUATION, Column("fuel", Type.TEXT, "The fuel."), UNIT)
+_GROUP = (EVALUATION, FUEL, UNIT)
 _GROUP_KEY = ("evaluation", "fuel", "unit")
 _EVALUATION_RUN = Column("evaluation_run", Type.INTEGER, "The run, in evaluation_runs.", at_least=1)
 _HOURLY_RUN = Column("hourly_run", Type.INTEGER, "The number of the run, in hourly_runs.", at_least=1)
@@ -64,8 +60,7 @@ _EVENT = (
     Column("end_time", Type.TIME, "When it ended."),
 )
 _SEASON = Column("season", Type.TEXT, "The half year: May to October, or November to April.")
-_CONFIDENCE = Column("confidence", Type.NUMBER, "The level of the intervals.", at_least=0, at_most=1)
-_N_COMPARISON = _count("n_comparison", "Comparison meters with hours.")
+_N_COMPARISON = count("n_comparison", "Comparison meters with hours.")
 _BASELINE_KW = _kw("baseline", "The adjusted baseline: average demand if there had been no event.")
 _USAGE_KW = _kw("usage", "Metered average demand.")
 _NOTE = _text("note", "Why a figure is empty, or what it rests on.")
@@ -74,11 +69,11 @@ _IN_ORDER = (("gross_kw_low", "gross_kw_high"), ("net_kw_low", "net_kw_high"))
 
 def _program_figures(expected: str) -> tuple[Column, ...]:
     return (
-        *_kw_with_limits("gross", f"Average demand saved: {expected} minus usage_kw."),
-        *_kw_with_limits("net", f"The same, {_NET}."),
-        _number("gross_percent", "gross_kw as a share.", f"percent of the size of {expected}"),
-        _number("net_percent", "net_kw as a share.", f"percent of the size of {expected}"),
-        _CONFIDENCE,
+        *limits(_kw("gross", f"Average demand saved: {expected} minus usage_kw.")),
+        *limits(_kw("net", f"The same, {_NET}.")),
+        number("gross_percent", "gross_kw as a share.", f"percent of the size of {expected}"),
+        number("net_percent", "net_kw as a share.", f"percent of the size of {expected}"),
+        CONFIDENCE,
     )
 
 
@@ -110,7 +105,7 @@ HOURLY_RUNS = Table(
     (
         _HOURLY_RUN,
         _EVALUATION_RUN,
-        _EVALUATION,
+        EVALUATION,
         Column("run_id", Type.TEXT, "The job's run, in runs."),
         Column("finished_at", Type.TIME, "When it ended.", "UTC"),
         Column("settings", Type.TEXT, "The hourly settings and the periods in force, as JSON."),
@@ -124,7 +119,7 @@ HOURLY_RUNS = Table(
 SHOWN_HOURLY_RUNS = Table(
     "shown_hourly_runs",
     "One row per evaluation whose hours the result tables hold, with the run that made them.",
-    (_EVALUATION, _HOURLY_RUN),
+    (EVALUATION, _HOURLY_RUN),
     key=("evaluation",),
     is_internal=True,
 )
@@ -133,22 +128,22 @@ HOURLY_FITS = Table(
     "hourly_fits",
     "One row per evaluation and participant that has reads by the hour.",
     (
-        _EVALUATION,
+        EVALUATION,
         METER_ID,
         UNIT,
         STATION_ID.optional,
         Column("model", Type.TEXT, "The hourly model.", one_of=("auto", "caltrack")),
         Column("status", Type.TEXT, "Whether the meter has hourly savings.", one_of=("ok", "not_fitted")),
         _text("reason", "Why it has none."),
-        _count("n_baseline_hours", "Hours in the fit.").optional,
-        _count("n_reporting_hours", "Hours that have savings.").optional,
-        _count("n_metered_hours", "Those of them that have a reading of their own.").optional,
-        _number("r2", "The share of the variation in the baseline's hours that the model explains.", ""),
-        _number("cv_rmse", "Its root mean squared error in those hours, as a share of mean use.", ""),
-        _number("reporting_cv_rmse", "The same in the metered reporting hours. Savings add to it.", ""),
-        _number("built_weather_share", "The share of hours with temperatures built from daily ones.", ""),
-        _number("avoided", "The sum of its hours. With auto, it is savings.avoided."),
-        _number("net", "The sum of its net hours. With auto, it is savings.net."),
+        count("n_baseline_hours", "Hours in the fit.").optional,
+        count("n_reporting_hours", "Hours that have savings.").optional,
+        count("n_metered_hours", "Those of them that have a reading of their own.").optional,
+        number("r2", "The share of the variation in the baseline's hours that the model explains."),
+        number("cv_rmse", "Its root mean squared error in those hours, as a share of mean use."),
+        number("reporting_cv_rmse", "The same in the metered reporting hours. Savings add to it."),
+        number("built_weather_share", "The share of hours with temperatures built from daily ones."),
+        energy("avoided", "The sum of its hours. With auto, it is savings.avoided."),
+        energy("net", "The sum of its net hours. With auto, it is savings.net."),
         Column("has_savings_hours", Type.FLAG, "Its hours are in savings_hours."),
     ),
     key=("evaluation", "meter_id"),
@@ -158,13 +153,13 @@ SAVINGS_HOURS = Table(
     "savings_hours",
     "One row per evaluation, participant and reporting hour, up to the limit hourly.max_savings_hours.",
     (
-        _EVALUATION,
+        EVALUATION,
         METER_ID,
         *_TIMES,
-        _number("usage", "Use in the hour."),
-        _number("predicted", "What it would have been without the works."),
-        _number("avoided", "predicted minus usage."),
-        _number("net", f"avoided, {_NET}."),
+        energy("usage", "Use in the hour."),
+        energy("predicted", "What it would have been without the works."),
+        energy("avoided", "predicted minus usage."),
+        energy("net", f"avoided, {_NET}."),
         Column(
             "is_metered", Type.FLAG, "False if the hour has no reading; usage is then a share of its day's."
         ),
@@ -179,12 +174,12 @@ PROGRAM_HOURS = Table(
         *_GROUP,
         _text("timezone", "The participants' time zone."),
         *_TIMES,
-        _count("n_participants", "Meters whose reporting period has this hour."),
-        _count("n_metered", "Those of them that have a reading for it."),
-        _number("usage", "Their use."),
-        _number("predicted", "What it would have been without the works."),
-        _number("gross", "predicted minus usage."),
-        _number("net", f"gross, {_NET}."),
+        count("n_participants", "Meters whose reporting period has this hour."),
+        count("n_metered", "Those of them that have a reading for it."),
+        energy("usage", "Their use."),
+        energy("predicted", "What it would have been without the works."),
+        energy("gross", "predicted minus usage."),
+        energy("net", f"gross, {_NET}."),
     ),
     key=(*_GROUP_KEY, "timezone", "timestamp", "local_time"),
 )
@@ -202,12 +197,12 @@ SAVINGS_SHAPES = Table(
             one_of=("workday", "day_off"),
         ),
         Column("hour", Type.INTEGER, "The hour's start on the local clock.", at_least=0, at_most=23),
-        _count("n_participants", "Meters that have metered reporting hours of this kind."),
-        _number("baseline_usage", "Their use before the works; empty if a baseline has no such hour."),
-        _number("usage", "Their use after the works."),
-        _number("predicted", "What that would have been without the works."),
-        _number("gross", "predicted minus usage."),
-        _number("net", f"gross, {_NET}."),
+        count("n_participants", "Meters that have metered reporting hours of this kind."),
+        energy("baseline_usage", "Their use before the works; empty if a baseline has no such hour."),
+        energy("usage", "Their use after the works."),
+        energy("predicted", "What that would have been without the works."),
+        energy("gross", "predicted minus usage."),
+        energy("net", f"gross, {_NET}."),
     ),
     key=(*_GROUP_KEY, "season", "day_type", "hour"),
 )
@@ -218,7 +213,7 @@ PEAK_SAVINGS = Table(
     (
         *_GROUP,
         _PERIOD,
-        _count("n_participants", "Meters that have metered reporting hours in the period."),
+        count("n_participants", "Meters that have metered reporting hours in the period."),
         _N_COMPARISON,
         _kw("predicted", "Their average demand without the works."),
         _USAGE_KW,
@@ -234,15 +229,15 @@ METER_PEAK_SAVINGS = Table(
     "meter_peak_savings",
     "One row per evaluation, participant and named period in which it has metered reporting hours.",
     (
-        _EVALUATION,
+        EVALUATION,
         METER_ID,
         _PERIOD,
-        _count("n_hours", "Those hours. The days of demand-response events are left out."),
+        count("n_hours", "Those hours. The days of demand-response events are left out."),
         _kw("predicted", "Its average demand without the works."),
         _USAGE_KW,
-        *_kw_with_limits("gross", "Average demand saved: predicted_kw minus usage_kw."),
+        *limits(_kw("gross", "Average demand saved: predicted_kw minus usage_kw.")),
         _kw("net", f"The same, {_NET}."),
-        _CONFIDENCE,
+        CONFIDENCE,
         _text(
             "interval_method",
             "Whose errors sized the interval. baseline_scatter leaves out year-to-year drift.",
@@ -261,14 +256,14 @@ TIME_OF_USE_SAVINGS = Table(
     (
         *_GROUP,
         _text("period", "The period's name in prism.toml; empty for all other hours."),
-        _number("gross", "Energy saved in the period."),
-        _number("net", f"gross, {_NET}."),
-        _number("price", "The mean price of its hours.", "money per the meter's unit"),
-        _number("kg_co2e", "Their mean emissions factor.", "kg per the meter's unit"),
-        _number("gross_cost", "gross at each hour's price; empty if an hour has none.", "the rates' money"),
-        _number("net_cost", "The same for net.", "the rates' money"),
-        _number("gross_kg_co2e", "gross at each hour's emissions factor; empty if an hour has none.", "kg"),
-        _number("net_kg_co2e", "The same for net.", "kg"),
+        energy("gross", "Energy saved in the period."),
+        energy("net", f"gross, {_NET}."),
+        number("price", "The mean price of its hours.", "money per the meter's unit"),
+        number("kg_co2e", "Their mean emissions factor.", "kg per the meter's unit"),
+        money("gross_cost", "gross at each hour's price; empty if an hour has none."),
+        money("net_cost", "The same for net."),
+        number("gross_kg_co2e", "gross at each hour's emissions factor; empty if an hour has none.", "kg"),
+        number("net_kg_co2e", "The same for net.", "kg"),
     ),
     key=(*_GROUP_KEY, "period"),
 )
@@ -280,10 +275,10 @@ DISPATCH_SAVINGS = Table(
         *_GROUP,
         *_EVENT,
         _SEASON,
-        _count("n_called", "Meters with hours that had joined the program by then."),
-        _count("n_participants", "Those of them that have the event's hours and enough like days."),
+        count("n_called", "Meters with hours that had joined the program by then."),
+        count("n_participants", "Those of them that have the event's hours and enough like days."),
         _N_COMPARISON,
-        _count("n_trial_days", "Like days with no event, whose errors size the intervals."),
+        count("n_trial_days", "Like days with no event, whose errors size the intervals."),
         _BASELINE_KW,
         _USAGE_KW,
         *_program_figures("baseline_kw"),
@@ -299,8 +294,8 @@ DISPATCH_SEASONS = Table(
     (
         *_GROUP,
         _SEASON,
-        _count("n_events", "Events that were measured."),
-        _number("hours", "Their total length.", "hours"),
+        count("n_events", "Events that were measured."),
+        number("hours", "Their total length.", "hours"),
         _BASELINE_KW,
         _USAGE_KW,
         *_program_figures("baseline_kw"),
@@ -313,16 +308,16 @@ METER_DISPATCH_SAVINGS = Table(
     "meter_dispatch_savings",
     "One row per evaluation, event, and meter with hours that had joined the program by then.",
     (
-        _EVALUATION,
+        EVALUATION,
         METER_ID,
         *_EVENT,
         _SEASON,
-        _count("n_like_days", "Days that its baseline averages."),
-        _number("adjustment_percent", "The same-day adjustment.", "percent of the mean of those days"),
+        count("n_like_days", "Days that its baseline averages."),
+        number("adjustment_percent", "The same-day adjustment.", "percent of the mean of those days"),
         _BASELINE_KW,
         _USAGE_KW,
-        *_kw_with_limits("gross", "Its reduction: baseline_kw minus usage_kw."),
-        _CONFIDENCE,
+        *limits(_kw("gross", "Its reduction: baseline_kw minus usage_kw.")),
+        CONFIDENCE,
         _text("reason", "Why it has no reduction."),
     ),
     key=("evaluation", "meter_id", "start_time"),
@@ -336,7 +331,7 @@ DISPATCH_HOURS = Table(
         *_GROUP,
         _EVENT[0],
         Column("hour", Type.INTEGER, "Hours since the start of the event's first clock hour."),
-        _count("n_participants", "Measured meters that have this hour."),
+        count("n_participants", "Measured meters that have this hour."),
         _BASELINE_KW,
         _USAGE_KW,
     ),
