@@ -9,7 +9,8 @@ from pipelines.evaluations.rows import Row
 from prism_core.arrays import Ints
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, SavingsOptions
-from prism_core.savings.messages import is_seasonal
+from prism_core.savings.messages import is_seasonal, some_of
+from prism_core.savings.outliers import is_doubtful
 
 __all__ = ["describe_estimator", "note", "warnings"]
 
@@ -54,6 +55,7 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
     elif n_unmatched := (~is_matched).sum():
         yield f"participants with no like comparison meter on their dates take the average: {n_unmatched}"
 
+    yield from _doubtful_meters(evaluation, rows, group, totals)
     yield from _missing_meters(evaluation, totals)
     days = savings.measured.terms.reporting_days
     if (is_part := days < FULL_YEAR_DAYS).any():
@@ -72,6 +74,22 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
     if n > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
         name, share = evaluation.meters.name[savings.meter[size.argmax()]], size.max() / size.sum()
         yield f"{name} alone has {share:.0%} of the predicted use, so see the median too"
+
+
+def _doubtful_meters(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
+    """What the participants with outlying savings, or with zeros, do to the total, if that is notable."""
+    savings, is_odd = evaluation.savings[rows], is_doubtful(evaluation)[rows]
+    size, saved = savings.measured.size, group.net_by_meter if group.net else savings.avoided
+    if not is_odd.any() or size[~is_odd].sum() == 0:
+        return
+    whole, rest = 100 * saved.sum() / size.sum(), 100 * saved[~is_odd].sum() / size[~is_odd].sum()
+    if abs(whole - rest) > _NOTABLE_POINTS:
+        by_effect = np.argsort(-np.abs(saved - rest / 100 * size)[is_odd], kind="stable")
+        names = some_of(list(evaluation.meters.name[savings.meter[is_odd][by_effect]]))
+        yield (
+            f"{'net' if group.net else 'gross'} {totals['fuel']} savings are {whole:.1f}%, but {rest:.1f}% "
+            f"without the outlying savings or zero reads of {names}"
+        )
 
 
 def _missing_meters(evaluation: Evaluation, totals: Row) -> Iterator[str]:
@@ -95,6 +113,8 @@ def _has_unlike_pool(evaluation: Evaluation, totals: Row) -> bool:
 def warnings(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
     """What should make the reader doubt this fuel's net savings, or its money."""
     fuel, kind = totals["fuel"], (totals["fuel"], totals["unit"])
+    for finding in _doubtful_meters(evaluation, rows, group, totals):
+        yield f"{finding}; check that the works are the cause"
     for meter, points in group.dominant_comparisons.items():
         yield (
             f"comparison meter {evaluation.meters.name[meter]} alone moves net savings by {points:+.1f} "

@@ -129,4 +129,5 @@ def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
         strata=data.strata,
         trusted=data.trusted,
         dispatches=data.dispatches,
+        claimed=data.facts.by_meter(np.arange(len(data.meters))).claimed_savings,
     )

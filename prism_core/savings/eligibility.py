@@ -18,6 +18,9 @@ from prism_core.savings.stopped_meters import MIN_PROGRAM_METERS, WORKS_DAYS
 ODD_READ_FACTOR = 3
 """Odd reads are ordinary if a third as many participants have them after the works as before."""
 
+SHARED_SPIKES = 0.2
+"""Very high reads are no typing errors when over this share of the participants have them."""
+
 
 class Eligibility(NamedTuple):
     """What became of each enrolled meter.
@@ -26,6 +29,7 @@ class Eligibility(NamedTuple):
         workers: The workers, knowing now which odd reads count.
         examined: The analyses of those that are included.
         is_screened: Per meter of the portfolio, whether one implausible read rules it out.
+        has_high_season: Per meter, whether many participants of its kind have very high reads.
     """
 
     workers: Workers
@@ -33,6 +37,7 @@ class Eligibility(NamedTuple):
     exclusion: Ints
     examined: Examined
     is_screened: Bools
+    has_high_season: Bools
 
 
 class DaysLeftOut(NamedTuple):
@@ -53,11 +58,11 @@ def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools
     )
     exclusion, kind = _lack_of_reads(portfolio, windows, options), portfolio.kind[enrolled.meter]
 
-    def is_most(marks: Bools, least: Ints | int = 1) -> Bools:
-        """Per meter of the portfolio, whether most of the included participants of its kind are marked."""
+    def is_most(marks: Bools, least: int = 1, share: float = 0.5) -> Bools:
+        """Per meter of the portfolio, whether over that share of its kind's participants are marked."""
         n_kinds, is_included = portfolio.kind.max(initial=0) + 1, exclusion == Exclusion.included
         n_marked, n_all = (np.bincount(kind[is_included & x], minlength=n_kinds) for x in (marks, True))
-        found: Bools = ((2 * n_marked > n_all) & (n_marked >= least))[portfolio.kind]
+        found: Bools = ((n_marked > share * n_all) & (n_marked >= least))[portfolio.kind]
         return found
 
     exports = portfolio.has_new_export(windows)
@@ -73,11 +78,14 @@ def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools
 
     tried = np.flatnonzero(exclusion == Exclusion.included)
     workers, examined = _examine(workers, windows[tried])
-    measured, has_spike = examined.measured, np.zeros(len(enrolled), dtype=bool)
+    measured, (has_spike, is_high) = examined.measured, np.zeros((2, len(enrolled)), dtype=bool)
     exclusion[tried[~measured.is_fitted]] = Exclusion.not_fitted
     exclusion[tried[measured.has_unknown_driver]] = Exclusion.constant_driver
-    has_spike[tried] = measured.has_spike & measured.is_fitted
-    is_screened = ~is_most(has_spike) & ~is_trusted & ("implausible_read" not in options.waive)
+    has_spike[tried], is_high[tried] = measured.has_spike & measured.is_fitted, measured.has_high_read
+    has_high_season = is_most(is_high, MIN_PROGRAM_METERS, SHARED_SPIKES)
+    is_screened = (
+        ~is_most(has_spike) & ~has_high_season & ~is_trusted & ("implausible_read" not in options.waive)
+    )
     exclusion[has_spike & is_screened[enrolled.meter]] = Exclusion.implausible_read
     return Eligibility(
         workers,
@@ -85,6 +93,7 @@ def examine_participants(workers: Workers, enrolled: Projects, is_trusted: Bools
         exclusion,
         examined.take(np.flatnonzero(exclusion[tried] == Exclusion.included)),
         is_screened,
+        has_high_season,
     )
 
 

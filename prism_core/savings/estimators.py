@@ -7,7 +7,7 @@ import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.baseline.expected_drift import Described, adding_up_to, expected_drift
-from prism_core.savings.adjustment import adjust, bracket
+from prism_core.savings.adjustment import Adjustment, adjust, bracket
 from prism_core.savings.balance import Balance, balance_of
 from prism_core.savings.columns import Columns, sum_by
 from prism_core.savings.formulas import t_value
@@ -40,6 +40,7 @@ class Participants(Columns):
 
     Attributes:
         block: Participants that share a number share their comparison meters, as in a trial.
+        annual: Its savings in a year of normal weather; NaN unless its reads cover the seasons.
     """
 
     analyses: Analyses
@@ -49,6 +50,7 @@ class Participants(Columns):
     metered_days: Floats
     cohort: Ints
     block: Ints
+    annual: Outcomes
 
 
 class Estimator(NamedTuple):
@@ -100,12 +102,7 @@ def compare(
         shifts, weight = Shifts.none(len(group)), np.ones(len(matches))
         found = [estimator("difference_in_differences", matched, matches)]
     else:
-        unmatched, adjustment = (
-            copy_of(size, controls, group.cohort),
-            adjust(size, group.traits, group.cohort, stand_ins),
-        )
-        shifts = bracket(group.outcome, group.traits, stand_ins, matched, unmatched, adjustment)
-        shifts = _steadied(shifts, group, stand_ins, matched)
+        shifts, unmatched, adjustment = _beyond_matching(group, stand_ins, matched)
         weight = 1 / np.bincount(matches.participant)[matches.participant]
         found = [estimator("matching", matched, matches)]
         if adjustment.fraction.any():
@@ -122,6 +119,34 @@ def compare(
     return Comparison(
         shifts, headline.by_meter, matched.weight, found, balance_of(group.traits, stand_ins, weight)
     )
+
+
+def annual_shifts(group: Participants, stand_ins: StandIns, options: SavingsOptions) -> Shifts:
+    """The headline's shifts in a normal year, from what the same stand-ins seemed to save in one.
+
+    Normalising can move both groups far from their metered totals, so nothing is carried over from those.
+    """
+    shifts, rows = Shifts.none(len(group)), np.flatnonzero(np.isfinite(group.annual.avoided))
+    if options.design == "randomized" or len(rows) == 0:
+        return shifts
+    is_annual = np.isfinite(stand_ins.annual.avoided) & np.isin(stand_ins.placebos.participant, rows)
+    stand_ins = stand_ins[is_annual]
+    pairs = replace(stand_ins.placebos, outcome=stand_ins.annual).of(rows, len(group))
+    stand_ins, group = replace(stand_ins, placebos=pairs), replace(group, outcome=group.annual)[rows]
+    if matched := copy_of(group.outcome.size, pairs[stand_ins.is_match], group.block):
+        shifts.put(rows, _beyond_matching(group, stand_ins, matched)[0])
+    return shifts
+
+
+def _beyond_matching(
+    group: Participants, stand_ins: StandIns, matched: Copy
+) -> tuple[Shifts, Copy | None, Adjustment]:
+    """The headline's shifts, and the unmatched sample and the regression that they rest on."""
+    size = group.outcome.size
+    unmatched = copy_of(size, stand_ins.placebos[~stand_ins.is_match], group.cohort)
+    adjustment = adjust(size, group.traits, group.cohort, stand_ins)
+    shifts = bracket(group.outcome, group.traits, stand_ins, matched, unmatched, adjustment)
+    return _steadied(shifts, group, stand_ins, matched), unmatched, adjustment
 
 
 def placebo_estimator(

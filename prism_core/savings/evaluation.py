@@ -41,6 +41,7 @@ def evaluate_program(
     strata: Ints | None = None,
     trusted: Ints | None = None,
     dispatches: Events | None = None,
+    claimed: Floats | None = None,
 ) -> Evaluation:
     """Measures the savings of every meter in a program.
 
@@ -60,6 +61,8 @@ def evaluate_program(
         strata: Per meter, a number that its comparison meters must share, such as a code for its tariff.
         trusted: Indices of the meters whose reads are taken as they are, as if every rule were waived.
         dispatches: The days of demand-response events, which are left out of daily baselines.
+        claimed: Per meter, the savings per year claimed for it, or NaN. They serve only to tell a meter that
+            died at the time of the works from one that the works put out of use.
     """
     fit_options, options = with_preset(fit_options or FitOptions(), options or SavingsOptions())
     other_projects = other_projects or Projects.none()
@@ -73,6 +76,7 @@ def evaluate_program(
         events or Events.none(),
         dispatches or Events.none(),
         is_trusted=is_trusted,
+        claimed=np.full(len(meters), np.nan) if claimed is None else claimed,
         needs_weather=fit_options.model != "mean",
         options=options,
     )
@@ -107,14 +111,16 @@ def evaluate_program(
     ).with_measurement_error(measured, options)
     headline = intervals.headline(len(participants), options.interval)
 
+    findings, building = examined.findings, meters.building[works.meter]
     group = Participants(
         analyses=participants,
-        outcome=Outcomes(measured.avoided, measured.size, meters.building[works.meter]),
+        outcome=Outcomes(measured.avoided, measured.size, building),
         own=own_errors(measured, headline.half_width),
         traits=np.column_stack([measured.traits, portfolio.rise_from_year_before(participants)]),
         metered_days=measured.terms.reporting_days,
         cohort=plan.cohort,
         block=plan.cohort if options.design == "randomized" else np.arange(len(participants)),
+        annual=Outcomes(findings.normalized_savings, findings.annual_size, building),
     )
     timeline, window = portfolio.timeline, participants.reporting
     last_read = np.searchsorted(examined.reads.participant, np.arange(len(participants)), "right") - 1
@@ -125,7 +131,7 @@ def evaluate_program(
         reporting_start_day=examined.reads.start_day[np.append(0, last_read + 1)[:-1]],
         reporting_end_day=examined.reads.end_day[last_read],
         measured=measured,
-        findings=examined.findings,
+        findings=findings,
         interval=headline,
         calibration=calibration,
         has_several_projects=np.bincount(projects.meter, minlength=len(meters))[participants.meter] > 1,
@@ -134,6 +140,9 @@ def evaluate_program(
         period_end_day=window.end_day,
         has_new_export=portfolio.has_new_export(participants),
         stopped_days=portfolio.days_taken("stopped_meter", works.meter, participants.baseline, window),
+        has_doubtful_read=measured.has_spike
+        | measured.has_dip
+        | (measured.has_peak & ~found.has_high_season[works.meter]),
     )
     return Evaluation(
         options=options,

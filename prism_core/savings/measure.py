@@ -34,7 +34,9 @@ class Measured(Columns):
         observed: What was metered, every read at its face value.
         size: ``predicted`` with exported energy counted as positive.
         usage_norm: The root sum of squares of the reporting reads.
-        has_spike: Whether one lone reporting read is so high that it is more likely a mistake than use.
+        has_high_read: Whether any reporting read is several times its prediction.
+        has_peak: Whether one lone reporting read is so high that it may be a mistake.
+        has_spike: Whether that is more likely a mistake than use.
         has_dip: Whether one lone reporting read is so low that it may be a mistake.
         terms: What the formulas need.
         has_odd_baseline: In two columns, whether screening set aside a low read, and a high one.
@@ -48,6 +50,8 @@ class Measured(Columns):
     observed: Floats
     size: Floats
     usage_norm: Floats
+    has_high_read: Bools
+    has_peak: Bools
     has_spike: Bools
     has_dip: Bools
     terms: ErrorTerms
@@ -143,7 +147,7 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         observed=total(reads, reads.usage),
         size=total(reads, np.abs(reporting.predicted + periods.adjustment)),
         usage_norm=np.sqrt(total(reads, reads.usage**2)),
-        has_spike=plausibility.has_spike(reads, reporting.predicted + periods.adjustment),
+        **plausibility.find_peaks(reads, reporting.predicted + periods.adjustment)._asdict(),
         has_dip=plausibility.has_dip(reads, reporting.predicted + periods.adjustment),
         terms=terms,
         has_odd_baseline=np.column_stack([total(before, is_odd & side) > 0 for side in direction.T]),

@@ -9,6 +9,7 @@ from prism_core.arrays import Bools, Ints
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.options import Rule
+from prism_core.savings.outliers import outlying_share, zeros_share
 from prism_core.savings.results import Evaluation, Savings
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "interval_notes",
     "is_seasonal",
     "reasons",
+    "some_of",
     "warnings",
 ]
 
@@ -46,6 +48,7 @@ WARNED_FLAGS = {
     "reporting_step_change": "no event explains a step in reporting use",
     "implausible_read": "savings rest on a read that is probably mistyped",
     "stopped_meter": "days of zeros are left out as a stopped meter",
+    "zero_reads": "savings rest on reads of zero",
     "new_export": "savings include new exports, as from solar panels,",
     "combined_meters": "the reads of a new meter are added to those of an old one",
     "seasonal_part_year": "a flat model over a part year may take the season for savings",
@@ -187,7 +190,20 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             yield Flag(row, f"{period}_step_change", message, day)
     is_daily = days < 2 * savings.measured.terms.n_reporting
     n_combined = np.bincount(evaluation.holder, minlength=len(evaluation.meters))[savings.meter] - 1
+    outlying, zeros = outlying_share(evaluation), zeros_share(evaluation)
     checks = {
+        "outlying_savings": (
+            outlying != 0,
+            "its savings differ from the median participant's by {:+.0%} of its use, and count; if the works "
+            "are not the cause, correct its reads or add an event",
+            outlying,
+        ),
+        "zero_reads": (
+            zeros != 0,
+            "reads of zero count as real, and move its savings by about {:+.0%} of its use; if the meter had "
+            "failed, add an event for those dates",
+            zeros,
+        ),
         "stopped_meter": (
             savings.stopped_days > 0,
             "it reads zero on {:.0f} days when it should have been running, and they are left out; "
@@ -243,7 +259,7 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             found.balance,
         ),
         "implausible_read": (
-            savings.measured.has_spike | savings.measured.has_dip,
+            savings.has_doubtful_read,
             "one reporting read is over three times its prediction or under a third of it, and counts; "
             "if it is wrong, correct it",
             days,
@@ -291,14 +307,15 @@ def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -
     names = evaluation.meters.name
     for code, finding in WARNED_FLAGS.items():
         if flagged := [names[savings.meter[flag.participant]] for flag in flags if flag.code == code]:
-            yield f"{finding} for {_some(flagged)}; see savings_flags"
+            yield f"{finding} for {some_of(flagged)}; see savings_flags"
     for rule, cause in _WARNED_RULES.items():
         if dropped := list(names[evaluation.works.meter[evaluation.exclusion == Exclusion[rule]]]):
-            yield f"there are no savings for {_some(dropped)}, {cause}"
+            yield f"there are no savings for {some_of(dropped)}, {cause}"
         if dropped := list(names[evaluation.fate == Fate[rule]]):
-            yield f"the comparison group leaves out {_some(dropped)}, {cause}"
+            yield f"the comparison group leaves out {some_of(dropped)}, {cause}"
 
 
-def _some(names: list[str]) -> str:
+def some_of(names: list[str]) -> str:
+    """The first few names, and how many more there are."""
     shown = ", ".join(names[:_SHOWN_METERS])
     return shown if len(names) <= _SHOWN_METERS else f"{shown} and {len(names) - _SHOWN_METERS:,} more"

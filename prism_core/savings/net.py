@@ -8,7 +8,7 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.savings.balance import Balance
 from prism_core.savings.columns import sum_by
 from prism_core.savings.dates import month_of
-from prism_core.savings.estimators import Estimator, Participants, compare
+from prism_core.savings.estimators import Estimator, Participants, annual_shifts, compare
 from prism_core.savings.history import placebo
 from prism_core.savings.inputs import Projects
 from prism_core.savings.monthly import Stretches
@@ -31,6 +31,7 @@ class Net:
         block: Per participant, a number shared by those that pool their comparison meters.
         matches: What each match seemed to save in each of its participant's stretches.
         annual_matches: The matches, with what each seemed to save in a normal year, where that is known.
+        annual_shifts: ``shifts`` for a normal year.
         estimators: By fuel and unit, net savings by each method.
         balance: By fuel and unit, how alike the groups were.
     """
@@ -41,6 +42,7 @@ class Net:
     block: Ints
     matches: PairStretches
     annual_matches: Placebos
+    annual_shifts: Shifts
     estimators: dict[Kind, list[Estimator]]
     balance: dict[Kind, list[Balance]]
 
@@ -59,7 +61,7 @@ def net_of_each_fuel(
     annual = replace(stand_ins.placebos, outcome=stand_ins.annual)
     annual = annual[stand_ins.is_match & np.isfinite(stand_ins.annual.avoided)]
     unknown = np.full(n, np.nan), np.full(len(stretches), np.nan)
-    net = Net(*unknown, Shifts.none(n), participants.block, matches, annual, {}, {})
+    net = Net(*unknown, Shifts.none(n), participants.block, matches, annual, Shifts.none(n), {}, {})
     kind, pair = portfolio.kind[works.meter], stand_ins.placebos.participant
     for each in np.unique(kind):
         rows, own = np.flatnonzero(kind == each), stand_ins[kind[pair] == each]
@@ -73,8 +75,8 @@ def net_of_each_fuel(
             found.balance,
         )
         net.by_meter[rows] = found.net_by_meter
-        for name, values in vars(found.shifts).items():
-            getattr(net.shifts, name)[rows] = values
+        net.shifts.put(rows, found.shifts)
+        net.annual_shifts.put(rows, annual_shifts(group, own, workers.options))
 
         weight = np.zeros(stand_ins.is_match.sum())
         weight[kind[pair[stand_ins.is_match]] == each] = found.weight

@@ -3,6 +3,8 @@
 An odd baseline read is taken as real if the reporting period repeats it in the same season.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
@@ -12,6 +14,7 @@ from prism_core.savings.windows import Timeline
 
 _SPIKE_FACTOR = 3.0
 _SPIKE_SHARE = 0.1
+_RAISED_FACTOR, _DWARFING_FACTOR = 1.4, 6.0
 
 _NEIGHBOUR_FACTOR = 4.0
 _NEIGHBOUR_STEPS = (-2, -1, 1, 2)
@@ -26,17 +29,34 @@ _ODD_MISS, _MOST_ODD_READS = 0.4, 3
 _BELIEVABLE_FACTOR = 2.5
 
 
-def has_spike(reads: Batch, predicted: Floats) -> Bools:
-    """Whether just one read is over three times both its prediction and the mean, by a tenth of the total.
+class Peaks(NamedTuple):
+    """Per series, how far its highest reads stand out. Each of these implies the one before.
 
-    It must also stand twice as high as the reads on either side. A new heating load rises more smoothly.
+    Attributes:
+        has_high_read: Some read is over three times both its prediction and the mean.
+        has_peak: Just one is, by a tenth of the total, and it stands twice as high as those on either side.
+        has_spike: It is more likely a mistake than use.
+    """
+
+    has_high_read: Bools
+    has_peak: Bools
+    has_spike: Bools
+
+
+def find_peaks(reads: Batch, predicted: Floats) -> Peaks:
+    """A new heating load raises the reads beside its highest too, or has only begun with the last read.
+
+    So a peak is a spike only between two ordinary reads, or where it dwarfs the reads beside it.
     """
     is_high, series = _is_high(reads, predicted), reads.series
     height = ratio(reads.usage, _usual(reads, predicted), 0.0)
-    beside = np.max([np.roll(height, step) * (np.roll(series, step) == series) for step in (-1, 1)], axis=0)
+    sides = np.array([np.where(np.roll(series, k) == series, np.roll(height, k), np.nan) for k in (-1, 1)])
+    beside, n_high = np.nan_to_num(sides).max(axis=0), total(reads, is_high)
     excess = total(reads, np.where(is_high & (height > 2 * beside), reads.usage - predicted, 0.0))
-    is_lone: Bools = (total(reads, is_high) == 1) & (np.diff(reads.offsets) > 2)
-    return is_lone & (excess > _SPIKE_SHARE * total(reads, np.abs(predicted)))
+    is_lone = (n_high == 1) & (np.diff(reads.offsets) > 2)
+    has_peak = is_lone & (excess > _SPIKE_SHARE * total(reads, np.abs(predicted)))
+    is_sharp = (sides < _RAISED_FACTOR).all(axis=0) | (height > _DWARFING_FACTOR * np.maximum(beside, 1.0))
+    return Peaks(n_high > 0, has_peak, has_peak & (total(reads, is_high & is_sharp) > 0))
 
 
 def has_dip(reads: Batch, predicted: Floats) -> Bools:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Ints
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.savings import caltrack
 from prism_core.savings.columns import codes
@@ -30,6 +30,7 @@ def prepare_portfolio(
     dispatches: Events,
     *,
     is_trusted: Bools,
+    claimed: Floats,
     needs_weather: bool,
     options: SavingsOptions,
 ) -> Portfolio:
@@ -49,7 +50,7 @@ def prepare_portfolio(
     is_usable = np.isfinite(temp_f) & np.isfinite(reads.usage) & np.isfinite(reads.drivers).all(axis=1)
     reads = reads if is_usable.all() else reads.where(is_usable)
     has_weather = np.diff(reads.offsets) > 0
-    is_stopped = stopped_reads(reads, meters, kind, works, Projects.concatenate([works, other_projects]))
+    is_stopped = stopped_reads(reads, meters, kind, works, other_projects, claimed)
     missing = {"stopped_meter": is_stopped & is_subject("stopped_meter")[reads.series]}
     if options.preset == "caltrack":
         missing["caltrack"] = caltrack.is_refused(reads, meters.fuel == "electricity")

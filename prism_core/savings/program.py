@@ -145,6 +145,11 @@ class Shifts(Columns):
         """That many participants, each exactly like its matches."""
         return cls(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
 
+    def put(self, rows: Ints, part: Self) -> None:
+        """Overwrites the given participants' shifts."""
+        for name, values in vars(part).items():
+            getattr(self, name)[rows] = values
+
 
 @dataclass(frozen=True)
 class Copy:

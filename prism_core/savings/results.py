@@ -16,7 +16,7 @@ from prism_core.savings.monthly import Stretches
 from prism_core.savings.net import Net
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.participants import BaselineReads, Findings, ReadSavings
-from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, Shifts, group_savings
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Savings(Columns):
         period_end_day: The day after the last.
         has_new_export: Whether it began to export, and that was taken as the program's doing.
         stopped_days: Days of both periods on which it read zero and was taken to have stopped.
+        has_doubtful_read: Whether a lone reporting read counts that may be a mistake.
     """
 
     meter: Ints
@@ -56,6 +57,7 @@ class Savings(Columns):
     period_end_day: Ints
     has_new_export: Bools
     stopped_days: Floats
+    has_doubtful_read: Bools
 
     @property
     def avoided(self) -> Floats:
@@ -137,7 +139,9 @@ class Evaluation:
             [self.net.annual_matches, self.placebos[self.placebos.years_back > 0]]
         )
         return (
-            self._group(rows, findings.normalized_savings, findings.annual_size, placebos)
+            self._group(
+                rows, findings.normalized_savings, findings.annual_size, placebos, self.net.annual_shifts
+            )
             if len(rows)
             else None
         )
@@ -168,7 +172,9 @@ class Evaluation:
             )
         return rows
 
-    def _group(self, rows: Ints, avoided: Floats, size: Floats, placebos: Placebos) -> GroupSavings:
+    def _group(
+        self, rows: Ints, avoided: Floats, size: Floats, placebos: Placebos, shifts: Shifts | None = None
+    ) -> GroupSavings:
         """``avoided`` and ``size`` may be for other days than the reads', and errors are scaled to them."""
         savings = self.savings
         own, scale = (
@@ -183,6 +189,6 @@ class Evaluation:
             own[rows],
             placebos[has_net].of(rows, len(savings)),
             self.options.confidence,
-            self.net.shifts[rows],
+            (self.net.shifts if shifts is None else shifts)[rows],
             self.net.block[rows],
         )

@@ -78,7 +78,8 @@ def find_steps(reads: Batch, predicted: Floats) -> Steps:
     left = (residual - step[best] * column) * np.sqrt(days)
     rho = lag_one_correlation(reads, left)
     noise = ratio(total(reads, left**2), n - 3.0) * (1 + rho) / (1 - rho)
-    mean_use = ratio(total(reads, np.abs(reads.usage)), all_days)
+    # Weighted by use, because a few percent of a winter's heating is a large share of the year's mean.
+    mean_use = ratio(total(reads, reads.usage**2 / days), total(reads, np.abs(reads.usage)))
     is_step = (
         (np.arange(len(days)) == best)
         & (explained > MIN_T_STATISTIC**2 * noise[series])

@@ -13,6 +13,9 @@ from prism_core.savings.windows import Timeline
 BUSY_SHARE, BUSY_DAYS = 0.75, 28
 """A stop has four weeks of zeros on dates when, a year before, the meter used 3/4 of its mean or more."""
 
+SHORT_DAYS = 7
+"""A week of zeros is enough if those dates were busy a year before, and so was the week before them."""
+
 QUIET_DAYS = 56
 """Zeros that have not ended are a stop in any season, after this many days that had use a year before."""
 
@@ -24,6 +27,9 @@ MENDED_SHARE = 0.1
 
 WORKS_DAYS = 45
 """Zeros that begin this near the works are their doing."""
+
+CLAIMED_SHARE = 1 / 3
+"""Works that claim to save less than this share of a meter's use do not explain its zeros."""
 
 MIN_PROGRAM_METERS = 3
 """A program explains what over half of its meters do, if they are at least this many."""
@@ -67,7 +73,9 @@ class _Use:
         return slice(first - int(final < _PART_BILL_SHARE * earlier), stop)
 
 
-def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, projects: Projects) -> Bools:
+def stopped_reads(
+    reads: Batch, meters: Meters, kind: Ints, works: Projects, other_projects: Projects, claimed: Floats
+) -> Bools:
     """Per read, whether it is one of a stopped meter's zeros.
 
     Args:
@@ -75,11 +83,12 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
         meters: The meters.
         kind: Per meter, a number for its fuel and unit.
         works: The program's works.
-        projects: The works of every program.
+        other_projects: The works of every other program.
+        claimed: Per meter, the savings per year that the program claims for it, or NaN.
     """
     limit = _next_to_nothing(reads)
     is_zero = np.abs(reads.usage) <= limit[reads.series] * reads.days
-    meter = np.flatnonzero(total(reads, is_zero * reads.days) >= BUSY_DAYS)
+    meter = np.flatnonzero(total(reads, is_zero * reads.days) >= SHORT_DAYS)
     is_suspect, is_stopped = np.isin(reads.series, meter), np.zeros(len(is_zero), dtype=bool)
     if len(meter) == 0:
         return is_stopped
@@ -105,7 +114,10 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
     # One very low bill is an empty month or a lost digit, so a trickle must go on for twice as long.
     busy_days = sum_by(run, is_busy * own.days[zero] * np.where(own.usage[zero] == 0, 1.0, 0.5), len(first))
     unusual_days = sum_by(run, is_unusual * own.days[zero], len(first))
-    is_stop = (busy_days >= BUSY_DAYS) | (unusual_days >= QUIET_DAYS)
+    around = np.minimum(use.usual(series, start, end), use.rate(series, start - SHORT_DAYS, start))
+    is_sudden = sum_by(run, own.days[zero] * (own.usage[zero] == 0), len(first)) >= SHORT_DAYS
+    is_sudden &= (around >= BUSY_SHARE * mean) & (around > limit[meter[series]])
+    is_stop = (busy_days >= BUSY_DAYS) | (unusual_days >= QUIET_DAYS) | is_sudden
     failed = end.copy()
     np.minimum.at(failed, run[is_busy], own.start_day[zero[is_busy]])
 
@@ -115,11 +127,16 @@ def stopped_reads(reads: Batch, meters: Meters, kind: Ints, works: Projects, pro
     owed = sum_by(run, np.nan_to_num(missed) * own.days[zero], len(first))
     is_stop &= is_lasting | ~(own.usage[after] > np.maximum(_CATCH_UP * expected, expected + owed / 2))
 
+    projects = Projects.concatenate([works, other_projects])
     stop, project = pairs(meters.building[meter[series]], meters.building[projects.meter])
     began, ended = projects.start_day[project], projects.end_day[project]
     since = series[stop], ended, np.maximum(start[stop], ended)
     had_faded = use.rate(*since) < use.usual(*since) / 2
     is_removed = (failed[stop] >= began - WORKS_DAYS) & ((start[stop] <= ended + WORKS_DAYS) | had_faded)
+    resumed = series, end, end + _LAST_READS_DAYS
+    is_back = use.rate(*resumed, 0.1) > BUSY_SHARE * use.usual(*resumed)
+    is_modest = (claimed[meter[series]] > 0) & (claimed[meter[series]] < CLAIMED_SHARE * YEAR_DAYS * mean)
+    is_removed &= ~is_back[stop] & ~(is_modest[stop] & (project < len(works)))
     is_new_load = (first == own.offsets[series])[stop] & (end[stop] >= began - WORKS_DAYS)
     is_explained = np.isin(np.arange(len(first)), stop[is_removed | is_new_load])
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods, as_date
-from prism_core.arrays import Bools, last_of_runs
+from prism_core.arrays import Bools, Ints, last_of_runs
 
-__all__ = ["merge_estimates"]
+__all__ = ["merge_estimates", "merge_into_next"]
 
 
 def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Issues) -> Periods:
@@ -19,11 +19,7 @@ def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Is
     """
     if not periods.estimated.any():
         return periods
-    start, end = periods.on_timeline(periods.start), periods.on_timeline(periods.end)
-    joins_previous = np.append(False, periods.estimated[:-1] & (start[1:] == end[:-1]))
-    run = np.cumsum(~joins_previous) - 1
-    first, last = np.flatnonzero(~joins_previous), np.flatnonzero(last_of_runs(run))
-
+    run, first, last = _runs(periods, periods.estimated)
     is_open = periods.estimated[last]
     is_waiting = is_open & last_of_runs(periods.meter)[last]
     is_too_long = ~is_open & (last > first) & (periods.end[last] - periods.start[first] > max_days)
@@ -40,16 +36,28 @@ def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Is
         for day in periods.end[last[run[is_merged]]]
     ]
     periods.report(issues, is_merged, "estimated", "merged", messages)
+    return merge_into_next(periods, periods.estimated, is_level).take(is_kept)
 
+
+def merge_into_next(periods: Periods, is_marked: Bools, is_level: Bools) -> Periods:
+    """Each run of marked reads, and the read that follows it with no gap, as one read."""
+    _, first, last = _runs(periods, is_marked)
     weight = np.where(is_level, periods.days[:, np.newaxis], 1.0)
     drivers = np.add.reduceat(periods.drivers * weight, first)
-    merged = replace(
+    return replace(
         periods.take(last),
         start=periods.start[first],
         usage=np.add.reduceat(periods.usage, first),
         cost=np.add.reduceat(periods.cost, first),
         n_rows=np.add.reduceat(periods.n_rows, first, dtype=np.int32),
-        estimated=last > first,
+        estimated=(last > first) | periods.estimated[last],
         drivers=np.where(is_level, drivers / np.add.reduceat(weight, first), drivers),
     )
-    return merged.take(is_kept)
+
+
+def _runs(periods: Periods, is_marked: Bools) -> tuple[Ints, Ints, Ints]:
+    """Per read, the number of the read that it becomes part of; and for each of those, its first and last."""
+    start, end = periods.on_timeline(periods.start), periods.on_timeline(periods.end)
+    joins_previous = np.append(False, is_marked[:-1] & (start[1:] == end[:-1]))
+    run = np.cumsum(~joins_previous) - 1
+    return run, np.flatnonzero(~joins_previous), np.flatnonzero(last_of_runs(run))

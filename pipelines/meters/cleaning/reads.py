@@ -26,7 +26,7 @@ from pipelines.meters.cleaning.units import (
     one_fuel_each,
     to_meter_units,
 )
-from pipelines.meters.cleaning.zeros import drop_missing_zeros
+from pipelines.meters.cleaning.zeros import settle_zeros
 from pipelines.meters.periods import to_periods
 from pipelines.readers.options import ReadOptions
 from pipelines.settings.refresh import ReadsSettings
@@ -93,7 +93,7 @@ def clean_reads(
     flag_long_periods(settled.periods, issues)
     periods = merge_estimates(settled.periods, rules.max_estimated_days, is_level, issues)
     is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
-    periods = drop_missing_zeros(periods, is_electric, rules, issues)
+    periods = settle_zeros(periods, is_electric, rules, is_level, issues)
     flag_extremes(periods, issues)
     return replace(settled, periods=periods, is_net_metered=is_net_metered)
 

@@ -18,6 +18,7 @@ def test_the_summary_names_the_meters_whose_savings_may_be_false(tmp_path):
     reads.loc[(meter == 0) & np.isin(bill, [5, 11]), "usage"] *= 10
     reads.loc[(meter == 1) & (bill == 5), "usage"] *= 0.1
     reads.loc[(meter == 20) & (bill >= 14), "usage"] *= 5
+    reads.loc[(meter == 4) & (bill >= 14), "usage"] *= 0.3
     reads["occupancy"] = 80 + (meter != 2) * (bill % 3) - 40 * (np.isin(meter, [2, 3]) & (bill >= 14))
     workspace = run_workspace(tmp_path, SETTINGS, **inputs)
 
@@ -26,5 +27,6 @@ def test_the_summary_names_the_meters_whose_savings_may_be_false(tmp_path):
     assert "set aside as wrong for m01;" in warnings
     assert "a driver's reporting values lie outside the baseline's for m03;" in warnings
     assert "comparison meter m20 alone moves net savings by +" in warnings
+    assert "without the outlying savings or zero reads of m04;" in warnings
     [(meter_id, reason)] = query(workspace, "select meter_id, reason from savings where avoided is null")
     assert (meter_id, "constant in the baseline" in reason) == ("m02", True)

@@ -8,6 +8,7 @@ import pytest
 from prism_core.models import FitOptions
 from prism_core.savings import Events, Exclusion, Fate, SavingsOptions
 from prism_core.savings.events import shared_dates
+from prism_core.savings.messages import flags
 from prism_core.savings.running_sums import RunningSums
 from prism_core.savings.windows import Timeline
 from tests.prism_core.savings.builders import (
@@ -113,6 +114,62 @@ def test_what_normalising_does_to_both_groups_is_not_a_saving():
     assert abs(found.annual().gross.percent.value) > 5
     assert abs(found.annual().net.percent.value) < 0.7
     assert found.net_annual.sum() == pytest.approx(found.annual().net.total.value)
+
+
+@pytest.mark.parametrize("design", ["matched", "randomized"])
+def test_a_summer_appeal_to_both_groups_leaves_the_realization_rate_at_one(design):
+    plain = homes(20, 60, noise=0.01)
+    program = times(times(plain, slice(17, 20), 0.7), AFTER, 0.9, meters=slice(20))
+    found = program.evaluate(options=SavingsOptions(design=design))
+    assert found.annual().gross.percent.value > 13
+    assert found.annual().net.percent.value == pytest.approx(9.5, abs=0.6)
+
+
+def test_annual_savings_are_corrected_by_what_the_pool_did_in_a_normal_year():
+    """Larger homes fall further, in both groups. The participants are the largest, and saved nothing."""
+    program, size = homes(10, 50, noise=0.01), np.linspace(2, 1, 60)[:, np.newaxis]
+    program = times(times(program, slice(None), size), AFTER, 1 - 0.2 * np.log(size))
+    found = evaluate(program)
+    assert found.annual().net.percent == pytest.approx(found.group().net.percent, abs=0.5)
+    assert found.annual().net.percent.high - found.annual().net.percent.low > 5
+
+
+def flagged(found, code):
+    return [flag.participant for flag in flags(found, np.zeros(len(found.savings))) if flag.code == code]
+
+
+def test_zeros_from_the_works_on_are_flagged_and_are_a_stop_if_little_was_claimed():
+    program = times(times(homes(8), AFTER, 0.9), AFTER, 0, meters=slice(2))
+    found = evaluate(program)
+    assert flagged(found, "zero_reads") == flagged(found, "outlying_savings") == [0, 1]
+    year = program.reads.usage[:12].sum()
+    found = evaluate(program, claimed=np.r_[0.1 * year, 0.8 * year, np.full(6, np.nan)])
+    assert list(found.exclusion[:2]) == [Exclusion.stopped_meter, Exclusion.included]
+
+
+def test_a_week_of_winter_zeros_is_a_stop_unless_the_building_closes_then_every_year():
+    days = day("2021-01-01") + np.arange(730)
+    usage = np.full((4, 730), 10.0)
+    usage[0, 375:385] = usage[1, 700:707] = usage[2, 335:345] = usage[2, 700:710] = 0
+    usage[3, 400:500:5] = 0
+    program = replace(homes(4), reads=batch_of(*[[(x, x + 1) for x in days]] * 4, usage=usage.ravel()))
+    found = program.evaluate(fit_options=FitOptions(model="mean", robust="off"))
+    assert found.savings.stopped_days.tolist() == [10, 7, 0, 0]
+    assert found.savings.avoided == pytest.approx([0, 0, 0, 200], abs=1e-6)
+    assert flagged(found, "zero_reads") == [3]
+
+
+def test_a_high_read_is_no_typing_error_if_it_is_the_last_or_its_neighbour_is_raised():
+    program = times(homes(25), [23], 4, meters=0)
+    program = times(program, [21, 22], np.r_[1.7, 4], meters=1)
+    program = times(times(program, [22], 4, meters=2), [23], 10, meters=3)
+    found = evaluate(program)
+    assert np.flatnonzero(found.exclusion == Exclusion.implausible_read).tolist() == [2, 3]
+    assert flagged(found, "implausible_read") == [0, 1]
+
+
+def test_a_high_read_that_many_participants_have_counts():
+    assert len(evaluate(times(homes(12), [22], 4, meters=slice(4))).savings) == 12
 
 
 def test_zeros_for_good_in_most_participants_are_the_programs_doing():

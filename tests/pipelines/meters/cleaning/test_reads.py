@@ -227,6 +227,20 @@ def test_zero_is_missing_for_electricity_and_real_for_gas():
     assert Outcome(bills(0, 0, 1, 0, 0, 1, days=1)).usage == [0, 0, 1, 0, 0, 1]
 
 
+@pytest.mark.parametrize("fuel", ["electricity", "natural_gas"])
+def test_zeros_are_merged_into_a_read_that_makes_up_for_them(fuel):
+    outcome = Outcome(bills(50, 0, 0, 160, 60, 0, 110, 50, days=20), fuel=fuel)
+    assert outcome.periods == [(0, 20, 50), (20, 80, 160), (80, 100, 60), (100, 140, 110), (140, 160, 50)]
+    assert outcome.listed == [(line, "zero_use", "merged") for line in (3, 4, 7)]
+
+
+def test_a_catch_up_in_the_last_read_is_merged_unless_the_zeros_may_be_a_summers():
+    assert Outcome(bills(50, 0, 100), fuel="electricity").usage == [50, 100]
+    assert Outcome(bills(*[50] * 13, 0, 100)).usage[-2:] == [50, 100]
+    assert Outcome(bills(5, 0, 40)).usage == [5, 0, 40]
+    assert Outcome(bills(5, 0, 40, 90)).usage == [5, 0, 40, 90]
+
+
 def test_negative_electricity_is_kept_as_net_metering():
     outcome = Outcome(bills(50, 0, -20, -10, 40), fuel="electricity")
     assert outcome.usage == [50, 0, -20, -10, 40]
