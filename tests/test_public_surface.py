@@ -15,6 +15,7 @@ from pipelines.tables.views import VIEWS
 PROMISED = Path(__file__).with_name("public_surface.txt")
 MODULES = (
     "prism_core",
+    "prism_core.baseline",
     "prism_core.batch",
     "prism_core.degree_days",
     "prism_core.loads",

@@ -21,7 +21,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 _ENROLLED = """
     select distinct program, meter_id, coalesce(timezone, ?) as zone
-    from projects join meters using (meter_id)
+    from projects join (select meter_id, timezone from meters) using (meter_id)
     where program in (select program from dispatches)
 """
 

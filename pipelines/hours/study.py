@@ -57,7 +57,8 @@ _METERS = """
             dense_rank() over (order by building_id, if(building_id is null, meter_id, null)) as building,
             meter_id in (select meter_id from comparisons where program = $1 and meter_id is not null)
                 or not exists (from comparisons where program = $1) as is_listed
-        from meters left join meter_stations using (meter_id) left join enrolled using (meter_id)
+        from (select meter_id, building_id, fuel, unit from meters)
+        left join meter_stations using (meter_id) left join enrolled using (meter_id)
     )
     select meter_id, fuel, unit, station_id, building, joined_day,
         is_listed and count(is_called) over site = 0 as has_no_project,

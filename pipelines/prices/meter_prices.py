@@ -21,6 +21,11 @@ _MIN_BILLS = 6
 _MAX_MISS = 0.03
 """A fixed charge is believed if it and one price explain the bills to within this share of the mean bill."""
 
+_KINDS = """
+    select fuel, unit, list(place)
+    from wanted join (select meter_id, fuel, unit from meters) using (meter_id) group by all
+"""
+
 _BILLS = """
     select place, count(usage) as n, sum(cost) as cost, sum(usage) as usage,
         sum(days * days)::double as dd, sum(days * usage) as du, sum(usage * usage) as uu,
@@ -47,8 +52,7 @@ def meter_prices(step: Step, meter_id: pa.Array, start_day: Ints, end_day: Ints)
     """
     rates, (price, kg_co2e) = Rates(step), np.full((2, len(meter_id)), np.nan)
     with lent(step.db, wanted=pa.table({"meter_id": meter_id, "place": np.arange(len(meter_id))})):
-        kinds = "select fuel, unit, list(place) from wanted join meters using (meter_id) group by all"
-        for fuel, unit, rows in step.db.execute(kinds).fetchall() if rates.rows else ():
+        for fuel, unit, rows in step.db.execute(_KINDS).fetchall() if rates.rows else ():
             price[rows], kg_co2e[rows] = rates.over(fuel, unit, start_day[rows], end_day[rows])
     is_unpriced = np.isnan(price)
     opening = np.minimum(start_day, end_day - 365)

@@ -8,6 +8,7 @@ import pytest
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
+from pipelines.definitions import build_definitions
 from tests.support import prism, query, run_workspace, synthetic_inputs, write_workspace
 
 INPUTS, TRUTH = synthetic_inputs(12, n_reads=22, noise=0.02)
@@ -169,17 +170,22 @@ def test_a_driver_alone_is_fitted_with_no_weather_at_all(tmp_path):
     assert found == pytest.approx((4, 2.5))
 
 
+def checks_in_the_ui(workspace):
+    job = build_definitions(workspace.folder).resolve_job_def("refresh")
+    return {check.check_name: check for check in job.execute_in_process().get_asset_check_evaluations()}
+
+
 def test_a_jump_in_failed_fits_is_a_warning_check(tmp_path):
     workspace = run_workspace(tmp_path, **INPUTS)
     write_workspace(tmp_path, weather=INPUTS["weather"].query("station_id == 'A'"))
-    checks = {check.check_name: check for check in refresh(workspace).get_asset_check_evaluations()}
+    checks = checks_in_the_ui(workspace)
     assert not checks["fits_are_steady"].passed
     assert checks["meters_are_reporting"].passed
 
 
 def test_meters_that_stop_reporting_are_a_warning_check(tmp_path):
     workspace = write_workspace(tmp_path, **INPUTS | {"reads": INPUTS["reads"][:-5]})
-    checks = {check.check_name: check for check in refresh(workspace).get_asset_check_evaluations()}
+    checks = checks_in_the_ui(workspace)
     assert "1 of 12 meters" in checks["meters_are_reporting"].description
     assert checks["weather_is_fresh"].passed
 

@@ -9,11 +9,11 @@ from contextlib import closing
 import duckdb
 import pytest
 
-from pipelines import readers
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
 from pipelines.cli.run_summary import summary
+from pipelines.engine import ingest
 from pipelines.warehouse.connect import FORMAT_VERSION
 from tests.support import (
     prism,
@@ -151,17 +151,17 @@ def test_a_second_run_stops_or_waits_and_a_dead_runs_lock_does_not_block(workspa
 
 
 def test_a_file_that_changes_while_it_is_read_fails_the_run(workspace, corrected_results, monkeypatch):
-    read_file = readers.read_file
+    read_in_parts = ingest.read_in_parts
 
     def read_half_written(path, *arguments, **options):
         whole = path.read_bytes()
         path.write_bytes(whole[: len(whole) // 2])
-        reading = read_file(path, *arguments, **options)
+        parts = list(read_in_parts(path, *arguments, **options))
         path.write_bytes(whole)
-        return reading
+        return parts
 
     with monkeypatch.context() as patch:
-        patch.setattr(readers, "read_file", read_half_written, raising=False)
+        patch.setattr(ingest, "read_in_parts", read_half_written)
         with pytest.raises(PrismError, match=r"reads\.csv changed while it was being read"):
             refresh(workspace)
     refresh(workspace)
