@@ -16,7 +16,7 @@ from prism_core.arrays import (
     ranges,
     ratio,
 )
-from prism_core.baseline import blend_windows
+from prism_core.baseline.windows import blend_windows
 from prism_core.batch import Batch, Weather
 from prism_core.models.options import FitOptions
 from prism_core.models.sample import are_daily

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prism_core.baseline import blend_windows
+from prism_core.baseline.windows import blend_windows
 from prism_core.models import FitOptions
 from tests.prism_core.models.meters import MONTHS, NEW_YEAR, WEATHER, heating, homes, meter, noise
 
