@@ -92,7 +92,7 @@ def test_the_summary_gives_money_carbon_payback_and_realization_with_the_prices_
     assert f"CO2e avoided {mass(0.4 * gross)} " in text
     assert f"Simple payback {3000 / (0.1234 * annual):.1f} years works that cost $3,000" in text
     assert f"Realization rate {100 * annual / 2000:.0f}% of the 2,000 kWh a year claimed" in text
-    assert "Electricity is valued at $0.1234 and 0.40 kg of CO2e for each kWh." in text
+    assert "Each kWh of electricity is priced at $0.1234, and stands for 0.40 kg of CO2e." in text
 
 
 def test_one_building_gets_the_chart_of_its_use_and_no_histogram(one_building):
