@@ -46,7 +46,8 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"{error}{hint}") from None
     print(printable(found.account()), file=sys.stderr)
     if found.n_set_aside and not found.rows.num_rows:
-        raise InputError(f"{found.name}: no row can be used")
+        is_mostly = found.n_rows / 2 < found.n_unreadable < found.n_rows
+        raise InputError(f"{found.name}: {'most rows cannot be read, and ' * is_mostly}no row can be used")
     rows = found.rows if arguments.lines else found.rows.drop_columns("line")
     rows = rows.drop_columns("cost") if found.kind == "reads" else rows  # It is shown in the totals.
     names = [name.removeprefix("attribute:") for name in rows.column_names]

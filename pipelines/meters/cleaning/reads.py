@@ -1,6 +1,7 @@
 """The cleaning rules, in their order."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -29,8 +30,10 @@ from pipelines.meters.cleaning.units import (
 from pipelines.meters.cleaning.zeros import settle_zeros
 from pipelines.meters.periods import to_periods
 from pipelines.readers.options import ReadOptions
-from pipelines.settings.refresh import ReadsSettings
 from prism_core.arrays import Bools
+
+if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no use for.
+    from pipelines.settings.refresh import ReadsSettings
 
 __all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "dispute_warning", "settle_periods"]
 
@@ -82,7 +85,7 @@ def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issue
 
 
 def clean_reads(
-    settled: Cleaned, rules: ReadsSettings, level_drivers: tuple[str, ...], issues: Issues
+    settled: Cleaned, rules: "ReadsSettings", level_drivers: tuple[str, ...], issues: Issues
 ) -> Cleaned:
     """The periods that can be fitted: estimates merged, missing reads dropped, and doubts listed."""
     is_electric = np.asarray(pc.equal(settled.fuel, "electricity"))

@@ -1,12 +1,16 @@
 """Whether a zero is true, a lost read (CalTRACK 2.2.1.4), or use that the next read holds."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.estimates import merge_into_next
 from pipelines.meters.cleaning.periods import Periods
-from pipelines.settings.refresh import ReadsSettings
 from prism_core.arrays import Bools, Floats, Ints, ratio
+
+if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no use for.
+    from pipelines.settings.refresh import ReadsSettings
 
 __all__ = ["settle_zeros"]
 
@@ -26,7 +30,7 @@ LEAST_UNREAD_DAYS = 7
 
 
 def settle_zeros(
-    periods: Periods, is_electric: Bools, rules: ReadsSettings, is_level: Bools, issues: Issues
+    periods: Periods, is_electric: Bools, rules: "ReadsSettings", is_level: Bools, issues: Issues
 ) -> Periods:
     """Merges zeros into a read that makes up for them, and sets aside the other missing ones.
 
