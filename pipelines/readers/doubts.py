@@ -86,7 +86,7 @@ class DoubtError(InputError):
                         yield Trial(whole, changed, reading)
 
         trials = list(islice(working(self.choices, {}), _MOST_CHOICES))
-        return DoubtError(self.cause, [trial.choice for trial in trials], self.otherwise, trials)
+        return type(self)(self.cause, [trial.choice for trial in trials], self.otherwise, trials)
 
 
 def each(setting: str, *values: object) -> list[Choice]:

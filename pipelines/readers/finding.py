@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.contents import Content, content_of, content_of_cell
@@ -17,7 +18,7 @@ from pipelines.readers.formats import weather
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.reads.headless import header_for_data
 from pipelines.readers.reads.rows import LAYOUT, read_reads
-from pipelines.readers.reads.wide import lengthened
+from pipelines.readers.reads.wide import LongSheet, lengthened
 from pipelines.readers.schemas import Reading
 from pipelines.readers.vocabulary import Word
 
@@ -36,7 +37,8 @@ TABLES: dict[str, tuple[Layout, Callable[[Table], Reading]]] = {
     "rates": (lists.RATES, lists.read_rates),
     "transformer_details": (lists.TRANSFORMER_DETAILS, lists.read_transformer_details),
 }
-_COLUMNS_LISTED = 12
+COLUMNS_LISTED = 12
+_FEWEST_INTERVALS = 23
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,13 @@ def kind_of(sheets: Sequence[Sheet], options: ReadOptions) -> str:
         for sheet in sheets
         if (header := find_header(sheet.head(), layout, options)) and not header.missing
     }
+    if "reads" not in found and any(
+        isinstance(one.sheet, LongSheet) and not one.header.missing
+        for one in _headers(sheets, "reads", options)
+    ):
+        return "reads"
+    if "reads" in found and "weather" in found and not _names_use(found["reads"]):
+        del found["reads"]
     if "reads" in found and not found["reads"].is_usual:
         # Reads are recognised from less than the others are, so the others' usual headers come first.
         others = found.keys() & {"transformer_counts", "projects", "dispatches", "rates"}
@@ -114,13 +123,29 @@ def _headers(sheets: Sequence[Sheet], kind: str, options: ReadOptions) -> list[F
         if (header := find_header(sheet.head(), layout, options)) is None:
             continue
         found.append(Found(sheet, header))
-        if kind != "reads" or (header.is_usual and not header.missing):
+        # Beside a column for each interval, a usual header is that of the row's total.
+        is_settled = header.is_usual and not header.missing
+        if kind != "reads" or (is_settled and len(header.cells) < _FEWEST_INTERVALS):
             continue
-        if (long := lengthened(sheet)) and (melted := find_header(long.head(), layout, options)):
+        long = lengthened(sheet)
+        if long and is_settled and (len(long.slots) < _FEWEST_INTERVALS or "usage" in options.columns):
+            continue
+        if long and (melted := find_header(long.head(), layout, options)):
             found[-1] = Found(long, melted)
         elif header.missing and (implied := header_for_data(sheet.head(), options)):
             found[-1] = Found(sheet, implied)
     return found
+
+
+def _names_use(header: Header) -> bool:
+    """Whether a table of reads has a meter, a unit or a word for use, which a table of weather does not."""
+    labels = [
+        label_of(header.full_text(at)) for role, at in header.positions.items() if role.startswith("amount:")
+    ]
+    return bool(header.positions.keys() & {"meter_id", "unit", "register"}) or any(
+        (label.unit or label.fuel or label.has(Word.USE | Word.IMPORT)) and label.flow is not Word.GENERATION
+        for label in labels
+    )
 
 
 def _has_flow(found: Found) -> bool:
@@ -134,18 +159,14 @@ def _lacking(name: str, found: Found, kind: str) -> InputError:
     header, head = found.header, found.sheet.head()
     line, widest = max(head, key=lambda row: sum(map(bool, row[1])))
     is_data = any(content_of_cell(cell.strip()) in (Content.DATE, Content.NUMBER) for cell in widest)
-    if (
-        is_data
-        and (line == header.line or sum(map(bool, header.cells)) < 2)
-        and len(widest) < _COLUMNS_LISTED
-    ):
+    if is_data and (line == header.line or sum(map(bool, header.cells)) < 2) and len(widest) < COLUMNS_LISTED:
         example = "date,usage" if kind == "reads" else ",".join(group[0] for group in TABLES[kind][0].needs)
         return InputError(
             f"{name}: the file has no header row; add one that names its columns, such as {example}"
         )
     missing = header.missing[0]
     cells = [quoted(cell) for cell in header.cells if cell]
-    listed = ", ".join(cells[:_COLUMNS_LISTED]) + (", ..." if len(cells) > _COLUMNS_LISTED else "")
+    listed = ", ".join(cells[:COLUMNS_LISTED]) + (", ..." if len(cells) > COLUMNS_LISTED else "")
     cause = f"{name} line {header.line}: there is no {' and no '.join(header.missing)} column among {listed}"
     below = [cells for line, cells in head if line > header.line]
     wanted = (Content.NUMBER,) if missing == "usage" else (Content.DATE,)
@@ -158,9 +179,16 @@ def _lacking(name: str, found: Found, kind: str) -> InputError:
         and content_of(row[at] for row in below if at < len(row)) in wanted
         and not label_of(cell).has(Word.MONEY | Word.PER | Word.ASIDE | Word.AVERAGE | Word.DAYS)
     ]
+    if missing == "usage" and len(below) > 2:
+        # A number that never changes is an id or a code.
+        columns = zip_longest(*below, fillvalue="")
+        varying = [cell for cell, values in zip(header.cells, columns, strict=False) if len({*values}) > 1]
+        fitting = [cell for cell in fitting if cell in varying] or fitting
     choices = each("columns", *({"usage" if missing == "usage" else "date": cell} for cell in fitting))
     if len(fitting) > 1 and missing == "usage":
         choices += each("amounts", dict.fromkeys(fitting, "separate"), dict.fromkeys(fitting, "add"))
+    if kind == "reads" and any(label_of(cell).has(Word.WEATHER) or "°" in cell for cell in header.cells):
+        cause += " (if this is weather, put it under weather, or inspect it with --kind weather)"
     return DoubtError(
         cause, choices, f'rename yours, or name it under [inputs]: columns = {{ {missing} = "your header" }}'
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -20,7 +21,7 @@ from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.text import Text
 from pipelines.readers.doubts import MAX_TRIED_BYTES, DoubtError, each
 from pipelines.readers.files import stem
-from pipelines.readers.finding import TABLES, Found, find_tables, kind_of
+from pipelines.readers.finding import COLUMNS_LISTED, TABLES, Found, find_tables, kind_of
 from pipelines.readers.formats import ghcn, weather
 from pipelines.readers.formats.green_button import read_green_button
 from pipelines.readers.formats.nem12 import Nem12Sheet, is_nem12
@@ -29,12 +30,13 @@ from pipelines.readers.options import ReadOptions
 from pipelines.readers.reads.roles import without_drivers
 from pipelines.readers.reads.wide import LongSheet
 from pipelines.readers.schemas import Reading
+from pipelines.readers.sibling_tables import Sibling, named_as_export, read_sibling, together
 
 __all__ = ["detect_kind", "find_tables", "open_sheets", "read_file", "read_sheets"]
 
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
 _ROLES_IN_WORDS = {"amount": "an amount", "cost": "cost", "mark": "a mark of quality"}
-_COLUMNS_LISTED = 12
+_IDS = ("meter_id", "building_id", "station_id", "transformer_id", "account")
 
 
 def read_file(
@@ -65,18 +67,19 @@ def read_file(
 
 def _read_archive(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
     """Each member is read as a file of its own, under the name `archive.zip/member.csv`."""
-    readings, passed_over = [], list[str]()
+    siblings, passed_over = [], list[str]()
     for path, member in members(source, passed_over):
         name = f"{source.name}/{member}"
         if Source.at(path, name).format() == "zip":
             raise InputError(f"{name}: this is a zip archive inside another; unpack the outer one")
-        reading = read_file(path, kind, options, name=name, drivers=drivers)
-        readings.append(
-            _within(replace(reading, notes=tuple(f"{member}: {note}" for note in reading.notes)), member)
-        )
-    if not readings:
+        read = partial(read_file, path, kind, name=name, drivers=drivers)
+        sibling = read_sibling(stem(member), stem(member), options.for_file(name), read)
+        notes = tuple(f"{member}: {note}" for note in sibling.reading.notes)
+        siblings.append(replace(sibling, reading=_within(replace(sibling.reading, notes=notes), member)))
+    if not siblings:
         raise InputError(f"{source.name}: the zip archive holds no file of data")
-    return _joined(readings, [f"Not read: {', '.join(map(quoted, passed_over))}."] if passed_over else [])
+    unread = [f"Not read: {', '.join(map(quoted, passed_over))}."] if passed_over else []
+    return together(source.name, siblings, unread)
 
 
 def _read(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
@@ -107,25 +110,40 @@ def read_sheets(
     """The tables of `kind` among what `open_sheets` gave."""
     notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
     tables = find_tables(name, sheets, kind, options, doubt)
-    readings = [_read_table(name, found, kind, options, drivers, tables) for found in tables]
     if unread := [
         quoted(sheet.title)
         for sheet in sheets
         if sheet.title and all(sheet.title != found.sheet.title for found in tables)
     ]:
         notes.append(f"Sheets not read: {', '.join(unread)} (setting: sheet).")
-    if doubt and not all(_is_ascii(reading.rows) for reading in readings):
+    if len(tables) > 1:
+        return together(name, _read_several(name, tables, kind, options, drivers), notes)
+    reading = _read_table(name, tables[0], kind, options, drivers)
+    if doubt and not _is_ascii(reading.rows):
         raise doubt
-    return _joined(readings, notes)
+    return replace(reading, notes=(*notes, *reading.notes))
 
 
-def _joined(readings: Sequence[Reading], notes: Sequence[str]) -> Reading:
-    return Reading(
-        pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
-        pa.concat_tables([reading.issues for reading in readings]),
-        tuple(dict.fromkeys([*notes, *(note for reading in readings for note in reading.notes)])),
-        sum(reading.n_rows for reading in readings),
-    )
+def _read_several(
+    name: str, tables: Sequence[Found], kind: str, options: ReadOptions, drivers: Sequence[str]
+) -> list[Sibling]:
+    titles = [found.sheet.title or "" for found in tables]
+    siblings = [
+        read_sibling(title, stem(name), options, partial(_read_table, name, found, kind, drivers=drivers))
+        for title, found in zip(titles, tables, strict=True)
+    ]
+    uses = [
+        found
+        for found, sibling, is_named in zip(tables, siblings, named_as_export(titles), strict=True)
+        if not (sibling.is_export or is_named)
+    ]
+    is_unnamed = any(found.header.positions.keys().isdisjoint(_IDS) for found in uses)
+    if len(uses) > 1 and is_unnamed and options.meter_id is None:
+        choices = each("sheet", *titles) + each("meter_id", stem(name)) * (kind == "reads")
+        raise DoubtError(
+            f"{name}: several sheets hold {kind} and none says whose they are", choices, "add an id column"
+        )
+    return [replace(one, reading=_within(one.reading, f"sheet {quoted(one.title)}")) for one in siblings]
 
 
 def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
@@ -174,29 +192,13 @@ def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence
         yield records or split, text
 
 
-def _read_table(
-    name: str, found: Found, kind: str, options: ReadOptions, drivers: Sequence[str], tables: Sequence[Found]
-) -> Reading:
+def _read_table(name: str, found: Found, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
     layout, read = TABLES[kind]
-    sheet, header, is_alone = found.sheet, found.header, len(tables) == 1
+    sheet, header = found.sheet, found.header
     if kind == "reads":
         header = without_drivers(header, drivers)
     header.check_ties(name)
     header.check_above(name, sheet.head())
-    names_itself = header.positions.keys() & {
-        "meter_id",
-        "building_id",
-        "station_id",
-        "transformer_id",
-        "account",
-    }
-    if not is_alone and not names_itself and options.meter_id is None:
-        choices = each("sheet", *(one.sheet.title for one in tables)) + each("meter_id", stem(name)) * (
-            kind == "reads"
-        )
-        raise DoubtError(
-            f"{name}: several sheets hold {kind} and none says whose they are", choices, "add an id column"
-        )
     table = Table(name, sheet, header, layout, _extra_columns(header, kind, drivers), options)
     reading = read(table)
     reading = replace(reading, notes=(*_describe(sheet, header, table.positions, kind), *reading.notes))
@@ -206,7 +208,7 @@ def _read_table(
             column = rows[driver] if driver in table else pa.nulls(rows.num_rows, pa.float64())
             rows = rows.drop_columns([driver] if driver in table else []).append_column(driver, column)
         reading = replace(reading, rows=rows)
-    return reading if is_alone else _within(reading, f"sheet {quoted(sheet.title or '')}")
+    return reading
 
 
 def _within(reading: Reading, place: str) -> Reading:
@@ -264,5 +266,5 @@ def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str
     used = {at for role, at in positions.items() if not role.startswith("label:")}
     unused = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in used]
     if unused and kind != "weather":
-        more = f" and {len(unused) - _COLUMNS_LISTED} more" if len(unused) > _COLUMNS_LISTED else ""
-        yield f"Columns not used: {', '.join(unused[:_COLUMNS_LISTED])}{more}."
+        more = f" and {len(unused) - COLUMNS_LISTED} more" if len(unused) > COLUMNS_LISTED else ""
+        yield f"Columns not used: {', '.join(unused[:COLUMNS_LISTED])}{more}."

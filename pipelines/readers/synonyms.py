@@ -55,8 +55,8 @@ _TIERS = {
     "end_time": ("end time, interval end time, time ending, hour ending",),
     "days": (
         "days, number of days, no of days, num days, n days, day count, days in bill, billing days, "
-        "bill days, "
-        "billed days, days billed, days in period, days of service, service days, days in billing period",
+        "bill days, days used, days of use, usage days, billed days, days billed, days in period, "
+        "days of service, service days, days in billing period",
     ),
     "usage": (
         "usage",
@@ -77,7 +77,11 @@ _TIERS = {
     "previous_register": (
         "previous reading, previous read, prior reading, prior read, start reading, start read",
     ),
-    "multiplier": ("multiplier, meter multiplier, meter constant, billing multiplier",),
+    "multiplier": (
+        "multiplier, meter multiplier, meter constant, billing multiplier",
+        "mult, meter mult, meter factor, ct ratio, ct multiplier, wandlerfaktor, zählerfaktor, "
+        "multiplicateur, vermenigvuldigingsfactor, multiplicador, moltiplicatore",
+    ),
     "serial": ("serial, serial number, serial no, meter serial, meter serial number, device, device id",),
     "unit": (
         "unit, units",

@@ -6,7 +6,7 @@ words in it. A word may have several meanings, and the values under a header cho
 
 from enum import Flag, auto
 
-__all__ = ["CODES", "FUELS", "WORDS", "Word"]
+__all__ = ["CODES", "FUELS", "SCALES", "WORDS", "Word"]
 
 
 class Word(Flag):
@@ -37,22 +37,28 @@ class Word(Flag):
     NET = auto()
     AVERAGE = auto()
     DEMAND = auto()
+    LOAD = auto()
     SCALE = auto()
     MONEY = auto()
     CENTS = auto()
     PER = auto()
     ASIDE = auto()
+    WEATHER = auto()
+    FORECAST = auto()
     # Direction of flow. RECEIVED is export only beside something else that is import.
     IMPORT = auto()
     EXPORT = auto()
     RECEIVED = auto()
     GENERATION = auto()
+    # A phrase such as "to the grid", which makes export even of "delivered".
+    OUTWARD = auto()
     # Beside a direction: without a unit of energy, the word may as well be about goods.
     GOODS = auto()
     # Parts of a read. A BAND, such as "low", names a part only where something else shows it to be one.
     TARIFF = auto()
     TIER = auto()
     CIRCUIT = auto()
+    PHASE = auto()
     BAND = auto()
     RATE = auto()
     CHARGE = auto()
@@ -80,17 +86,18 @@ _WORDS = {
     "gemessener mess mesure medida misura active actif activa attiva wirk real grid reseau netz red rete "
     "site home house customer service svc profile interval intervall intervalle hourly monthly hh half "
     "quarter viertelstunde kwartier hours min mins minutes hr hrs data donnee donnees daten datos dati raw "
-    "brut brute gross brutto haus residential physique utility totalizer dd mm yy yyyy ss",
+    "brut brute gross brutto haus residential physique utility totalizer dd mm yy yyyy ss "
+    "fiscal financial calendar week",
     Word.START: "start starts starting started from begin begins beginning debut du depuis von ab beginn "
-    "anfang van vanaf desde inicio inicial dal da dalle inizio iniziale opening",
+    "anfang van vanaf desde inicio inicial dal da dalle inizio iniziale opening commencing weekof fra fran",
     Word.END: "end ends ending ended to until till thru through finish stop fin au jusqu bis ende tot einde "
-    "eind hasta al alle fine closing he",
+    "eind hasta al alle fine closing he til",
     Word.PREVIOUS: "previous prev prior old precedent precedente ancien vorher alt alter vorige anterior",
     Word.CURRENT: "current curr present new actuel nouvel nouveau aktuell neu neuer huidige attuale",
     Word.TIME: "date dates dt datetime timestamp stamp ts time times when horodate horodatage heure datum "
     "zeit uhrzeit zeitpunkt zeitstempel tijd tijdstip fecha hora data ora orario day jour tag dag dia "
-    "giorno gasday",
-    Word.YEAR: "year yr annee jahr jaar ano anio anno",
+    "giorno gasday dato",
+    Word.YEAR: "year yr fy annee jahr jaar ano anio anno",
     Word.MONTH: "month mo mois monat maand mes mese",
     Word.DAY: "day jour tag dag dia giorno",
     Word.DAYS: "days jours tage dagen dias giorni",
@@ -98,15 +105,15 @@ _WORDS = {
     Word.MINUTE: "minute minuut minuto",
     Word.PERIOD: "period periode zeitraum periodo range span slot interval intervall intervalle hh "
     "settlement",
-    Word.DAILY: "daily quotidien quotidienne journaliere tages taglich dagelijks diario giornaliero",
+    Word.DAILY: "daily quotidien quotidienne journaliere tages taglich dagelijks diario giornaliero adu",
     Word.CLERICAL: "revision revised update updated created creation modified due paid payment posted "
     "download downloaded printed next inserted loaded entered effective expiry install installed fallig "
     "echeance",
     Word.USE: "usage use used consumption consumptions consumed cons con energy consommation conso consomme "
     "consommee energie verbrauch arbeit verbruik gebruik consumo consumi consumida consumido consumata "
-    "energia unitsused",
+    "energia unitsused forbruk forbrug kulutus",
     Word.VALUE: "value values quantity qty volume amount units valeur quantite wert werte menge waarde "
-    "hoeveelheid valor cantidad volumen valore quantita load last lastgang",
+    "hoeveelheid valor cantidad volumen valore quantita load last lastgang mengde mængde maara",
     Word.READ: "read reads reading readings releve ablesung ablese opname",
     Word.DIAL: "register registers cumulative cumulated accumulated cum index counter dial odometer "
     "meterread meterreading lifetime cumul stand zahlerstand zaehlerstand meterstand lectura lettura "
@@ -115,8 +122,8 @@ _WORDS = {
     Word.NET: "net nett nette netto neto neta saldo",
     Word.AVERAGE: "average avg mean moyen moyenne mittel mittlere durchschnitt gemiddeld gemiddelde media "
     "medio promedio",
-    Word.DEMAND: "demand power puissance leistung vermogen potencia potenza demanda",
-    Word.SCALE: "thousand thousands hundred hundreds million millions 000 000s 100 100s 1000 1000s",
+    Word.DEMAND: "demand power puissance leistung wirkleistung vermogen potencia potenza demanda",
+    Word.LOAD: "load last lastgang",
     Word.MONEY: "cost costs charge charges fee fees tax taxes vat gst amount amt spend revenue credit "
     "dollars usd eur euro euros gbp cad aud chf $ cout montant frais kosten betrag entgelt bedrag coste "
     "costo importe importo spesa",
@@ -128,25 +135,34 @@ _WORDS = {
     "max maximum maximale maxima massima minimum highest lowest reactive reactif reactiva "
     "reattiva blind capacitief inductief capacitive inductive apparent apparente kva kvah kvar kvarh varh "
     "factor faktor facteur coefficient conversion multiplier constant calorific cv brennwert zustandszahl "
-    "heatcontent temp temperature temperatur temperatuur temperatura weather hdd cdd degree degrees "
-    "humidity voltage volts amps co2 co2e carbon emissions ghg forecast predicted projected expected budget "
+    "heatcontent "
+    "voltage volts amps co2 co2e carbon emissions ghg expected budget "
     "target baseline allowance normalized normalised benchmark neighbor neighbors neighbour neighbours "
     "similar typical lastyear previousyear prioryear yearago vorjahr ytd savings saved limit capacity "
     "contracted loss losses eui intensity sqft area change difference variance balance bank banked duration "
     "length count autoconsumo autocons autoconsumida autoconsommation eigenverbrauch selfconsumption "
     "selfconsumed battery",
+    Word.ASIDE | Word.WEATHER: "temp temperature temperatur temperatuur temperatura weather hdd cdd degree "
+    "degrees deg degc degf celsius fahrenheit humidity tmax tmin tavg prcp precip precipitation rain snow "
+    "sunshine gust",
+    Word.ASIDE | Word.FORECAST: "forecast forecasted predicted prediction projected projection prevision "
+    "prognose voorspelling previsione",
     Word.IMPORT: "gridusage griduse gridconsumption netzverbrauch "
     "import imports imported delivered inflow offtake forward fwd purchased bought withdrawal "
-    "fromgrid fromthegrid fromutility tocustomer soutirage soutiree prelevement prelevee bezug bezogen "
-    "bezogene afname levering geleverd importada importacion prelievo prelevata",
+    "fromgrid fromthegrid fromutility byutility tocustomer soutirage soutiree prelevement prelevee "
+    "bezug bezogen bezogene afname levering geleverd importada importacion prelievo prelevata "
+    "vanhetnet uithetnet ausdemnetz vomnetz franet franettet pobor",
     Word.EXPORT: "einspeiser ueberschuss retour cession inyeccion cessione "
     "export exports exported returned return outflow injection injected surplus excess reverse "
-    "feedin fit sold sent buyback togrid tothegrid toutility fromcustomer injectee einspeisung einspeise "
+    "feedin fit sold sent buyback injectee einspeisung einspeise "
     "eingespeist rucklieferung ruecklieferung uberschuss abgabe injectie teruglevering teruggeleverd terug "
-    "invoeding vertida vertido excedente excedentes exportada exportacion immissione immessa",
+    "invoeding vertida vertido excedente excedentes exportada exportacion immissione immessa injecao "
+    "eksport myynti oddanie",
+    Word.EXPORT | Word.OUTWARD: "togrid tothegrid tonetwork toutility fromcustomer bycustomer aanhetnet "
+    "naarhetnet aannet naarnet insnetz indasnetz tilnet tilnettet verkkoon",
     Word.RECEIVED: "received lieferung",
     Word.GENERATION: "generation generated gen production produced solar pv produite erzeugung produktion "
-    "opwek opwekking productie generacion generada produccion produzione prodotta",
+    "opwek opwekking productie generacion generada produccion produzione prodotta tuotanto",
     Word.GOODS: "production produced produite produktion productie produccion produzione prodotta sold sent "
     "return retour fit excess purchased bought",
     Word.TARIFF: "peak onpeak offpeak midpeak superoffpeak shoulder day night overnight evening weekend "
@@ -155,6 +171,7 @@ _WORDS = {
     "p6",
     Word.TIER: "tier block step tranche stufe tramo scaglione",
     Word.CIRCUIT: "controlled controlledload dedicated dedicatedcircuit cl1 cl2",
+    Word.TARIFF | Word.PHASE: "l1 l2 l3 phase1 phase2 phase3 phasea phaseb phasec fase1 fase2 fase3",
     Word.BAND: "low high normal standard mid on off part partial semi super ultra critical intermediate "
     "base economy summer winter first second heures bleu blanc rouge hoch nieder laag hoog normaal",
     Word.RATE: "rate tariff tou timeofuse band tarif tarief tarifa tarifario tariffa fascia poste cadran",
@@ -204,6 +221,16 @@ _FUELS = {
     "water": "water eau wasser agua acqua",
 }
 FUELS = {word: fuel for fuel, words in _FUELS.items() for word in words.split()}
+
+SCALES = {
+    word: factor
+    for factor, words in {
+        1e2: "hundred hundreds 100s",
+        1e3: "thousand thousands 000 000s 1000s millier milliers tsd tausend duizend miles migliaia",
+        1e6: "million millions mio millionen miljoen millones milioni",
+    }.items()
+    for word in words.split()
+}
 
 # Channel codes, which count only as the whole of a label. The numbers are OBIS codes (IEC 62056-61). "AE" is
 # export beside the British "AI", and import beside the Spanish "AS".

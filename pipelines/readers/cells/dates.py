@@ -45,6 +45,20 @@ _SPAN_JOINT = re.compile(
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2}
+_ZONE_HOURS |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_LOCAL_CLOCK = re.compile(r" (uhr|[ecmp]t|local)$")
+_CLOCK_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)? ?(?:[ap]m)?),? (\d.*\d{4}|[a-z]{3}.*\d{4})$")
+_CLOCK_WITH_POINTS = re.compile(r"(?<=[./-]\d{4} )\d\d?(\.\d\d){1,2}$")
+_WEEKDAYS = (
+    "montag dienstag mittwoch donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi "
+    "dimanche maandag dinsdag woensdag donderdag vrijdag zaterdag zondag lunes martes miércoles jueves "
+    "viernes sábado domingo lunedì martedì mercoledì giovedì venerdì sabato domenica"
+)
+# "mar" is a month too, but not before a whole date.
+_WEEKDAY = re.compile(
+    rf"^({'|'.join(name[:length] for name in _WEEKDAYS.split() for length in (None, 3, 2))})\.?,? "
+    r"(?=\d\d?[./ -] ?\w+[./ -] ?\d{4})"
+)
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|[\s,]+|(?<=[/.]\d{4}):)(?P<hour>\d\d?)"
     r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
@@ -54,6 +68,7 @@ _CLOCK = re.compile(
 _NOISE = re.compile(r"^'|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b| -$")
 _PARTS = re.compile(r"[^\W\d_]+|\d+")
 _TRIPLE = re.compile(r"\d\d?([-/. ] ?)\d\d?\1(\d\d|\d{4})")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ t][\d:]+)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|t?(\d\d)(\d\d)(\d\d)?(z)?)?")
 
 
@@ -160,7 +175,10 @@ def day_number(year: int, month: int, day: int) -> int | None:
 
 @lru_cache(maxsize=1 << 16)  # The files of a portfolio repeat each other's stamps.
 def _split_clock(text: str) -> tuple[str, Moment] | None:
-    text = unicodedata.normalize("NFKC", text).casefold().removesuffix(" uhr")
+    text = unicodedata.normalize("NFKC", text).casefold()
+    if not _ISO_DATE.fullmatch(text):
+        text = _CLOCK_FIRST.sub(r"\2 \1", _WEEKDAY.sub("", _LOCAL_CLOCK.sub("", text)))
+        text = _CLOCK_WITH_POINTS.sub(lambda clock: clock[0].replace(".", ":"), text)
     if (compact := _COMPACT.fullmatch(text)) is not None:
         text = compact.expand(r"\1-\2-\3") + (compact.expand(r" \4:\5\7") if compact[4] else "")
     elif re.fullmatch(r"1\d{9}(000)?", text):

@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pipelines.readers.cells.units import canonical_unit, known_unit, stated_unit
-from pipelines.readers.vocabulary import CODES, FUELS, WORDS, Word
+from pipelines.readers.cells.units import KILOWATTS, stated_unit
+from pipelines.readers.vocabulary import CODES, FUELS, SCALES, WORDS, Word
 
 FLOWS = Word.IMPORT | Word.EXPORT | Word.RECEIVED | Word.GENERATION | Word.NET
 PARTS = Word.TARIFF | Word.TIER | Word.CIRCUIT
@@ -20,6 +20,18 @@ _CAMEL_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _RATIO = re.compile(
     r"/\s*([km]?wh|therm|m[23²³]|ft|sq|ccf|unit|(d|day|j|jour|tag|dag|d[ií]a|yr|month)\b)", re.I
 )
+_PER_TIME = {
+    "day": re.compile(r"(/ ?|[ _](per|par|pro|por|al)[ _])(d|day|j|jour|tag|dag|d[ií]a|giorno)\b", re.I),
+    "h": re.compile(r"(/ ?|[ _](per|par|pro|por)[ _])(h|hr|hour|heure|stunde|uur|hora|ora)\b", re.I),
+}
+# A bare number is a scale only at the head of a bracket: "First 1000 kWh" is a tier.
+_SCALE = re.compile(
+    rf"(?<![^\W_])(?<!\d[,. '])(?P<word>{'|'.join(SCALES)})(?![^\W_])"
+    r"|(?:(?<![a-z])x|[\xd7*]) ?(?P<times>1[,.]?0+)(?![\d^])"
+    r"|(?:x ?)?10(?:\^|\*\*)(?P<power>-?\d)|10(?P<raised>[²³⁶])"
+    r"|(?:^|(?<=[(\[]))(?P<lead>1,?0+|0\.0*1) ?(?=[a-z]+3?(?:[)\]]|$))",
+    re.I,
+)
 _PER_INTERVAL = re.compile(r"per (half[ -]?hour|interval|bill|period)", re.I)
 # These are units only in brackets or on their own: "Cum. usage" is not in cubic metres.
 _SHORT_UNITS = frozenset({"l", "th", "cf", "cum", "ls", "ws", "t"})
@@ -31,6 +43,7 @@ class Label:
 
     Attributes:
         meanings: Those of all its words together.
+        unit: It may have a scale before it and a time after it, as in "1000 kWh" and "m3/h".
         part: The words and numbers that say which tariff or part it is.
         unknown: The words that are not in the vocabulary.
         is_code: It is a channel code, such as B1, which could as well be a name.
@@ -75,7 +88,7 @@ class Label:
 def label_of(text: str) -> Label:
     if len(text) > _LONGEST_LABEL:
         return Label(unknown=frozenset({text}))
-    unit, rest = _without_unit(_PER_INTERVAL.sub(" ", text))
+    unit, rest = _without_measure(_PER_INTERVAL.sub(" ", text))
     bare = rest.strip(" _").casefold()
     if code := next((meaning for pattern, meaning in CODES.items() if re.fullmatch(pattern, bare)), None):
         part = frozenset({bare}) if code & PARTS else frozenset()
@@ -92,10 +105,14 @@ def label_of(text: str) -> Label:
             part_words.add(word)
         else:
             unknown.add(word)
-    if _RATIO.search(text):
+    if unit and unit.endswith("/day"):
+        meanings |= Word.DAILY
+    elif _RATIO.search(text):
         meanings |= Word.PER
-    if unit and meanings & Word.SCALE and known_unit(unit):
-        unit = canonical_unit(" ".join([*(word for word in _words(rest) if _is_scale(word)), unit]))
+    if unit and unit[0].isdigit():
+        meanings |= Word.SCALE
+    if meanings & Word.OUTWARD:
+        meanings &= ~(Word.IMPORT | Word.OUTWARD)
     return Label(meanings, unit, fuel, frozenset(part_words), frozenset(unknown))
 
 
@@ -105,8 +122,39 @@ def plain_letters(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _is_scale(word: str) -> bool:
-    return bool(WORDS.get(word, _NOTHING) & Word.SCALE)
+def scale_in(text: str) -> float:
+    """What a text such as "in thousands" or "x 100" says that its figures are to be multiplied by."""
+    if (found := _SCALE.search(text)) is None:
+        return 1.0
+    if found["word"]:
+        return SCALES[plain_letters(found["word"])]
+    if found["power"] or found["raised"]:
+        return float(10.0 ** int(found["power"] or unicodedata.digit(found["raised"])))
+    return float(re.sub("[,.]", "", found["times"]) if found["times"] else found["lead"].replace(",", ""))
+
+
+def split_scale(unit: str) -> tuple[float, str]:
+    """A label's unit as its scale, and the unit without it."""
+    found = re.fullmatch(r"(10+|0\.0*1) (\S+)", unit)
+    return (float(found[1]), found[2]) if found else (1.0, unit)
+
+
+def _without_measure(text: str) -> tuple[str | None, str]:
+    """As `_without_unit`, where the unit may be scaled, or be a rate."""
+    unit, rest = _without_unit(text)
+    if unit is None or unit in KILOWATTS:
+        return unit, rest
+    for time, pattern in _PER_TIME.items():
+        if pattern.search(rest):
+            unit, rest = stated_unit(f"{unit}/{time}") or f"{unit}/{time}", pattern.sub(" ", rest)
+    # The "hundred" in "CCF (hundred cubic feet)" went with the unit, and "Tier 1 (1000 kWh)" is a limit.
+    if (found := _SCALE.search(text)) and found["lead"] and found["lead"] in rest:
+        scale, plain = scale_in(text), rest.replace(found["lead"], " ", 1)
+    else:
+        scale, plain = scale_in(rest), _SCALE.sub(" ", rest)
+    if scale != 1 and not any(WORDS.get(word, _NOTHING) & PARTS for word in _words(rest)):
+        return f"{scale:.10f}".rstrip("0").rstrip(".") + f" {unit}", plain
+    return unit, rest
 
 
 def _without_unit(text: str) -> tuple[str | None, str]:

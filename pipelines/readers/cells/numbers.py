@@ -77,10 +77,12 @@ def _normalise(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text) if "²" not in text and "³" not in text else text
         text = text.translate(_SIGNS)
-    # Accounts write a negative number in brackets, or with the sign behind it.
+    # Accounts write a negative number in brackets, or with the sign or CR behind it.
     if text[-1:] == "-" or (text[:1] == "(" and text[-1:] == ")"):
         return "-" + (text[:-1] if text[-1] == "-" else text[1:-1]).strip()
-    return text.lstrip("'")
+    if text.endswith("CR"):
+        return "-" + text[:-2].strip()
+    return text.removesuffix("DR").rstrip().lstrip("'")
 
 
 def _marks(text: str) -> str:

@@ -66,9 +66,9 @@ _UNIT_SPELLINGS = {
     "gallons": "gallon gal usgallon usgal gallonsus",
     "imperial_gallons": "imperialgallon ukgallon gallonsuk",
     "litres": "litre liter l ltr",
-    "W": "watt",
-    "kW": "kilowatt",
-    "MW": "megawatt",
+    "W": "watt wh/h",
+    "kW": "kilowatt kwh/h kwh/hr",
+    "MW": "megawatt mwh/h",
 }
 # Units that are kept as they are written, because we cannot convert them.
 _OTHER_UNITS = re.compile(

@@ -6,15 +6,18 @@ from dataclasses import replace
 from itertools import accumulate
 
 from pipelines.readers.cells.contents import Content, content_of_cell
+from pipelines.readers.cells.labels import FLOWS, label_of
 from pipelines.readers.cells.units import known_unit
 from pipelines.readers.columns.headers import DATE_LIKE, Header, Layout, match_header, temperature_unit
 from pipelines.readers.containers.sheet import Row
 from pipelines.readers.options import FileOptions
+from pipelines.readers.vocabulary import Word
 
 _UNIT_ROW_CELL = re.compile(
     r"[-\u2013$€£%]*|[(\[].*[)\]]|[dmy]{1,4}[-/.][dmy]{1,3}[-/.][dmy]{1,4}|date|days|m2", re.I
 )
 _ROWS_BELOW_A_SUMMARY, _TITLE_ROWS = 3, 20
+_QUALIFYING = FLOWS | Word.AVERAGE | Word.PREVIOUS | Word.ASIDE | Word.MONEY | Word.PER | Word.ESTIMATED
 
 
 def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> Header | None:
@@ -61,16 +64,23 @@ def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, opt
 
 
 def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
-    """A header whose cells repeat, with the words that the row above puts over each group of them."""
-    cells = [cell.strip() for cell in head[at][1]]
-    repeated = [place for place, cell in enumerate(cells) if cell and cells.count(cell) > 1]
-    if not repeated or not at or not _is_worded(head[at - 1][1]):
+    """A header with the words of the row above, where its cells repeat or those words change their sense."""
+    if not at:
         return None
-    above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)]
+    cells = [cell.strip() for cell in head[at][1]]
+    above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)][: len(cells)]
     groups = list(accumulate(above, _or_previous))
-    return [
-        f"{groups[place]} {cell}".strip() if place in repeated else cell for place, cell in enumerate(cells)
-    ]
+    # A title begins in the first column, and is narrower than the table.
+    is_upper_half = head[at - 1][0] + 1 == head[at][0] and len(cells) > 2 and not any(above[:2])
+    is_upper_half |= _is_worded(above) and len(cells) > 2 and (not above[0] or all(above))
+    joined = []
+    for own, group, cell in zip(above, groups, cells, strict=True):
+        label = label_of(group)
+        is_changed = is_upper_half and label.has(_QUALIFYING) and not label.unknown
+        is_changed &= bool(own) or not label_of(cell).has(Word.USE | Word.TIME | FLOWS)
+        is_repeat = cells.count(cell) > 1 and _is_worded(above)
+        joined.append(f"{group} {cell}".strip() if cell and (is_changed or is_repeat) else cell)
+    return None if joined == cells else joined
 
 
 def _or_previous(previous: str, cell: str) -> str:

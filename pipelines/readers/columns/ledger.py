@@ -13,10 +13,11 @@ from pipelines.readers.options import FileOptions
 from pipelines.readers.schemas import Issue, issue_table
 
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?", re.I)
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"((grand|sub)[ -]?)?totals?(:|\s.*)?|.*\stotal:?|(sum|summe|gesamt|totale|totaal|average|mean):?", re.I
 )
 _COMMENT = re.compile(r"#|\*|```|//")
+_FIGURES = re.compile(r"[-\d.,/: ]+")
 _MAX_QUOTED_LENGTH = 60
 
 
@@ -156,9 +157,11 @@ class Ledger:
             other = match_header(0, cells, self._layout, self._options)
             if not other.missing and len(other.positions) > 1:
                 raise self.second_table(row)
-        if any(_SUMMARY.fullmatch(cell) for cell in filled[:2]):
+        if any(SUMMARY.fullmatch(cell) for cell in filled[:2]):
             return "total_row", "this is a total"
         is_prose = filled == cells[:1] and not re.search(r"[;,\t|]\S*\d", filled[0])
+        # The commas of a footnote that has no quotation marks split it into cells.
+        is_prose |= is_footer and cells[0][:1] in ("*", "#") and not any(map(_FIGURES.fullmatch, filled))
         is_rule = not any(map(str.isalnum, "".join(filled)))
         if (
             (_COMMENT.match(cells[0]) and is_prose)

@@ -86,6 +86,7 @@ class Table:
         """Add or replace a column, which messages will call by the header of `column`."""
         self._derived[new], self.positions[new] = cells, self.positions[column]
         self._numbers.pop((new, False), None)
+        self._categories.pop(new, None)
 
     def categories(self, column: str, most: int) -> tuple[list[str], np.ndarray]:
         """A column's distinct texts, or none if there are over `most`; and each row's place among them."""

@@ -26,9 +26,6 @@ from pipelines.readers.formats.espi_series import (
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Issue
 
-SHORTEST_DAY_SECONDS = 22 * 3600
-"""Anything shorter is an interval. A day in spring has 23 hours."""
-
 _LATEST_START = 7_258_118_400  # The year 2200.
 _LONGEST_SECONDS = 1e9
 _OWN_UNITS = {"Wh": "72", "W": "38"}

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.base.errors import InputError
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.containers.source import Source
 from pipelines.readers.files import stem
 from pipelines.readers.formats.espi import Entry, Feed, has_no_zone, number, parse_feed, utc_offsets
-from pipelines.readers.formats.espi_meter import SHORTEST_DAY_SECONDS, Meter, stated_unit
+from pipelines.readers.formats.espi_meter import Meter, stated_unit
 from pipelines.readers.formats.espi_series import Read
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Issue, Reading, issue_table, tidy_table

@@ -52,6 +52,10 @@ def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
     for column in sorted(amounts, key=lambda column: column.at):
         roles.give(f"amount:{column.at}", column)
     _choose_unit_column(roles, amounts)
+    for column in roles.columns:
+        is_spare = column not in amounts and squeeze(column.header) not in rulings
+        if is_spare and _is_a_substitute(column) and "usage" in roles.positions:
+            roles.give("substitute", column)
     for column in roles.free(Content.NUMBER, Content.MONEY):
         if re.search(r"powerof(ten|10)|exponent", squeeze(column.header)):
             roles.give("exponent", column)
@@ -69,6 +73,18 @@ def _blank_at_first(roles: Roles) -> list[Candidate]:
     return [
         one for one in blank if (one.label.unit or one.label.has(FLOWS | Word.USE)) and not one.label.unknown
     ]
+
+
+def _is_a_substitute(column: Candidate) -> bool:
+    """Estimates of the use, in a column of their own."""
+    label = column.label
+    is_amount = label.unit or label.has(Word.USE | Word.VALUE) or squeeze(column.header) == "ersatzwert"
+    return bool(
+        column.content in (Content.NUMBER, Content.EMPTY)
+        and label.has(Word.ESTIMATED)
+        and is_amount
+        and not label.has(Word.MONEY | Word.ASIDE | Word.PER | Word.DAILY | Word.YEAR | Word.DEMAND)
+    )
 
 
 def _is_dial(column: Candidate) -> bool:
@@ -93,7 +109,11 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
         return [usual, *(exports if usual.label.flow is not Word.NET else [])]
     energies = [column for column in energies if column is usual or not _is_a_driver(column, usual)]
     if not any(column.label.unit or column.label.has(Word.USE) for column in energies):
-        powers = [column for column in possible if _is_power(column) and not column.label.has(PARTS)]
+        powers = [
+            column
+            for column in possible
+            if _is_power(column) and (column.label.has(Word.PHASE) or not column.label.has(PARTS))
+        ]
         energies = energies if any(map(_evidence, energies)) or not powers else powers
     sidelines = [column for column in energies if _is_sideline(column) and column is not usual]
     columns = [column for column in energies if column not in sidelines]
@@ -136,13 +156,16 @@ def _evidence(column: Candidate) -> int:
     label = column.label
     if label.unit or label.has(Word.USE):
         return _STATED
+    if label.has(Word.DEMAND) and not label.unknown:
+        return 1
     if label.has(FLOWS & ~Word.NET | PARTS) or label.fuel or (label.is_part and label.has(Word.RATE)):
         return 0 if label.unknown and not label.flow else _IMPLIED
     return int(label.has(Word.VALUE | Word.NET) and not label.unknown)
 
 
 def _is_power(column: Candidate) -> bool:
-    return column.label.unit in KILOWATTS or (column.label.has(Word.DEMAND) and not column.label.unit)
+    unit = column.label.unit
+    return unit in KILOWATTS or (unit.endswith("/h") if unit else column.label.has(Word.DEMAND))
 
 
 def _is_something_else(column: Candidate) -> bool:
@@ -154,9 +177,7 @@ def _is_something_else(column: Candidate) -> bool:
     )
     is_count = label.has(Word.DAYS | Word.ID | Word.QUALITY) and not label.unit
     is_aside = label.has(Word.ASIDE) and (not label.unit or label.unit in KILOWATTS)
-    return (
-        is_money or is_count or is_aside or label.has(Word.PER) or (label.has(Word.DEMAND) and not label.unit)
-    )
+    return is_money or is_count or is_aside or label.has(Word.PER)
 
 
 def _is_a_driver(column: Candidate, usual: Candidate | None) -> bool:

@@ -1,5 +1,6 @@
 """The amounts in a table of reads, each with its unit."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.contents import AMOUNT_WITH_UNIT
-from pipelines.readers.cells.labels import Label, label_of
-from pipelines.readers.cells.units import canonical_unit, known_unit, stated_unit
+from pipelines.readers.cells.labels import Label, label_of, split_scale
+from pipelines.readers.cells.units import KILOWATTS, canonical_unit, known_unit, stated_unit
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
+from pipelines.readers.doubts import each
+from pipelines.readers.reads.quality import without_placeholders
 from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.reads.titles import unit_in_titles
+from pipelines.readers.reads.slots import Slots
+from pipelines.readers.reads.times import ReadTimes
+from pipelines.readers.reads.titles import measure_in_notes, unit_in_titles
 from pipelines.readers.vocabulary import Word
 
 _CELLS_TO_FIND_A_UNIT, _MOST_DIGITS = 20, 15
@@ -26,6 +31,7 @@ class Amount:
         unit: One for the column, or one for each row.
         values: NaN where a cell is blank, and infinity where it is bad or marked invalid.
         is_usual: It has the best of the usual English headers for use.
+        scale: What its cells are multiplied by, as under "thousand kWh".
     """
 
     role: str
@@ -33,6 +39,7 @@ class Amount:
     unit: pa.Array | str | None
     is_usual: bool
     values: np.ndarray
+    scale: np.ndarray | float = 1.0
 
 
 def split_off_units(table: Table) -> dict[str, pa.Array | None]:
@@ -48,13 +55,45 @@ def amount_columns(table: Table, main: str, units_in_cells: dict[str, pa.Array |
         label = label_of(table.header.full_text(table.positions[role]))
         is_usual = table.positions[role] == table.positions.get("usual")
         unit = _unit(table, role, label, units_in_cells[role], is_alone=len(roles) == 1)
-        amounts.append(Amount(role, label, unit, is_usual, np.empty(0)))
+        amounts.append(_as_noted(table, _unscaled(Amount(role, label, unit, is_usual, np.empty(0)))))
     return amounts
+
+
+def _unscaled(amount: Amount) -> Amount:
+    """An amount in "1000 kWh" as one in kWh."""
+    if isinstance(amount.unit, str):
+        scale, unit = split_scale(amount.unit)
+        return replace(amount, unit=unit, scale=scale)
+    if amount.unit is None or all(split_scale(unit)[0] == 1 for unit in units_in(amount.unit)):
+        return amount
+    coded = amount.unit.fill_null("").dictionary_encode()
+    scales, units = zip(*map(split_scale, coded.dictionary.to_pylist()), strict=True)
+    plain = pa.array([unit or None for unit in units], pa.string())
+    return replace(amount, unit=plain.take(coded.indices), scale=np.array(scales)[coded.indices])
+
+
+def _as_noted(table: Table, amount: Amount) -> Amount:
+    """With the unit or scale that a sentence such as "All values are in kW" gives to the whole table."""
+    if (noted := measure_in_notes(table)) is None:
+        return amount
+    sentence, scale, unit = noted
+    units = units_in(amount.unit)
+    if unit and units - {unit}:
+        if unit in KILOWATTS and len(table.numbered("amount")) == 1 and units.isdisjoint(KILOWATTS):
+            raise table.refuse(
+                f"{quoted(table.label(amount.role))} is in {min(units)}, but a note says {quoted(sentence)}; "
+                "correct the header, or take the note out"
+            )
+        return amount
+    if np.any(amount.scale != 1) or (scale == 1 and units):
+        return amount
+    table.notes.append(f"A note gives the unit: {quoted(sentence)}.")
+    return replace(amount, unit=amount.unit if units else unit, scale=scale)
 
 
 def with_values(table: Table, amount: Amount) -> Amount:
     """The column with its numbers. A row with a cell that is neither a number nor blank is set aside."""
-    values = table.numbers(amount.role)
+    values = without_placeholders(table.numbers(amount.role), is_dial="register" in table)
     if amount.role == f"amount:{table.positions.get('register')}" and "previous_register" in table:
         if table.options.dated_values != "register":
             values = _difference(table, amount.role, values)
@@ -63,7 +102,55 @@ def with_values(table: Table, amount: Amount) -> Amount:
     if "exponent" in table:
         table.notes.append(f"Amounts are scaled by {quoted(table.label('exponent'))}.")
         values = values * 10.0 ** np.nan_to_num(table.numbers("exponent")).clip(-_MOST_DIGITS, _MOST_DIGITS)
+    if np.any(amount.scale != 1):
+        table.notes.append(f"{quoted(table.label(amount.role))} is multiplied by the scale of its unit.")
+        values = np.round(values * amount.scale, 9)
     return replace(amount, values=values)
+
+
+def with_substitutes(table: Table, amounts: list[Amount]) -> tuple[list[Amount], np.ndarray]:
+    """Amounts whose blanks and zeros are filled from a column of estimates; and which rows those are."""
+    is_filled = np.zeros(table.n_rows, bool)
+    if "substitute" not in table:
+        return amounts, is_filled
+    main, estimates = amounts[0], table.lenient_numbers("substitute")
+    is_given, is_measured = np.nan_to_num(estimates) != 0, np.nan_to_num(main.values, posinf=0) != 0
+    header = table.label("substitute")
+    is_flag = (estimates[is_given] == 1).all() and (is_given & is_measured).any()
+    # Beside nearly every measurement, an estimate is what was expected, and stands in for nothing.
+    if not is_given.any() or is_flag or (is_measured.any() and is_given[is_measured].mean() > 0.5):
+        return amounts, is_filled
+    is_alike = len(amounts) == 1 and label_of(header).unit in (None, main.label.unit, *units_in(main.unit))
+    if not is_alike or (is_given & is_measured & (estimates != main.values)).any():
+        raise table.doubt(
+            f"{quoted(header)} could change the amounts, and nothing in the file says how",
+            each("amounts", {header: "add"}, {header: "ignore"}),
+        )
+    table.notes.append(f"{quoted(header)} stands in where {quoted(table.label(main.role))} has no use.")
+    return [replace(main, values=np.where(is_given, estimates * main.scale, main.values))], is_given
+
+
+def per_row(table: Table, amount: Amount, slots: Slots, times: ReadTimes) -> Amount:
+    """An amount in m3/h or kWh/day as one in m3 or kWh, which it is only if a row lasts just that long."""
+    rates = [unit for unit in units_in(amount.unit) if unit.endswith(("/h", "/day"))]
+    if not rates or amount.unit is None:
+        return amount
+    steps = np.diff(times.starts[slots.rows])[np.diff(slots.meter) == 0]
+    lasts = ""
+    if times.shape == "interval" and (steps > 0).any() and steps[steps > 0].min() == 3600:
+        lasts = "/h"
+    elif times.ends is not None and (times.ends - times.starts)[slots.rows].max(initial=0) <= 1:
+        lasts = "/day"
+    if not (lasts and all(rate.endswith(lasts) for rate in rates)):
+        if len(units_in(amount.unit)) > len(rates) and slots.has_clashes:
+            return amount  # These rows are beside the use, and are told apart from it by their unit.
+        raise table.refuse(
+            f"{quoted(table.label(amount.role))} is in {rates[0]}, which is a rate; "
+            "download each row's whole use"
+        )
+    if isinstance(amount.unit, str):
+        return replace(amount, unit=amount.unit.removesuffix(lasts))
+    return replace(amount, unit=pc.replace_substring_regex(amount.unit, f"{lasts}$", ""))
 
 
 def multipliers(table: Table) -> np.ndarray:
@@ -136,7 +223,7 @@ def _unit_of_electricity(table: Table) -> str | None:
 
 def _unit_column(table: Table, role: str, stated: str | None) -> pa.Array | None:
     if not (stated and known_unit(stated)):
-        return table.mapped("unit", lambda text: stated_unit(text) or canonical_unit(text))
+        return table.mapped("unit", _unit_of_cell)
     # Beside "Usage (kWh)", a column called Unit is more likely to hold apartment numbers.
     units = table.mapped("unit", known_unit)
     if units is not None and pc.any(pc.not_equal(units, stated)).as_py():
@@ -147,19 +234,30 @@ def _unit_column(table: Table, role: str, stated: str | None) -> pa.Array | None
     return units
 
 
+def _unit_of_cell(text: str) -> str | None:
+    label = label_of(text)
+    is_whole_unit = (
+        label.unit and not label.unknown and not label.part and not label.has(Word.PER | Word.MONEY)
+    )
+    return stated_unit(text) or (
+        label.unit if is_whole_unit and re.search("[/ ]", text) else canonical_unit(text)
+    )
+
+
 def _units_of_types(table: Table) -> pa.Array | None:
     for role in table.numbered("label"):
         header = label_of(table.label(role))
-        if role != "label:block" and header.has(Word.PROSE | Word.ACCOUNT | Word.MONEY):
+        if role != "label:block" and header.has(Word.PROSE | Word.ACCOUNT | Word.MONEY | Word.QUALITY):
             continue
         is_type = role == "label:block" or (
             header.has(Word.TYPE | Word.CHANNEL) and not header.has(Word.RATE)
         )
         texts, codes = table.categories(role, MOST_LABELS)
         labels = [label_of(text) for text in texts]
+        # One letter is a code: W is a German "true value", and a winter tariff.
         units = [
-            label.unit if (is_type or not label.unknown) and not label.has(Word.PER) else None
-            for label in labels
+            label.unit if (is_type or not label.unknown) and not label.has(Word.PER) and text[1:] else None
+            for text, label in zip(texts, labels, strict=True)
         ]
         if any(units):
             table.notes.append("Each row's type gives its unit.")

@@ -1,5 +1,6 @@
 """Tables of reads whose every cell parses, but which would give the wrong use if taken as they stand."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,14 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.contents import Content, content_of
+from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.labels import label_of
-from pipelines.readers.cells.units import KILOWATTS
+from pipelines.readers.cells.units import KILOWATTS, stated_unit
 from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.doubts import Choice, DoubtError, each
-from pipelines.readers.reads.amounts import Amount
-from pipelines.readers.reads.row_labels import RowLabels
+from pipelines.readers.reads.amounts import Amount, units_in
+from pipelines.readers.reads.row_labels import MOST_LABELS, RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.reads.titles import heading_of
@@ -28,6 +30,70 @@ _SAMPLE_ROWS = 20_000
 _STEPS_TO_TELL_A_DIAL = 11
 _CREEP, _CREEP_UNDER_A_USUAL_HEADER = (3, 0.05), (5, 0.01)
 _IDS_TO_OFFER, _ROWS_AT_A_CLOCK_CHANGE = 3, 16
+
+
+class ExportOnlyError(DoubtError):
+    """A table of nothing but export. Under the first of its choices, the amounts are negative."""
+
+
+def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
+    """Refuse amounts that may be of something else than energy used: reactive energy, weather or power."""
+    header, units = table.label(main.role), units_in(main.unit)
+    is_reactive = re.search(r"[km]?va(rh?|h)\b|kva\b", header, re.I) and not main.label.unit
+    if is_reactive and "usage" not in table.options.columns:
+        raise table.refuse(f"{quoted(header)} is reactive or apparent; download the active energy, in kWh")
+    if not any(map(stated_unit, units)):
+        kinds = [table.categories(role, MOST_LABELS)[0] for role in table.numbered("label")]
+        if any(
+            texts and all(label_of(text).has(Word.WEATHER) for text in texts) for texts in (units, *kinds)
+        ):
+            raise table.refuse(
+                "these are weather readings; put the file under weather, or inspect it with --kind weather"
+            )
+    is_interval = times.shape == "interval"
+    may_be_power = main.label.has(Word.DEMAND) or (is_interval and main.label.has(Word.LOAD))
+    if main.unit is None and may_be_power and not main.label.has(Word.USE):
+        cause = f"{quoted(header)} states no unit, and may be power and not energy"
+        raise table.doubt(
+            cause, each("unit", *["kW", "W"] * is_interval, "kWh"), "put the unit in the header"
+        )
+
+
+def check_generation(table: Table, amounts: Sequence[Amount], times: ReadTimes) -> None:
+    """Refuse to take from a bill's use a "generation" that may be what the supplier charges."""
+    ruled = set(map(squeeze, table.options.amounts))
+    bare = [
+        table.label(amount.role)
+        for amount in amounts[1:]
+        if amount.label.flow is Word.GENERATION
+        and not amount.label.unit
+        and squeeze(table.label(amount.role)) not in ruled
+        and np.nansum(np.abs(amount.values))
+        and not np.array_equal(amount.values, amounts[0].values)
+    ]
+    if not bare or any(amount.label.flow in (Word.NET, Word.EXPORT) for amount in amounts):
+        return
+    if times.shape == "delivery" or (times.ends is not None and np.median(times.ends - times.starts) > 1):
+        raise table.doubt(
+            f"on a bill, {quoted(bare[0])} with no unit could be energy made or the supplier's charge",
+            each("amounts", {bare[0]: "ignore"}, {bare[0]: "subtract"}),
+        )
+
+
+def check_multiplier(table: Table, amounts: Sequence[Amount]) -> None:
+    """Refuse use that is the bare difference of two readings, on a meter that has a multiplier."""
+    if not all(role in table for role in ("usage", "register", "previous_register", "multiplier")):
+        return
+    steps = table.lenient_numbers("register") - table.lenient_numbers("previous_register")
+    is_geared = (table.lenient_numbers("multiplier") >= 2) & (steps > 0)
+    is_bare = is_geared.any() and np.isclose(amounts[0].values, steps)[is_geared].mean() > 0.5
+    if is_bare and "usage" not in table.options.columns:
+        header = table.label(amounts[0].role)
+        raise table.doubt(
+            f"{quoted(header)} is the difference of the readings, without "
+            f"{quoted(table.label('multiplier'))}",
+            each("columns", {"register": table.label("register")}, {"usage": header}),
+        )
 
 
 def check_direction(
@@ -54,8 +120,9 @@ def check_direction(
         and not ruled & set(map(squeeze, names))
         and "usage" not in table.options.columns
     ):
-        raise table.doubt(
-            f"{quoted(said)} is energy made or sent out, and the table has no use to take it from",
+        raise (ExportOnlyError if label_of(said).flow is Word.EXPORT else DoubtError)(
+            f"{table.name}: {quoted(said)} is energy made or sent out, and the table has no use to take it "
+            "from",
             each("amounts", dict.fromkeys(names, "subtract"), dict.fromkeys(names, "add")),
             "download the use and the export in one file",
         )
@@ -181,6 +248,17 @@ def use_or_dial(table: Table, amount: str, doubt: str) -> DoubtError:
     )
 
 
+def _is_sawtooth(before: np.ndarray, steps: np.ndarray, seconds: np.ndarray, is_register: bool) -> bool:
+    """Whether amounts climb by uneven steps, and only ever fall by dropping to near nothing."""
+    falls, rises = steps < 0, steps[steps > 0]
+    if not falls.any() or len(rises) < max(2 * _STEPS_TO_TELL_A_DIAL, 8 * falls.sum(), len(steps) / 2):
+        return False
+    # A true dial also drops when it rolls over, but not every day.
+    is_daily = 2 * falls.sum() * SECONDS_PER_DAY >= seconds.sum()
+    is_restart = np.mean(-steps[falls] > 0.7 * before[falls]) >= 0.9
+    return bool(is_restart and np.ptp(rises) > 1e-6 and (is_daily or not is_register))
+
+
 def check_growth(
     table: Table, amount: Amount, slots: Slots, labels: Sequence[RowLabels], times: ReadTimes
 ) -> None:
@@ -205,6 +283,13 @@ def check_growth(
         raise use_or_dial(table, amount.role, "falls too often to be a cumulative reading")
     fewest, largest = _CREEP_UNDER_A_USUAL_HEADER if is_usual else _CREEP
     is_creeping = n_steps >= fewest and (steps < largest * values[1:][is_step]).all()
+    if _is_sawtooth(values[:-1][is_step], steps, np.diff(time)[is_step], is_register):
+        raise table.doubt(
+            f"{quoted(table.label(amount.role))} rises and starts again, like a running total of the day or "
+            "month",
+            [] if is_register else each("dated_values", "daily"),
+            "download the use of each interval, and not its running total",
+        )
     if is_register or not (is_creeping or (n_steps >= _STEPS_TO_TELL_A_DIAL and times.is_guessed)):
         return
     # A dial stands still for hours at a time, which use does not do for long without ever falling.

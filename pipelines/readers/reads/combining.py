@@ -13,7 +13,7 @@ from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.doubts import Choice, DoubtError
 from pipelines.readers.reads.amounts import Amount
-from pipelines.readers.reads.netting import Part, UnclearError
+from pipelines.readers.reads.netting import Part, UnclearError, with_supply_as_use
 from pipelines.readers.reads.row_labels import RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.supplies import Supply, supplies_of
@@ -67,6 +67,7 @@ def combine(
             for at, one in enumerate(streams)
             for column, amount in enumerate(amounts)
         ]
+        parts = with_supply_as_use(parts)
         present = [part for part in parts if not np.isnan(part.values).all()]
         try:
             supplies = supplies_of(present, slots.meter[members][places.max(axis=1)], table.notes)

@@ -1,17 +1,18 @@
 """The dates and times of a table of reads, out of columns that split them up or join two in one."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pipelines.readers.cells.date_arrays import Moments
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, split_span
 from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import Column
+from pipelines.readers.reads.fiscal_years import to_calendar_years
 from pipelines.readers.reads.time_roles import TIME_COLUMNS
 
 _HOUR = 3600
+_MOST_CLOCK_TIMES = 300
 _SUNDAY = 3  # 1 January 1970 was a Thursday.
 _LAST_HOUR_BEFORE_A_CHANGE = 2
 
@@ -19,8 +20,6 @@ _LAST_HOUR_BEFORE_A_CHANGE = 2
 def find_moments(table: Table) -> dict[str, Moments]:
     """The moments of each column of dates or times, by role."""
     _join_pieces(table)
-    if "date" in table and ("time" in table or "end_time" in table):
-        _fill_down(table, "date")
     columns = [column for column in TIME_COLUMNS if column in table]
     if (
         "period" in table
@@ -32,6 +31,7 @@ def find_moments(table: Table) -> dict[str, Moments]:
         columns += ["start", "end"]
     if not set(columns) - {"period", "month"}:
         if "month" in table and "year" in table:
+            to_calendar_years(table)
             table.join("month", "year")
         return table.moments(columns[-1])
     found = table.moments(*(column for column in columns if column not in ("period", "month")))
@@ -54,20 +54,25 @@ def _join_pieces(table: Table) -> None:
     if "time:minute" in table:
         table.derive("time:minute", "time:minute", lambda minute: minute.removesuffix(".0").zfill(2))
         table.join("time", "time:minute", by=":")
+    for role in ("time", "end_time"):
+        if role in table and _has_points_for_colons(table.categories(role, _MOST_CLOCK_TIMES)[0]):
+            table.derive(role, role, lambda text: text.replace(".", ":"))
+    for role in TIME_COLUMNS:
+        if f"{role}:half" in table:
+            table.join(role, f"{role}:half")
 
 
-def _fill_down(table: Table, role: str) -> None:
-    """Where a date is written only on its day's first row, as merged cells leave it."""
-    cells = table.column(role).distinct()
-    is_blank = cells.per_row(np.asarray(pc.equal(cells.texts(), "")))
-    if cells.codes is not None and 2 * is_blank.sum() > len(is_blank):
-        above = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
-        table.add(role, role, Column(cells.values, cells.codes[above]))
+def _has_points_for_colons(texts: list[str]) -> bool:
+    """13.45 is a time, unless other cells show it to be hours with decimals or a fraction of a day."""
+    numbers = [text for text in texts if text[:1].isdigit()]
+    is_clock = all(re.fullmatch(r"\d\d?\.(00|15|30|45|[0-5]0)(\.\d\d)?", text) for text in numbers)
+    minutes = {text.partition(".")[2][:2] for text in numbers}
+    return is_clock and minutes != {"00", "50"} and any(text[:2] not in ("0.", "1.") for text in numbers)
 
 
 def _numbered(table: Table, role: str, day: Moments) -> Moments | None:
     """Intervals that are numbered from 1 through each day, as the times at which they end."""
-    texts, codes = table.categories(role, 300)
+    texts, codes = table.categories(role, _MOST_CLOCK_TIMES)
     numbers = np.array(
         [int(text) if text.isascii() and text.isdigit() and len(text) < 4 else -1 for text in texts], int
     )

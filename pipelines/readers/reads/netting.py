@@ -62,6 +62,23 @@ def net_use(parts: Sequence[Part], notes: list[str]) -> np.ndarray:
     return added(terms)
 
 
+def with_supply_as_use(parts: Sequence[Part]) -> list[Part]:
+    """On a bill, "generation" that equals the use is the same energy, priced by its supplier."""
+    made = [part for part in parts if part.label.flow is Word.GENERATION and not part.ruling]
+    used = [part.values for part in parts if part.label.flow in (None, Word.IMPORT) and _is_in_use(part)]
+    if not used or not any(map(_is_in_use, made)):
+        return list(parts)
+    supplied = [added(part.values for part in made), *(part.values for part in made if _is_in_use(part))]
+    if not any(agree(one, other, len(made)) for one in supplied for other in (added(used), *used)):
+        return list(parts)
+    return [
+        replace(part, label=replace(part.label, meanings=part.label.meanings & ~Word.GENERATION))
+        if any(part is one for one in made)
+        else part
+        for part in parts
+    ]
+
+
 def added(series: Iterable[np.ndarray]) -> np.ndarray:
     """The sum of those that are there; NaN where none is."""
     stacked = np.array(list(series))
@@ -136,6 +153,8 @@ def _net(parts: list[Part], notes: list[str]) -> np.ndarray:
         plain = [part for part in plain if part.label.is_part or part.is_doubtful]
     inflow = _total(imports + plain, notes) if imports or plain else None
     stated = _total(nets, notes) if nets else None
+    if inflow is not None and imports and exports and not (inflow[np.isfinite(inflow)] > 0).any():
+        inflow = np.abs(inflow)  # Where both directions are named, a sign on all of one says nothing more.
     if inflow is None and stated is not None:
         return stated
     if not exports:
@@ -159,7 +178,8 @@ def _net(parts: list[Part], notes: list[str]) -> np.ndarray:
 
 
 def _stated_net(nets: list[Part], stated: np.ndarray, inflow: np.ndarray, notes: list[str]) -> np.ndarray:
-    if (stated > inflow + 1e-6).any():
+    # In several languages "net" is the grid, so that with other words it may name a flow to it.
+    if (stated > inflow + 1e-6).any() or any(part.label.unknown for part in nets):
         raise UnclearError(nets, has_main=True)
     notes.append(f"{_names(nets)} is the use, as it is net of export.")
     return either(stated, inflow)
@@ -246,6 +266,8 @@ def _repeats(first: Part, second: Part) -> bool:
         return False  # The clearer of the two stays.
     both = np.isfinite(first.values) & np.isfinite(second.values)
     is_alike = first.label.part == second.label.part
+    if first.label.has(Word.PHASE) and not is_alike:
+        return False  # A balanced load is the same on each phase.
     if not both.any():
         return is_alike and not (first.is_column and second.is_doubtful and second.label.unknown)
     is_telling = (

@@ -19,7 +19,9 @@ _ESTIMATE_IN_PROSE = re.compile(r"(?<!not )(?<!non-)(?<!previous )\bestimated?\b
 _DENIAL = re.compile(
     r"(no|not|non|kein\w*|nicht|niet|geen|previous)\W+(err|fehler|est|gesch|miss|inval)", re.I
 )
-_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)
+# Nines, or the largest number that a logger's integers hold.
+_PLACEHOLDER = re.compile(r"-9{3,}(\.9+)?|-99\.9+|9{5,}(\.9+)?|-?214748364[78]|4294967295|-32768")
+_PLACEHOLDER_RATIO = 20
 _YES = frozenset({"1", "true", "t", "yes", "y", "x", "ja", "oui", "si"})
 _NO = frozenset({"0", "false", "f", "no", "n", "nein", "nee", "non"})
 
@@ -69,16 +71,39 @@ def cancelled_rows(table: Table) -> np.ndarray:
     return cancelled
 
 
-def without_placeholders(values: np.ndarray) -> np.ndarray:
-    """Amounts with infinity for a logger's -9999, unless it could be export or the reversal of a bill."""
-    lowest = np.fmin.reduce(values, initial=0)
-    if (
-        lowest not in _PLACEHOLDERS
-        or (values == -lowest).any()
-        or ((values > lowest) & (values < lowest / 20)).any()
-    ):
+def skip_forecasts(table: Table) -> None:
+    """Leave out rows that are typed as a forecast, or as a budget or the like beside actual ones."""
+    found = np.zeros(table.n_rows, bool)
+    for role in (*table.numbered("label"), *table.numbered("mark")):
+        if label_of(table.label(role)).has(Word.PROSE | Word.RATE | Word.ACCOUNT | Word.WEATHER):
+            continue
+        texts, codes = table.categories(role, MOST_LABELS)
+        labels = [label_of(text) for text in texts]
+        unreal = Word.ASIDE if any(label.has(Word.ACTUAL) for label in labels) else Word.FORECAST
+        is_unreal = [
+            label.has(unreal) and not label.unknown and not label.has(Word.ACTUAL) for label in labels
+        ]
+        if any(is_unreal):
+            found |= np.array(is_unreal)[codes]
+    if found.any() and found[table.ledger.keep].all():
+        raise table.refuse("every row is a forecast; download the measured use")
+    table.ledger.pass_over(found, "forecast_rows", "are not measured use", even_if_bad=True)
+
+
+def without_placeholders(values: np.ndarray, *, is_dial: bool) -> np.ndarray:
+    """Amounts with infinity for a logger's -9999, unless it could be export, a reversal or a dial."""
+    extremes = (np.fmin.reduce(values, initial=0), 0 if is_dial else np.fmax.reduce(values, initial=0))
+    if not any(_PLACEHOLDER.fullmatch(f"{extreme:.15g}") for extreme in extremes):
         return values
-    return np.where(values == lowest, np.inf, values)
+    distinct = np.unique(values[np.isfinite(values)])
+    is_like = np.array([bool(_PLACEHOLDER.fullmatch(f"{value:.15g}")) for value in distinct.tolist()])
+    others = distinct[~is_like]
+    for suspect in distinct[is_like & ((distinct < 0) | (not is_dial))]:
+        shares = others / suspect
+        is_alone = -suspect not in others and not (shares > 1 / _PLACEHOLDER_RATIO).any()
+        if is_alone and (suspect < 0 or (shares > 0).any()):
+            values = np.where(values == suspect, np.inf, values)
+    return values
 
 
 def _meaning(text: str, title: str, letters: set[str], *, is_type: bool) -> Word | None:

@@ -49,6 +49,7 @@ def without_drivers(header: Header, drivers: Sequence[str]) -> Header:
         header.positions.get("register"),
     }
     roles = {f"{role}:{at}" for role in ("amount", "label", "mark") for at in spare}
+    roles |= {"substitute"} if header.positions.get("substitute") in spare else set()
     return replace(header, positions={role: at for role, at in header.positions.items() if role not in roles})
 
 
@@ -148,6 +149,9 @@ def _labels(roles: Roles) -> None:
     """Columns that could tell one kind of row from another. Loading them all would slow every large file."""
     meter = roles.of("meter_id")
     wordy = [column for role in _WORDY_COLUMNS if (column := roles.of(role))]
+    if (unit := roles.of("unit")) and any(label_of(value).flow for value in set(unit.values)):
+        wordy.append(unit)  # "kWh delivered" and "kWh received"
+    wordy += [column for column in roles.columns if {"CR"} <= set(column.values) <= {"CR", "DR"}]
     for column in [*roles.free(Content.TEXT, Content.NUMBER, Content.UNIT, Content.EMPTY), *wordy]:
         values = set(column.values)
         is_named = column.label.has(Word.TYPE | Word.CHANNEL | Word.RATE | FLOWS | PARTS)
@@ -164,6 +168,7 @@ def _labels(roles: Roles) -> None:
             has_sense = any(
                 sense.has(FLOWS | PARTS | Word.USE) or sense.fuel or sense.unit for sense in senses
             )
+            has_sense = has_sense or (bool(values) and values <= {"D", "I", "DR", "+"})
             is_label = is_named or has_sense or column in wordy or _varies_within(roles, column, meter)
         if is_label:
             roles.give(f"label:{column.at}", column)

@@ -18,7 +18,13 @@ from pipelines.readers.vocabulary import Word
 MOST_LABELS = 200
 """A column with more distinct values holds names or numbers, and not kinds of row."""
 
-_DIRECTION = re.compile(r"^(?!wind).*(direction|richtung|richting|\bsens\b|direcci|direzione)", re.I)
+_DIRECTION = re.compile(r"^(?!wind).*(direction|richtung|richting|\bsens\b|direcci|direzione|^flow$)", re.I)
+# Pairs of codes that tell energy in from energy out, with the flow of each where it is beyond doubt.
+_DIRECTION_CODES: tuple[dict[str, Word], ...] = (
+    {"d": Word.IMPORT, "r": Word.EXPORT},
+    {"i": Word.IMPORT, "e": Word.EXPORT},
+    *(dict.fromkeys(pair, Word(0)) for pair in (("i", "x"), ("+", "-"), ("in", "out"))),
+)
 _KINDS_OF_AMOUNT = FLOWS | PARTS | Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE | Word.MONEY
 
 
@@ -73,8 +79,22 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         )
     )
     # Under such a header two words are two directions, even if no time has both.
-    has_directions = _DIRECTION.search(table.label(role)) and sum(map(bool, compress(texts, counts))) > 1
-    is_telling = is_telling or bool(has_directions)
+    words = {text.casefold() for text in compress(texts, counts)}
+    pair = next((pair for pair in _DIRECTION_CODES if pair.keys() == words - {""}), {})
+    is_of_directions = bool(_DIRECTION.search(table.label(role))) or header.has(Word.EXPORT | Word.RECEIVED)
+    is_of_directions |= bool(pair) and squeeze(table.label(role)) == "".join(pair)
+    # Behind a sum of money, a mark of credit is the money's.
+    is_of_credits = "cr" in words and words <= {"cr", "dr", ""}
+    if is_of_credits and f"cost:{table.positions[role] - 1}" in table and not any(clashes):
+        return None
+    is_of_kinds = header.has(Word.TYPE | Word.CHANNEL) and not header.has(
+        Word.READ | Word.RATE | Word.ACCOUNT
+    )
+    has_directions = (bool(pair) and (is_of_directions or is_of_kinds)) or (
+        len(words) > 1 and (is_of_credits or bool(_DIRECTION.search(table.label(role))))
+    )
+    changes = ((np.diff(codes) != 0) & (np.diff(slots.meter) == 0)).any()
+    is_telling = is_telling or (has_directions and bool(changes or is_of_directions))
     if role == "label:meter":  # Its blanks are other lines of the same bill.
         is_telling = sum(bool(text and count) for text, count in zip(texts, clashes, strict=True)) > 1
     if not is_telling:
@@ -100,7 +120,9 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         _as_tariff(text, label) if is_tariff_column else _as_name(text, label)
         for text, label in zip(texts, labels, strict=True)
     ]
-    if has_directions and not any(label.flow for label in labels):
+    if is_of_directions and any(pair.values()):
+        labels = [Label(pair.get(text.casefold(), Word(0))) for text in texts]
+    elif has_directions and not any(label.flow for label in labels):
         labels = [replace(label, part=frozenset({text})) for text, label in zip(texts, labels, strict=True)]
     return RowLabels("" if role == "label:block" else table.label(role), codes, texts, labels, kinds)
 

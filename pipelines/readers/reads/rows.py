@@ -16,14 +16,17 @@ from pipelines.readers.reads.amounts import (
     amount_columns,
     are_dials_by_label,
     multipliers,
+    per_row,
     split_off_units,
     units_in,
+    with_substitutes,
     with_values,
 )
 from pipelines.readers.reads.charges import Fees, fee_rows
 from pipelines.readers.reads.combining import Combined, combine
 from pipelines.readers.reads.costs import costs_of
 from pipelines.readers.reads.dials import differences
+from pipelines.readers.reads.merged_cells import fill_down
 from pipelines.readers.reads.meter_ids import identify
 from pipelines.readers.reads.netting import added
 from pipelines.readers.reads.quality import (
@@ -31,7 +34,7 @@ from pipelines.readers.reads.quality import (
     cancelled_rows,
     estimated_rows,
     marks_of,
-    without_placeholders,
+    skip_forecasts,
 )
 from pipelines.readers.reads.roles import understand
 from pipelines.readers.reads.row_labels import RowLabels, telling_labels
@@ -62,6 +65,7 @@ def read_reads(table: Table) -> Reading:
     split_into_blocks(table, main, [name for name in TIME_COLUMNS if name in table])
     amounts = amount_columns(table, main, units_in_cells)
     has_amount = np.logical_or.reduce([np.isfinite(table.lenient_numbers(amount.role)) for amount in amounts])
+    fill_down(table, has_amount)
     meter_id, fuel = identify(table, has_amount)
     is_dial = (is_dial and "previous_register" not in table) or are_dials_by_label(table)
     is_register = table.options.dated_values == "register" or (is_dial and table.options.dated_values is None)
@@ -72,11 +76,18 @@ def read_reads(table: Table) -> Reading:
     if is_register and times.shape != "register" and table.options.dated_values is None:
         raise checks.use_or_dial(table, main, "could be each period's use or a cumulative reading")
 
+    skip_forecasts(table)
     is_placed = table.ledger.keep.copy()
-    amounts = [with_values(table, amount) for amount in amounts]
+    amounts, is_substituted = with_substitutes(table, [with_values(table, amount) for amount in amounts])
+    checks.check_quantity(table, amounts[0], times)
+    checks.check_generation(table, amounts, times)
+    checks.check_multiplier(table, amounts)
     marks = marks_of(table)
     columns: dict[str, Any] = {"meter_id": meter_id, "fuel": fuel, **times.columns}
-    columns |= {"estimated": estimated_rows(table, marks), "is_cancelled": cancelled_rows(table)}
+    columns |= {
+        "estimated": estimated_rows(table, marks) | is_substituted,
+        "is_cancelled": cancelled_rows(table),
+    }
     columns |= {name: table.numbers(name) for name in table.positions if name.startswith("driver:")}
     if times.shape == "register":
         columns |= {"serial": table.text("serial"), "multiplier": multipliers(table)}
@@ -86,6 +97,7 @@ def read_reads(table: Table) -> Reading:
     amounts = _with_marks(table, amounts, marks)
     if fees.is_fee.any():
         slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
+    amounts = [per_row(table, amount, slots, times) for amount in amounts]
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
@@ -131,7 +143,7 @@ def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[
     """Amounts that are zero where marked as no use, and infinite where marked invalid or in a bad row."""
     marked = []
     for amount in amounts:
-        values = without_placeholders(amount.values)
+        values = amount.values
         for mark in (mark for mark in marks if len(amounts) == 1 or mark.covers(amount.label)):
             values = np.where(mark.is_invalid, np.inf, np.where(mark.is_idle & np.isnan(values), 0, values))
         marked.append(replace(amount, values=values))

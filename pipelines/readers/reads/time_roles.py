@@ -15,9 +15,11 @@ def give_time_roles(roles: Roles) -> None:
     _split_dates(roles)
     _dates_and_clocks(roles)
     _numbered_times(roles)
-    date = roles.of("date")
-    if date and date.label.has(Word.USE) and "start" not in roles.positions:
-        roles.drop("read_date")  # The meter is read after the day of use.
+    _day_of_use(roles)
+    for column in roles.free(Content.TEXT):
+        clocks = [role for role in TIME_COLUMNS if roles.positions.get(role) == column.at - 1]
+        if clocks and {value.casefold().replace(".", "") for value in column.values} <= {"am", "pm"}:
+            roles.give(f"{clocks[0]}:half", column)
     for column in roles.free(Content.NUMBER):
         is_count = column.says_only(Word.DAYS) and column.is_whole_between(0, 400) and not column.label.part
         # Beside the usual headers, another count of days is as likely to be days of school or of work.
@@ -25,10 +27,27 @@ def give_time_roles(roles: Roles) -> None:
             roles.give("days", column)
 
 
+def _day_of_use(roles: Roles) -> None:
+    """A meter is read, and billed, after the day of use."""
+    date = roles.of("date")
+    dates = [*([date] if date else []), *filter(_holds_dates, roles.free(Content.DATE))]
+    of_use = [
+        one
+        for one in dates
+        if one.says_only(Word.USE) and not one.label.has(Word.MONTH | Word.PERIOD | Word.READ | Word.END)
+    ]
+    if of_use and not roles.positions.keys() & {"start", "end"}:
+        roles.drop("read_date")
+        if of_use[0] is not date and not (date and len(set(date.values)) > len(set(of_use[0].values))):
+            roles.drop("date")
+            roles.give("date", of_use[0])
+
+
 def _split_dates(roles: Roles) -> None:
     """Dates whose year, month and day each have a column, and times whose hour and minute do."""
     has_dates = any(
-        column.content is Content.DATE and not column.label.has(Word.MONTH) for column in roles.columns
+        column.content is Content.DATE and not column.label.has(Word.MONTH | Word.YEAR)
+        for column in roles.columns
     )
     sides = [] if has_dates else [("start", Word.START), ("end", Word.END), ("date", Word(0))]
 

@@ -13,8 +13,10 @@ from pipelines.readers.columns.table import Table
 from pipelines.readers.doubts import each
 from pipelines.readers.reads.moments import find_moments
 from pipelines.readers.vocabulary import Word
+from prism_core.arrays import first_of_runs
 
 _LONGEST_PERIOD_DAYS = 3660
+_STEADY_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,10 @@ def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_
     if stamp.seconds is not None and (
         np.mean(gaps < SHORTEST_DAY_SECONDS) > 0.25 if len(gaps) else stamp is not day or "date" in found
     ):
-        return replace(_stamped_intervals(table, meter_id, stamp, is_end=stamp is end), is_guessed=is_guessed)
+        times = _stamped_intervals(table, meter_id, stamp, is_end=stamp is end)
+        if len(gaps) and np.ptp(gaps):
+            times.columns["interval_seconds"] = _lengths_at_changes(table, meter_id, times)
+        return replace(times, is_guessed=is_guessed)
     is_delivery = stamp is found.get("delivery_date") or is_delivered
     meaning = table.options.dated_values or _meaning_of_dates(
         table, stamp, gaps, stamp is start and "start" in found, is_delivery
@@ -172,6 +177,28 @@ def _stamped_intervals(table: Table, meter_id: pa.Array | str, stamp: Moments, *
         f"Each time is the {which} of an interval (setting: interval_stamps); they are summed to days."
     )
     return _of_shape("interval", stamp, {**stamp.clock_columns(), "is_end_stamp": is_end})
+
+
+def _lengths_at_changes(table: Table, meter_id: pa.Array | str, times: ReadTimes) -> pa.Array | None:
+    """The length of the intervals around the moment when a meter changes from one steady step to another.
+
+    Other lengths are left to be told from each day's usual step, which would not do for that day.
+    """
+    rows, meters = _sorted_rows(table, meter_id, times.starts)
+    clock = times.starts[rows]
+    steps = np.where(np.diff(meters) == 0, np.diff(clock), 0)
+    firsts = np.flatnonzero(first_of_runs(steps))
+    counts, step = np.diff(firsts, append=len(steps)), steps[firsts]
+    is_steady = (step > 0) & (step <= 3600) & (counts >= _STEADY_STEPS)
+    changes = np.flatnonzero(is_steady[:-1] & is_steady[1:])
+    if not len(changes):
+        return None
+    seconds = np.zeros(table.n_rows, np.int32)
+    for change in changes:
+        before, after = (min(counts[run], SECONDS_PER_DAY // step[run]) for run in (change, change + 1))
+        at = np.arange(firsts[change + 1] - before, firsts[change + 1] + after)
+        seconds[rows[at + times.columns["is_end_stamp"]]] = steps[at]
+    return pa.array(seconds, mask=seconds == 0)
 
 
 def _counted(table: Table, stamp: Moments, *, is_start: bool) -> ReadTimes:

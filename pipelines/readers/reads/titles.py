@@ -1,5 +1,6 @@
 """What the rows above a header say about the table, and the headings that divide it into blocks."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -7,13 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.dates import shape_of_moment, split_span
-from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of
+from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of, scale_in, split_scale
 from pipelines.readers.cells.units import same_kind_factor
 from pipelines.readers.columns.table import Table
 from pipelines.readers.containers.sheet import Column, Row
 from pipelines.readers.vocabulary import Word
 
-_TITLE_ROWS_IN_A_BLOCK = 12
+_TITLE_ROWS_IN_A_BLOCK = _FOOTNOTE_ROWS = 12
+_ABOUT_ALL_VALUES = re.compile(
+    r"\b(values|figures|data|readings|reads|amounts|numbers|usage|werte|angaben|valeurs|waarden|valores|valori)"
+    r"\b( \w+){0,3} (are|is|in|en|represents?|shows?)\b(?P<rest>[^.;]*)",
+    re.I,
+)
+_NAMED = re.compile(r"([^\d:]+?) ?[:#] ?(\S.*)|([^\d]+?) (\S*\d\S*)")
 _WHEN = Word.TIME | Word.START | Word.END | Word.PERIOD | Word.MONTH
 
 
@@ -34,6 +41,24 @@ def unit_in_titles(head: Sequence[Row], header_line: int) -> str | None:
                 mentioned.add(label.unit)
     units = (stated - {None}) or (mentioned - {None})
     return units.pop() if len(units) == 1 else None
+
+
+def measure_in_notes(table: Table) -> tuple[str, float, str | None] | None:
+    """A title or footnote that gives the unit or scale of all values; with that scale and unit."""
+    last = np.arange(max(table.n_rows - _FOOTNOTE_ROWS, 0), table.n_rows)
+    rows = [cells for line, cells in table.sheet.head() if line < table.header.line]
+    for cells in (*rows, *table.ledger.cells(last)):
+        sentence = " ".join(filter(None, cells))
+        if sum(map(bool, cells)) > 2 or not (found := _ABOUT_ALL_VALUES.search(sentence)):
+            continue
+        label, subject = label_of(found["rest"]), label_of(sentence[: found.start("rest")])
+        is_of_other = subject.has(Word.DEMAND | Word.ASIDE | Word.MONEY | PARTS) or label.has(Word.MONEY)
+        # "Usage is in kWh and demand in kW" and "Usage is billed above 50 kW" do not speak for all values.
+        has_more = re.search(r"\band\b|(?<![\d,])[2-9]\d* ?k", found["rest"], re.I)
+        scale, unit = split_scale(label.unit) if label.unit else (scale_in(found["rest"]), None)
+        if not is_of_other and not has_more and (unit or scale != 1):
+            return sentence, scale, unit
+    return None
 
 
 def heading_of(table: Table) -> str:
@@ -62,12 +87,15 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
     """Pass over headers that are repeated down the table, and the titles above them.
 
     Where they differ in direction, tariff or fuel, each row gets its block's heading as `label:block`.
+    Where their titles name several meters, each row gets its block's as `meter_id`.
     """
     rows = np.flatnonzero(np.isnan(table.lenient_numbers(amount)))
     amounts = table.column(amount).cells(rows)
     worded = {text for text in set(amounts) if _names_an_amount(label_of(text)) and not text[:1].isdigit()}
     rows = rows[[text in worded for text in amounts]] if len(rows) else rows
     headings: dict[int, str] = {}
+    above = [cells for line, cells in table.sheet.head() if line < table.header.line][::-1]
+    meters = [_meter_in(above)]
     for row, cells in zip(rows.tolist(), table.ledger.cells(rows), strict=True):
         if not any(label_of(cell).has(_WHEN) and not any(map(str.isdigit, cell)) for cell in cells):
             continue
@@ -78,11 +106,30 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
         table.ledger.skip(row, "repeated_header", "the header is repeated")
         titles = list(_titles_above(table, row, amount, when))
         headings[row] = _heading(cells[table.positions[amount]], titles)
-    above = [cell for line, cells in table.sheet.head() if line < table.header.line for cell in cells]
-    first = _heading(table.label(amount), above[::-1])
+        meters.append(_meter_in(titles) or meters[-1])
+    if not headings:
+        return
+    first = _heading(table.label(amount), above)
+    block = np.searchsorted(list(headings), np.arange(table.n_rows), side="right")
     if len({label_of(heading) for heading in (first, *headings.values())}) > 1:
-        block = np.searchsorted(list(headings), np.arange(table.n_rows), side="right")
         table.add("label:block", amount, Column(pa.array([first, *headings.values()]).take(block)).distinct())
+    if len(set(meters)) > 1 and all(meters) and "meter_id" not in table and table.options.meter_id is None:
+        table.notes.append("The title of each block names its meter.")
+        table.add("meter_id", amount, Column(pa.array(meters).take(block)).distinct())
+
+
+def _meter_in(titles: Sequence[list[str]]) -> str | None:
+    """The id in a title such as "Meter: 12" or "Meter number,12"; failing that, an account's."""
+    found: dict[bool, str] = {}
+    for cells in titles:
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if len(filled) == 1 and (named := _NAMED.fullmatch(filled[0])):
+            filled = [text for text in named.groups() if text]
+        label = label_of(filled[0] if len(filled) == 2 else "")
+        is_only_id = not label.unknown and not label.has(~(Word.METER | Word.ACCOUNT | Word.ID | Word.FILLER))
+        if is_only_id and label.has(Word.METER | Word.ACCOUNT):
+            found.setdefault(label.has(Word.METER), filled[1])
+    return found.get(True) or found.get(False)
 
 
 def _names_an_amount(label: Label) -> bool:
@@ -109,8 +156,8 @@ def _is_another_block(text: str, header: str) -> bool:
     return one.has(Word.DIAL | Word.READ) == other.has(Word.DIAL | Word.READ) and not is_restated
 
 
-def _titles_above(table: Table, header_row: int, amount: str, when: Sequence[str]) -> Iterator[str]:
-    """Skip the rows between a block's header and the data before it. Gives their cells, the nearest first."""
+def _titles_above(table: Table, header_row: int, amount: str, when: Sequence[str]) -> Iterator[list[str]]:
+    """Skip the rows between a block's header and the data before it. Gives them, the nearest first."""
     rows = np.arange(header_row - 1, max(header_row - 1 - _TITLE_ROWS_IN_A_BLOCK, -1), -1)
     for row, cells in zip(rows.tolist(), table.ledger.cells(rows), strict=True):
         is_dated = any(shape_of_moment(split_span(cells[table.positions[name]])[0]) for name in when)
@@ -118,12 +165,12 @@ def _titles_above(table: Table, header_row: int, amount: str, when: Sequence[str
         if is_dated or is_full or not table.ledger.keep[row]:
             return
         table.ledger.skip(row, "note_row", "this is a title")
-        yield from cells
+        yield cells
 
 
-def _heading(header: str, titles: Sequence[str]) -> str:
+def _heading(header: str, titles: Sequence[list[str]]) -> str:
     """The header of a block's amounts, with the nearest title that names a direction, tariff or fuel."""
-    labels = ((title, label_of(title)) for title in titles)
+    labels = ((title, label_of(title)) for cells in titles for title in cells)
     plain = (
         title
         for title, label in labels

@@ -1,4 +1,4 @@
-"""Wide tables, with a column for each interval, day or month, seen as the long tables that they stand for."""
+"""Wide tables, with a column for each interval, day, month or year, seen as long tables."""
 
 import re
 from collections import Counter
@@ -34,6 +34,7 @@ _SLOTS = {
         ),
         3,
     ),
+    "Year": (re.compile(r"(?<![\d/.,-])(?:19|20)\d\d(?:[/-](?:20)?\d\d)?(?![\d/.,-])"), 2),
     "Interval": (re.compile(r"(?<![\d.,])\d{1,3}(?![\d.,])"), 23),
 }
 _TITLE_ROWS = 40
@@ -91,6 +92,8 @@ class LongSheet:
             for index, slot in enumerate(self.slots[:n_slots])
         )
         header = [*(self.cells[at] for at in self.kept), self.slot_header, *self.series]
+        if self.slot_header == "Year" and not header[0]:
+            header[0] = "Month"
         return [*titles, (self.line, header), *islice(rows, HEAD_ROWS)]
 
     def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
@@ -126,7 +129,7 @@ def lengthened(sheet: Sheet) -> LongSheet | None:
     """The sheet as a long table, if it is a wide one."""
     head = sheet.head()
     for at, (line, cells) in enumerate(head[:_TITLE_ROWS]):
-        if len(cells) < 4:
+        if len(cells) < 3:
             continue
         cells = [" ".join(cell.split()) for cell in cells]
         below = [row for _, row in head[at + 1 : at + 20]]
@@ -162,11 +165,13 @@ def _long_sheet(
         or (times := _times(slot_header, slots)) is None
     ):
         return None
-    in_series = {at for places in groups.values() if len(places) > 2 for at in places}
+    in_series = {at for rest, places in groups.items() if len(places) > 2 or rest in series for at in places}
     others = [at for at in range(len(cells)) if at not in in_series]
     if any(content_of_cell(cells[at]) is Content.NUMBER for at in others) or (
         len(in_series) > len(series) * len(slots)
     ):
+        return None
+    if slot_header == "Year" and not any(_lists_months(cells[at], below, at) for at in others):
         return None
     # A row's total or peak would be taken for an amount of each of its slots.
     kept = [
@@ -176,6 +181,11 @@ def _long_sheet(
     ]
     names = {_series_name(rest, content(places[0])): places for rest, places in series.items()}
     return LongSheet(sheet, line, cells, kept, *times, names)
+
+
+def _lists_months(header: str, below: list[list[str]], at: int) -> bool:
+    months = [row[at].strip().casefold() in MONTHS for row in below if at < len(row)]
+    return header.casefold() not in MONTHS and 2 * sum(months) > len(months)
 
 
 def _says_whose(header: str, at: int) -> bool:

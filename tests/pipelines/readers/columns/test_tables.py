@@ -76,7 +76,7 @@ def test_a_header_alone_is_an_empty_table(tmp_path):
             r'no usage column among "Mätare".*\n.*usage = "Förbrukning"',
         ),
         ("Meter,Meter No,start,end,usage\n", "could each be the meter_id column"),
-        ("meter_id,start,end,Usage (kWh/day)\n", "no usage column"),
+        ("meter_id,start,end,Usage (kWh/day)\n" + ROW, "kWh/day, which is a rate"),
         ("meter_id,start,end,Usage (kW)\n" + ROW, "demand"),
         (HEADER + ROW + "meter_id,end,start,usage\n" + ROW, "line 3: a second table starts here"),
         (HEADER + ROW + "meter_id,start,end,usage (MWh)\n" + ROW, "line 3: a second table starts here"),
