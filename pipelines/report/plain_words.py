@@ -30,8 +30,9 @@ _PHRASES = {
     "the attributes in match_on": "the attributes that must match",
     "fell back on ols": "use the textbook formula",
     "no event explains": "no recorded event explains",
+    **{fuel: fuel.replace("_", " ") for fuel in ("natural_gas", "fuel_oil", "hot_water", "chilled_water")},
 }
-_PHRASE = re.compile(rf"\b(?:{'|'.join(_PHRASES)})\b")
+_PHRASE = re.compile(rf"(?<![\w-])(?:{'|'.join(_PHRASES)})(?![\w-])")
 _USERS_TEXT = re.compile(r'"[^"]*"|[^\s(]*\.(?!toml\b)(?:csv|tsv|txt|xlsx?|xml|parquet|json|gz|zip)\b')
 _ADVICE = re.compile(
     r"(?:so |or |and |then )?(?:see|set|add|give|use|check|correct|listed in|setting:|if|to)\b",

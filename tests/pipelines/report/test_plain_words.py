@@ -19,6 +19,7 @@ from tests.pipelines.report.pages import text_of
         ("it lacks 50, where max_missing_days allows 37", "It lacks 50, where the analysis allows 37."),
         ('"meter_pages; see savings" is not a date', '"meter_pages; see savings" is not a date.'),
         ("a step near 2017-07-26, in meter 2017-13-40", "A step near 26 Jul 2017, in meter 2017-13-40."),
+        ("natural_gas savings rest on h1-natural_gas", "Natural gas savings rest on h1-natural_gas."),
         ("transformer_counts has unreadable rows", "Transformer counts has unreadable rows."),
         (
             "transformer_counts.csv line 3 is bad; see the manual",
