@@ -61,12 +61,13 @@ def evaluate_program(
         strata: Per meter, a number that its comparison meters must share, such as a code for its tariff.
         trusted: Indices of the meters whose reads are taken as they are, as if every rule were waived.
         dispatches: The days of demand-response events, which are left out of daily baselines.
-        claimed: Per meter, the savings per year claimed for it, or NaN. They serve only to tell a meter that
-            died at the time of the works from one that the works put out of use.
+        claimed: Per meter, the savings per year claimed for it, or NaN. They serve only to tell what the
+            works were meant to do from a fault, such as a meter that died at the time.
     """
     fit_options, options = with_preset(fit_options or FitOptions(), options or SavingsOptions())
     other_projects = other_projects or Projects.none()
     is_trusted = np.isin(np.arange(len(meters)), [] if trusted is None else trusted)
+    claimed = np.full(len(meters), np.nan) if claimed is None else claimed
     portfolio = prepare_portfolio(
         reads,
         weather,
@@ -76,7 +77,7 @@ def evaluate_program(
         events or Events.none(),
         dispatches or Events.none(),
         is_trusted=is_trusted,
-        claimed=np.full(len(meters), np.nan) if claimed is None else claimed,
+        claimed=claimed,
         needs_weather=fit_options.model != "mean",
         options=options,
     )
@@ -124,6 +125,7 @@ def evaluate_program(
     )
     timeline, window = portfolio.timeline, participants.reporting
     last_read = np.searchsorted(examined.reads.participant, np.arange(len(participants)), "right") - 1
+    has_lone_peak = measured.has_peak & ~found.has_high_season[works.meter]
     savings = Savings(
         meter=participants.meter,
         baseline_start_day=timeline.start_day[participants.baseline.first],
@@ -140,9 +142,8 @@ def evaluate_program(
         period_end_day=window.end_day,
         has_new_export=portfolio.has_new_export(participants),
         stopped_days=portfolio.days_taken("stopped_meter", works.meter, participants.baseline, window),
-        has_doubtful_read=measured.has_spike
-        | measured.has_dip
-        | (measured.has_peak & ~found.has_high_season[works.meter]),
+        has_doubtful_read=measured.has_spike | measured.has_dip | has_lone_peak,
+        claimed=claimed[works.meter],
     )
     return Evaluation(
         options=options,

@@ -105,32 +105,35 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
 
     Huber weights find the typical read, but savings are a total. Where residuals are skewed, by holidays for
     one, the two differ, and the difference would be paid as savings. So predictions are scaled until they sum
-    to the baseline's own total, leaving out only the reads that seem wrong and do not recur.
+    to the baseline's own total, leaving out only the reads that seem wrong, do not recur and are not made up
+    for by their neighbours.
     """
-    is_towering = plausibility.towers_over_neighbours(periods.baseline, periods.reporting)
-    is_robust, n_towering = fit_options.robust != "off", total(periods.baseline, is_towering)
-    if is_robust:
-        periods = replace(periods, baseline=periods.baseline.where(~is_towering))
+    given, is_robust = periods.baseline, fit_options.robust != "off"
+    is_towering = plausibility.towers_over_neighbours(given, periods.reporting)
+    is_in_fit = ~(is_towering & is_robust)
+    periods = replace(periods, baseline=given.where(is_in_fit))
     before, fits = periods.baseline, fit_period(periods.baseline, periods.weather, fit_options, options)
     periods = within_period(periods, fits)
-    is_aside, fitted = fits.residuals.is_set_aside, fits.residuals.predicted
-    baseline = _linearized(fits, before.where(~is_aside & np.isfinite(fitted)), periods.weather)
+    is_aside, fitted = np.zeros(len(is_in_fit), dtype=bool), np.empty(len(is_in_fit))
+    is_aside[is_in_fit], fitted[is_in_fit] = fits.residuals.is_set_aside, fits.residuals.predicted
+    if not is_in_fit.all():
+        fitted[~is_in_fit] = linearize(fits, given.where(~is_in_fit), periods.weather).predicted
+    baseline = _linearized(fits, given.where(is_in_fit & ~is_aside & np.isfinite(fitted)), periods.weather)
     blended = predict_baseline(fits, before, periods.reporting, periods.weather)
     reporting = replace(_linearized(fits, periods.reporting, periods.weather), predicted=blended)
 
     after = replace(periods.reporting, usage=periods.reporting.usage - periods.adjustment)
     expected = _raised(reporting, shortfall(after, reporting.predicted)).predicted
-    is_odd = is_aside & ~plausibility.is_miss_repeated(
-        before, before.usage - fitted, after, after.usage - expected
-    )
-    direction = np.column_stack([before.usage < fitted, before.usage > fitted])
-    is_ordinary = (direction & periods.counts_odd_reads[before.series]).any(axis=1)
-    is_wrong = is_odd & ~(is_ordinary & plausibility.is_believable(before, fitted))
-    is_spike = ~is_aside & plausibility.towers_over_model(before, fitted, periods.reporting)
-    n_spikes = total(before, is_spike)
-    n_implausible = n_towering + n_spikes if is_robust else np.maximum(n_towering, n_spikes)
+    is_repeated = plausibility.is_miss_repeated(given, given.usage - fitted, after, after.usage - expected)
+    is_made_up = plausibility.is_made_up(given, given.usage - fitted)
+    is_odd = is_aside & ~is_repeated & ~is_made_up
+    direction = np.column_stack([given.usage < fitted, given.usage > fitted])
+    is_ordinary = (direction & periods.counts_odd_reads[given.series]).any(axis=1)
+    is_wrong = is_odd & ~(is_ordinary & plausibility.is_believable(given, fitted))
+    is_spike = is_towering | ~is_aside & plausibility.towers_over_model(given, fitted, periods.reporting)
+    is_spike &= ~(is_made_up & is_robust)
     is_counted = np.isfinite(fitted) & ~is_wrong & ~(is_spike & is_robust)
-    counted = before.where(is_counted)
+    counted = given.where(is_counted)
     balance = shortfall(counted, fitted[is_counted]) * options.balance_baseline
     balance_per_day = shortfall_per_day(counted, fitted[is_counted]) * options.balance_baseline
     baseline, reporting = _raised(baseline, balance), _raised(reporting, balance)
@@ -150,7 +153,7 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         **plausibility.find_peaks(reads, reporting.predicted + periods.adjustment)._asdict(),
         has_dip=plausibility.has_dip(reads, reporting.predicted + periods.adjustment),
         terms=terms,
-        has_odd_baseline=np.column_stack([total(before, is_odd & side) > 0 for side in direction.T]),
+        has_odd_baseline=np.column_stack([total(given, is_odd & side) > 0 for side in direction.T]),
         has_odd_reporting=plausibility.has_odd_reads(after, expected),
         traits=describe(before, np.nan_to_num(mean_temperatures(before, periods.weather))),
     )
@@ -161,8 +164,8 @@ def predict_reporting(periods: Periods, fit_options: FitOptions, options: Saving
         reporting=reporting,
         balance=balance,
         balance_per_day=balance_per_day,
-        n_set_aside=total(before, is_wrong).astype(np.int64),
-        n_implausible=n_implausible.astype(np.int64),
+        n_set_aside=total(given, is_wrong).astype(np.int64),
+        n_implausible=total(given, is_spike).astype(np.int64),
         measured=measured,
     )
 

@@ -1,39 +1,51 @@
 """Participants whose savings count, but may rest on a dead meter, an empty house or a wrong multiplier."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
 from prism_core.savings.columns import codes, sum_by
 from prism_core.savings.results import Evaluation
+from prism_core.savings.stopped_meters import CLAIMED_SHARE, MIN_PROGRAM_METERS
 
-OUTLYING_SHARE, OUTLYING_WIDTHS = 0.4, 1.5
-"""Savings are outlying when they differ from the median participant's by this share of predicted use, and by
-this many halves of their own interval."""
+OUTLYING_SHARE, OUTLYING_WIDTHS, OUTLYING_DEVIATIONS = 0.15, 2.0, 3.0
+"""Savings are outlying when they differ from the median participant's by this share of predicted use, by this
+many halves of their own interval, and by this many robust standard deviations of the participants."""
 
 MIN_PARTICIPANTS = 5
 
 ZEROS_SHARE = 0.03
 """Zeros matter when the share of predicted use that falls on them changes by this much between periods."""
 
-_NEXT_TO_NOTHING = 0.02
+_NEXT_TO_NOTHING, _ALL_BUT_GONE = 0.02, 0.8
+_DEVIATIONS_PER_MAD = 1.48
 
 
 def outlying_share(evaluation: Evaluation) -> Floats:
-    """Per participant, the share of its use that it saved beyond its fuel's median, if outlying; else 0."""
-    savings, meters = evaluation.savings, evaluation.meters[evaluation.savings.meter]
-    size, kind = savings.measured.size, codes(meters.fuel, meters.unit)
-    share, beyond = ratio(savings.avoided, size), np.zeros(len(savings))
-    for each in np.unique(kind):
-        if (is_own := (kind == each) & (size > 0)).sum() >= MIN_PARTICIPANTS:
+    """Per participant, the share of its use that it saved beyond its fuel's median, if outlying; else 0.
+
+    Savings that lie nearer to the meter's claim than to the median are what the works set out to do.
+    """
+    savings = evaluation.savings
+    size, (beyond, spread) = savings.measured.size, np.zeros((2, len(savings)))
+    share = ratio(savings.avoided, size)
+    for is_own in _kinds(evaluation):
+        if is_own.sum() >= MIN_PARTICIPANTS:
             beyond[is_own] = share[is_own] - np.median(share[is_own])
-    least = np.maximum(OUTLYING_SHARE, OUTLYING_WIDTHS * ratio(savings.interval.half_width, size, 0.0))
-    return np.where(np.abs(beyond) > least, beyond, 0.0)
+            spread[is_own] = _DEVIATIONS_PER_MAD * np.median(np.abs(beyond[is_own]))
+    least = np.maximum(
+        OUTLYING_DEVIATIONS * spread, OUTLYING_WIDTHS * ratio(savings.interval.half_width, size, 0.0)
+    )
+    is_claimed = np.abs(share - _claimed_share(evaluation)) < np.abs(beyond) / 2
+    return np.where((np.abs(beyond) > np.maximum(least, OUTLYING_SHARE)) & ~is_claimed, beyond, 0.0)
 
 
 def zeros_share(evaluation: Evaluation) -> Floats:
     """Per participant, the share of predicted use on reads of next to nothing, less that in its baseline.
 
-    It is 0 unless it matters.
+    It is 0 unless it matters, and where the works were meant to end that use: as the meter's claim shows, or
+    the zeros of most participants.
     """
     shares, n = [], len(evaluation.savings)
     for reads in (evaluation.reads, evaluation.baselines):
@@ -41,11 +53,29 @@ def zeros_share(evaluation: Evaluation) -> Floats:
         is_zero = np.abs(reads.usage) <= _NEXT_TO_NOTHING * predicted
         on_zeros, whole = (sum_by(reads.participant, x, n) for x in (predicted * is_zero, predicted))
         shares.append(ratio(on_zeros, whole, 0.0))
-    change = shares[0] - shares[1]
-    return np.where(np.abs(change) > ZEROS_SHARE, change, 0.0)
+    change, is_gone = shares[0] - shares[1], shares[0] > _ALL_BUT_GONE
+    is_meant = is_gone & (_claimed_share(evaluation) >= CLAIMED_SHARE)
+    for is_own in _kinds(evaluation):
+        if is_gone[is_own].sum() >= max(MIN_PROGRAM_METERS, is_own.sum() // 2 + 1):
+            is_meant |= is_gone & is_own
+    return np.where((np.abs(change) > ZEROS_SHARE) & ~is_meant, change, 0.0)
 
 
 def is_doubtful(evaluation: Evaluation) -> Bools:
     """Per participant, whether its savings are outlying or rest on zeros."""
     found: Bools = (outlying_share(evaluation) != 0) | (zeros_share(evaluation) != 0)
     return found
+
+
+def _kinds(evaluation: Evaluation) -> Iterator[Bools]:
+    """For each fuel and unit, which participants have it, and some predicted use."""
+    savings, meters = evaluation.savings, evaluation.meters[evaluation.savings.meter]
+    kind = codes(meters.fuel, meters.unit)
+    return ((kind == each) & (savings.measured.size > 0) for each in np.unique(kind))
+
+
+def _claimed_share(evaluation: Evaluation) -> Floats:
+    """Per participant, its claim as a share of a year's baseline use; NaN with none."""
+    savings, reads = evaluation.savings, evaluation.baselines
+    used = sum_by(reads.participant, np.abs(reads.usage), len(savings))
+    return ratio(savings.claimed * savings.findings.baseline_days, DAYS_PER_YEAR * used)

@@ -22,6 +22,7 @@ _MIN_NEIGHBOURLY_READS = 10
 """With fewer reads in a year, the seasons alone can set one far above the next."""
 
 _REPEATED_SHARE = 0.4
+_MADE_UP_SHARE, _MOST_ESTIMATES = 0.5, 4
 
 _ODD_MISS, _MOST_ODD_READS = 0.4, 3
 """A reporting read is odd if it misses by as much as screening asks of a baseline read, and few others do."""
@@ -105,6 +106,23 @@ def is_miss_repeated(baseline: Batch, miss: Floats, reporting: Batch, later_miss
     after = _in_same_season(baseline, reporting, later_miss / reporting.days)
     is_repeated: Bools = after * np.sign(before) > _REPEATED_SHARE * np.abs(before)
     return is_repeated
+
+
+def is_made_up(reads: Batch, miss: Floats) -> Bools:
+    """Per read, whether the few just before it, or just after, miss the other way by half as much in all.
+
+    That is the mark of estimates that are not marked as such, and of the read that corrects them. Each is
+    wrong, but their sum is right.
+    """
+    miss, found = np.nan_to_num(miss), np.zeros(len(miss), dtype=bool)
+    for side in (-1, 1):
+        beside = np.zeros(len(miss))
+        for step in side * np.arange(1, _MOST_ESTIMATES + 1):
+            other = np.arange(len(miss)) + step
+            is_own = (other >= reads.offsets[reads.series]) & (other < reads.offsets[reads.series + 1])
+            beside += np.where(is_own, miss.take(other, mode="clip"), 0.0)
+            found |= -np.sign(miss) * beside > _MADE_UP_SHARE * np.abs(miss)
+    return found
 
 
 def _usual(reads: Batch, predicted: Floats) -> Floats:

@@ -40,6 +40,7 @@ class Savings(Columns):
         has_new_export: Whether it began to export, and that was taken as the program's doing.
         stopped_days: Days of both periods on which it read zero and was taken to have stopped.
         has_doubtful_read: Whether a lone reporting read counts that may be a mistake.
+        claimed: The savings per year that were claimed for it, or NaN.
     """
 
     meter: Ints
@@ -58,6 +59,7 @@ class Savings(Columns):
     has_new_export: Bools
     stopped_days: Floats
     has_doubtful_read: Bools
+    claimed: Floats
 
     @property
     def avoided(self) -> Floats:

@@ -96,7 +96,8 @@ def _is_made_up(periods: Periods, is_zero: Bools, is_missing: Bools, max_days: i
 
     def expected(opening: Ints, days: Ints) -> Floats:
         along = (beside + opening + days / 2) / (all_days + 2 * beside)
-        return days * (before + along * (later - before))
+        usage: Floats = days * (before + along * (later - before))
+        return usage
 
     excess = own.usage[after] - expected(run_days, all_days - run_days)
     is_held = may_be & (excess > MADE_UP_SHARE * expected(0 * run_days, run_days)) & (all_days <= max_days)

@@ -95,3 +95,14 @@ def test_a_home_near_net_zero_keeps_its_balance_in_normalised_savings():
     usage[15::24] += 1000
     findings = program.with_usage(usage).evaluate().savings.findings
     assert findings.normalized_savings.mean() == pytest.approx(-1000, rel=0.1)
+
+
+@pytest.mark.parametrize(("estimates", "factor"), [([4, 5], 0.3), ([7], 0.05), ([3], 2.2)])
+def test_unmarked_estimates_and_the_bill_that_corrects_them_all_count(estimates, factor):
+    program = homes(20)
+    usage = program.reads.usage.reshape(-1, 24).copy()
+    usage[:, estimates[-1] + 1] += (1 - factor) * usage[:, estimates].sum(axis=1)
+    usage[:, estimates] *= factor
+    found = program.with_usage(usage.ravel()).evaluate()
+    assert abs(percent(found).mean()) < 1.5
+    assert not (found.savings.findings.n_set_aside + found.savings.findings.n_implausible).any()

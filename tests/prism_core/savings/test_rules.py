@@ -145,6 +145,18 @@ def test_zeros_from_the_works_on_are_flagged_and_are_a_stop_if_little_was_claime
     year = program.reads.usage[:12].sum()
     found = evaluate(program, claimed=np.r_[0.1 * year, 0.8 * year, np.full(6, np.nan)])
     assert list(found.exclusion[:2]) == [Exclusion.stopped_meter, Exclusion.included]
+    assert flagged(found, "zero_reads") == flagged(found, "outlying_savings") == []
+
+
+def test_zeros_are_not_flagged_where_the_program_replaces_the_fuel():
+    assert flagged(evaluate(times(homes(8), AFTER, 0, meters=slice(6))), "zero_reads") == []
+
+
+def test_a_home_that_stands_empty_for_a_season_is_outlying_unless_savings_vary_as_much():
+    program = times(homes(12), slice(14, 18), 0.2, meters=0)
+    assert flagged(evaluate(program), "outlying_savings") == [0]
+    varied = times(program, AFTER, np.linspace(1, 0.5, 12)[:, np.newaxis])
+    assert flagged(evaluate(varied), "outlying_savings") == []
 
 
 def test_a_week_of_winter_zeros_is_a_stop_unless_the_building_closes_then_every_year():
