@@ -181,6 +181,11 @@ def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence
         from pipelines.readers.containers.other_workbooks import load_sheets
 
         yield load_sheets(source), None
+    elif file_format == "html":
+        from pipelines.readers.containers.web_page import load_page
+
+        text = Text.of(source, options.encoding)
+        yield [load_page(text)], text
     elif file_format == "parquet":
         from pipelines.readers.containers.parquet import ParquetSheet
 

@@ -87,7 +87,7 @@ _WORDS = {
     "site home house customer service svc profile interval intervall intervalle hourly monthly hh half "
     "quarter viertelstunde kwartier hours min mins minutes hr hrs data donnee donnees daten datos dati raw "
     "brut brute gross brutto haus residential physique utility totalizer dd mm yy yyyy ss "
-    "fiscal financial calendar week",
+    "fiscal financial calendar week metier",
     Word.START: "start starts starting started from begin begins beginning debut du depuis von ab beginn "
     "anfang van vanaf desde inicio inicial dal da dalle inizio iniziale opening commencing weekof fra fran",
     Word.END: "end ends ending ended to until till thru through finish stop fin au jusqu bis ende tot einde "
@@ -186,7 +186,7 @@ _WORDS = {
     "codigo codice",
     Word.TYPE: "type kind fuel commodity typ art sparte soort tipo",
     Word.CHANNEL: "category channel register direction flow stream measurement sens registre richtung kanal "
-    "obis zahlwerk richting telwerk",
+    "obis zahlwerk richting telwerk grandeur",
     Word.UNIT: "unit units uom unite einheit eenheid unidad unita unitofmeasure unitadimisura",
     Word.PROSE: "name address street city note notes comment comments remark remarks plan nom adresse naam "
     "adres nombre nome",
@@ -216,7 +216,7 @@ _FUELS = {
     "fuel_oil": "oil fueloil heatingoil fioul mazout heizol stookolie gasoleo gasolio",
     "propane": "propane lpg propan propano gpl",
     "steam": "steam vapeur dampf stoom vapor vapore",
-    "hot_water": "hotwater districtheat districtheating fernwarme fernwaerme warmte teleriscaldamento",
+    "hot_water": "hotwater districtheat districtheating fernwarme fernwaerme warme warmte teleriscaldamento",
     "chilled_water": "chilledwater chw districtcooling fernkalte",
     "water": "water eau wasser agua acqua",
 }

@@ -43,6 +43,7 @@ _SPAN_JOINT = re.compile(
     r"|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-|(?<=[ap]m)-|/(?=\d{4}-\d\d-)",
     re.I,
 )
+_HOUR_SPAN = re.compile(r"([01]\d|2[0-3]) ?- ?([01]\d|2[0-4])")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2}
 _ZONE_HOURS |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
@@ -145,6 +146,8 @@ def shape_of_moment(text: str) -> str | None:
 
 def split_span(text: str) -> tuple[str, str]:
     """The two ends of a span such as "Jan 1, 2024 - Feb 1, 2024". The second is empty if there is none."""
+    if (hours := _HOUR_SPAN.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return f"{hours[1]}:00", f"{hours[2]}:00"
     start, end, *_ = *_SPAN_JOINT.split(text), ""
     if (year := re.search(r",? \d{4}$", end)) and re.fullmatch(r"\D+ \d\d?|\d\d? \D+", start):
         # In "Dec 15 - Jan 14, 2024", the start takes its year from the end.

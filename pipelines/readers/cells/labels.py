@@ -24,14 +24,16 @@ _PER_TIME = {
     "day": re.compile(r"(/ ?|[ _](per|par|pro|por|al)[ _])(d|day|j|jour|tag|dag|d[ií]a|giorno)\b", re.I),
     "h": re.compile(r"(/ ?|[ _](per|par|pro|por)[ _])(h|hr|hour|heure|stunde|uur|hora|ora)\b", re.I),
 }
-# A bare number is a scale only at the head of a bracket: "First 1000 kWh" is a tier.
 _SCALE = re.compile(
     rf"(?<![^\W_])(?<!\d[,. '])(?P<word>{'|'.join(SCALES)})(?![^\W_])"
     r"|(?:(?<![a-z])x|[\xd7*]) ?(?P<times>1[,.]?0+)(?![\d^])"
-    r"|(?:x ?)?10(?:\^|\*\*)(?P<power>-?\d)|10(?P<raised>[²³⁶])"
-    r"|(?:^|(?<=[(\[]))(?P<lead>1,?0+|0\.0*1) ?(?=[a-z]+3?(?:[)\]]|$))",
+    r"|(?:x ?)?10(?:\^|\*\*)(?P<power>-?\d)|10(?P<raised>[²³⁶])",
     re.I,
 )
+# A bare number is a scale only before a unit, in a bracket or cell of their own: "First 1000 kWh" is a tier.
+_SCALED_UNIT = re.compile(r"(?:^|(?<=[(\[]))(1,?0+|0\.0*1) ?([^\W\d][\w. ]*)(?=[)\]]|$)")
+_MINIMUM = re.compile(r"^min[ ._]|[a-z)][ _]min\.?$", re.I)
+_ACTIVE_FLOW = re.compile(r"(?<![^\s_(])A([+-])(?![^\s_)])")
 _PER_INTERVAL = re.compile(r"per (half[ -]?hour|interval|bill|period)", re.I)
 # These are units only in brackets or on their own: "Cum. usage" is not in cubic metres.
 _SHORT_UNITS = frozenset({"l", "th", "cf", "cum", "ls", "ws", "t"})
@@ -93,6 +95,7 @@ def label_of(text: str) -> Label:
     if code := next((meaning for pattern, meaning in CODES.items() if re.fullmatch(pattern, bare)), None):
         part = frozenset({bare}) if code & PARTS else frozenset()
         return Label(code, unit, part=part, is_code=True)
+    rest = _ACTIVE_FLOW.sub(lambda code: "import" if code[1] == "+" else "export", rest)
     meanings, fuel, part_words, unknown = _NOTHING, None, set(), set()
     for word in _phrases(_words(rest)):
         if word in FUELS:
@@ -105,6 +108,8 @@ def label_of(text: str) -> Label:
             part_words.add(word)
         else:
             unknown.add(word)
+    if _MINIMUM.search(text):
+        meanings |= Word.ASIDE
     if unit and unit.endswith("/day"):
         meanings |= Word.DAILY
     elif _RATIO.search(text):
@@ -130,7 +135,7 @@ def scale_in(text: str) -> float:
         return SCALES[plain_letters(found["word"])]
     if found["power"] or found["raised"]:
         return float(10.0 ** int(found["power"] or unicodedata.digit(found["raised"])))
-    return float(re.sub("[,.]", "", found["times"]) if found["times"] else found["lead"].replace(",", ""))
+    return float(re.sub("[,.]", "", found["times"]))
 
 
 def split_scale(unit: str) -> tuple[float, str]:
@@ -148,8 +153,8 @@ def _without_measure(text: str) -> tuple[str | None, str]:
         if pattern.search(rest):
             unit, rest = stated_unit(f"{unit}/{time}") or f"{unit}/{time}", pattern.sub(" ", rest)
     # The "hundred" in "CCF (hundred cubic feet)" went with the unit, and "Tier 1 (1000 kWh)" is a limit.
-    if (found := _SCALE.search(text)) and found["lead"] and found["lead"] in rest:
-        scale, plain = scale_in(text), rest.replace(found["lead"], " ", 1)
+    if (found := _SCALED_UNIT.search(text)) and stated_unit(found[2]) and found[1] in rest:
+        scale, plain = float(found[1].replace(",", "")), rest.replace(found[1], " ", 1)
     else:
         scale, plain = scale_in(rest), _SCALE.sub(" ", rest)
     if scale != 1 and not any(WORDS.get(word, _NOTHING) & PARTS for word in _words(rest)):

@@ -60,7 +60,7 @@ _UNIT_SPELLINGS = {
     "MJ": "megajoule",
     "GJ": "gigajoule",
     "ft3": "cf cuft cubicfeet cubicfoot",
-    "CCF": "hcf hundredcubicfeet 100ft3 100cf",
+    "CCF": "hcf hundredcubicfeet 100ft3 100cf 100cuft 100cubicfeet",
     "MCF": "kcf thousandcubicfeet",
     "m3": "cubicmetre cubicmeter cum cbm cmcubicmeter metrecube metrescube kubikmeter metricubi metroscubico",
     "gallons": "gallon gal usgallon usgal gallonsus",

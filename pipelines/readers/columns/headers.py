@@ -131,7 +131,7 @@ class Header:
             choices = each(
                 "columns", *({column: cell} for cell in dict.fromkeys(cells) if cells.count(cell) == 1)
             )
-            if column == "date" and len(cells) == 2:
+            if column == "date" and len(set(cells)) == len(cells) == 2:
                 choices.insert(0, {"columns": dict(zip(("start", "end"), cells, strict=True))})
             raise DoubtError(cause, choices, "rename one")
 

@@ -18,7 +18,7 @@ from pipelines.readers.containers.workbook import DAMAGE, cell_text, check_archi
 @dataclass(frozen=True)
 class LoadedSheet:
     values: list[list[Any]]
-    title: str
+    title: str | None
     is_hidden: bool
     delimiter: None = None
 

@@ -15,7 +15,7 @@ from typing import Literal
 from pipelines.base.errors import InputError
 from pipelines.readers import limits
 
-Format = Literal["text", "dly", "station_list", "xml", "xlsx", "other_workbook", "parquet", "zip"]
+Format = Literal["text", "dly", "station_list", "html", "xml", "xlsx", "other_workbook", "parquet", "zip"]
 
 _HEAD_BYTES = 4096
 _UNREADABLE = {
@@ -32,6 +32,7 @@ _BINARY_FORMATS: dict[bytes, Format] = {
     b"PAR1\x15": "parquet",
 }
 _TEXT_FORMATS: dict[Format, re.Pattern[bytes]] = {
+    "html": re.compile(rb"\s*<(!doctype html|html|head|meta|style|body|div|table)[\s>]", re.I),
     "xml": re.compile(rb"\s*<[?!A-Za-z]"),
     "dly": re.compile(rb"\s*[\w-]{11}\d{6}[A-Z][\w*]{3}[ \d-]{5}"),
     "station_list": re.compile(rb"\s*[\w-]{11} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4}"),

@@ -17,7 +17,7 @@ from pipelines.readers.reads.quality import without_placeholders
 from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.reads.titles import measure_in_notes, unit_in_titles
+from pipelines.readers.reads.titles import measure_in_notes, multiplier_in_titles, unit_in_titles
 from pipelines.readers.vocabulary import Word
 
 _CELLS_TO_FIND_A_UNIT, _MOST_DIGITS = 20, 15
@@ -154,9 +154,13 @@ def per_row(table: Table, amount: Amount, slots: Slots, times: ReadTimes) -> Amo
 
 
 def multipliers(table: Table) -> np.ndarray:
+    """What each row's step of the dial is multiplied by; NaN where nothing says."""
     values = table.numbers("multiplier")
     if "multiplier" in table:
         table.reject(values <= 0, "bad_number", "multiplier", "is not a positive multiplier")
+    elif stated := multiplier_in_titles(table):
+        table.notes.append(f"A title row gives the multiplier: {stated:g}.")
+        return np.full(table.n_rows, stated)
     return values
 
 

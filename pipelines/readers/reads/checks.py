@@ -20,16 +20,19 @@ from pipelines.readers.reads.amounts import Amount, units_in
 from pipelines.readers.reads.row_labels import MOST_LABELS, RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.reads.titles import heading_of
+from pipelines.readers.reads.titles import heading_of, title_cells
 from pipelines.readers.schemas import Reading, issue_table
 from pipelines.readers.vocabulary import Word
 
 _WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
+_REACTIVE = re.compile(r"(?<![a-z])[km]?va(rh?|h)\b|kva(rh?|h)?\b", re.I)
 _SAMPLE_ROWS = 20_000
 # A year of use that never once falls is a dial, not use. So are a few steps that are each a small share.
 _STEPS_TO_TELL_A_DIAL = 11
 _CREEP, _CREEP_UNDER_A_USUAL_HEADER = (3, 0.05), (5, 0.01)
-_IDS_TO_OFFER, _ROWS_AT_A_CLOCK_CHANGE = 3, 16
+# A rollover, a new meter or a misreading makes a dial fall, but not time after time.
+_FALLS_OF_USE = 3
+_IDS_TO_OFFER, _ROWS_AT_A_CLOCK_CHANGE, _HOURS_IN_A_DAY = 3, 16, 24
 
 
 class ExportOnlyError(DoubtError):
@@ -39,7 +42,7 @@ class ExportOnlyError(DoubtError):
 def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
     """Refuse amounts that may be of something else than energy used: reactive energy, weather or power."""
     header, units = table.label(main.role), units_in(main.unit)
-    is_reactive = re.search(r"[km]?va(rh?|h)\b|kva\b", header, re.I) and not main.label.unit
+    is_reactive = _REACTIVE.search(header) and not main.label.unit
     if is_reactive and "usage" not in table.options.columns:
         raise table.refuse(f"{quoted(header)} is reactive or apparent; download the active energy, in kWh")
     if not any(map(stated_unit, units)):
@@ -50,8 +53,18 @@ def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
             raise table.refuse(
                 "these are weather readings; put the file under weather, or inspect it with --kind weather"
             )
+        if units and all(label_of(unit).has(Word.MONEY) for unit in units):
+            raise table.refuse(
+                f"{quoted(header)} is in {min(units)}, which is money; download the energy used"
+            )
     is_interval = times.shape == "interval"
-    may_be_power = main.label.has(Word.DEMAND) or (is_interval and main.label.has(Word.LOAD))
+    titles = [] if units or main.label.has(Word.USE) else title_cells(table)
+    if reactive := next(filter(_REACTIVE.search, titles), None):
+        raise table.refuse(f"the title {quoted(reactive)} is not of active energy; download that, in kWh")
+    is_titled_as_power = any(label_of(title).unit in KILOWATTS for title in titles)
+    may_be_power = main.label.has(Word.DEMAND) or (
+        is_interval and (main.label.has(Word.LOAD) or is_titled_as_power)
+    )
     if main.unit is None and may_be_power and not main.label.has(Word.USE):
         cause = f"{quoted(header)} states no unit, and may be power and not energy"
         raise table.doubt(
@@ -77,6 +90,20 @@ def check_generation(table: Table, amounts: Sequence[Amount], times: ReadTimes) 
         raise table.doubt(
             f"on a bill, {quoted(bare[0])} with no unit could be energy made or the supplier's charge",
             each("amounts", {bare[0]: "ignore"}, {bare[0]: "subtract"}),
+        )
+
+
+def check_sign(table: Table, main: Amount, times: ReadTimes) -> None:
+    """Refuse intervals of use that are below zero day and night, as where a minus sign stands for drawn."""
+    if times.shape != "interval" or main.label.flow not in (None, Word.NET) or table.options.amounts:
+        return
+    values = main.values[np.isfinite(main.values)]
+    if len(values) >= _HOURS_IN_A_DAY and np.mean(values < 0) > 0.9:
+        header = table.label(main.role)
+        raise table.doubt(
+            f"{quoted(header)} is below zero day and night, so its sign may be the other way round",
+            each("amounts", {header: "add"}),
+            "write use as positive and export as negative",
         )
 
 
@@ -279,7 +306,11 @@ def check_growth(
     if 2 * len(steps) <= (np.diff(stream) == 0).sum():
         return  # Most times have several rows, which is another doubt.
     is_usual, n_steps = table.header.is_usual, len(steps)
-    if is_register and n_steps >= (_STEPS_TO_TELL_A_DIAL if is_usual else 2) and np.mean(steps < 0) > 1 / 3:
+    n_falls = (steps < 0).sum()
+    falls_often = (n_falls >= _FALLS_OF_USE and 5 * n_falls > n_steps) or (
+        not is_usual and n_steps >= 2 and 3 * n_falls > n_steps
+    )
+    if is_register and falls_often:
         raise use_or_dial(table, amount.role, "falls too often to be a cumulative reading")
     fewest, largest = _CREEP_UNDER_A_USUAL_HEADER if is_usual else _CREEP
     is_creeping = n_steps >= fewest and (steps < largest * values[1:][is_step]).all()

@@ -107,7 +107,9 @@ def _ids(roles: Roles, is_usual: bool) -> None:
         return
     if meter is None:
         for column in named:
-            if column.says_only(Word.METER):
+            # "Meter 1001" heads that meter's amounts.
+            is_one_meter = column.content is Content.NUMBER and any(map(str.isdigit, column.label.part))
+            if column.says_only(Word.METER) and not is_one_meter:
                 # A file that has always gone by its own name keeps it, unless it holds several meters.
                 roles.give("account" if is_usual else "meter_id", column)
     for column in named:

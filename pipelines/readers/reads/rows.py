@@ -101,6 +101,8 @@ def read_reads(table: Table) -> Reading:
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
+    if not labels:
+        checks.check_sign(table, amounts[0], times)
     are_plain_bills = times.shape == "period" and not times.is_guessed and table.header.is_usual
     if table.options.dated_values is None and not are_plain_bills and "previous_register" not in table:
         checks.check_growth(table, amounts[0], slots, labels, times)

@@ -149,7 +149,9 @@ def _holds_dates(column: Candidate) -> bool:
         return True
     is_named = column.label.has(Word.TIME | Word.START | Word.END | Word.MONTH)
     is_amount = column.label.unit or column.label.has(Word.READ | Word.DIAL | Word.USE | Word.MONEY)
-    is_long = len(column.values[0]) >= 8 or (column.says_only(Word.TIME) and not column.label.has(Word.DAY))
+    is_long = len(column.values[0]) >= (6 if column.says_only(Word.MONTH) else 8) or (
+        column.says_only(Word.TIME) and not column.label.has(Word.DAY)
+    )
     return (
         is_named
         and (not is_amount or column.says_only(Word.TIME))

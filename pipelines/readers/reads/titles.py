@@ -9,9 +9,13 @@ import pyarrow as pa
 
 from pipelines.readers.cells.dates import shape_of_moment, split_span
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of, scale_in, split_scale
+from pipelines.readers.cells.numbers import is_number
 from pipelines.readers.cells.units import same_kind_factor
+from pipelines.readers.columns.headers import squeeze
+from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
 from pipelines.readers.containers.sheet import Column, Row
+from pipelines.readers.synonyms import SYNONYMS
 from pipelines.readers.vocabulary import Word
 
 _TITLE_ROWS_IN_A_BLOCK = _FOOTNOTE_ROWS = 12
@@ -61,11 +65,43 @@ def measure_in_notes(table: Table) -> tuple[str, float, str | None] | None:
     return None
 
 
+def title_cells(table: Table) -> list[str]:
+    """The text above the header."""
+    return [cell.strip() for line, cells in table.sheet.head() if line < table.header.line for cell in cells]
+
+
+def multiplier_in_titles(table: Table) -> float | None:
+    """The number in a title such as "Meter multiplier: 40"."""
+    for name, value in _named_values(table):
+        if squeeze(name) in SYNONYMS["multiplier"] and re.fullmatch(r"[1-9]\d*([.,]\d\d?|[.,]0{4,})?", value):
+            return float(value.replace(",", "."))
+        if squeeze(name) in SYNONYMS["multiplier"] and is_number(value):
+            raise table.refuse(f"the multiplier {quoted(value)} is unclear; give it a column of its own")
+    return None
+
+
+def _named_values(table: Table) -> Iterator[tuple[str, str]]:
+    """Each cell above the header, with what follows it: after its colon, to its right, and below it."""
+    rows = [
+        [cell.strip() for cell in cells] for line, cells in table.sheet.head() if line < table.header.line
+    ]
+    for cells, below in zip(rows, [*rows[1:], []], strict=False):
+        for at, cell in enumerate(cells):
+            name, _, own = cell.partition(":")
+            following = [own.strip()] if own.strip() else [*cells[at + 1 : at + 2], *below[at : at + 1]]
+            yield from ((name, value) for value in following if name and value)
+
+
 def heading_of(table: Table) -> str:
     """A title or a sheet's name that says the whole table is energy sent out; otherwise the empty text."""
-    titles = [
-        cell.strip() for line, cells in table.sheet.head() if line < table.header.line for cell in cells
-    ]
+    channels = {
+        label_of(value).flow: value
+        for name, value in _named_values(table)
+        if label_of(name).has(Word.CHANNEL) and not label_of(name).unknown and not label_of(value).unknown
+    }
+    if Word.IMPORT not in channels and (named := channels.get(Word.EXPORT) or channels.get(Word.GENERATION)):
+        return named
+    titles = title_cells(table)
     titles = [title for title in (*titles, table.sheet.title or "") if not label_of(title).unknown]
     labels = [label_of(title) for title in titles]
     if any(

@@ -19,11 +19,12 @@ from pipelines.readers.containers.sheet import HEAD_ROWS, Column, Grid, Row, She
 from pipelines.readers.vocabulary import Word
 
 _CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m"
+_ISO_STAMP = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
 _MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 # What a header may name, in the order tried, with the fewest such columns that make a table wide.
 _SLOTS = {
     "Period": (re.compile(rf"(?<![\d/:.-])(?:{_CLOCK}) ?(?:-|\u2013|to) ?(?:{_CLOCK})", re.I), 12),
-    "Date": (re.compile(r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[/.-]\d\d?[/.-](?:\d\d)?\d\d)(?!\d)"), 3),
+    "Date": (re.compile(rf"(?<!\d)(?:{_ISO_STAMP}|\d\d?[/.-]\d\d?[/.-](?:\d\d)?\d\d)(?!\d)"), 3),
     "Time": (re.compile(rf"(?<![\d:])(?:{_CLOCK})", re.I), 12),
     "Month": (
         re.compile(
@@ -34,6 +35,7 @@ _SLOTS = {
         ),
         3,
     ),
+    "hhmm": (re.compile(r"(?<![\d.,])(?:[01]\d|2[0-4])(?:00|15|30|45)(?![\d.,])"), 24),
     "Year": (re.compile(r"(?<![\d/.,-])(?:19|20)\d\d(?:[/-](?:20)?\d\d)?(?![\d/.,-])"), 2),
     "Interval": (re.compile(r"(?<![\d.,])\d{1,3}(?![\d.,])"), 23),
 }
@@ -223,6 +225,9 @@ def _times(slot_header: str, slots: list[str]) -> tuple[str, list[str]] | None:
         ):
             return None
         return "Interval" if numbers[0] else "Hour start", [str(number) for number in numbers]
+    if slot_header == "hhmm":
+        is_run = len(set(slots)) == len(slots) and slots[:-1] == sorted(slots[:-1])
+        return _times("Time", [f"{slot[:2]}:{slot[2:]}" for slot in slots]) if is_run else None
     if slot_header == "Time":
         moments, _ = parse_moments([slots], None)
         seconds = [moments[slot].seconds or 0 for slot in slots if slot in moments]
@@ -234,7 +239,7 @@ def _times(slot_header: str, slots: list[str]) -> tuple[str, list[str]] | None:
         return "End time", [*slots[:-1], "24:00"]
     if slot_header == "Date" and len({*slots}) == len(slots):
         # A spreadsheet turns "Jan 2024" into the first of that month.
-        is_monthly = all(re.fullmatch(r"\d{4}-\d\d-01", slot) for slot in slots)
+        is_monthly = all(re.fullmatch(r"\d{4}-\d\d-01([ T]00:00.*)?", slot) for slot in slots)
         return ("Month", [slot[:7] for slot in slots]) if is_monthly else ("Date", slots)
     return (slot_header, slots) if slot_header == "Period" or len({*slots}) == len(slots) else None
 

@@ -94,7 +94,7 @@ def test_a_reading_with_no_value_is_set_aside(tmp_path):
         (feed(channel(hours("2021-06-01T00:00Z", 3), uom="")), "states no unit"),
         (feed(channel([(1.7e9, 30 * DAY, 5, 0), (1.7e9, 31 * DAY, 6, 0)])), "stamped with the same time"),
         (feed(channel(hours("2021-06-01T00:00Z", 3)))[:-40], "cut off"),
-        ("<html><body/></html>", "not Green Button"),
+        ("<invoice><total/></invoice>", "not Green Button"),
     ],
 )
 def test_a_broken_feed_is_refused_with_its_cause(tmp_path, content, cause):

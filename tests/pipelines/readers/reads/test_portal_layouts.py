@@ -79,6 +79,13 @@ READ = {
     # Elsewhere.
     "a danish hub": case(HOURS, "MålepunktsID;Fra_dato;Til_dato;Mængde;Måleenhed;Kvalitet;Type", "5713;{s:%d-%m-%Y %H:%M:%S};{e:%d-%m-%Y %H:%M:%S};{u},0;KWH;Målt;Tidsserie", "u kWh"),
     "a finnish hub": case(HOURS, "Mittauspisteen tunnus;Tuotteen tyyppi;Resoluutio;Yksikkötyyppi;Lukeman tyyppi;Alkuaika;Määrä;Laatu", "6430;8716867000030;PT1H;kWh;BN01;{s:%FT%H:%M:%S}Z;{u},00;OK", "u kWh"),
+    "hours from one to the next": case(HOURS, "Dato;Time;kWh", "{s:%F};{s:%H}-{e:%H};{u}", "u kWh"),
+    "codes of direction in the headers": case(HOURS, "Time;Energy A+ (kWh);Energy A- (kWh)", "{s:%F %H:%M};{u};{x}", "n kWh"),
+    "the least, mean and most power": case(HALVES, "Time,Min kW,Avg kW,Max kW", "{s:%F %H:%M},1,{u},{kwh}", "u/2 kWh"),
+    "electricity and heat": case(DAYS, "Datum;Strom (kWh);Wärme (kWh)", "{s:%F};{p};{q}", "p kWh, q kWh"),
+    "a month of six digits": case(MONTHS, "Account,Billing Month,Therms", "1,{s:%Y%m},{u}", "u therms"),
+    "a column for each stamp": (f"entity_id,unit,{','.join(f'{one.s:%FT%H:%M}:00.000Z' for one in HOURS)}\ngrid,kWh,{','.join(str(one.u) for one in HOURS)}\n", f"{total(HOURS, 'u')} kWh"),
+    "a column for each time without a colon": (f"Date,Unit,{','.join(f'{one.e:%H%M}' for one in HALVES[:48])}\n2024-05-14,kWh,{','.join(str(one.u) for one in HALVES[:48])}\n", f"{total(HALVES[:48], 'u')} kWh"),
     "times with a point": case(HOURS, "Date;Time;kWh", "{s:%d.%m.%Y;%H.%M};{u}", "u kWh"),
     "a stamp with points": case(HOURS, "Time;kWh", "{s:%d.%m.%Y %H.%M};{u}", "u kWh"),
     "a logger's state and last change": case(HOURS, "entity_id,kWh,last_changed", "sensor.grid,{u},{s:%FT%H:%M:%S}.000Z", "u kWh"),
