@@ -4,7 +4,7 @@ Cambridge's electric meters of 2017 and 2018 are copied to make a larger program
 part. The whole run reads and cleans two years of hours, fits, evaluates, and publishes. The first few meters
 are also fitted by opendsm, and its CalTRACK model is compared with ours.
 
-    python -m benchmarks.hourly_speed FOLDER [--copies 8] [--peer-meters 3]
+    python -m benchmarks.hourly_speed FOLDER [--copies 8] [--peer-meters 8]
 """
 
 import argparse
@@ -72,10 +72,14 @@ def beside_opendsm(campus: Campus, n_meters: int) -> float:
         found = pickle.loads(exchange.read_bytes())
     for (before, after), (seconds, theirs) in zip(meters, found, strict=True):
         ours = fit_hourly(before, temp_f, model="caltrack").compare(after)["predicted"].to_numpy()
+        started = time.process_time()
+        fit_hourly(before, temp_f)
+        alone = time.process_time() - started
         errors = [fit_statistics(after.to_numpy(), np.array(each))[1] for each in (ours, theirs)]
         print(
-            f"{before.name}: HourlyModel {seconds:.2f} s; CalTRACK's CV(RMSE) {errors[0]:.4f} here and "
-            f"{errors[1]:.4f} in opendsm; the two differ by {fit_statistics(ours, np.array(theirs))[1]:.4f}"
+            f"{before.name}: HourlyModel {seconds:.2f} s, and fit_hourly {alone:.3f} s; CalTRACK's CV(RMSE) "
+            f"{errors[0]:.4f} here and {errors[1]:.4f} in opendsm; "
+            f"the two differ by {fit_statistics(ours, np.array(theirs))[1]:.4f}"
         )
     return float(np.median([seconds for seconds, _ in found]))
 
@@ -84,7 +88,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--copies", type=int, default=8)
-    parser.add_argument("--peer-meters", type=int, default=3)
+    parser.add_argument("--peer-meters", type=int, default=8)
     arguments = parser.parse_args()
     campus = Campus.load(arguments.folder, 2017)
     ours = whole_run(campus, arguments.copies)
