@@ -10,7 +10,7 @@ from prism_core.arrays import Ints
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, SavingsOptions
 from prism_core.savings.messages import is_seasonal, some_of
-from prism_core.savings.outliers import is_doubtful
+from prism_core.savings.outliers import is_doubtful, is_replaced
 
 __all__ = ["describe_estimator", "note", "warnings"]
 
@@ -56,6 +56,8 @@ def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row)
         yield f"participants with no like comparison meter on their dates take the average: {n_unmatched}"
 
     yield from _doubtful_meters(evaluation, rows, group, totals)
+    if n_replaced := is_replaced(evaluation)[rows].sum():
+        yield f"the works are taken to have ended the use of {n_replaced:,} of {n:,} meters, which read zero"
     yield from _missing_meters(evaluation, totals)
     days = savings.measured.terms.reporting_days
     if (is_part := days < FULL_YEAR_DAYS).any():

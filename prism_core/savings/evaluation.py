@@ -142,6 +142,7 @@ def evaluate_program(
         period_end_day=window.end_day,
         has_new_export=portfolio.has_new_export(participants),
         stopped_days=portfolio.days_taken("stopped_meter", works.meter, participants.baseline, window),
+        catch_up_days=portfolio.days_taken("catch_up_read", works.meter, participants.baseline, window),
         has_doubtful_read=measured.has_spike | measured.has_dip | has_lone_peak,
         claimed=claimed[works.meter],
     )

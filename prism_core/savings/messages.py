@@ -63,6 +63,7 @@ _IMPLAUSIBLE = "one reporting read is so high that it is probably a mistake"
 _DAY_RULES = {
     "event": "an event leaves out some of its days",
     "shared_event": "it loses the days that events leave out of the meters that it is compared with",
+    "catch_up_read": "a read that follows a gap is left out, as it seems to hold the gap's use too",
     "caltrack": "CalTRACK leaves out zero electricity, and bills that are off their cycle",
 }
 
@@ -209,6 +210,12 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             "it reads zero on {:.0f} days when it should have been running, and they are left out; "
             "if the zeros are real, add it to trusted_meters",
             savings.stopped_days,
+        ),
+        "catch_up_read": (
+            savings.catch_up_days > 0,
+            "reads that seem to hold the use of a gap before them are left out, for {:.0f} days; if they do, "
+            "correct their start dates, and if not, add it to trusted_meters",
+            savings.catch_up_days,
         ),
         "new_export": (
             savings.has_new_export,

@@ -14,7 +14,13 @@ IntervalChoice: TypeAlias = Literal["calibrated", FormulaMethod, BootstrapMethod
 Design: TypeAlias = Literal["matched", "randomized"]
 Preset: TypeAlias = Literal["default", "caltrack"]
 Rule: TypeAlias = Literal[
-    "combined_meters", "stopped_meter", "new_export", "implausible_read", "shared_event", "unlike"
+    "combined_meters",
+    "stopped_meter",
+    "new_export",
+    "implausible_read",
+    "shared_event",
+    "unlike",
+    "catch_up_read",
 ]
 
 BOOTSTRAP_METHODS: tuple[BootstrapMethod, ...] = get_args(BootstrapMethod)

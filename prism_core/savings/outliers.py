@@ -6,6 +6,7 @@ import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
 from prism_core.savings.columns import codes, sum_by
+from prism_core.savings.participants import BaselineReads, ReadSavings
 from prism_core.savings.results import Evaluation
 from prism_core.savings.stopped_meters import CLAIMED_SHARE, MIN_PROGRAM_METERS
 
@@ -44,21 +45,23 @@ def outlying_share(evaluation: Evaluation) -> Floats:
 def zeros_share(evaluation: Evaluation) -> Floats:
     """Per participant, the share of predicted use on reads of next to nothing, less that in its baseline.
 
-    It is 0 unless it matters, and where the works were meant to end that use: as the meter's claim shows, or
-    the zeros of most participants.
+    It is 0 unless it matters, and where the works were meant to end that use.
     """
-    shares, n = [], len(evaluation.savings)
-    for reads in (evaluation.reads, evaluation.baselines):
-        predicted = np.maximum(np.nan_to_num(reads.predicted), 0.0)
-        is_zero = np.abs(reads.usage) <= _NEXT_TO_NOTHING * predicted
-        on_zeros, whole = (sum_by(reads.participant, x, n) for x in (predicted * is_zero, predicted))
-        shares.append(ratio(on_zeros, whole, 0.0))
-    change, is_gone = shares[0] - shares[1], shares[0] > _ALL_BUT_GONE
-    is_meant = is_gone & (_claimed_share(evaluation) >= CLAIMED_SHARE)
+    change = _on_zeros(evaluation, evaluation.reads) - _on_zeros(evaluation, evaluation.baselines)
+    return np.where((np.abs(change) > ZEROS_SHARE) & ~is_replaced(evaluation), change, 0.0)
+
+
+def is_replaced(evaluation: Evaluation) -> Bools:
+    """Per participant, whether it reads zero as the works intended.
+
+    A deep claim shows that or, if it has no claim, the zeros of most participants.
+    """
+    is_gone, claimed = _on_zeros(evaluation, evaluation.reads) > _ALL_BUT_GONE, _claimed_share(evaluation)
+    is_meant = claimed >= CLAIMED_SHARE
     for is_own in _kinds(evaluation):
         if is_gone[is_own].sum() >= max(MIN_PROGRAM_METERS, is_own.sum() // 2 + 1):
-            is_meant |= is_gone & is_own
-    return np.where((np.abs(change) > ZEROS_SHARE) & ~is_meant, change, 0.0)
+            is_meant |= is_own & ~(claimed > 0)
+    return is_gone & is_meant
 
 
 def is_doubtful(evaluation: Evaluation) -> Bools:
@@ -79,3 +82,12 @@ def _claimed_share(evaluation: Evaluation) -> Floats:
     savings, reads = evaluation.savings, evaluation.baselines
     used = sum_by(reads.participant, np.abs(reads.usage), len(savings))
     return ratio(savings.claimed * savings.findings.baseline_days, DAYS_PER_YEAR * used)
+
+
+def _on_zeros(evaluation: Evaluation, reads: ReadSavings | BaselineReads) -> Floats:
+    """Per participant, the share of these reads' predicted use that falls on reads of next to nothing."""
+    predicted, n = np.maximum(np.nan_to_num(reads.predicted), 0.0), len(evaluation.savings)
+    is_zero = np.abs(reads.usage) <= _NEXT_TO_NOTHING * predicted
+    return ratio(
+        sum_by(reads.participant, predicted * is_zero, n), sum_by(reads.participant, predicted, n), 0.0
+    )

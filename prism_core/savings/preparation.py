@@ -7,6 +7,7 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.savings import caltrack
+from prism_core.savings.catch_ups import catch_up_reads
 from prism_core.savings.columns import codes
 from prism_core.savings.events import Events, shared_dates
 from prism_core.savings.inputs import Meters, Projects
@@ -51,7 +52,10 @@ def prepare_portfolio(
     reads = reads if is_usable.all() else reads.where(is_usable)
     has_weather = np.diff(reads.offsets) > 0
     is_stopped = stopped_reads(reads, meters, kind, works, other_projects, claimed)
-    missing = {"stopped_meter": is_stopped & is_subject("stopped_meter")[reads.series]}
+    missing = {
+        "stopped_meter": is_stopped & is_subject("stopped_meter")[reads.series],
+        "catch_up_read": catch_up_reads(reads) & is_subject("catch_up_read")[reads.series],
+    }
     if options.preset == "caltrack":
         missing["caltrack"] = caltrack.is_refused(reads, meters.fuel == "electricity")
     left_out = {

@@ -39,6 +39,7 @@ class Savings(Columns):
         period_end_day: The day after the last.
         has_new_export: Whether it began to export, and that was taken as the program's doing.
         stopped_days: Days of both periods on which it read zero and was taken to have stopped.
+        catch_up_days: Days of its reads that were left out for holding the use of a gap.
         has_doubtful_read: Whether a lone reporting read counts that may be a mistake.
         claimed: The savings per year that were claimed for it, or NaN.
     """
@@ -58,6 +59,7 @@ class Savings(Columns):
     period_end_day: Ints
     has_new_export: Bools
     stopped_days: Floats
+    catch_up_days: Floats
     has_doubtful_read: Bools
     claimed: Floats
 

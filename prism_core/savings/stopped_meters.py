@@ -7,8 +7,7 @@ from prism_core.batch import Batch
 from prism_core.savings.columns import pairs, sum_by, total
 from prism_core.savings.dates import YEAR_DAYS
 from prism_core.savings.inputs import Meters, Projects
-from prism_core.savings.running_sums import RunningSums
-from prism_core.savings.windows import Timeline
+from prism_core.savings.usual_use import UsePerDay
 
 BUSY_SHARE, BUSY_DAYS = 0.75, 28
 """A stop has four weeks of zeros on dates when, a year before, the meter used 3/4 of its mean or more."""
@@ -39,40 +38,6 @@ _LAST_READS_DAYS = 62
 """A failing meter's last reads can be wild, so its mean is taken from before them."""
 
 
-class _Use:
-    """The use per day of some meters between any dates; NaN where too few of the days have reads."""
-
-    def __init__(self, reads: Batch) -> None:
-        self._reads, self._sums = reads, RunningSums(Timeline(reads), reads.usage, reads.days)
-
-    def rate(self, series: Ints, start: Ints, end: Ints, share: float = 0.5) -> Floats:
-        usage, days = self._sums.between(series, start, end)
-        return ratio(usage, days * (days >= share * (end - start)))
-
-    def usual(self, series: Ints, start: Ints, end: Ints) -> Floats:
-        """On these dates a year before or, early in the record, a year after."""
-        before, after = (self.rate(series, start + shift, end + shift) for shift in (-YEAR_DAYS, YEAR_DAYS))
-        return np.where(np.isnan(before), after, before)
-
-    def whole_stop(self, series: int, first: int, last: int, mean: float) -> slice:
-        """The reads of a run of zeros, with the bill in which the meter failed and any low ones after."""
-        reads = self._reads
-        later = np.arange(last + 1, reads.offsets[series + 1])
-        start, end, same = reads.start_day[later], reads.end_day[later], np.full(len(later), series)
-        rate = np.minimum(self.rate(same, start, start + _LAST_READS_DAYS, 0.0), self.rate(same, start, end))
-        stop = last + 1 + int(np.append(rate > MENDED_SHARE * mean, True).argmax())
-        if first == reads.offsets[series]:
-            return slice(first, stop)
-        opening = reads.start_day[first - 1]
-        spans = (
-            np.full(2, series),
-            np.array([opening - _LAST_READS_DAYS, opening]),
-            np.array([opening, reads.end_day[first - 1]]),
-        )
-        earlier, final = ratio(self.rate(*spans), self.usual(*spans))
-        return slice(first - int(final < _PART_BILL_SHARE * earlier), stop)
-
-
 def stopped_reads(
     reads: Batch, meters: Meters, kind: Ints, works: Projects, other_projects: Projects, claimed: Floats
 ) -> Bools:
@@ -93,7 +58,7 @@ def stopped_reads(
     if len(meter) == 0:
         return is_stopped
     own = reads.take(meter)
-    use, zero = _Use(own), np.flatnonzero(is_zero[is_suspect])
+    use, zero = UsePerDay(own), np.flatnonzero(is_zero[is_suspect])
     keys = own.series[zero], zero - np.arange(len(zero))
     run, first, last = (
         np.cumsum(first_of_runs(*keys)) - 1,
@@ -144,12 +109,30 @@ def stopped_reads(
     works_start[works.meter] = works.start_day
     is_for_good, is_after_works = is_stop & is_lasting, failed >= works_start[meter[series]]
     is_program = is_programs_doing(meter[series[is_for_good]], works.meter, kind, MIN_PROGRAM_METERS)
-    is_explained |= is_program[meter[series]] & is_lasting & is_after_works
+    is_explained |= is_program[meter[series]] & is_lasting & is_after_works & ~is_modest
     marks = np.zeros(len(own.usage), dtype=bool)
     for each in np.flatnonzero(is_stop & ~is_explained):
-        marks[use.whole_stop(series[each], first[each], last[each], mean[each])] = True
+        marks[_whole_stop(own, use, series[each], first[each], last[each], mean[each])] = True
     is_stopped[is_suspect] = marks
     return is_stopped
+
+
+def _whole_stop(reads: Batch, use: UsePerDay, series: int, first: int, last: int, mean: float) -> slice:
+    """The reads of a run of zeros, with the bill in which the meter failed and any low ones after."""
+    later = np.arange(last + 1, reads.offsets[series + 1])
+    start, end, same = reads.start_day[later], reads.end_day[later], np.full(len(later), series)
+    rate = np.minimum(use.rate(same, start, start + _LAST_READS_DAYS, 0.0), use.rate(same, start, end))
+    stop = last + 1 + int(np.append(rate > MENDED_SHARE * mean, True).argmax())
+    if first == reads.offsets[series]:
+        return slice(first, stop)
+    opening = reads.start_day[first - 1]
+    spans = (
+        np.full(2, series),
+        np.array([opening - _LAST_READS_DAYS, opening]),
+        np.array([opening, reads.end_day[first - 1]]),
+    )
+    earlier, final = ratio(use.rate(*spans), use.usual(*spans))
+    return slice(first - int(final < _PART_BILL_SHARE * earlier), stop)
 
 
 def _next_to_nothing(reads: Batch) -> Floats:

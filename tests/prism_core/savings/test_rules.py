@@ -149,7 +149,10 @@ def test_zeros_from_the_works_on_are_flagged_and_are_a_stop_if_little_was_claime
 
 
 def test_zeros_are_not_flagged_where_the_program_replaces_the_fuel():
-    assert flagged(evaluate(times(homes(8), AFTER, 0, meters=slice(6))), "zero_reads") == []
+    program = times(homes(8), AFTER, 0, meters=slice(6))
+    assert flagged(evaluate(program), "zero_reads") == []
+    modest = np.full(8, 0.1 * program.reads.usage[:12].sum())
+    assert (evaluate(program, claimed=modest).exclusion[:6] == Exclusion.stopped_meter).all()
 
 
 def test_a_home_that_stands_empty_for_a_season_is_outlying_unless_savings_vary_as_much():
@@ -265,3 +268,22 @@ def test_running_sums_and_shared_dates_agree_with_counting_days():
     spans = Events(reads.series, reads.start_day, reads.end_day, reads.usage)
     shared = zip(*shared_dates(Events.concatenate([spans, spans]), np.ones(5, dtype=bool), 2), strict=True)
     assert [d for a, b in shared for d in range(a, b)] == np.flatnonzero((daily > 0).sum(axis=0) > 2).tolist()
+
+
+def test_a_read_that_holds_the_gap_before_it_is_left_out_of_both_groups():
+    program = times(homes(10, 20, noise=0.01), AFTER, 0.9, meters=slice(10))
+    usage = program.reads.usage.reshape(-1, 24).copy()
+    usage[[0, 1, 2, 3, 10], 16] += usage[[0, 1, 2, 3, 10], 15]
+    usage[[0, 1, 2, 3, 4, 10], 15] = np.nan
+    found = evaluate(program.with_usage(usage.ravel()))
+    assert found.group().net.percent.value == pytest.approx(10, abs=0.5)
+    assert ("participant", "catch_up_read", 4, 4 * 31) in found.days_left_out
+    assert flagged(found, "catch_up_read") == [0, 1, 2, 3]
+    assert found.fate[10] == Fate.short_reporting
+    waived = program.with_usage(usage.ravel()).evaluate(options=SavingsOptions(waive=("catch_up_read",)))
+    assert waived.group().net.percent.value < 8
+
+
+def test_a_month_that_is_high_every_year_holds_no_gap():
+    program = times(times(homes(4), [4, 16], 2), [15], np.nan)
+    assert evaluate(program).days_left_out == []
