@@ -31,6 +31,7 @@ HOURS = """
 """
 CASES = {
     "bills, clean": (BILLS, ""),
+    "bills, with a cost": (BILLS.replace("as usage", "as usage, hash(i + 1) % 30000 / 100 as cost"), ""),
     "bills, with a ragged line": (BILLS, "Figures are provisional\n"),
     "hours, summed to days": (HOURS, ""),
 }
@@ -58,7 +59,7 @@ def main(n_rows):
                 stream.write(last_line)
             with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
                 ours, bare, peak_mb = pool.submit(measure, path).result()
-            print(f"| {case} | {ours:.1f} | {ours / bare:.1f} | {peak_mb:,.0f} |")
+            print(f"| {case} | {ours:.2f} | {ours / bare:.1f} | {peak_mb:,.0f} |")
 
 
 if __name__ == "__main__":

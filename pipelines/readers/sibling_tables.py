@@ -69,7 +69,9 @@ def together(name: str, siblings: Sequence[Sibling], notes: Sequence[str]) -> Re
     if "usage" not in siblings[0].reading.rows.column_names:
         return joined([sibling.reading for sibling in siblings], notes)
     named = named_as_export([sibling.title for sibling in siblings])
-    siblings = [_negated(one) if is_named else one for one, is_named in zip(siblings, named, strict=True)]
+    siblings = [
+        _negated(name, one) if is_named else one for one, is_named in zip(siblings, named, strict=True)
+    ]
     uses, exports = ([one for one in siblings if one.is_export is side] for side in (False, True))
     _check_agreement(name, uses)
     _check_agreement(name, exports)
@@ -87,10 +89,13 @@ def joined(readings: Sequence[Reading], notes: Sequence[str] = ()) -> Reading:
     )
 
 
-def _negated(sibling: Sibling) -> Sibling:
-    if sibling.is_export:
-        return sibling
-    rows = _with(sibling.reading.rows, "usage", -np.abs(sibling.reading.rows["usage"].to_numpy()))
+def _negated(name: str, sibling: Sibling) -> Sibling:
+    usage = sibling.reading.rows["usage"].to_numpy()
+    if (usage > 0).any() and (usage < 0).any():
+        raise InputError(
+            f"{name}: {quoted(sibling.title)} is named as export, but flows both ways; rename it if it is use"
+        )
+    rows = _with(sibling.reading.rows, "usage", -np.abs(usage))
     return replace(sibling, reading=replace(sibling.reading, rows=rows), is_export=True)
 
 
@@ -153,9 +158,10 @@ def _netted(name: str, uses: Sequence[Sibling], exports: Sequence[Sibling], note
         or (is_exacting and is_paired.mean() < _MOSTLY)
     ):
         raise refusal
-    use = _with(
-        use, "usage", np.round(use["usage"].to_numpy() + np.nan_to_num(beside["usage"].to_numpy()), 9)
-    )
+    net = np.round(use["usage"].to_numpy() + np.nan_to_num(beside["usage"].to_numpy()), 9)
+    if not net[is_paired].any() and export["usage"].to_numpy().any():
+        raise InputError(f"{name}: {titles} is named as export, but repeats the use; take it out")
+    use = _with(use, "usage", net)
     use = _with(use, "cost", use["cost"].to_numpy() - np.abs(np.nan_to_num(beside["cost"].to_numpy())))
     use = _with(use, "estimated", pc.or_(use["estimated"], beside["estimated"].fill_null(False)))
     lost = issue_table(

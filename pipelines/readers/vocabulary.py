@@ -6,7 +6,7 @@ words in it. A word may have several meanings, and the values under a header cho
 
 from enum import Flag, auto
 
-__all__ = ["CODES", "FUELS", "SCALES", "WORDS", "Word"]
+__all__ = ["CODES", "FUELS", "NO", "SCALES", "WORDS", "YES", "Word"]
 
 
 class Word(Flag):
@@ -221,6 +221,9 @@ _FUELS = {
     "water": "water eau wasser agua acqua",
 }
 FUELS = {word: fuel for fuel, words in _FUELS.items() for word in words.split()}
+
+YES = frozenset({"1", "-1", "1.0", "true", "t", "yes", "y", "x", "ja", "oui", "si"})
+NO = frozenset({"0", "0.0", "false", "f", "no", "n", "nein", "nee", "non"})
 
 SCALES = {
     word: factor

@@ -17,6 +17,8 @@ _SPELLINGS = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+# Where dates are written month first, numbers have a decimal point.
+_MONTH_FIRST = re.compile(r"(0?[1-9]|1[012])/(1[3-9]|2\d|3[01])/\d\d")
 _MISSING = frozenset(
     {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "not available", "missing", "\\n"}
 )
@@ -124,6 +126,8 @@ def _decimal_mark(texts: list[str], marks: list[str], hints: Hints) -> str:
             return "."
     elif has_hundreds and hints.delimiter == ";":
         return ","
-    elif not has_hundreds and hints.delimiter != ";":
+    elif not has_hundreds and hints.delimiter != ";" and (hints.delimiter or whole):
+        return "."
+    if any(map(_MONTH_FIRST.match, hints.neighbours)):
         return "."
     raise AmbiguousNumberError(doubtful[0])

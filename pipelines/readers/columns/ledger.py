@@ -12,7 +12,7 @@ from pipelines.readers.containers.sheet import Grid, is_blank
 from pipelines.readers.options import FileOptions
 from pipelines.readers.schemas import Issue, issue_table
 
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?", re.I)
+TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?", re.I)
 SUMMARY = re.compile(
     r"((grand|sub)[ -]?)?totals?(:|\s.*)?|.*\stotal:?|(sum|summe|gesamt|totale|totaal|average|mean):?", re.I
 )
@@ -116,6 +116,8 @@ class Ledger:
 
     def cells(self, rows: np.ndarray) -> list[list[str]]:
         """Whole rows, with the columns that were not loaded left empty."""
+        if not len(rows):
+            return []
         columns = [
             self._grid.columns[at].cells(rows) if at in self._grid.columns else [""] * len(rows)
             for at in range(len(self._header.cells))
@@ -136,7 +138,7 @@ class Ledger:
         # A meter may really be called Total, but then it is not on the last row alone.
         last = len(self.keep) - 1
         (cells,) = self.cells(np.array([last]))
-        if last > 0 and _TOTAL.fullmatch(cells[0]):
+        if last > 0 and TOTAL.fullmatch(cells[0]):
             if first.per_row(np.asarray(pc.equal(labels, cells[0]))).sum() == 1:
                 self.set_aside(last, "total_row", "this is a total")
         elif cells[0].startswith("```"):

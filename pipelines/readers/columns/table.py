@@ -25,9 +25,8 @@ from pipelines.readers.containers.sheet import Column, Sheet
 from pipelines.readers.doubts import Choice, DoubtError, each
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading, tidy_table
+from pipelines.readers.vocabulary import NO, YES
 
-_YES = frozenset({"1", "-1", "1.0", "true", "t", "yes", "y", "x"})
-_NO = frozenset({"0", "0.0", "false", "f", "no", "n"})
 _ORDER_IN_HEADER = {"ddmm": "day_first", "mmdd": "month_first", "yymm": "year_first"}
 
 
@@ -191,9 +190,9 @@ class Table:
 
         def meaning(text: str) -> bool | None:
             word = text.casefold()
-            if word in _NO or is_missing(word) or re.fullmatch(no, word):
+            if word in NO or is_missing(word) or re.fullmatch(no, word):
                 return False
-            return True if word in _YES or re.fullmatch(yes, word) else None
+            return True if word in YES or re.fullmatch(yes, word) else None
 
         if column in self:
             self.reject(

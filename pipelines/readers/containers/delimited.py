@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from pipelines.readers import limits
 from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, batch_of, gather_rows, grid_of, is_blank
-from pipelines.readers.containers.text import Text
+from pipelines.readers.containers.text import Text, count_feeds
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
@@ -71,7 +71,7 @@ class DelimitedSheet:
                     if following.count('"') % 2:
                         break
                 yield line, text
-                line += text.count("\n")
+                line += count_feeds(text.encode())
                 limits.check_rows(self.text.source.name, line)
 
     def _load_fast(self, first_line: int, text: str, width: int, wanted: Sequence[int]) -> pa.Table | None:
@@ -97,7 +97,7 @@ class DelimitedSheet:
             )
         except pa.ArrowInvalid:
             return None
-        if len(rows) != content.count(b"\n") + 1:
+        if len(rows) != count_feeds(content) + 1:
             return None
         lines = np.arange(first_line, first_line + len(rows), dtype=np.int32)
         return batch_of(lines, dict(zip(wanted, rows.columns, strict=True)), {})

@@ -1,38 +1,24 @@
 """Workbooks in Excel's old and binary formats (.xls, .xlsb) and OpenDocument's (.ods), read by calamine."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from pipelines.base.errors import InputError
-from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather_rows, is_blank
+from pipelines.readers.containers.sheet import Row, TypedSheet, is_blank
 from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.workbook import DAMAGE, cell_text, check_archive
 
 
 @dataclass(frozen=True)
-class LoadedSheet:
+class LoadedSheet(TypedSheet):
     values: list[list[Any]]
     title: str | None
     is_hidden: bool
     delimiter: None = None
-
-    def head(self) -> list[Row]:
-        return self._head
-
-    @cached_property
-    def _head(self) -> list[Row]:
-        return list(islice(self._rows(0, set()), HEAD_ROWS))
-
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        numbers: set[str] = set()
-        lines, columns = gather_rows(self._rows(header_line, numbers), wanted)
-        return Grid(lines, columns, typed_numbers=frozenset(numbers))
 
     def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
         for line, row in enumerate(self.values[after_line:], start=after_line + 1):

@@ -1,8 +1,10 @@
 """What CSV, workbooks and Parquet have in common: a grid of cells that has not yet been given a meaning."""
 
+from abc import ABC, abstractmethod
 from array import array as typed_list
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import Protocol
 
@@ -102,6 +104,26 @@ class Sheet(Protocol):
         """The `wanted` columns of the rows below a header of `width` cells."""
 
 
+class TypedSheet(ABC):
+    """What the sheets of all workbooks share: their rows come one by one, and some cells are numbers."""
+
+    def head(self) -> list[Row]:
+        return self._head
+
+    @cached_property
+    def _head(self) -> list[Row]:
+        return list(islice(self._rows(0, set()), HEAD_ROWS))
+
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+        numbers: set[str] = set()
+        lines, columns = gather_rows(self._rows(header_line, numbers), wanted)
+        return Grid(lines, columns, typed_numbers=frozenset(numbers))
+
+    @abstractmethod
+    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
+        """The filled rows below a line. `numbers` gains the text of each cell that is a number."""
+
+
 def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict[int, Column]:
     """Join batches of the wanted columns. A column that repeats itself is never held in full."""
     chunks: dict[int, list[pa.Array]] = {position: [] for position in wanted}
@@ -164,6 +186,13 @@ def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray,
 
     columns = gather(batches(), wanted)
     return np.array(lines, np.int32), columns
+
+
+def codes_of(texts: pa.Array) -> np.ndarray:
+    """A number for each distinct text, and one for null. A run of one text is looked up only once."""
+    runs = pc.run_end_encode(texts)
+    codes = np.asarray(runs.values.dictionary_encode(null_encoding="encode").indices)
+    return np.repeat(codes, np.diff(np.asarray(runs.run_ends), prepend=0))
 
 
 def is_blank(cells: Sequence[str]) -> bool:

@@ -4,18 +4,17 @@ import datetime as dt
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import openpyxl
 
 from pipelines.base.errors import InputError
 from pipelines.readers import limits
-from pipelines.readers.containers.sheet import HEAD_ROWS, Grid, Row, gather_rows, is_blank
+from pipelines.readers.containers.sheet import Row, TypedSheet, is_blank
 from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.xml_guard import parse_xml
 
@@ -34,23 +33,11 @@ _MAX_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
-class WorkbookSheet:
+class WorkbookSheet(TypedSheet):
     worksheet: Any
     title: str
     is_hidden: bool
     delimiter: None = None
-
-    def head(self) -> list[Row]:
-        return self._head
-
-    @cached_property
-    def _head(self) -> list[Row]:
-        return list(islice(self._rows(0, set()), HEAD_ROWS))
-
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        numbers: set[str] = set()
-        lines, columns = gather_rows(self._rows(header_line, numbers), wanted)
-        return Grid(lines, columns, typed_numbers=frozenset(numbers))
 
     def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
         for line, row in enumerate(self.worksheet.iter_rows(), start=1):

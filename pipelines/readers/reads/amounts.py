@@ -44,7 +44,7 @@ class Amount:
 
 def split_off_units(table: Table) -> dict[str, pa.Array | None]:
     """Take the units out of cells such as "120 kWh". Gives them by the column's role."""
-    return {role: _split_off_units(table, role) for role in table.numbered("amount")}
+    return {role: _units_in_cells(table, role) for role in table.numbered("amount")}
 
 
 def amount_columns(table: Table, main: str, units_in_cells: dict[str, pa.Array | None]) -> list[Amount]:
@@ -74,7 +74,7 @@ def _unscaled(amount: Amount) -> Amount:
 
 def _as_noted(table: Table, amount: Amount) -> Amount:
     """With the unit or scale that a sentence such as "All values are in kW" gives to the whole table."""
-    if (noted := measure_in_notes(table)) is None:
+    if (noted := measure_in_notes(table, amount.role)) is None:
         return amount
     sentence, scale, unit = noted
     units = units_in(amount.unit)
@@ -269,9 +269,7 @@ def _units_of_types(table: Table) -> pa.Array | None:
     return None
 
 
-def _split_off_units(table: Table, role: str) -> pa.Array | None:
-    """Take the units out of cells such as "120 kWh"."""
-
+def _units_in_cells(table: Table, role: str) -> pa.Array | None:
     def pieces(text: str) -> tuple[str, str]:
         match = AMOUNT_WITH_UNIT.fullmatch(text)
         return (match[1], match[2]) if match and stated_unit(match[2]) else (text, "")

@@ -15,6 +15,7 @@ from pipelines.readers.cells.units import KILOWATTS, stated_unit
 from pipelines.readers.columns.headers import squeeze
 from pipelines.readers.columns.ledger import quoted
 from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.sheet import codes_of
 from pipelines.readers.doubts import Choice, DoubtError, each
 from pipelines.readers.reads.amounts import Amount, units_in
 from pipelines.readers.reads.row_labels import MOST_LABELS, RowLabels
@@ -189,9 +190,10 @@ def check_one_read_per_time(table: Table, rows: pa.Table) -> None:
         return
     shape = rows["shape"][0].as_py()
     times = _times_of(rows, shape)
-    meter = _codes(rows["meter_id"])
+    meter = codes_of(rows["meter_id"].combine_chunks())
     for other in (rows["fuel"], rows["serial"]):
-        meter = np.unique(meter * np.int64(len(rows)) + _codes(other), return_inverse=True)[1]
+        codes = codes_of(other.combine_chunks())
+        meter = np.unique(meter * np.int64(len(rows)) + codes, return_inverse=True)[1]
     slots = Slots.of(np.arange(len(rows)), meter, times)
     usage = rows["usage"].to_numpy()[slots.rows]
     is_disputed = slots.differ(np.abs(usage))
@@ -214,10 +216,6 @@ def check_one_read_per_time(table: Table, rows: pa.Table) -> None:
         choices,
         "add a column that says which meter, tariff or direction each row is",
     )
-
-
-def _codes(texts: pa.ChunkedArray) -> np.ndarray:
-    return np.asarray(texts.combine_chunks().dictionary_encode(null_encoding="encode").indices)
 
 
 def _times_of(rows: pa.Table, shape: str) -> ReadTimes:
@@ -314,7 +312,9 @@ def check_growth(
         raise use_or_dial(table, amount.role, "falls too often to be a cumulative reading")
     fewest, largest = _CREEP_UNDER_A_USUAL_HEADER if is_usual else _CREEP
     is_creeping = n_steps >= fewest and (steps < largest * values[1:][is_step]).all()
-    if _is_sawtooth(values[:-1][is_step], steps, np.diff(time)[is_step], is_register):
+    are_plain_bills = times.shape == "period" and not times.is_guessed and is_usual
+    seconds = np.diff(time)[is_step]
+    if not are_plain_bills and _is_sawtooth(values[:-1][is_step], steps, seconds, is_register):
         raise table.doubt(
             f"{quoted(table.label(amount.role))} rises and starts again, like a running total of the day or "
             "month",
@@ -328,7 +328,7 @@ def check_growth(
         (steps > 0).sum() >= _STEPS_TO_TELL_A_DIAL and not (steps < 0).any()
     )
     if np.mean(steps < 0) < 0.02 and is_moving and np.ptp(steps) > 1e-6:
-        is_daily = times.shape == "interval" or np.median(np.diff(time)[is_step]) == 1
+        is_daily = times.shape == "interval" or np.median(seconds) == 1
         raise table.doubt(
             f"{quoted(table.label(amount.role))} only ever rises, like a cumulative reading",
             each("dated_values", "register", "daily" if is_daily else "since_previous"),

@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.readers.cells.labels import Label, label_of, plain_letters
 from pipelines.readers.columns.table import Table
 from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.vocabulary import NO, YES, Word
 
 _ESTIMATED = r"e|est\.?|estimated?( read(ing)?)?"
 _ACTUAL = r"a|act\.?|actual( read(ing)?)?|c|customer( read(ing)?)?"
@@ -22,8 +22,6 @@ _DENIAL = re.compile(
 # Nines, or the largest number that a logger's integers hold.
 _PLACEHOLDER = re.compile(r"-9{3,}(\.9+)?|-99\.9+|9{5,}(\.9+)?|-?214748364[78]|4294967295|-32768")
 _PLACEHOLDER_RATIO = 20
-_YES = frozenset({"1", "true", "t", "yes", "y", "x", "ja", "oui", "si"})
-_NO = frozenset({"0", "false", "f", "no", "n", "nein", "nee", "non"})
 
 
 @dataclass(frozen=True)
@@ -109,9 +107,9 @@ def without_placeholders(values: np.ndarray, *, is_dial: bool) -> np.ndarray:
 def _meaning(text: str, title: str, letters: set[str], *, is_type: bool) -> Word | None:
     word, label, header = plain_letters(text), label_of(text), label_of(title)
     asked = header.meanings & (Word.ACTUAL | Word.ESTIMATED | Word.INVALID)
-    if asked in (Word.ESTIMATED, Word.INVALID) and word in _YES:
+    if asked in (Word.ESTIMATED, Word.INVALID) and word in YES:
         return asked
-    if asked is Word.ACTUAL and word in _NO:
+    if asked is Word.ACTUAL and word in NO:
         return Word.INVALID if re.search("valid|ok|good", title, re.I) else Word.ESTIMATED
     if _DENIAL.match(text) or (label.has(Word.CLERICAL | Word.MONEY) and not label.has(Word.ESTIMATED)):
         return None

@@ -17,7 +17,7 @@ from pipelines.readers.containers.sheet import Row
 from pipelines.readers.options import FileOptions
 from pipelines.readers.reads.amount_roles import give_amount_roles
 from pipelines.readers.reads.candidates import Candidate, Roles
-from pipelines.readers.reads.time_roles import TIME_COLUMNS, give_time_roles
+from pipelines.readers.reads.time_roles import TIME_COLUMNS, give_time_roles, is_in_utc
 from pipelines.readers.vocabulary import Word
 
 TRUST = Word.ACTUAL | Word.ESTIMATED | Word.INVALID | Word.NO_USE
@@ -76,6 +76,8 @@ def _drop_misfits(roles: Roles) -> None:
     for role in ("start", "end", "date"):
         tied = [column for column in roles.columns if column.header in roles.ties.get(role, ())]
         dates = [column for column in tied if column.content is not Content.CLOCK]
+        # The same moment is often given twice, and days break on the local clock.
+        dates = [column for column in dates if not is_in_utc(column)] or dates
         if len(dates) == 1:
             roles.drop(role)
             roles.give(role, dates[0])

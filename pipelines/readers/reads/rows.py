@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pipelines.readers.cells.labels import Label
 from pipelines.readers.columns.headers import Layout
 from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.sheet import codes_of
 from pipelines.readers.reads import checks
 from pipelines.readers.reads.amounts import (
     Amount,
@@ -55,6 +56,7 @@ LAYOUT = Layout(
 )
 
 _LIQUID_UNITS = {"gallons", "imperial_gallons", "litres"}
+_RARE_BLANKS = 0.05
 
 
 def read_reads(table: Table) -> Reading:
@@ -97,14 +99,14 @@ def read_reads(table: Table) -> Reading:
     amounts = _with_marks(table, amounts, marks)
     if fees.is_fee.any():
         slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
+    amounts = _with_holes(amounts, is_interval=times.shape == "interval")
     amounts = [per_row(table, amount, slots, times) for amount in amounts]
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
     if not labels:
         checks.check_sign(table, amounts[0], times)
-    are_plain_bills = times.shape == "period" and not times.is_guessed and table.header.is_usual
-    if table.options.dated_values is None and not are_plain_bills and "previous_register" not in table:
+    if table.options.dated_values is None and "previous_register" not in table:
         checks.check_growth(table, amounts[0], slots, labels, times)
     if (
         len(amounts) == 1
@@ -136,8 +138,7 @@ def _meter_codes(table: Table, columns: dict[str, Any]) -> np.ndarray:
     is_fault = "meter_id" in table and "fuel" in table
     for values in (columns["meter_id"], columns.get("serial"), columns["fuel"] if is_fault else None):
         if isinstance(values, pa.Array):
-            encoded = values.dictionary_encode(null_encoding="encode")
-            codes = np.asarray(encoded.indices) * np.int64(codes.max(initial=0) + 1) + codes
+            codes = codes_of(values) * np.int64(codes.max(initial=0) + 1) + codes
     return codes if codes.max(initial=0) < 1 << 26 else np.unique(codes, return_inverse=True)[1]
 
 
@@ -154,6 +155,22 @@ def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[
     if table.ledger.keep.all():
         return marked
     return [replace(amount, values=np.where(table.ledger.keep, amount.values, np.inf)) for amount in marked]
+
+
+def _with_holes(amounts: list[Amount], *, is_interval: bool) -> list[Amount]:
+    """A rare blank among one read's columns is a lost value, in intervals or beside written zeros."""
+    if len(amounts) == 1:
+        return amounts
+    has_read = np.logical_or.reduce([np.isfinite(amount.values) for amount in amounts])
+    spoilt = []
+    for amount in amounts:
+        is_blank = np.isnan(amount.values) & has_read
+        is_rare = 0 < is_blank.sum() <= _RARE_BLANKS * has_read.sum()
+        is_lost = is_rare and (is_interval or (amount.values == 0).any())
+        spoilt.append(
+            replace(amount, values=np.where(is_blank, np.inf, amount.values)) if is_lost else amount
+        )
+    return spoilt
 
 
 def _unit_labels(amounts: list[Amount], slots: Slots, *, is_needed: bool) -> list[RowLabels]:

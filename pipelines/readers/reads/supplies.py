@@ -13,6 +13,7 @@ from pipelines.readers.vocabulary import Word
 
 _WATT_HOURS = frozenset({"Wh", "kWh", "MWh", "GWh"})
 _GAS_UNITS = frozenset({"therms", "CCF", "MCF", "ft3"})
+_STANDARD_VOLUMES = frozenset({"smc", "sm3", "nm3"})
 # Natural gas holds 8 to 13.5 kWh in a cubic metre, and liquid fuels 6 to 12 in a litre.
 _KWH_PER_M3 = ((8, 13.5), (6000, 12000))
 _HEAT_CONTENT_SWING = 0.08
@@ -152,7 +153,7 @@ def _factor(unit: str | None, to: str | None) -> float:
 
 def _without_restatements(supplies: list[Supply], notes: list[str]) -> list[Supply]:
     """Of one supply stated in two ways, keep the energy, which has the utility's own heat content in it."""
-    supplies = sorted(supplies, key=lambda supply: not is_energy(supply.unit))
+    supplies = sorted(supplies, key=lambda one: (not is_energy(one.unit), one.unit not in _STANDARD_VOLUMES))
     for first, second in permutations(supplies, 2):
         if first.kind == second.kind and _is_restated(first, second):
             notes.append(

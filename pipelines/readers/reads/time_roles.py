@@ -27,6 +27,10 @@ def give_time_roles(roles: Roles) -> None:
             roles.give("days", column)
 
 
+def is_in_utc(column: Candidate) -> bool:
+    return bool(re.search("utc|gmt", column.header, re.I))
+
+
 def _day_of_use(roles: Roles) -> None:
     """A meter is read, and billed, after the day of use."""
     date = roles.of("date")
@@ -164,11 +168,9 @@ def _give_first(roles: Roles, role: str, columns: list[Candidate]) -> None:
     """The first column gets the role. Others with other dates tie with it, but not the same time in UTC."""
     if role in roles.positions:
         return
-    first, *others = sorted(columns, key=lambda column: bool(re.search("utc|gmt", column.header, re.I)))
+    first, *others = sorted(columns, key=is_in_utc)
     roles.give(role, first)
-    rivals = [
-        one for one in others if one.values != first.values and not re.search("utc|gmt", one.header, re.I)
-    ]
+    rivals = [one for one in others if one.values != first.values and not is_in_utc(one)]
     if rivals:
         roles.ties[role] = [column.header for column in (first, *rivals)]
 

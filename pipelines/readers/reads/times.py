@@ -10,8 +10,9 @@ from pipelines.readers.cells.date_arrays import Moments, as_dates, joined
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.columns.table import Table
+from pipelines.readers.containers.sheet import codes_of
 from pipelines.readers.doubts import each
-from pipelines.readers.reads.moments import find_moments
+from pipelines.readers.reads.time_columns import find_moments
 from pipelines.readers.vocabulary import Word
 from prism_core.arrays import first_of_runs
 
@@ -221,7 +222,7 @@ def _sorted_rows(table: Table, meter_id: pa.Array | str, times: np.ndarray) -> t
     rows = np.flatnonzero(table.ledger.keep)
     meters = np.zeros(len(rows), np.int32)
     if not isinstance(meter_id, str):
-        meters = np.asarray(meter_id.dictionary_encode().indices.fill_null(0))[rows]
+        meters = codes_of(meter_id)[rows]
     order = np.lexsort((times[rows], meters))
     return rows[order], meters[order]
 

@@ -47,9 +47,10 @@ def unit_in_titles(head: Sequence[Row], header_line: int) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
-def measure_in_notes(table: Table) -> tuple[str, float, str | None] | None:
+def measure_in_notes(table: Table, amount: str) -> tuple[str, float, str | None] | None:
     """A title or footnote that gives the unit or scale of all values; with that scale and unit."""
     last = np.arange(max(table.n_rows - _FOOTNOTE_ROWS, 0), table.n_rows)
+    last = last[np.isnan(table.lenient_numbers(amount)[last])]
     rows = [cells for line, cells in table.sheet.head() if line < table.header.line]
     for cells in (*rows, *table.ledger.cells(last)):
         sentence = " ".join(filter(None, cells))
@@ -126,9 +127,11 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
     Where their titles name several meters, each row gets its block's as `meter_id`.
     """
     rows = np.flatnonzero(np.isnan(table.lenient_numbers(amount)))
+    if not len(rows):
+        return
     amounts = table.column(amount).cells(rows)
     worded = {text for text in set(amounts) if _names_an_amount(label_of(text)) and not text[:1].isdigit()}
-    rows = rows[[text in worded for text in amounts]] if len(rows) else rows
+    rows = rows[[text in worded for text in amounts]]
     headings: dict[int, str] = {}
     above = [cells for line, cells in table.sheet.head() if line < table.header.line][::-1]
     meters = [_meter_in(above)]

@@ -15,6 +15,7 @@ from pipelines.readers.cells.contents import Content, content_of, content_of_cel
 from pipelines.readers.cells.dates import MONTHS, SECONDS_PER_DAY, parse_moments
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.numbers import is_missing
+from pipelines.readers.columns.ledger import TOTAL
 from pipelines.readers.containers.sheet import HEAD_ROWS, Column, Grid, Row, Sheet
 from pipelines.readers.vocabulary import Word
 
@@ -41,7 +42,6 @@ _SLOTS = {
 }
 _TITLE_ROWS = 40
 _WHOSE = Word.METER | Word.ACCOUNT | Word.ID | Word.CHANNEL | Word.TYPE | Word.YEAR | Word.TIME | Word.MONTH
-_TOTAL = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?\s*$"
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,9 @@ class LongSheet:
         stacks = [_stacked([grid.columns[at] for at in series]) for series in self.series.values()]
         is_kept = np.logical_or.reduce([_is_filled(stack) for stack in stacks])[slot * n_lines + row]
         first = grid.columns[0]
-        is_total = first.per_row(np.asarray(pc.match_substring_regex(first.texts(), _TOTAL)))
+        is_total = first.per_row(
+            np.asarray(pc.match_substring_regex(first.texts(), f"(?i)^{TOTAL.pattern}$"))
+        )
         is_kept &= ~is_total[row] & ~self._is_idle_extra(stacks[0], n_lines)[slot * n_lines + row]
         row, slot = row[is_kept], slot[is_kept]
         columns = [

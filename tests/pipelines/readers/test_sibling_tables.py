@@ -69,6 +69,8 @@ def test_export_on_a_day_without_use_is_set_aside(tmp_path):
         ({"a": table("kWh", "u", meter="7"), "b": table("Export kWh", "x", meter="8")}, "same meter"),
         ({"Usage": table("kWh", "u", DAYS[:7]), "Export": table("kWh", "x", DAYS[7:])}, "same times"),
         ({"a": table("kWh", "u", meter="7"), "b": table("kWh", "q", meter="7")}, "different reads"),
+        ({"Usage": table("kWh", "u"), "Export": table("kWh", "u")}, "repeats the use"),
+        ({"Usage": table("kWh", "u"), "Export": table("kWh", "x").replace(",1", ",-1")}, "both ways"),
         ({"a": table("Import kWh", "u"), "b": table("Solar kWh", "q")}, "energy made"),
     ],
 )

@@ -89,6 +89,7 @@ READ = {
     "minutes that are no scale": (written(HOURS, "Time,kWh (10 min)", "{s:%F %H:%M},{u}"), f"{U_HOURS} kWh"),
     "a multiplier in a title": (written(DAYS, "Meter multiplier,40\nDate,Meter Reading,Unit", "{s:%F},{dial},kWh"), f"{40 * total(DAYS[:-1], 'u')} kWh"),
     "a fiscal year in two digits": (f"Meter,Unit,Year,{FISCAL_MONTHS}\nA,kWh,22-23,{TWELVE}\n", "63 kWh"),
+    "thousands between tabs, with american dates": (written(BILLS, "Start\tEnd\tkWh", "{s:%m/%d/%Y}\t{e:%m/%d/%Y}\t{u},000"), f"{U_BILLS}000 kWh"),
     "fra and til": (written(BILLS, "Fra;Til;Forbruk kWh", "{s:%d.%m.%Y};{e:%d.%m.%Y};{u}"), f"{U_BILLS} kWh"),
     "a column of AM and PM": (written(HOURS, "Date,Time,AM/PM,kWh", "{s:%F},{s:%I:%M},{s:%p},{u}"), f"{U_HOURS} kWh"),
     "a block for each meter": ("".join(written(DAYS, f"Meter: {name}1\nDate,kWh", f"{{s:%F}},{{{name}}}") + "\n" for name in "pq"), f"{total(DAYS, 'p')} kWh, {total(DAYS, 'q')} kWh"),
@@ -118,6 +119,8 @@ REFUSED = {
     "a title of export": (written(HOURS, "Channel,Export\nUnit,kWh\nTime,Value", "{s:%F %H:%M},{u}"), "sent out"),
     "a title of production": (written(HOURS, "PRM;Grandeur physique;Grandeur metier;Unite\n1;Energie active;Production;W\nHorodate;Valeur", "{s:%F %H:%M};{u}"), "sent out"),
     "a column for each meter": (written(DAYS, "Date,Meter 1001,Meter 1002", "{s:%F},{p},{q}"), '"Meter 1002" = "separate"'),
+    "points in text with no delimiter to go by": (written(BILLS, "<table><tr><th>Start<th>End<th>kWh", "<tr><td>{s:%F}<td>{e:%F}<td>{u}.948") + "</table>", "decimal mark"),
+    "readings in the place of each bill's use": (written(BILLS, "Start,End,kWh", "{s:%F},{e:%F},{dial}"), "only ever rises"),
     "debits and credits": (marked("DR/CR", "DR", "CR"), '"CR"'),
     "credits alone are marked": (marked("Flag", "", "CR"), '"CR"'),
     "an export that we cannot name": (written(HOURS, "Aika;Kulutus (kWh);Ylijäämä (kWh)", "{s:%F %H:%M};{u};{x}"), "nothing in the file says how"),
@@ -157,3 +160,10 @@ def test_weather_beside_sunshine_is_not_taken_for_reads(tmp_path):
 def test_weather_among_the_reads_is_refused_with_where_it_belongs(tmp_path):
     with pytest.raises(InputError, match="--kind weather"):
         read(tmp_path, written(DAYS, "Date,Type,Value,Unit", "{s:%F},Temperature,{u},°C"))
+
+
+def test_one_lost_tariff_makes_its_hour_missing_and_not_smaller(tmp_path):
+    content = written(HOURS, "Time,Peak kWh,Off-peak kWh", "{s:%F %H:%M},2,1").replace(
+        "05:00,2", "05:00,n/a", 1
+    )
+    assert outcome(tmp_path, content) == f"{3 * len(HOURS)} kWh"

@@ -86,6 +86,8 @@ READ = {
     "a month of six digits": case(MONTHS, "Account,Billing Month,Therms", "1,{s:%Y%m},{u}", "u therms"),
     "a column for each stamp": (f"entity_id,unit,{','.join(f'{one.s:%FT%H:%M}:00.000Z' for one in HOURS)}\ngrid,kWh,{','.join(str(one.u) for one in HOURS)}\n", f"{total(HOURS, 'u')} kWh"),
     "a column for each time without a colon": (f"Date,Unit,{','.join(f'{one.e:%H%M}' for one in HALVES[:48])}\n2024-05-14,kWh,{','.join(str(one.u) for one in HALVES[:48])}\n", f"{total(HALVES[:48], 'u')} kWh"),
+    "each time in UTC and on the local clock": case(HOURS, "Interval Start UTC,Interval Start Local,kWh", "{e:%F %H:%M},{s:%F %H:%M},{u}", "u kWh"),
+    "gas as measured and at standard conditions": case(BILLS, "Dal;Al;mc;Smc", "{s:%F};{e:%F};{u},1;{u}", "u smc"),
     "times with a point": case(HOURS, "Date;Time;kWh", "{s:%d.%m.%Y;%H.%M};{u}", "u kWh"),
     "a stamp with points": case(HOURS, "Time;kWh", "{s:%d.%m.%Y %H.%M};{u}", "u kWh"),
     "a logger's state and last change": case(HOURS, "entity_id,kWh,last_changed", "sensor.grid,{u},{s:%FT%H:%M:%S}.000Z", "u kWh"),
