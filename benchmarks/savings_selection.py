@@ -20,11 +20,8 @@ from prism_core.savings import Meters, Projects, evaluate_program
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 N_HOMES, ENROLLED_SHARE = 400, 0.2
-CASES = [
-    *((way, 0.1) for way in ("random", "larger", "top-using", "recently high")),
-    ("random", 0.5),
-    ("random", 1.0),
-]
+WAYS = ("random", "larger", "top-using", "recently high")
+CASES = [*((way, 0.1) for way in WAYS), ("random", 0.5), ("random", 1.0)]
 LONDON_WORKS = ("2013-03-01", "2013-06-01", "2013-08-01")
 """The reads end in February 2014, so these leave twelve, nine and seven months of reporting."""
 
@@ -114,9 +111,11 @@ if __name__ == "__main__":
     parser.add_argument("--earlier-year", action="store_true", help="simulate a year before the baseline too")
     parser.add_argument("--trials", type=int, default=90, help="for each case")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--saving", type=float, help="run only the cases with this saving, such as 0.5")
+    parser.add_argument(
+        "--saving", type=float, help="run each way of enrolling with this saving, such as 0.5"
+    )
     arguments, rows = parser.parse_args(), []
-    cases = [case for case in CASES if arguments.saving in (None, case[1])]
+    cases = CASES if arguments.saving is None else [(way, arguments.saving) for way in WAYS]
     london = (
         load(arguments.folder, is_monthly=True, where="tariff == 'flat'")
         if arguments.homes == "london"
