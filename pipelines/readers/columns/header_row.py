@@ -90,13 +90,12 @@ def _or_previous(previous: str, cell: str) -> str:
 def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:
     """Whether a header of the same width, in other words, comes first and has data of its own."""
     alike = [cells for _, cells in head[:at] if len(cells) == len(head[at][1]) and sum(map(bool, cells)) > 1]
-    dated = [
-        cells
-        for cells in alike
-        if _is_row_of_data(cells)
-        and any(content_of_cell(cell) in (Content.DATE, Content.SPAN) for cell in cells)
-    ]
+    dated = [cells for cells in alike if _is_row_of_data(cells) and any(map(_is_date_or_year, cells))]
     return len(dated) > 1 and any(map(_is_worded, alike))
+
+
+def _is_date_or_year(cell: str) -> bool:
+    return content_of_cell(cell) in (Content.DATE, Content.SPAN) or bool(re.fullmatch(r"(19|20)\d\d", cell))
 
 
 def _is_a_title(at: int, head: Sequence[Row]) -> bool:

@@ -281,7 +281,8 @@ def _is_sawtooth(before: np.ndarray, steps: np.ndarray, seconds: np.ndarray, is_
     # A true dial also drops when it rolls over, but not every day.
     is_daily = 2 * falls.sum() * SECONDS_PER_DAY >= seconds.sum()
     is_restart = np.mean(-steps[falls] > 0.7 * before[falls]) >= 0.9
-    return bool(is_restart and np.ptp(rises) > 1e-6 and (is_daily or not is_register))
+    is_uneven = np.mean(np.isclose(steps[~falls], np.median(rises))) < 0.9
+    return bool(is_restart and is_uneven and (is_daily or not is_register))
 
 
 def check_growth(

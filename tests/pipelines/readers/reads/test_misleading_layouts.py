@@ -90,6 +90,7 @@ READ = {
     "a multiplier in a title": (written(DAYS, "Meter multiplier,40\nDate,Meter Reading,Unit", "{s:%F},{dial},kWh"), f"{40 * total(DAYS[:-1], 'u')} kWh"),
     "a fiscal year in two digits": (f"Meter,Unit,Year,{FISCAL_MONTHS}\nA,kWh,22-23,{TWELVE}\n", "63 kWh"),
     "thousands between tabs, with american dates": (written(BILLS, "Start\tEnd\tkWh", "{s:%m/%d/%Y}\t{e:%m/%d/%Y}\t{u},000"), f"{U_BILLS}000 kWh"),
+    "a block of export above the use, with split dates": ("\n".join(written(DAYS, f"Year,Month,Day,{kind} (kWh)", f"{{s:%Y,%m,%d}},{{{name}}}") for kind, name in (("Export", "x"), ("Usage", "u"))), f"{N_DAYS} kWh"),
     "fra and til": (written(BILLS, "Fra;Til;Forbruk kWh", "{s:%d.%m.%Y};{e:%d.%m.%Y};{u}"), f"{U_BILLS} kWh"),
     "a column of AM and PM": (written(HOURS, "Date,Time,AM/PM,kWh", "{s:%F},{s:%I:%M},{s:%p},{u}"), f"{U_HOURS} kWh"),
     "a block for each meter": ("".join(written(DAYS, f"Meter: {name}1\nDate,kWh", f"{{s:%F}},{{{name}}}") + "\n" for name in "pq"), f"{total(DAYS, 'p')} kWh, {total(DAYS, 'q')} kWh"),
