@@ -142,6 +142,7 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
     amounts = [column for column in columns if belongs(column)]
     if not strong:
         unnamed = [column for column in columns if column.content is Content.NUMBER and column not in amounts]
+        unnamed = [column for column in unnamed if not _holds_ids(column)]
         totals = [column for column in unnamed if column.says_only(Word.TOTAL) and has_unit]
         daily = [column for column in sidelines if column.label.has(Word.DAILY | Word.ESTIMATED)]
         amounts += totals or daily or (unnamed if has_unit and len(unnamed) == 1 else [])
@@ -149,6 +150,13 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
         # "Baseline" is a forecast beside a total, but may be a part beside other parts.
         amounts += [column for column in sidelines if column.label.unit]
     return amounts
+
+
+def _holds_ids(column: Candidate) -> bool:
+    """Whole numbers that never change, or that keep their leading zeros."""
+    ids = [value.lstrip("'") for value in column.values if value.lstrip("'").isdigit()]
+    is_constant = len(ids) > 2 and len(set(ids)) == 1 and len(ids[0]) > 3
+    return 2 * len(ids) > len(column.values) and (is_constant or all(re.match(r"0\d", one) for one in ids))
 
 
 def _evidence(column: Candidate) -> int:

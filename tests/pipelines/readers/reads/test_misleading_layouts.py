@@ -122,6 +122,7 @@ REFUSED = {
     "a column for each meter": (written(DAYS, "Date,Meter 1001,Meter 1002", "{s:%F},{p},{q}"), '"Meter 1002" = "separate"'),
     "points in text with no delimiter to go by": (written(BILLS, "<table><tr><th>Start<th>End<th>kWh", "<tr><td>{s:%F}<td>{e:%F}<td>{u}.948") + "</table>", "decimal mark"),
     "readings in the place of each bill's use": (written(BILLS, "Start,End,kWh", "{s:%F},{e:%F},{dial}"), "only ever rises"),
+    "an id as the only number": (written(DAYS, "Mätare,Date,Unit", "0071,{s:%F},kWh"), "no usage column"),
     "debits and credits": (marked("DR/CR", "DR", "CR"), '"CR"'),
     "credits alone are marked": (marked("Flag", "", "CR"), '"CR"'),
     "an export that we cannot name": (written(HOURS, "Aika;Kulutus (kWh);Ylijäämä (kWh)", "{s:%F %H:%M};{u};{x}"), "nothing in the file says how"),
