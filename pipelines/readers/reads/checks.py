@@ -182,7 +182,7 @@ def check_measure(table: Table, amount: Amount, rows: pa.Table) -> None:
             )
 
 
-def check_one_read_per_time(table: Table, rows: pa.Table) -> None:
+def check_one_read_per_time(table: Table, rows: pa.Table, *, has_holes: bool) -> None:
     """Refuse to take several meters, or the parts of one read, for corrections of each other."""
     rows = rows.select([*_WHEN, "fuel", "usage", "shape", "is_cancelled", "estimated"])
     rows = rows.filter(~pc.field("is_cancelled") & ~pc.field("estimated"))
@@ -204,7 +204,9 @@ def check_one_read_per_time(table: Table, rows: pa.Table) -> None:
     if shape == "delivery":
         is_disputed &= bool(slots.slot[-1] >= 2)  # Two deliveries on one day are common enough.
     share = is_disputed[slots.firsts].mean()
-    if share <= (0.25 if shape == "interval" else 0.5):
+    most = 0.25 if shape == "interval" else 0.5
+    # A read that was left out as bad may have been another date's rival.
+    if share < most or (share == most and not has_holes):
         return
     choices = [*_other_ids(table), *each("split_rows", "add", "replace")]
     if slots.slot[-1] + 1 == len(rows):

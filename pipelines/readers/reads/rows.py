@@ -128,7 +128,7 @@ def read_reads(table: Table) -> Reading:
     if table.options.split_rows == "add":
         return checks.add_split_rows(reading)
     if not is_settled and table.options.split_rows is None:
-        checks.check_one_read_per_time(table, rows)
+        checks.check_one_read_per_time(table, rows, has_holes=bool(np.isinf(amounts[0].values).any()))
     return reading
 
 

@@ -123,6 +123,7 @@ REFUSED = {
     "points in text with no delimiter to go by": (written(BILLS, "<table><tr><th>Start<th>End<th>kWh", "<tr><td>{s:%F}<td>{e:%F}<td>{u}.948") + "</table>", "decimal mark"),
     "readings in the place of each bill's use": (written(BILLS, "Start,End,kWh", "{s:%F},{e:%F},{dial}"), "only ever rises"),
     "an id as the only number": (written(DAYS, "Mätare,Date,Unit", "0071,{s:%F},kWh"), "no usage column"),
+    "two unnamed meters, one with an invalid read": ("Date,kWh,Status\n2024-05-14,8,OK\n2024-05-15,0,Invalid\n2024-05-14,88,OK\n2024-05-15,15,OK\n", "several different reads"),
     "debits and credits": (marked("DR/CR", "DR", "CR"), '"CR"'),
     "credits alone are marked": (marked("Flag", "", "CR"), '"CR"'),
     "an export that we cannot name": (written(HOURS, "Aika;Kulutus (kWh);Ylijäämä (kWh)", "{s:%F %H:%M};{u};{x}"), "nothing in the file says how"),
