@@ -111,9 +111,7 @@ if __name__ == "__main__":
     parser.add_argument("--earlier-year", action="store_true", help="simulate a year before the baseline too")
     parser.add_argument("--trials", type=int, default=90, help="for each case")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--saving", type=float, help="run each way of enrolling with this saving, such as 0.5"
-    )
+    parser.add_argument("--saving", type=float, help="enrol in each way with this saving, such as 0.5")
     arguments, rows = parser.parse_args(), []
     cases = CASES if arguments.saving is None else [(way, arguments.saving) for way in WAYS]
     london = (

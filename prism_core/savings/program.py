@@ -210,7 +210,8 @@ def net_savings(
     size, shifts = participants.size, Shifts.none(len(participants)) if shifts is None else shifts
     matched = participants.avoided - copy.fraction * size
     left = float(ratio(abs(size.sum() - participants.avoided.sum()), size.sum() - copy.drift, 1.0))
-    own_variance = scatter(Outcomes(matched, size, participants.building), copy.outcomes, left)
+    own_error = own.half_width / t_value(np.inf, confidence)
+    own_variance = scatter(Outcomes(matched, size, participants.building), copy.outcomes, left, own_error)
     drift_variance = clustered(copy.outcomes)
     # What the participants borrowed is the comparison group's evidence, and must not count twice.
     all_degrees = clustered(participants).degrees + drift_variance.degrees

@@ -1,6 +1,6 @@
 """The variance of a group's total savings, from how its buildings scatter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,11 +68,15 @@ def clustered(outcomes: Outcomes) -> Variance:
     return Variance(parts.sum(), max(min(by_size, float(by_error)), 1.0))
 
 
-def scatter(participants: Outcomes, copy: Outcomes, left: float) -> Variance:
+def scatter(participants: Outcomes, copy: Outcomes, left: float, own_error: Floats) -> Variance:
     """The participants' variance, which leans on the comparison group's when they are few.
 
     Participants that use only the share ``left`` of what they would have, show only that share of their
     drift. A gas meter that reads zero shows none. The rest is taken from the comparison group.
+
+    Matching favours ordinary meters, so that is too little when nearly all is hidden. ``own_error``, the
+    standard error of each participant's own savings, gives too much, since each is itself a noisy estimate.
+    The variance is then the geometric mean of the two, and no less than the comparison group's.
     """
     own, theirs = clustered(participants), clustered(copy)
     own_squares, their_squares = ((_by_building(group)[1] ** 2).sum() for group in (participants, copy))
@@ -82,7 +86,11 @@ def scatter(participants: Outcomes, copy: Outcomes, left: float) -> Variance:
     blend = Variance(pooled / (own.degrees + lent), own.degrees + lent if own.degrees else theirs.degrees)
     # Calm comparison meters are no reason to doubt a scatter that the participants have shown.
     found = own if own.value > blend.value else blend
-    hidden = scaled if own.value >= scaled * left**2 or left < _DEEP_SAVINGS else own.value / left**2
+    if left < _DEEP_SAVINGS:
+        from_own = (_by_building(replace(participants, avoided=own_error))[0] ** 2).sum()
+        hidden = float(np.sqrt(scaled * max(scaled, from_own)))
+    else:
+        hidden = min(scaled, own.value / left**2)
     if hidden <= found.value:
         return found
     return Variance(hidden, max(found.degrees, min(theirs.degrees, len(participants))))

@@ -106,3 +106,12 @@ def test_unmarked_estimates_and_the_bill_that_corrects_them_all_count(estimates,
     found = program.with_usage(usage.ravel()).evaluate()
     assert abs(percent(found).mean()) < 1.5
     assert not (found.savings.findings.n_set_aside + found.savings.findings.n_implausible).any()
+
+
+def test_meters_that_read_zero_are_less_sure_than_calm_matches_would_make_them():
+    def half_width(noise):
+        program = homes(30, 40, noise=np.repeat([noise, 0.02], [30, 40])[:, np.newaxis])
+        percent = times(program, slice(12, 24), 0, meters=slice(30)).evaluate().group().net.percent
+        return percent.high - percent.value
+
+    assert half_width(0.15) > 3 * half_width(0.02)
