@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
-from pipelines.readers.containers.database import connect
 from pipelines.readers.options import ReadOptions
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
@@ -107,7 +107,9 @@ def observe(db: Connection, rows: pa.Table, places: Places, zones: Zones, issues
 
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
     """One file's days, for ``prism inspect``."""
-    with connect() as db:
+    # It must install nothing, print nothing, and write nothing beside the user's files.
+    with duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""}) as db:
+        db.execute("set enable_progress_bar = false")
         _, places = station_places(db, rows, rows[:0])
         observed = observe(db, rows, places, Zones.of(None, options.timezone), issues)
     if n_hours := sum(map(len, observed.hours)):
