@@ -154,7 +154,10 @@ class BuildingFit:
     def _notes(self) -> list[str]:
         row = self.summary
         flags = [name for name, value in row.items() if str(name).startswith(("is_", "has_")) and value]
-        notes = [*map(str, flags), *(text for text in (row["flat_reason"], row["nac_reason"]) if text)]
+        notes = [
+            *(f"{name}: yes" for name in flags),
+            *(text for text in (row["flat_reason"], row["nac_reason"]) if text),
+        ]
         if row["n_set_aside"]:
             notes.append(f"{row['n_set_aside']} set aside")
         return ["; ".join(notes)] if notes else []

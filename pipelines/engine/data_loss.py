@@ -104,14 +104,15 @@ def describe_loss(db: Connection, previous: Connection, limit: float) -> str | N
     files = [group for group in groups if group["level"] == _BY_FILE]
     whole = next((group for group in large if group["level"] == _BY_FUEL), None)
     whole = whole or next(group for group in groups if group["level"] > _BY_FUEL)
-    kind = f"{whole['fuel'].replace('_', ' ')} " if whole["fuel"] else ""
+    fuel = (whole["fuel"] or "").replace("_", " ")
+    reads = "reads with no stated fuel" if fuel == "unknown" else f"{fuel} reads".lstrip()
     meters = f", and {whole['n_gone']:,} of {whole['n_meters']:,} meters have none left" * bool(
         whole["n_gone"]
     )
     by_file = [f"{each['file']} lost {_share(each)}" for each in files[:SHOWN_FILES]]
     if len(files) > SHOWN_FILES:
         by_file.append(f"{len(files) - SHOWN_FILES:,} more files lost some")
-    return f"data loss: {_share(whole)} published {kind}reads are gone{meters}; {'; '.join(by_file)}"
+    return f"data loss: {_share(whole)} published {reads} are gone{meters}; {'; '.join(by_file)}"
 
 
 def _share(group: dict[str, int]) -> str:

@@ -12,6 +12,7 @@ from prism_core.simulate.buildings import synthetic_weather
 DATES = pd.date_range("2021-01-01", "2024-12-31")
 TEMP_F = pd.Series(synthetic_weather(1, 2021, 2024).temp_f, index=DATES)
 DAILY = 1 + 0.2 * (61.5 - TEMP_F).clip(lower=0)
+ROOT = Path(__file__).parents[2]
 EDGES = pd.date_range("2023-01-01", periods=24, freq="MS") + pd.Timedelta(days=14)
 ALL_BILLS = pd.DataFrame(
     {"start": EDGES[:-1], "end": EDGES[1:], "usage": np.diff(DAILY.cumsum().shift()[EDGES])}
@@ -19,15 +20,14 @@ ALL_BILLS = pd.DataFrame(
 BILLS, LATER_BILLS = ALL_BILLS[:12], ALL_BILLS[12:]
 
 
-def test_the_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
-    example, *_, batch_example = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    BILLS.to_csv(tmp_path / "bills.csv", index=False)
-    TEMP_F.rename("temp_f").rename_axis("date").to_csv(tmp_path / "weather.csv")
-    monkeypatch.chdir(tmp_path)
-    exec(example)
-    assert len([line for line in example.splitlines() if line]) == 5
-    assert re.search(r"hdd fit of 12 reads.*heating_ref_f +61.50", capsys.readouterr().out, re.DOTALL)
+def test_the_examples_in_the_docs_print_what_the_page_shows(monkeypatch, capsys):
+    page = (ROOT / "docs" / "library.md").read_text()
+    fit, savings, *_, batch_example = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    monkeypatch.chdir(ROOT / "data" / "examples")
+    for example in (fit, savings):
+        exec(example)
+        assert len([line for line in example.splitlines() if line]) == 5
+        assert f"```\n{capsys.readouterr().out}```" in page
     names = {}
     exec(batch_example, names)
     assert np.median(names["fits"].summary.nac / names["meters"].nac) == pytest.approx(1, abs=0.01)

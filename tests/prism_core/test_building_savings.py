@@ -1,7 +1,5 @@
 import pickle
-import re
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,21 +18,6 @@ DAILY = WITHOUT_WORKS * np.where(DATES >= WORKS, 0.85, 1)
 TRUE = 0.15 * WITHOUT_WORKS[WORKS:"2024-01-14"].sum()
 EDGES = pd.date_range("2022-01-01", periods=25, freq="MS") + pd.Timedelta(days=14)
 BILLS = pd.DataFrame({"start": EDGES[:-1], "end": EDGES[1:], "usage": np.diff(DAILY.cumsum().shift()[EDGES])})
-
-
-def test_the_example_in_the_docs_takes_as_few_lines_as_a_fit(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
-    [example] = [
-        code
-        for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-        if "import pandas" in code and "measure_savings" in code
-    ]
-    BILLS.to_csv(tmp_path / "bills.csv", index=False)
-    TEMP_F.rename("temp_f").rename_axis("date").to_csv(tmp_path / "weather.csv")
-    monkeypatch.chdir(tmp_path)
-    exec(example)
-    assert len([line for line in example.splitlines() if line]) == 5
-    assert re.match(r"Avoided [\d.]+ therms, or 1[45]\.\d% of", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def flag_twins(periods: Periods, issues: Issues) -> None:
     is_twin = (counts >= MIN_SHARE * fewer) & (counts >= np.minimum(more, RUN_LENGTH))
     messages = [
         f"its reads have the same end dates and amounts as those of meter {other}; if they are one supply, "
-        "billed by both utility and supplier, remove one, or totals will count it twice"
+        "billed by both utility and supplier, delete one's rows from the file, or totals will count it twice"
         for other in periods.meter_ids.take(meter[earlier[is_twin]]).to_pylist()
     ]
     periods.report(issues, later[is_twin], "repeated_meter", "flagged", messages)
