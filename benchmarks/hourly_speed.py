@@ -1,4 +1,4 @@
-"""CPU time for each meter of a whole run with hourly models, beside opendsm's bare hourly fit.
+"""CPU time for each meter of a whole `prism run` with hourly models, beside opendsm's bare hourly fit.
 
 Cambridge's electric meters of 2017 and 2018 are copied to make a larger program, in which every meter takes
 part. The whole run reads and cleans two years of hours, fits, evaluates, and publishes. The first few meters
@@ -8,7 +8,6 @@ are also fitted by opendsm, and its CalTRACK model is compared with ours.
 """
 
 import argparse
-import json
 import os
 import pickle
 import subprocess
@@ -22,7 +21,7 @@ import pandas as pd
 
 from benchmarks.hourly_cambridge import HOLIDAYS, ZONE, Campus
 from benchmarks.peers import peers_python
-from pipelines.cli.jobs import refresh
+from benchmarks.portfolios import prism_run
 from pipelines.warehouse.connect import open_published
 from prism_core.hourly.building import fit_hourly
 from prism_core.hourly.models import fit_statistics
@@ -41,15 +40,13 @@ def whole_run(campus: Campus, copies: int) -> float:
     with replace(campus, meters=meters, reads=reads).written(
         meters["meter_id"], "2018-01-01", SETTINGS
     ) as place:
-        started = time.process_time()
-        refresh(place)
-        seconds = time.process_time() - started
+        cost = prism_run(place.folder)
         with open_published(place) as db:
             [(n_fitted,)] = db.sql("select count(*) from hourly_fits where status = 'ok'").fetchall()
-            [(stages,)] = db.sql("select stage_seconds from runs").fetchall()
-    print(f"{n_fitted} of {len(meters)} meters have an hourly model: {1000 * seconds / n_fitted:.1f} ms each")
-    print("Seconds on the clock:", {name: took for name, took in json.loads(stages).items() if took > 0.5})
-    return seconds / n_fitted
+    seconds = cost.cpu_seconds / n_fitted
+    print(f"{n_fitted} of {len(meters)} meters have an hourly model: {1000 * seconds:.1f} ms each")
+    print("Seconds on the clock:", {name: took for name, took in cost.stage_seconds.items() if took > 0.5})
+    return seconds
 
 
 def beside_opendsm(campus: Campus, n_meters: int) -> float:
