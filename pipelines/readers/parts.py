@@ -174,7 +174,7 @@ class _HugeTable:
         seen: set[str] = set()
         usual = None
         for rows in regrouped.parts():
-            is_foreign = ~np.isin(sampled, rows["line"].to_numpy())
+            is_foreign = ~np.asarray(pc.is_in(sample["line"], rows["line"]))
             reading = self._read(pa.concat_tables([rows, sample.filter(is_foreign)]))
             times = _times(reading, sample["line"])
             reading = _without_lines(reading, sampled[is_foreign], self.is_wide)
@@ -236,7 +236,8 @@ def _without_lines(reading: Reading, lines: np.ndarray, is_wide: bool) -> Readin
 
 
 def _other_lines(table: pa.Table, lines: np.ndarray) -> pa.Table:
-    is_other = ~np.isin(table["line"].to_numpy(), lines)
+    # NumPy's isin takes ten times as long, when the lines are far apart.
+    is_other = ~np.asarray(pc.is_in(table["line"], pa.array(lines, table["line"].type)))
     edges = np.flatnonzero(np.diff(is_other, prepend=False, append=False))
     # In a file that is in order of meter, they are one stretch, and need no copying.
     return table[edges[0] : edges[1]] if len(edges) == 2 else table.filter(is_other)

@@ -310,7 +310,10 @@ def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -
     if len(savings) < n_enrolled:
         yield f"no savings for {n_enrolled - len(savings):,} of {n_enrolled:,} meters; see reason in savings"
     if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
-        yield f"{n_plain:,} of {len(savings):,} intervals fell back on ols, which {_NO_DRIFT}"
+        yield (
+            f"{n_plain:,} of {len(savings):,} intervals fell back on ols, the textbook formula, which "
+            f"{_NO_DRIFT}; to allow for drift, add 19 meters with no project, or earlier years of reads"
+        )
     names = evaluation.meters.name
     for code, finding in WARNED_FLAGS.items():
         if flagged := [names[savings.meter[flag.participant]] for flag in flags if flag.code == code]:

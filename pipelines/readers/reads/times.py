@@ -223,6 +223,9 @@ def _sorted_rows(table: Table, meter_id: pa.Array | str, times: np.ndarray) -> t
     meters = np.zeros(len(rows), np.int32)
     if not isinstance(meter_id, str):
         meters = codes_of(meter_id)[rows]
+    steps = np.diff(meters)
+    if ((steps > 0) | ((steps == 0) & (np.diff(times[rows]) >= 0))).all():
+        return rows, meters
     order = np.lexsort((times[rows], meters))
     return rows[order], meters[order]
 

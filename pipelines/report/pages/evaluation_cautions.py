@@ -83,6 +83,13 @@ _FLAGS = {
     "short_baseline": _Flag(
         "Short baseline", 60, "The baseline of {} is shorter than a year, so it may lack a season."
     ),
+    "catch_up_read": _Flag(
+        "Read after a gap",
+        20,
+        "A read at {} was left out, as it seems to hold the use of a missing one.",
+    ),
+    "zero_reads": _Flag("Reads of zero", 75, "The savings of {} rest on reads of zero, which may be faulty."),
+    "outlying_savings": _Flag("Savings unlike the others'"),
     "combined_meters": _Flag("Meters combined"),
     "filled_weather": _Flag("Weather filled in"),
 }
@@ -91,6 +98,7 @@ _RETOLD = re.compile(r"see savings_flags$|^no savings for |fell back on ols|^no 
 """The run's warnings that are told here from the tables instead."""
 _WARNINGS: tuple[tuple[str, int, str | None], ...] = (
     ("is not in projects", 90, "buildings"),
+    ("without the outlying savings", 85, "meters"),
     ("in the year before the works", 80, "net"),
     ("alone moves net savings", 35, "net"),
     ("matched and unmatched", 60, "net"),
