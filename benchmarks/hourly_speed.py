@@ -12,7 +12,6 @@ import os
 import pickle
 import subprocess
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -69,12 +68,9 @@ def beside_opendsm(campus: Campus, n_meters: int) -> float:
         found = pickle.loads(exchange.read_bytes())
     for (before, after), (seconds, theirs) in zip(meters, found, strict=True):
         ours = fit_hourly(before, temp_f, model="caltrack").compare(after)["predicted"].to_numpy()
-        started = time.process_time()
-        fit_hourly(before, temp_f)
-        alone = time.process_time() - started
         errors = [fit_statistics(after.to_numpy(), np.array(each))[1] for each in (ours, theirs)]
         print(
-            f"{before.name}: HourlyModel {seconds:.2f} s, and fit_hourly {alone:.3f} s; CalTRACK's CV(RMSE) "
+            f"{before.name}: HourlyModel {seconds:.2f} s; CalTRACK's CV(RMSE) "
             f"{errors[0]:.4f} here and {errors[1]:.4f} in opendsm; "
             f"the two differ by {fit_statistics(ours, np.array(theirs))[1]:.4f}"
         )

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy.linalg import eigvalsh, null_space
-from scipy.stats import chi2
 
 from prism_core.arrays import Floats, Ints
 
@@ -110,13 +110,13 @@ def check_separable(reported: Ints, misreporting: Floats, classes: Sequence[str]
         raise LoadsError(f"every transformer has the same mix of two or more classes, or nearly, {advice}")
     # Refuse when the mixes surely vary under twice as much as misreporting makes them, and maybe no more.
     variation, freedom = _mix_variation(reported, misreporting)
-    if variation < min(2 * chi2.ppf(0.05, freedom), chi2.ppf(0.99, freedom)):
+    if variation < min(2 * scipy.stats.chi2.ppf(0.05, freedom), scipy.stats.chi2.ppf(0.99, freedom)):
         raise LoadsError(f"the transformers have the same mix but for what misreporting would do, {advice}")
 
 
 def chance_of_same_mix(reported: Ints, misreporting: Floats) -> float:
     """The probability that misreporting alone would make the mixes differ so much, were they all one."""
-    return float(chi2.sf(*_mix_variation(reported, misreporting)))
+    return float(scipy.stats.chi2.sf(*_mix_variation(reported, misreporting)))
 
 
 def _mix_variation(reported: Ints, misreporting: Floats) -> tuple[float, int]:

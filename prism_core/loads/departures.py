@@ -7,8 +7,8 @@ it had more or fewer of each class. They also differ in *habits*, which bend the
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.optimize import minimize
-from scipy.stats import chi2
 
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.counts import sample_of
@@ -106,7 +106,11 @@ def fit_departures(observed: Observed, is_used: Bools, habit_guess: Floats, *, i
     sums, before = _Sums.of(curves, residual, members), prior(carried, size_variance, np.arange(len(curves)))
     size = sums.update(before, habit_power + observed.noise)[0]
     cosines = members.sum(axis=1)
-    unusual = octave_power(residual - apply(curves.mT, size.mean)) * cosines / chi2.isf(_UNUSUAL_P, cosines)
+    unusual = (
+        octave_power(residual - apply(curves.mT, size.mean))
+        * cosines
+        / scipy.stats.chi2.isf(_UNUSUAL_P, cosines)
+    )
     power = np.maximum(habit_power, unusual - observed.noise)
     size = sums.update(before, power + observed.noise)[0]
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import gumbel_r
+import scipy
 
 from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints
 
@@ -48,5 +48,7 @@ def _highest(day: Ints, value: Floats) -> tuple[float, int]:
     if len(whole) < LEAST_YEARS:
         return float(value.max()), len(whole)
     extremes = np.array([value[year == each].max() for each in whole])
-    deviations = (gumbel_r.isf(1 / RETURN_YEARS) - gumbel_r.mean()) / gumbel_r.std()
+    deviations = (
+        scipy.stats.gumbel_r.isf(1 / RETURN_YEARS) - scipy.stats.gumbel_r.mean()
+    ) / scipy.stats.gumbel_r.std()
     return float(extremes.mean() + deviations * extremes.std(ddof=1)), len(whole)

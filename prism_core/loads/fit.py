@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.stats import norm, t
 
 from prism_core.arrays import Floats, Ints
 from prism_core.loads.checks import (
@@ -104,7 +104,7 @@ def fit_class_curves(
         best = fit_lasting(on_average_day, beliefs, screening, observed)
         is_used, covariance = best.spread.is_used, best.spread.covariance_from_others()
         regression = regress(on_average_day.mean, covariance, *expected, best.curves, is_used)
-        estimates, quantile = [best.curves], t.isf(tail, is_used.sum() - len(names) + 2)
+        estimates, quantile = [best.curves], scipy.stats.t.isf(tail, is_used.sum() - len(names) + 2)
         posteriors = regression.prediction.weigh(beliefs, tail_freedom(best.spread))[0]
         for i in np.flatnonzero(evidence.is_unexplained):
             posteriors[i] = beliefs[i]  # Such a load says nothing that can be trusted about the counts.
@@ -114,7 +114,7 @@ def fit_class_curves(
         is_used, shifts = np.ones(len(on_record), dtype=bool), np.zeros_like(shifts)
         regression = regress(summary.mean, best.covariance, *expected, best.curves, is_used)
         # Maximising over the counts biases the curves (section 6.2), so the band also spans the regression's.
-        estimates, quantile = [best.curves, regression.curves], norm.isf(tail)
+        estimates, quantile = [best.curves, regression.curves], scipy.stats.norm.isf(tail)
         counts = describe_counts(regression.prediction.weigh(beliefs)[0], on_record, confidence, best.counts)
 
     curves = _curves(summary, estimates, regression.curve_covariance, float(quantile))

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.stats import chi2, norm, t
 
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.checks import LoadsError, check_confidence
@@ -185,10 +185,10 @@ def _lasting_draws(points: int, freedom: int, seed: int) -> Floats:
     """By source of doubt, draw and interval: for the curves, the sizes, and each octave of habits."""
     rng = np.random.default_rng(seed)
     evenly = (np.arange(DRAWS) + 0.5) / DRAWS
-    whole_day = [np.outer(rng.permutation(norm.ppf(evenly)), np.ones(points)) for _ in range(2)]
+    whole_day = [np.outer(rng.permutation(scipy.stats.norm.ppf(evenly)), np.ones(points)) for _ in range(2)]
     habits = to_curves(rng.standard_normal((DRAWS, points)) * octaves(points)[:, np.newaxis])
     # The variances themselves come from few transformers, which gives the errors the tails of Student's t.
-    widening = np.sqrt(freedom / rng.permutation(chi2.ppf(evenly, freedom)))
+    widening = np.sqrt(freedom / rng.permutation(scipy.stats.chi2.ppf(evenly, freedom)))
     return np.asarray(np.concatenate([whole_day, habits]) * widening[:, np.newaxis])
 
 
@@ -212,7 +212,7 @@ def _batches(model: PeakModel, rows: Ints, multiple: int) -> Iterator[Ints]:
 
 def _with_bands(model: PeakModel, load_kw: Floats, doubt_kw: Floats, confidence: float) -> ClassCurves:
     check_confidence(confidence)
-    margin, points = t.isf((1 - confidence) / 2, model.freedom) * doubt_kw, load_kw.shape[1]
+    margin, points = scipy.stats.t.isf((1 - confidence) / 2, model.freedom) * doubt_kw, load_kw.shape[1]
     return ClassCurves(np.arange(points) * 1440 / points, load_kw, load_kw - margin, load_kw + margin)
 
 

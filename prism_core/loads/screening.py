@@ -7,7 +7,7 @@ where the exact fit starts, and the yardstick by which a load is called unexplai
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import f
+import scipy
 
 from prism_core.arrays import Bools, Floats
 from prism_core.loads.checks import least_contrast
@@ -39,7 +39,7 @@ def tail_freedom(spread: Spread) -> int:
 
 def chance_of(squared_distance: Floats, dimensions: int, freedom: int) -> Floats:
     """The probability of a greater Mahalanobis distance under a multivariate t distribution."""
-    return np.asarray(f.sf(squared_distance / dimensions, dimensions, freedom))
+    return np.asarray(scipy.stats.f.sf(squared_distance / dimensions, dimensions, freedom))
 
 
 def screen(summary: Summary, counts: Floats, count_covariance: Floats) -> Screening:
@@ -48,7 +48,7 @@ def screen(summary: Summary, counts: Floats, count_covariance: Floats) -> Screen
     for _ in range(_ROUNDS):
         fit = _fit(summary, counts, count_covariance, is_used)
         total = fit.prediction.covariance + fit.curves.T @ count_covariance @ fit.curves
-        limit = f.isf(OUTLIER_P, total.shape[1], tail_freedom(fit.spread)) * total.shape[1]
+        limit = scipy.stats.f.isf(OUTLIER_P, total.shape[1], tail_freedom(fit.spread)) * total.shape[1]
         was_used, is_used = is_used, _spared(distances(fit.prediction.residual, total), float(limit), counts)
         if np.array_equal(is_used, was_used):
             break
