@@ -79,7 +79,8 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 
 def _days(reads: pd.DataFrame) -> "pd.Series[float]":
-    return (reads["end"] - reads["start"]).dt.days.astype(float)
+    days: pd.Series[float] = (reads["end"] - reads["start"]).dt.days.astype(float)
+    return days
 
 
 def _steps(reads: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
