@@ -1,4 +1,4 @@
-"""Remake demo.png, the README's picture: the head of an evaluation's page in the demo, with two of its charts.
+"""Remake demo.png, the README's picture: the head of an evaluation in the demo, with two of its charts.
 
 python docs/images/make_demo.py
 """
