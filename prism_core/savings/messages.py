@@ -7,6 +7,7 @@ import numpy as np
 
 from prism_core.arrays import Bools, Ints
 from prism_core.rules import FULL_YEAR_DAYS
+from prism_core.savings.calibration import meters_needed
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.options import Rule
 from prism_core.savings.outliers import outlying_share, zeros_share
@@ -312,7 +313,8 @@ def warnings(evaluation: Evaluation, flags: list[Flag], n_unknown_meters: int) -
     if evaluation.options.interval == "calibrated" and (n_plain := (savings.interval.method == "ols").sum()):
         yield (
             f"{n_plain:,} of {len(savings):,} intervals fell back on ols, the textbook formula, which "
-            f"{_NO_DRIFT}; to allow for drift, add 19 meters with no project, or earlier years of reads"
+            f"{_NO_DRIFT}; to allow for drift, add {meters_needed(evaluation.options)} meters with no "
+            "project, or earlier years of reads"
         )
     names = evaluation.meters.name
     for code, finding in WARNED_FLAGS.items():
