@@ -25,6 +25,9 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 DAYS_PER_YEAR = 365.25
 
+MAD_TO_SD = 1.48
+"""The standard deviation of Gaussian errors, for a median absolute deviation of one."""
+
 
 def year_of(day: Ints) -> Ints:
     """The calendar year of each day number."""

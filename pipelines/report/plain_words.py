@@ -28,7 +28,6 @@ _PHRASES = {
     "rates has the period": "the prices have the period",
     "the rates with no period, and not those": "the flat rates, and not the time-of-use rates",
     "the attributes in match_on": "the attributes that must match",
-    "fell back on ols, the": "use the",
     "no event explains": "no recorded event explains",
     **{fuel: fuel.replace("_", " ") for fuel in ("natural_gas", "fuel_oil", "hot_water", "chilled_water")},
 }

@@ -1,14 +1,14 @@
 """One temperature for each station and day, and where each station is."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
-import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
-from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.connect import Connection, connect
 from pipelines.warehouse.fetch import fetch_table, lent
 from pipelines.weather.hours import settle_hours
 from pipelines.weather.zones import Zones
@@ -107,9 +107,8 @@ def observe(db: Connection, rows: pa.Table, places: Places, zones: Zones, issues
 
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
     """One file's days, for ``prism inspect``."""
-    # It must install nothing, print nothing, and write nothing beside the user's files.
-    with duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""}) as db:
-        db.execute("set enable_progress_bar = false")
+    # With no temporary folder, it writes nothing beside the user's files.
+    with connect(Path(":memory:"), temp_directory="") as db:
         _, places = station_places(db, rows, rows[:0])
         observed = observe(db, rows, places, Zones.of(None, options.timezone), issues)
     if n_hours := sum(map(len, observed.hours)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints, offsets_of, ratio
+from prism_core.arrays import MAD_TO_SD, Floats, Ints, offsets_of, ratio
 from prism_core.models.kernels.regression import medians
 
 _RIDGE_METERS = 30.0
@@ -17,7 +17,7 @@ _RIDGE_METERS = 30.0
 _FARTHEST_ERROR, _FARTHEST_TRAIT = 2.0, 3.0
 """In standard deviations. Further values count as this far."""
 
-_MAD_TO_SD, _LEAST_SPREAD = 1.48, 1e-3
+_LEAST_SPREAD = 1e-3
 
 
 class Described(NamedTuple):
@@ -52,7 +52,7 @@ def expected_drift(own: Described, others: Described, meter: Ints, error: Floats
     usual = np.where(
         counts > 0, medians(offsets_of(counts), error, np.full(len(rows), True)), np.median(error)
     )
-    limit = _FARTHEST_ERROR * _MAD_TO_SD * np.median(np.abs(error - usual[cohort]))
+    limit = _FARTHEST_ERROR * MAD_TO_SD * np.median(np.abs(error - usual[cohort]))
     surprise = np.clip(error - usual[cohort], -limit, limit)
 
     sums, n_known = (

@@ -3,6 +3,9 @@
 Sections and equations are those of Lenzi, de Souza, Dias, Garcia and Heckman, "Analysis of Aggregated
 Functional Data from Mixed Populations with Application to Energy Consumption". Weather and peaks go beyond
 that paper.
+
+These modules reach `scipy.stats` through `import scipy`, which loads it on first use. Importing it by name
+would add half a second to every run, with or without transformers.
 """
 
 from prism_core.loads.checks import LoadsError

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import MAD_TO_SD, Bools, Floats, Ints
 from prism_core.models.forms import COOLING
 from prism_core.models.kernels.regression import medians
 from prism_core.models.lone_reads import guards_against_lone_reads, is_extreme
@@ -20,7 +20,6 @@ On twelve bills the published limit lowers some weight in most clean fits, which
 the next year worse.
 """
 
-_MAD_TO_SD = 1.48
 _MOST_HUBER_ROUNDS = 6
 _HUBER_SETTLED = 0.01
 
@@ -101,7 +100,7 @@ def standardised_residuals(sample: Sample, solution: Solution) -> tuple[Floats, 
     centre = np.where(has_zeros | has_repeats, 0.0, medians(offsets, residual, is_kept))
     mad = medians(offsets, np.abs(residual - centre[sample.series]), is_kept & ~is_tie)
     floor = _LEAST_SCALE_SHARE * medians(offsets, np.abs(sample.rate) * np.sqrt(sample.weight), is_kept)
-    scale = np.maximum(_MAD_TO_SD * mad, np.maximum(floor, np.sqrt(sample.least_rss)))
+    scale = np.maximum(MAD_TO_SD * mad, np.maximum(floor, np.sqrt(sample.least_rss)))
     if sample.options.robust == "screened":
         scale *= (
             _SCREENED_LIMIT / HUBER_LIMIT * np.sqrt(n_kept / np.maximum(n_kept - solution.n_parameters, 1))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
+from prism_core.arrays import DAYS_PER_YEAR, MAD_TO_SD, Bools, Floats, ratio
 from prism_core.savings.columns import codes, sum_by
 from prism_core.savings.participants import BaselineReads, ReadSavings
 from prism_core.savings.results import Evaluation
@@ -20,7 +20,6 @@ ZEROS_SHARE = 0.03
 """Zeros matter when the share of predicted use that falls on them changes by this much between periods."""
 
 _NEXT_TO_NOTHING, _ALL_BUT_GONE = 0.02, 0.8
-_DEVIATIONS_PER_MAD = 1.48
 
 
 def outlying_share(evaluation: Evaluation) -> Floats:
@@ -34,7 +33,7 @@ def outlying_share(evaluation: Evaluation) -> Floats:
     for is_own in _kinds(evaluation):
         if is_own.sum() >= MIN_PARTICIPANTS:
             beyond[is_own] = share[is_own] - np.median(share[is_own])
-            spread[is_own] = _DEVIATIONS_PER_MAD * np.median(np.abs(beyond[is_own]))
+            spread[is_own] = MAD_TO_SD * np.median(np.abs(beyond[is_own]))
     least = np.maximum(
         OUTLYING_DEVIATIONS * spread, OUTLYING_WIDTHS * ratio(savings.interval.half_width, size, 0.0)
     )

@@ -51,8 +51,7 @@ def measure_in_notes(table: Table, amount: str) -> tuple[str, float, str | None]
     """A title or footnote that gives the unit or scale of all values; with that scale and unit."""
     last = np.arange(max(table.n_rows - _FOOTNOTE_ROWS, 0), table.n_rows)
     last = last[np.isnan(table.lenient_numbers(amount)[last])]
-    rows = [cells for line, cells in table.sheet.head() if line < table.header.line]
-    for cells in (*rows, *table.ledger.cells(last)):
+    for cells in (*_title_rows(table), *table.ledger.cells(last)):
         sentence = " ".join(filter(None, cells))
         if sum(map(bool, cells)) > 2 or not (found := _ABOUT_ALL_VALUES.search(sentence)):
             continue
@@ -68,7 +67,11 @@ def measure_in_notes(table: Table, amount: str) -> tuple[str, float, str | None]
 
 def title_cells(table: Table) -> list[str]:
     """The text above the header."""
-    return [cell.strip() for line, cells in table.sheet.head() if line < table.header.line for cell in cells]
+    return [cell.strip() for cells in _title_rows(table) for cell in cells]
+
+
+def _title_rows(table: Table) -> list[list[str]]:
+    return [cells for line, cells in table.sheet.head() if line < table.header.line]
 
 
 def multiplier_in_titles(table: Table) -> float | None:
@@ -83,9 +86,7 @@ def multiplier_in_titles(table: Table) -> float | None:
 
 def _named_values(table: Table) -> Iterator[tuple[str, str]]:
     """Each cell above the header, with what follows it: after its colon, to its right, and below it."""
-    rows = [
-        [cell.strip() for cell in cells] for line, cells in table.sheet.head() if line < table.header.line
-    ]
+    rows = [[cell.strip() for cell in cells] for cells in _title_rows(table)]
     for cells, below in zip(rows, [*rows[1:], []], strict=False):
         for at, cell in enumerate(cells):
             name, _, own = cell.partition(":")
@@ -133,7 +134,7 @@ def split_into_blocks(table: Table, amount: str, when: Sequence[str]) -> None:
     worded = {text for text in set(amounts) if _names_an_amount(label_of(text)) and not text[:1].isdigit()}
     rows = rows[[text in worded for text in amounts]]
     headings: dict[int, str] = {}
-    above = [cells for line, cells in table.sheet.head() if line < table.header.line][::-1]
+    above = _title_rows(table)[::-1]
     meters = [_meter_in(above)]
     for row, cells in zip(rows.tolist(), table.ledger.cells(rows), strict=True):
         if not any(label_of(cell).has(_WHEN) and not any(map(str.isdigit, cell)) for cell in cells):

@@ -163,7 +163,7 @@ def outcome(folder, seed):
 
 
 def test_any_mix_of_quirks_gives_the_true_total_or_a_refusal(tmp_path):
-    outcomes = {seed: outcome(tmp_path, seed) for seed in range(120)}
+    outcomes = {seed: outcome(tmp_path, seed) for seed in range(200)}
     assert [seed for seed, (result, _) in outcomes.items() if result == "wrong"] == []
     known = [result for result, is_unknown in outcomes.values() if not is_unknown]
     assert known.count("right") >= 0.95 * len(known)
