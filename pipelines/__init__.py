@@ -1,3 +1,1 @@
 """Everything in prism-pipeline that touches the world: files, the database, Dagster, the command line."""
-
-__all__: list[str] = []

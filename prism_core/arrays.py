@@ -5,20 +5,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = [
-    "DAYS_PER_YEAR",
-    "Bools",
-    "Floats",
-    "Ints",
-    "first_of_runs",
-    "last_of_runs",
-    "offsets_of",
-    "ranges",
-    "ratio",
-    "year_of",
-    "year_start",
-]
-
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]

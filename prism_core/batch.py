@@ -7,8 +7,6 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 
-__all__ = ["Batch", "Weather"]
-
 
 @dataclass(frozen=True)
 class Weather:

@@ -16,8 +16,6 @@ from prism_core.plots import plot_fit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["BuildingFit", "fit"]
-
 
 def fit(
     reads: Reads,

@@ -36,7 +36,6 @@ from prism_core.savings.presets import with_preset
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["BuildingSavings", "measure_savings"]
 
 Day: TypeAlias = date | str
 

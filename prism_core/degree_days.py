@@ -4,8 +4,6 @@ import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, year_of, year_start
 
-__all__ = ["cooling_degree_days", "heating_degree_days", "normal_degree_days", "normal_weights"]
-
 NORMAL_YEARS = 30
 """The length of a climate normal, by the World Meteorological Organization's convention."""
 

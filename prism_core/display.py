@@ -5,8 +5,6 @@ from html import escape
 
 import numpy as np
 
-__all__ = ["figure", "html_card"]
-
 
 def figure(value: float, like: float | None = None) -> str:
     """To four significant figures, or with as many decimals as ``like`` would have."""

@@ -12,8 +12,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ratio, year_of
 from prism_core.temperatures import Record
 
-__all__ = ["MORNING_HOURS", "Witness", "judge_lag"]
-
 MORNING_HOURS = (3, 11)
 """A reading from the first of these hours to the last comes before the day's own high."""
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from prism_core.arrays import Floats, Ints, first_of_runs, offsets_of
 
-__all__ = ["Standing", "among_peers"]
-
 
 class Standing(NamedTuple):
     """One value to a building.

@@ -8,7 +8,6 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_fit", "plot_savings", "plot_week"]
 
 METERED, MODEL, SAVED, EXTRA, WORKS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#999999"
 _MANY_READS = 60

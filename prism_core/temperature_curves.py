@@ -9,8 +9,6 @@ import numpy as np
 
 from prism_core.arrays import Floats, Ints
 
-__all__ = ["HOUR_ORIGINS", "Days", "days_from_hours", "hourly_curve", "interpolate_hours"]
-
 HOUR_ORIGINS = ("observed", "interpolated", "high_and_low", "daily_mean")
 
 MAX_INTERPOLATED_HOURS = 6

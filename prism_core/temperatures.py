@@ -8,8 +8,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.degree_days import calendar_day
 
-__all__ = ["ORIGINS", "Filled", "Neighbour", "Record", "distance_km", "fill_gaps"]
-
 ORIGINS = ("observed", "interpolated", "neighbour", "normal")
 OBSERVED, INTERPOLATED, NEIGHBOUR, NORMAL = range(len(ORIGINS))
 

@@ -1,8 +1,12 @@
-"""What has been released stays. To promise more, run this file: it only ever adds lines."""
+"""What the released docs show stays.
+
+To promise more flags, settings, tables or columns, run this file: it only ever adds lines. A Python name is
+promised by adding its line by hand, once the docs show it.
+"""
 
 import argparse
-import importlib
 import inspect
+import pkgutil
 from pathlib import Path
 
 from pipelines.cli.entry import _parser
@@ -13,29 +17,25 @@ from pipelines.tables.catalogue import TABLES
 from pipelines.tables.views import VIEWS
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
-MODULES = (
-    "prism_core",
-    "prism_core.baseline",
-    "prism_core.batch",
-    "prism_core.degree_days",
-    "prism_core.loads",
-    "prism_core.models",
-    "prism_core.savings",
-    "prism_core.simulate.buildings",
-    "prism_core.simulate.transformers",
-    "pipelines.definitions",
-)
+
+
+def python_member(path):
+    """What a dotted name stands for, or None."""
+    try:
+        return pkgutil.resolve_name(path)
+    except (ImportError, AttributeError):
+        return None
+
+
+def is_kept(line):
+    """Whether a promised Python name, or one of its arguments, is still there."""
+    kind, path, *argument = line.split()
+    member = python_member(path)
+    return member is not None and (kind == "python" or argument[0] in inspect.signature(member).parameters)
 
 
 def surface():
-    for module in map(importlib.import_module, MODULES):
-        for name in module.__all__:
-            yield f"python {module.__name__}.{name}"
-            if inspect.isfunction(member := getattr(module, name)):
-                yield from (
-                    f"argument {module.__name__}.{name} {each}"
-                    for each in inspect.signature(member).parameters
-                )
+    yield from (line for line in promised() if line.startswith(("python", "argument")) and is_kept(line))
     [commands] = [action for action in _parser()._actions if isinstance(action, argparse._SubParsersAction)]
     for name, command in commands.choices.items():
         yield from (f"flag {name} {flag}" for flag in command._option_string_actions if flag.startswith("--"))

@@ -1,3 +1,1 @@
 """What every other folder may use: errors, paths, quoting and the version. It imports none of them."""
-
-__all__: list[str] = []

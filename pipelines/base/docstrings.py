@@ -3,8 +3,6 @@
 import inspect
 import re
 
-__all__ = ["documented_attributes"]
-
 
 def documented_attributes(documented: type) -> dict[str, str]:
     """Each entry of the docstring's ``Attributes:`` section, as one line."""

@@ -1,7 +1,5 @@
 """Failures that the user can mend. They are shown as one message, never as a traceback."""
 
-__all__ = ["InputError", "PrismError", "UsageError"]
-
 
 class PrismError(Exception):
     """A run cannot go on. The message says what is wrong, where, and what to do."""

@@ -7,8 +7,6 @@ from typing import TextIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
-__all__ = ["write_csv"]
-
 FORMULA_START = re.compile(r"\s*[=+@-]|[\t\r]")
 PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 NEEDS_QUOTES = re.compile(r'[",\r\n]')

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-__all__ = ["printable"]
-
 
 def printable(lines: Iterable[str]) -> str:
     """The lines joined, with each control character spelt out."""

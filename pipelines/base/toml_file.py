@@ -11,8 +11,6 @@ from pydantic import BaseModel, ValidationError
 
 from pipelines.base.errors import PrismError
 
-__all__ = ["checked", "read_toml"]
-
 Model = TypeVar("Model", bound=BaseModel)
 
 

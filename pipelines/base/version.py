@@ -8,8 +8,6 @@ from pathlib import Path
 import pipelines
 import prism_core
 
-__all__ = ["build_version", "digest"]
-
 _LIBRARIES_THAT_SHAPE_RESULTS = ("duckdb", "holidays", "numba", "numpy", "scipy", "tzdata")
 
 

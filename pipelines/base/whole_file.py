@@ -7,8 +7,6 @@ from pathlib import Path
 
 from pipelines.base.errors import PrismError
 
-__all__ = ["whole_file"]
-
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:

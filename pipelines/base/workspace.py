@@ -8,8 +8,6 @@ from typing import Self
 
 from pipelines.base.errors import PrismError, UsageError
 
-__all__ = ["Workspace"]
-
 
 @dataclass(frozen=True)
 class Workspace:

@@ -6,8 +6,6 @@ from typing import Any
 
 from pipelines.base.errors import UsageError
 
-__all__ = ["parse_assignments"]
-
 
 def parse_assignments(assignments: Iterable[str], section: str) -> dict[str, Any]:
     """The settings as nested tables. A key may be dotted, and may begin with the name of its ``section``.

@@ -15,8 +15,6 @@ from pipelines.base.terminal import printable
 from pipelines.cli.commands import demo, evaluate, export, init, inspect, report, run, sql, ui
 from prism_core import __version__
 
-__all__ = ["console", "main"]
-
 COMMANDS = (demo, init, run, ui, evaluate, sql, inspect, report, export)
 INTERRUPTED = 128 + signal.SIGINT
 

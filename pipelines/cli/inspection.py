@@ -18,8 +18,6 @@ from pipelines.meters.totals import meter_totals, totals_of_choices
 from pipelines.readers.files import stem
 from pipelines.readers.options import ReadOptions
 
-__all__ = ["Inspection", "inspect_file"]
-
 ISSUES_SHOWN_PER_CODE = 10
 METERS_SHOWN = 200
 

@@ -11,8 +11,6 @@ from pipelines.definitions import command_line_job
 from pipelines.engine.names import REFRESH, RUN_RESOURCE
 from pipelines.engine.webhook import notify_failure
 
-__all__ = ["refresh", "run_job"]
-
 _NO_DAGSTER_LOG = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 

@@ -14,8 +14,6 @@ from pipelines.portfolio import alert_lines as portfolio
 from pipelines.transformers import count_lines as transformers
 from pipelines.warehouse.connect import Connection, open_published
 
-__all__ = ["rerun_summary", "summary"]
-
 _FITS = """
     select count(*) filter (is_reliable), median(expected_annual_error), mode(reason order by reason)
     from fits where period = 'latest'

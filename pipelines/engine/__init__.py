@@ -1,3 +1,1 @@
 """How any stage runs: its transaction, inputs and executor, and publishing. It knows no subject."""
-
-__all__: list[str] = []

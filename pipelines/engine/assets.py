@@ -16,8 +16,6 @@ from pipelines.settings import Settings
 from pipelines.tables.declare import Table
 from pipelines.tables.validate import TableCheckError
 
-__all__ = ["file_assets", "stage_asset", "watch_checks"]
-
 SCHEMA_CHECK = "pandera_schema"
 _SCHEMA_CHECK_IS = "Rows pass the table's pandera schema before they are written, and its key is unique."
 _PUBLISHED_IS = (

@@ -5,8 +5,6 @@ import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
 
-__all__ = ["require_few_bad_rows"]
-
 EXAMPLES = 3
 
 

@@ -10,8 +10,6 @@ from pipelines.engine.run_record import input_hashes, last_published
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
-__all__ = ["describe_loss", "find_data_loss"]
-
 ROLLED_OFF_DAYS = 35
 """An export may drop this much of its oldest data, and as much more as it gains at the other end."""
 LARGE_FILE_METERS = 10

@@ -15,8 +15,6 @@ from pipelines.engine.run_record import record_failure
 from pipelines.engine.stage import Stage
 from pipelines.engine.step import Step
 
-__all__ = ["execute", "failure_recorded"]
-
 
 def execute(run: Run, stages: Sequence[Stage], stage: Stage, config: Mapping[str, Any] | None) -> Step:
     """Build and commit the stage's tables, unless they are current. ``stages`` is the whole pipeline."""

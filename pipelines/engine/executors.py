@@ -11,8 +11,6 @@ from pipelines.base.errors import PrismError
 from pipelines.base.version import build_version
 from pipelines.settings.refresh import ComputeSettings
 
-__all__ = ["Pool"]
-
 Result = TypeVar("Result")
 
 

@@ -7,8 +7,6 @@ from pipelines.engine.stage import Stage
 from pipelines.settings import Settings
 from pipelines.tables.declare import Table
 
-__all__ = ["Graph"]
-
 
 @dataclass(frozen=True)
 class Graph:

@@ -13,8 +13,6 @@ from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.transformers import TRANSFORMER_LOADS
 from pipelines.tables.weather import METER_STATIONS, WEATHER
 
-__all__ = ["DATA_LOSS", "WATCHES", "Watch", "finding"]
-
 LIVE_WITHIN = timedelta(days=45)
 """A workspace whose reads were once this recent is a live one, and not a study of the past."""
 

@@ -19,8 +19,6 @@ from pipelines.readers.options import ReadOptions
 from pipelines.readers.parts import check_file_size, read_in_parts
 from pipelines.readers.schemas import Reading
 
-__all__ = ["Input", "InputFile", "find_input"]
-
 SETTLED_NS = 2_000_000_000
 """A file changed more recently than this could change again and keep its times, so it is always hashed."""
 

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-__all__ = ["SCHEMA", "Issues"]
-
 SCHEMA = pa.schema(
     [
         ("file", pa.string()),

@@ -11,8 +11,6 @@ from pipelines.tables.declare import Table
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["Plotter", "built_metadata", "declared_metadata", "published_metadata", "run_metadata"]
-
 PREVIEW_ROWS = 8
 _PUBLISHED = "Published in prism.duckdb."
 _WAITING = "Built, but not yet published. SQL and the report show the earlier rows until `published` runs."

@@ -7,8 +7,6 @@ import dagster as dg
 from pipelines.engine.stage import Files
 from pipelines.tables.declare import Table
 
-__all__ = ["REFRESH", "RUN_RESOURCE", "Names"]
-
 REFRESH = "refresh"
 RUN_RESOURCE = "prism_run"
 

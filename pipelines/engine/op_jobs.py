@@ -20,8 +20,6 @@ from pipelines.engine.stage import Form, Outcome, Rerun, Stage
 from pipelines.settings import Settings
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["refresh_job", "rerun_job"]
-
 
 def refresh_job(pipeline: Pipeline) -> dg.JobDefinition:
     return _job(pipeline, REFRESH, pipeline.all_stages, None)

@@ -12,8 +12,6 @@ from typing import Any, BinaryIO, Self
 
 import pyarrow as pa
 
-__all__ = ["DamagedPackError", "Pack", "PackWriter", "packing"]
-
 _FRAME = struct.Struct("<qqI")
 """Before each table: its packed length, its unpacked length and its checksum."""
 _END = struct.Struct("<q")

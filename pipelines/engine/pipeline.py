@@ -18,8 +18,6 @@ from pipelines.engine.step import Step
 from pipelines.engine.webhook import announce
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["Pipeline"]
-
 
 @dataclass(frozen=True)
 class Pipeline:

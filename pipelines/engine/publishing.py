@@ -18,8 +18,6 @@ from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES, METERS, READS
 from pipelines.tables.operations import RUNS, STAGES
 from pipelines.warehouse.schema import create_views
 
-__all__ = ["publish_stage"]
-
 
 def publish_stage(stages: Sequence[Stage]) -> Stage:
     """The stage that follows all of ``stages``."""

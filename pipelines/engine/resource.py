@@ -11,8 +11,6 @@ from pipelines.engine.run import Run, open_run
 from pipelines.engine.run_record import record_failure
 from pipelines.warehouse.working import Start
 
-__all__ = ["run_resource"]
-
 
 def run_resource(names: Names, workspace: Workspace, reruns: Collection[str]) -> dg.ResourceDefinition:
     """``reruns`` names the jobs that start from the published results."""

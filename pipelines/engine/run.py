@@ -20,8 +20,6 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.lock import run_lock
 from pipelines.warehouse.working import Start, Warehouse
 
-__all__ = ["Run", "explained", "log", "open_run", "utc_now"]
-
 log = logging.getLogger("prism")
 """Progress, in the user's terms. The command line prints it, and Dagster's UI shows it in the run's log."""
 

@@ -14,8 +14,6 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
 
-__all__ = ["counts", "input_hashes", "last_published", "record_failure", "run_row"]
-
 _COUNTS = """
     select
         (select count(*) from meters) as n_meters,

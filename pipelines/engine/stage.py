@@ -11,8 +11,6 @@ from pipelines.settings import Settings
 from pipelines.tables.declare import Table
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["Files", "Form", "Outcome", "Rerun", "Source", "Stage", "When", "stage"]
-
 
 @dataclass(frozen=True)
 class Files:

@@ -23,8 +23,7 @@ from pipelines.tables.operations import STAGES
 from pipelines.tables.validate import Rows
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
-
-__all__ = ["Step"]
+from prism_core.notices import Notice
 
 Item = TypeVar("Item")
 
@@ -144,6 +143,12 @@ class Step:
     def warn(self, message: str) -> None:
         """Add to the run's summary, now and for as long as the stage stays current."""
         self.warnings.append(message)
+
+    def notify(self, *notices: Notice) -> None:
+        """Tell the user, now and for as long as the stage stays current."""
+        for notice in notices:
+            prefix = f'evaluation "{notice.evaluation}": ' if notice.evaluation else ""
+            self.warnings.append(prefix + notice.message)
 
     def progress(self, items: Iterable[Item], total: int, what: str) -> Iterator[Item]:
         """Pass the items on, saying now and then how many are done."""

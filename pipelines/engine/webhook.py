@@ -12,8 +12,6 @@ from pipelines.base.errors import PrismError
 from pipelines.base.toml_file import read_toml
 from pipelines.base.workspace import Workspace
 
-__all__ = ["announce", "notify_failure"]
-
 TIMEOUT_SECONDS = 10
 _CHAT_MARKUP = re.compile(r"@|\](?=[(\[:])|:(?=//)|\bwww(?=\.)", re.IGNORECASE)
 

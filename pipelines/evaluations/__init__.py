@@ -1,3 +1,1 @@
 """What lies between the tables and ``prism_core.savings``: what to run, on what data, and its rows."""
-
-__all__: list[str] = []

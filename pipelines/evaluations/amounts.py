@@ -13,8 +13,6 @@ from prism_core.arrays import Bools, Floats, Ints, first_of_runs, ratio
 from prism_core.savings import Evaluation
 from prism_core.savings.columns import codes, sum_by
 
-__all__ = ["VALUES", "Amounts", "Columns", "added_up", "kinds_of", "percents", "take"]
-
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
 VALUES = ("gross_cost", "net_cost", "gross_kg_co2e", "net_kg_co2e")

@@ -19,8 +19,6 @@ from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.prices import RATES
 from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
 
-__all__ = ["EVALUATE", "RERUNS", "STAGES"]
-
 
 @stage(
     {

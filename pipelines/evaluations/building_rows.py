@@ -15,8 +15,6 @@ from prism_core.arrays import Floats, Ints, ratio
 from prism_core.savings import Evaluation, Exclusion, Meters
 from prism_core.savings.columns import Texts, codes
 
-__all__ = ["Measured", "building_rows", "payback"]
-
 SITE_UNIT = "kWh"
 
 HeatContents: TypeAlias = Mapping[str, Mapping[str, float]]

@@ -13,8 +13,6 @@ from pipelines.tables.hours import DISPATCHES
 from pipelines.tables.projects import PROJECTS
 from pipelines.warehouse.fetch import lent
 
-__all__ = ["dispatch_days", "load_dispatches", "local_times"]
-
 LONGEST_HOURS = 24
 
 _EPOCH = datetime(1970, 1, 1)

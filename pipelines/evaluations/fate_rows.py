@@ -10,8 +10,6 @@ from pipelines.tables import evaluations as tables
 from pipelines.tables.declare import Table
 from prism_core.savings import Evaluation, Exclusion, Fate, messages
 
-__all__ = ["fate_tables"]
-
 
 def fate_tables(
     evaluation: Evaluation, unknown_meters: list[str], n_unknown_buildings: int

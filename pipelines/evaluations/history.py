@@ -18,8 +18,6 @@ from pipelines.tables import evaluations as tables
 from prism_core.models import FitOptions
 from prism_core.savings.messages import WARNED_FLAGS
 
-__all__ = ["bring_up_to_date", "show_newest", "withdraw"]
-
 _DETAILS = (
     tables.SAVINGS_PERIODS,
     tables.SAVINGS_BASELINES,

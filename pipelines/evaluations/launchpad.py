@@ -15,8 +15,6 @@ from pipelines.settings import Settings
 from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["EvaluationConfig", "filled_form"]
-
 _NAME = (
     "The name under which results are stored: a program, an evaluation in prism.toml, or a new name together "
     "with program."

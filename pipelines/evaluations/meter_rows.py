@@ -14,8 +14,6 @@ from prism_core.arrays import Floats, Ints, ratio
 from prism_core.savings import Evaluation, Exclusion, messages
 from prism_core.savings.intervals import Intervals
 
-__all__ = ["meter_tables"]
-
 
 def meter_tables(
     evaluation: Evaluation,

@@ -5,13 +5,11 @@ import pyarrow as pa
 
 from pipelines.evaluations.amounts import Amounts, Columns, added_up, kinds_of, percents, take
 from pipelines.evaluations.rows import Row, from_rows, rows_of
-from pipelines.tables import evaluations as tables
+from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.arrays import Bools, Ints
 from prism_core.savings import Evaluation
 from prism_core.savings.dates import month_of, month_start, years_later
-
-__all__ = ["period_tables"]
 
 
 def period_tables(evaluation: Evaluation, amounts: Amounts) -> dict[Table, pa.Table]:
@@ -25,7 +23,7 @@ def period_tables(evaluation: Evaluation, amounts: Amounts) -> dict[Table, pa.Ta
             years.append(kind | row | _year(evaluation, row, rows, is_own & (stretches.year == row["year"])))
     return {
         table: from_rows(table, found)
-        for table, found in ((tables.PROGRAM_MONTHS, months), (tables.PROGRAM_YEARS, years))
+        for table, found in ((programs.PROGRAM_MONTHS, months), (programs.PROGRAM_YEARS, years))
     }
 
 

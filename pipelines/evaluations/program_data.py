@@ -30,8 +30,6 @@ from prism_core.savings import Events, Meters, Projects
 from prism_core.savings.columns import Texts, codes, pairs
 from prism_core.savings.dates import YEAR_DAYS
 
-__all__ = ["ProgramData", "load_program"]
-
 MAX_BREAKDOWN_VALUES = 12
 
 _EPOCH = date(1970, 1, 1)

@@ -12,8 +12,6 @@ from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, Saving
 from prism_core.savings.messages import is_seasonal, some_of
 from prism_core.savings.outliers import is_doubtful, is_replaced
 
-__all__ = ["describe_estimator", "note", "warnings"]
-
 _DOMINANT_ONE_IN = 3
 _NOTABLE_POINTS = 1.0
 _CLEAR_WIDTHS = 1.5

@@ -8,14 +8,12 @@ import pyarrow as pa
 from pipelines.evaluations import program_notes
 from pipelines.evaluations.amounts import VALUES, Amounts, kinds_of
 from pipelines.evaluations.rows import Row, from_rows, with_limits
-from pipelines.tables import evaluations as tables
+from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.arrays import Floats, Ints
 from prism_core.savings import Estimate, Evaluation, GroupSavings
 from prism_core.savings.balance import BALANCED_DEVIATIONS, DESCRIPTIONS
 from prism_core.savings.columns import Texts
-
-__all__ = ["program_tables"]
 
 _MOST_BALANCE_VALUES = 30
 
@@ -69,10 +67,10 @@ def program_tables(
         if whole.period.net:
             balance += [kind | row for row in _balance(evaluation, fuel, unit, rows, matched_on)]
     found = {
-        tables.PROGRAM_SAVINGS: totals,
-        tables.PROGRAM_STATISTICS: statistics,
-        tables.PROGRAM_ESTIMATORS: estimators,
-        tables.COMPARISON_BALANCE: balance,
+        programs.PROGRAM_SAVINGS: totals,
+        programs.PROGRAM_STATISTICS: statistics,
+        programs.PROGRAM_ESTIMATORS: estimators,
+        programs.COMPARISON_BALANCE: balance,
     }
     return {table: from_rows(table, rows) for table, rows in found.items()}, warnings
 

@@ -15,8 +15,6 @@ from pipelines.warehouse.fetch import lent
 from prism_core.arrays import Floats, Ints
 from prism_core.savings.columns import Columns, Texts, sum_by
 
-__all__ = ["ProjectFacts", "project_rows"]
-
 _WITH_UNITS = """
     select given.*, fuel, unit,
         count(distinct (fuel, unit)) over (partition by place) as n_kinds,

@@ -8,8 +8,6 @@ import pyarrow.compute as pc
 from pipelines.engine.step import Step
 from pipelines.warehouse.fetch import lent
 
-__all__ = ["event_rows", "list_issue", "rows_by_meter", "warn_of_mistakes"]
-
 _BY_METER = """
     select
         given.* exclude (meter_id, building_id),

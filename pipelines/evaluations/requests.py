@@ -12,8 +12,6 @@ from pipelines.settings.evaluations import EvaluationSettings
 from prism_core.models import FitOptions
 from prism_core.savings import SavingsOptions
 
-__all__ = ["Request", "programs", "rerun_request", "standing_requests"]
-
 _SHOWN_PROGRAMS = 10
 
 

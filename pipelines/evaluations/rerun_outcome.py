@@ -8,8 +8,6 @@ from pipelines.evaluations.savings_lines import amount, summary_lines
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["rerun_outcome"]
-
 Row = Mapping[str, Any]
 
 _STANDING = """

@@ -9,8 +9,6 @@ import pyarrow as pa
 from pipelines.tables.declare import Table
 from prism_core.savings import Estimate
 
-__all__ = ["Row", "from_columns", "from_rows", "rows_of", "with_limits"]
-
 Row: TypeAlias = dict[str, Any]
 
 

@@ -24,11 +24,10 @@ from pipelines.evaluations.requests import Request
 from pipelines.evaluations.rows import from_rows
 from pipelines.fits.shard_work import prepare_kernels
 from pipelines.tables import evaluations as tables
+from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.savings import Evaluation, Projects, evaluate_program, messages
 from prism_core.savings.shards import Shards
-
-__all__ = ["add_run"]
 
 
 def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, origin: str) -> None:
@@ -95,8 +94,8 @@ def _results(
         **meter_tables(evaluation, amounts, facts, flags, data.unknown_meters),
         **fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings),
         **period_tables(evaluation, amounts),
-        tables.BUILDING_SAVINGS: from_rows(tables.BUILDING_SAVINGS, buildings),
-        tables.EVALUATION_PRICES: from_rows(tables.EVALUATION_PRICES, list(prices.values())),
+        programs.BUILDING_SAVINGS: from_rows(programs.BUILDING_SAVINGS, buildings),
+        programs.EVALUATION_PRICES: from_rows(programs.EVALUATION_PRICES, list(prices.values())),
     }
     warnings = [
         *messages.warnings(evaluation, flags, len(data.unknown_meters)),

@@ -7,8 +7,6 @@ from typing import Any
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["amount", "summary_lines"]
-
 
 def summary_lines(db: Connection, name: str | None = None) -> Iterator[str]:
     """One line for each fuel of the named evaluation, or of every one."""

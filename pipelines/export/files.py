@@ -7,8 +7,6 @@ from pyarrow import parquet
 from pipelines.base import spreadsheet
 from pipelines.export.sources import Source
 
-__all__ = ["write_csv", "write_parquet"]
-
 
 def write_csv(source: Source, path: Path, *, verbatim: bool) -> None:
     """UTF-8, with every digit. Unless ``verbatim``, text that looks like a formula gains an apostrophe."""

@@ -14,8 +14,6 @@ from pipelines.tables.operations import DATABASE_FORMAT
 from pipelines.tables.views import RUN_PAIR_VIEWS, VIEWS
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["Source", "choose_sources"]
-
 BATCH_ROWS = 100_000
 
 _PRESENT = """

@@ -18,8 +18,6 @@ from openpyxl.writer.excel import ExcelWriter
 from pipelines.base.whole_file import whole_file
 from pipelines.export.sources import Source
 
-__all__ = ["write_workbook"]
-
 SHEET_ROWS = 1_048_576
 CELL_CHARACTERS = 32_767
 """Excel's limits."""

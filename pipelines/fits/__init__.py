@@ -1,3 +1,1 @@
 """Between the tables and prism_core's fits: periods, what must be refitted, shards, and result rows."""
-
-__all__: list[str] = []

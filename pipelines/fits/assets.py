@@ -19,8 +19,6 @@ from pipelines.tables.fits import (
 )
 from pipelines.tables.operations import FINGERPRINTS
 
-__all__ = ["STAGES"]
-
 _RESULTS = (FITS, FIT_CANDIDATES, FIT_INTERVALS, FIT_COEFFICIENTS, FIT_RESIDUALS)
 
 

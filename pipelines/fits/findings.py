@@ -5,8 +5,6 @@ import numpy as np
 from pipelines.engine.step import Step
 from pipelines.fits.plan import Plan
 
-__all__ = ["list_findings"]
-
 _SCREENED = """
     select file, line, meter_id,
         format('{:.10g} was read where the other reads predict {:.1f}; left out of the fit for {}',

@@ -13,8 +13,6 @@ from pipelines.weather.stations import Stations
 from prism_core.arrays import Ints, ranges
 from prism_core.batch import Batch
 
-__all__ = ["fingerprints"]
-
 Hashes = NDArray[np.uint64]
 
 

@@ -9,8 +9,6 @@ from prism_core.arrays import Ints, first_of_runs, offsets_of, year_of
 from prism_core.batch import Batch
 from prism_core.rules import FULL_YEAR_DAYS
 
-__all__ = ["LATEST", "Periods", "fit_periods"]
-
 LATEST = 0
 YEAR_DAYS = 365
 

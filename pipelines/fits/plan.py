@@ -21,8 +21,6 @@ from pipelines.warehouse.fetch import fetch_arrays, lent
 from prism_core.arrays import Bools, Ints, first_of_runs, offsets_of
 from prism_core.batch import Batch, Weather
 
-__all__ = ["Plan", "Shard", "make_plan", "stale_shards"]
-
 _WORTH_SHARING_READS = 20_000
 
 

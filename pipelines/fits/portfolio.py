@@ -18,8 +18,6 @@ from prism_core.arrays import Bools, offsets_of
 from prism_core.batch import Batch
 from prism_core.rules import MIN_WEATHER_SHARE
 
-__all__ = ["PORTFOLIO_TABLES", "Portfolio", "load_portfolio"]
-
 PORTFOLIO_TABLES = (METERS, READS, METER_STATIONS, TEMPERATURES)
 """What a portfolio is loaded from, for the lineage of the stages that use one."""
 

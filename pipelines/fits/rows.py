@@ -14,8 +14,6 @@ from prism_core.batch import Batch, Weather
 from prism_core.models import Fits
 from prism_core.models import tables as core
 
-__all__ = ["fingerprint_rows", "result_rows", "summary_rows"]
-
 Columns = dict[str, Any]
 
 

@@ -10,8 +10,6 @@ from prism_core import models
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions, Fits
 
-__all__ = ["ordinary_shards", "prepare_kernels", "robust_shards"]
-
 
 def prepare_kernels(step: Step) -> None:
     if step.pool.is_local and models.needs_compiling():

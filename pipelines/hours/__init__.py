@@ -1,3 +1,1 @@
 """Hourly models, savings by the hour, peak periods and demand response."""
-
-__all__: list[str] = []

@@ -13,8 +13,6 @@ from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
 from pipelines.tables.weather import METER_STATIONS
 from pipelines.weather.hourly_temperatures import HOURLY_SOURCES
 
-__all__ = ["STAGES"]
-
 _HOURS = (METERS, READS, METER_STATIONS, *HOURLY_SOURCES, EVALUATIONS, PROJECTS, COMPARISONS, EVENTS)
 _FROM_FITS = (tables.SAVINGS_HOURS, tables.PROGRAM_HOURS, tables.SAVINGS_SHAPES, tables.METER_PEAK_SAVINGS)
 _FROM_EVENTS = (tables.DISPATCH_SAVINGS, tables.DISPATCH_HOURS)

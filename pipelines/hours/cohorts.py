@@ -13,8 +13,6 @@ from prism_core.hourly.periods import Period
 from prism_core.hourly.placebos import Drift, analyse_placebos
 from prism_core.savings.program import MIN_COMPARISON_BUILDINGS
 
-__all__ = ["Cohort", "Findings", "StandIn", "cohorts_of", "compare", "earlier_years"]
-
 COHORT_DAYS = 30
 MOST_MATCHES = 100
 """A cohort's participants at one station use this many of their matches, or one each if that is more."""

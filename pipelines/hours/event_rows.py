@@ -20,8 +20,6 @@ from prism_core.hourly.reductions import (
     season_reduction,
 )
 
-__all__ = ["EventRows", "season_of"]
-
 _NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"

@@ -23,8 +23,6 @@ from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
 from prism_core.savings.program import MIN_COMPARISON_BUILDINGS
 
-__all__ = ["write_event_savings"]
-
 MOST_COMPARED = 200
 """A station's participants are compared with this many meters, or with one for each if that is more."""
 FEWEST_AT_STATION = 10

@@ -13,8 +13,6 @@ from pipelines.hours.shards import Shards
 from pipelines.hours.study import Row, Study, load_study, settings_json
 from pipelines.tables import hours as tables
 
-__all__ = ["follow_evaluations"]
-
 _SHOWN = tables.SHOWN_HOURLY_RUNS.sql_name
 _DETAILS = (tables.METER_PEAK_SAVINGS, tables.METER_DISPATCH_SAVINGS)
 _NEWEST = "from hourly_runs where evaluation_run = ? order by hourly_run desc limit 1"

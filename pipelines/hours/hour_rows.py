@@ -18,8 +18,6 @@ from prism_core.hourly.participants import (
     ShardSavings,
 )
 
-__all__ = ["HourRows"]
-
 NOTED_BUILT_SHARE = 0.1
 """Temperatures that were built from daily ones are mentioned when they are over this share of a meter's."""
 

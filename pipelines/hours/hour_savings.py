@@ -19,8 +19,6 @@ from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.hourly.totals import ReportingReads
 from prism_core.savings.calibration import meters_needed
 
-__all__ = ["write_hour_savings"]
-
 _READS = """
     select list_position($2, meter_id) - 1 as place, start_date - date '1970-01-01' as start_day,
         end_date - date '1970-01-01' as end_day, usage, predicted

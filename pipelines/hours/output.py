@@ -11,8 +11,6 @@ from pipelines.engine.step import Step
 from pipelines.tables.declare import Table
 from pipelines.tables.hours import HISTORY
 
-__all__ = ["NO_KW", "ON_UTC", "Output", "with_limits"]
-
 NO_KW = (
     "the meters' unit cannot be turned into kW; state it in meters, or give its heat content in prism.toml"
 )

@@ -6,8 +6,6 @@ from pipelines.evaluations.savings_lines import amount
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["summary_lines"]
-
 _FIGURES = """
     select 'Peak savings of ' || evaluation || ', ' || fuel || ', ' || period as about, * from peak_savings
     union all by name

@@ -13,8 +13,6 @@ from prism_core.hourly.analysis import PeriodMeans
 from prism_core.hourly.participants import ShardSavings
 from prism_core.hourly.peaks import Evidence, Peak, PeakGroup, peak_savings
 
-__all__ = ["PeakRows"]
-
 _NO_HOURS = "no participant has a metered reporting hour in this period yet"
 _NO_NET = "net savings need comparison meters with reads by the hour, for over half of the participants' use"
 _NO_DRIFT = "the interval leaves out year-to-year drift, for want of other meters or earlier years with hours"

@@ -18,8 +18,6 @@ from prism_core.hourly.analysis import Span
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 
-__all__ = ["Shard", "Shards"]
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -21,8 +21,6 @@ from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
 from prism_core.models import FitOptions
 from prism_core.savings.portfolio import seed_of
 
-__all__ = ["EARLIER_YEARS", "Meter", "Row", "Study", "grouped", "load_study", "settings_json"]
-
 Row = dict[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)

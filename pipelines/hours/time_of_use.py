@@ -11,8 +11,6 @@ from pipelines.prices.rates import Rates
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.hourly.timeline import HOURS_PER_DAY
 
-__all__ = ["time_of_use_rows"]
-
 _GROUPS = """
     select distinct evaluation, fuel, unit, settings
     from program_hours join evaluations using (evaluation) order by all

@@ -1,3 +1,1 @@
 """Meters and their reads: from the rows of all read files to each meter's accepted periods."""
-
-__all__: list[str] = []

@@ -22,8 +22,6 @@ from pipelines.tables.declare import Column, Type
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.stored_hours import STORED_HOURS
 
-__all__ = ["STAGES"]
-
 
 @stage(
     {METERS: [Files("meters"), Files("reads")], READS: [Files("reads"), METERS]},

@@ -13,8 +13,6 @@ from pipelines.meters.cleaning.reads import settle_periods
 from pipelines.readers.doubts import DoubtError, Trial, spelt
 from pipelines.readers.schemas import SCHEMAS
 
-__all__ = ["meter_totals", "totals_of_choices"]
-
 _METERS_FOR_A_CHOICE = 3
 
 

@@ -1,3 +1,1 @@
 """Watching the portfolio: which meters changed, and how each compares with its peers."""
-
-__all__: list[str] = []

@@ -10,8 +10,6 @@ from pipelines.tables.portfolio import METER_ALERTS, NEW_ALERTS
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
-__all__ = ["CURRENT_DAYS", "note_new_alerts", "summary_lines"]
-
 SHOWN_IN_SUMMARY, SHOWN_IN_WEBHOOK = 5, 10
 CURRENT_DAYS = 62
 """An alert is current while it ends within this many days of the newest read."""

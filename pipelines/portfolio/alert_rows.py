@@ -18,8 +18,6 @@ from prism_core.alerts import Alerts
 from prism_core.alerts.kinds import KINDS, PATTERNS
 from prism_core.rules import FULL_YEAR_DAYS
 
-__all__ = ["alert_rows"]
-
 KNOWN_CAUSE_DAYS = 62
 """A project or an event that lies this near the start of an alert is named in its sentence."""
 

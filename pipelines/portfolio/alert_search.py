@@ -22,8 +22,6 @@ from prism_core.arrays import Ints, offsets_of, ranges
 from prism_core.batch import Batch
 from prism_core.models.sample import are_daily
 
-__all__ = ["search_for_alerts"]
-
 SAMPLED_BILLED, SAMPLED_DAILY = 2000, 400
 """The most meters of a cohort that its norms are learnt from."""
 

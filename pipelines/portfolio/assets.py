@@ -14,8 +14,6 @@ from pipelines.tables.inputs import METERS
 from pipelines.tables.portfolio import METER_ALERTS, METER_BENCHMARKS
 from pipelines.tables.projects import EVENTS, PROJECTS
 
-__all__ = ["STAGES"]
-
 
 @stage({METER_ALERTS: [*PORTFOLIO_TABLES, *PRICE_TABLES, PROJECTS, EVENTS]}, group="portfolio")
 def raise_alerts(step: Step) -> None:

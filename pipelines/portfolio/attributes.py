@@ -8,8 +8,6 @@ from pipelines.base.errors import PrismError
 from pipelines.base.quoting import identifier, literal
 from pipelines.settings.portfolio import BenchmarkSettings
 
-__all__ = ["FloorArea", "floor_area", "peer_labels"]
-
 _SQUARE_METRES = {"ft2": 0.3048**2, "m2": 1.0}
 _AREA_UNITS = {"ft2": "ft2|ft²|sqft|sf|squarefeet|squarefootage", "m2": "m2|m²|sqm|squaremet(?:re|er)s"}
 _AREA_NAMES = "(?:gross|conditioned|total|building|property)?(?:floorarea|area|gfa|gia|)"

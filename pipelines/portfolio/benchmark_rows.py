@@ -15,8 +15,6 @@ from pipelines.warehouse.fetch import lent
 from prism_core.arrays import Floats, Ints
 from prism_core.peers import among_peers
 
-__all__ = ["benchmark_rows"]
-
 LEAST_DAYS = 270
 """A fit to fewer days has missed a whole season, and says too little of a year."""
 FLAT_CV_RMSE = 0.3

@@ -7,8 +7,6 @@ from pipelines.engine.step import Step
 from pipelines.prices.meter_prices import meter_prices
 from prism_core.arrays import Floats
 
-__all__ = ["price_of"]
-
 
 def price_of(step: Step, rows: pa.Table) -> Floats:
     """Per row's meter_id, start_date and end_date, the price of one of the meter's units; NaN with none."""

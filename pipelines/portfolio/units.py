@@ -11,8 +11,6 @@ from pipelines.readers.cells.units import conversion_factor
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["common_units"]
-
 HeatContents: TypeAlias = Mapping[str, Mapping[str, float]]
 
 _COMMON_UNITS = ("kWh", "m3")

@@ -12,8 +12,6 @@ from prism_core.alerts.kinds import LEAST_STOPPED_DAYS
 from prism_core.arrays import Bools, Ints, offsets_of
 from prism_core.batch import Batch
 
-__all__ = ["ZeroRuns"]
-
 _RUNS = f"""
     with zeros as (
         select *, coalesce(start_date > lag(end_date) over (partition by meter_id order by start_date), true)

@@ -8,8 +8,6 @@ from pipelines.tables.inputs import METERS
 from pipelines.tables.prices import RATES
 from pipelines.warehouse.fetch import lent
 
-__all__ = ["STAGES"]
-
 _WITH_EXCLUSIVE_ENDS = """
     select * replace (case when year(end_date) < 9999 then end_date + 1 end as end_date) from given
 """

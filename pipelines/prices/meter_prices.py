@@ -12,8 +12,6 @@ from pipelines.tables.prices import RATES
 from pipelines.warehouse.fetch import fetch_arrays, lent
 from prism_core.arrays import Bools, Floats, Ints, ratio
 
-__all__ = ["PRICE_TABLES", "Prices", "billed_prices", "meter_prices"]
-
 PRICE_TABLES = (RATES, METERS, READS)
 """What prices are looked up in, for the lineage of the stages that use them."""
 

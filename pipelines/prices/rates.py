@@ -10,8 +10,6 @@ from pipelines.engine.step import Step
 from pipelines.readers.cells.units import conversion_factor
 from prism_core.arrays import Floats, Ints, ratio
 
-__all__ = ["Rate", "Rates"]
-
 # Each row overwrites those before it: a named period beats none, then a later start, then an earlier end.
 _IN_RISING_PRECEDENCE = """
     select fuel, unit, period, price, kg_co2e,

@@ -6,8 +6,6 @@ from pathlib import Path
 
 from pipelines.base.errors import InputError
 
-__all__ = ["find_files", "is_clutter", "name_ranks", "stem"]
-
 _CLUTTER = re.compile(r"\..*|~\$.*|#.*#|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.I | re.S)
 _FORMAT_SUFFIX = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xlsb|xls|ods|zip|parquet|pq|xml|dly|epw|psv))?(\.gz)?$", re.I

@@ -11,8 +11,6 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validato
 from pipelines.readers.cells.units import canonical_fuel, canonical_unit, is_energy
 from pipelines.readers.synonyms import SYNONYMS
 
-__all__ = ["FileOptions", "ReadOptions", "is_timezone", "known_timezone"]
-
 
 def is_timezone(name: str) -> bool:
     """Whether `name` is an IANA time zone, such as America/Chicago."""

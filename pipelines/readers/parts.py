@@ -23,11 +23,10 @@ from pipelines.readers.containers.regrouped import Regrouped
 from pipelines.readers.containers.sheet import Grid, Row, Sheet, grid_of
 from pipelines.readers.containers.source import Source
 from pipelines.readers.containers.text import Text
+from pipelines.readers.finding import find_tables
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.read import find_tables, open_sheets, read_file, read_sheets
+from pipelines.readers.read import open_sheets, read_file, read_sheets
 from pipelines.readers.schemas import Reading
-
-__all__ = ["WholeFileNeededError", "check_file_size", "read_in_parts"]
 
 PART_ROWS = 1_000_000
 """The reads in one part, give or take a meter. A file that seems no larger than this is read at once."""

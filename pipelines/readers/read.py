@@ -32,8 +32,6 @@ from pipelines.readers.reads.wide import LongSheet
 from pipelines.readers.schemas import Reading
 from pipelines.readers.sibling_tables import Sibling, named_as_export, read_sibling, together
 
-__all__ = ["detect_kind", "find_tables", "open_sheets", "read_file", "read_sheets"]
-
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
 _ROLES_IN_WORDS = {"amount": "an amount", "cost": "cost", "mark": "a mark of quality"}
 _IDS = ("meter_id", "building_id", "station_id", "transformer_id", "account")

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-__all__ = ["ISSUES", "KINDS", "SCHEMAS", "Issue", "Reading", "issue_table", "tidy_table"]
-
 _TEXT, _DATE, _NUMBER, _FLAG = pa.string(), pa.date32(), pa.float64(), pa.bool_()
 _PLACE = {"latitude": _NUMBER, "longitude": _NUMBER}
 _SITE = {"meter_id": _TEXT, "building_id": _TEXT}

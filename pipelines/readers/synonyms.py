@@ -4,8 +4,6 @@ A header is compared without its case, spaces, punctuation or unit. Each column 
 first. A header in an earlier tier wins; two headers in the same tier are a tie that the user must settle.
 """
 
-__all__ = ["SYNONYMS"]
-
 _TIERS = {
     "meter_id": (
         "meter id, portfolio manager meter id",

@@ -6,8 +6,6 @@ words in it. A word may have several meanings, and the values under a header cho
 
 from enum import Flag, auto
 
-__all__ = ["CODES", "FUELS", "NO", "SCALES", "WORDS", "YES", "Word"]
-
 
 class Word(Flag):
     """What a word says about a column or a row."""

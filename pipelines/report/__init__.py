@@ -1,3 +1,1 @@
 """The HTML report, made from the published database alone. ``build.write_report`` writes it."""
-
-__all__: list[str] = []

@@ -11,8 +11,6 @@ from pipelines.report.rendering import picture_uri
 from pipelines.report.rows import fetch_rows
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["plot_markdown"]
-
 
 def plot_markdown(db: Connection, table_name: str) -> str | None:
     """A Markdown image of the table, or None if it has no plot or nothing to draw.

@@ -14,8 +14,6 @@ from pipelines.report.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
-__all__ = ["CAUSES", "SHOWN_METERS", "SHOWN_TARGETS", "Attention", "explain"]
-
 CAUSES = {
     "has_alert": "Alert",
     "has_large_change": "Large change",

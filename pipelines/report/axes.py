@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 from pipelines.report.formats import fixed
 from prism_core.arrays import Floats
 
-__all__ = ["Axis", "CategoryAxis", "ClockAxis", "DateAxis", "Scale", "round_step"]
-
 MOST_TICKS = 7
 _MOST_DATES = 5
 _MARGIN = 0.03

@@ -21,8 +21,6 @@ from pipelines.report.pages.transformers import transformers_page
 from pipelines.settings.report import ReportSettings
 from pipelines.warehouse.connect import Connection, open_published
 
-__all__ = ["report_on_refresh", "write_report"]
-
 
 def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Path]:
     """Write the report, and return the path of its first page or of the named meters' pages.

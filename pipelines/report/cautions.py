@@ -11,8 +11,6 @@ from pipelines.report.pages.evaluation_cautions import evaluation_cautions, lead
 from pipelines.report.plain_words import plain
 from pipelines.report.rows import fetch_rows
 
-__all__ = ["Caution", "caution_groups", "linked"]
-
 _EVALUATION = re.compile(r'evaluation "(.*?)": (.*)', re.DOTALL)
 
 _OTHER = "This run"

@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 from pipelines.report.axes import Axis, Scale
 from prism_core.arrays import Floats
 
-__all__ = ["SERIES_STYLES", "Chart", "Shape", "steps"]
-
 Shape: TypeAlias = Literal["line", "dots", "rings", "crosses", "arrows", "band", "bars"]
 
 SERIES_STYLES = ("blue", "vermilion dashed", "green dotted", "ink", "purple dashed", "orange dotted")

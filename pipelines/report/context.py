@@ -25,8 +25,6 @@ from pipelines.tables.programs import SITE_ENERGY
 from pipelines.warehouse.connect import Connection
 from prism_core.models import FitOptions
 
-__all__ = ["Edition"]
-
 _RUNS = "from runs where status = 'published' order by {} run_number desc limit 1"
 
 

@@ -18,8 +18,6 @@ from prism_core.models import WEATHER_LOOKBACK_DAYS, FitOptions, Fits, fit_batch
 from prism_core.models.climate import smoothed
 from prism_core.models.day_types import day_type_shares
 
-__all__ = ["REFERENCES", "FittedModel", "fitted_models"]
-
 REFERENCES = ("heating_ref_f", "cooling_ref_f")
 
 

@@ -8,16 +8,6 @@ from pathlib import Path
 from pipelines.base.errors import PrismError
 from pipelines.base.whole_file import whole_file
 
-__all__ = [
-    "INDEX",
-    "TRANSFORMERS",
-    "ReportFolder",
-    "building_address",
-    "evaluation_address",
-    "hours_address",
-    "meter_address",
-]
-
 INDEX = "index.html"
 TRANSFORMERS = "transformers.html"
 

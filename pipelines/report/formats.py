@@ -10,29 +10,6 @@ from typing import Literal, TypeVar
 
 from prism_core.arrays import Floats
 
-__all__ = [
-    "Degrees",
-    "amount",
-    "clock",
-    "counted",
-    "day",
-    "energy",
-    "factor",
-    "fixed",
-    "interval",
-    "last_day",
-    "level",
-    "listed",
-    "mass",
-    "money",
-    "one_unit",
-    "percent",
-    "sentence",
-    "span",
-    "unit_name",
-    "words",
-]
-
 MISSING = "\N{EN DASH}"
 Value = TypeVar("Value", float, Floats)
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from prism_core.arrays import Floats
 
-__all__ = ["HeatMap"]
-
 _WHITE, _BLUE, _VERMILION = np.array([(247, 248, 250), (0, 114, 178), (213, 94, 0)])
 _KEY_STEPS = (-1, -0.5, 0, 0.5, 1)
 

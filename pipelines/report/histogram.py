@@ -11,8 +11,6 @@ from pipelines.report.chart import Chart
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats
 
-__all__ = ["Bins"]
-
 _MOST_BINS = 32
 
 

@@ -11,8 +11,6 @@ from pipelines.report.savings_chart import load_timelines
 from pipelines.tables.portfolio import PARTS
 from pipelines.weather.stations import Stations
 
-__all__ = ["Meter", "load_meters"]
-
 METERS_AT_ONCE = 200
 MOST_ISSUES_OF_A_KIND = 5
 MOST_RECORD_READS = 400

@@ -2,8 +2,6 @@
 
 from pipelines.report.formats import words
 
-__all__ = ["method_name"]
-
 _NAMES = {
     "calibrated": "Calibrated on meters with no project",
     "calibrated_history": "Calibrated on the participants' earlier years",

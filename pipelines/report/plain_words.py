@@ -15,8 +15,6 @@ from pipelines.settings import Settings
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.views import VIEWS
 
-__all__ = ["internal_names", "plain", "plain_clause"]
-
 _PHRASES = {
     "projects names": "the list of projects names",
     "is not in projects": "is not part of the program",

@@ -1,6 +1,7 @@
 """Filling the templates. Every value is escaped, so users' text stays text."""
 
 import base64
+import inspect
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,8 +12,6 @@ from pipelines.report.method_names import method_name
 from pipelines.report.pages.evaluation_cautions import flag_name
 from pipelines.report.plain_words import plain, plain_clause
 from pipelines.report.worth import basis_of
-
-__all__ = ["picture_uri", "render"]
 
 _FILTERS = (basis_of, flag_name, method_name, plain, plain_clause)
 
@@ -38,7 +37,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters.update({name: getattr(formats, name) for name in formats.__all__ if name.islower()})
+    environment.filters.update(inspect.getmembers(formats, inspect.isfunction))
     environment.filters.update({each.__name__: each for each in _FILTERS})
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -10,8 +10,6 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from prism_core.arrays import Floats
 
-__all__ = ["Row", "column", "fetch_rows", "grouped"]
-
 Row: TypeAlias = dict[str, Any]
 
 

@@ -13,8 +13,6 @@ from pipelines.report.rows import Row, column, fetch_rows, grouped
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats, Ints
 
-__all__ = ["building_charts", "load_timelines", "savings_chart"]
-
 WEEK_DAYS = 7
 LEAST_SHARED_DAYS = 0.6
 """Meters are drawn as one only if they all have reads on this share of the days of the best covered."""

@@ -3,8 +3,6 @@
 from pipelines.report.formats import amount, counted, level, percent, unit_name
 from pipelines.report.rows import Row
 
-__all__ = ["FAIR_ERROR", "GOOD_ERROR", "trust_sentences"]
-
 GOOD_ERROR, FAIR_ERROR = 0.2, 0.3
 """The largest expected errors of next year's total for which a fit is a good guide, and a fair one."""
 

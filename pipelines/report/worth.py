@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from pipelines.report.rows import Row
 
-__all__ = ["Worth", "basis_of", "worth"]
-
 
 class Worth(NamedTuple):
     """A sum over the fuels that have a value.

@@ -11,8 +11,6 @@ from prism_core.models.options import FitOptions
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.presets import CALTRACK_FIT, CALTRACK_SAVINGS, with_preset
 
-__all__ = ["EvaluationSettings"]
-
 _SAVINGS_KEYS = [field.name for field in fields(SavingsOptions) if field.name != "confidence"]
 _FIT_KEYS = [field.name for field in fields(FitOptions)]
 

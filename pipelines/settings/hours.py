@@ -9,8 +9,6 @@ from pipelines.settings.section import Section
 from prism_core.hourly.day_matching import MatchingOptions
 from prism_core.hourly.periods import DAY_NAMES, WEEKDAYS, Period
 
-__all__ = ["HourlySettings", "PeriodSettings"]
-
 _RANGE = re.compile(r"\s*(\d{1,2})(?::00)?\s*-\s*(\d{1,2})(?::00)?\s*")
 
 

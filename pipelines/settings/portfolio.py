@@ -4,8 +4,6 @@ from pydantic import Field
 
 from pipelines.settings.section import Section
 
-__all__ = ["AlertSettings", "BenchmarkSettings"]
-
 
 class AlertSettings(Section):
     """Which changes in a meter's use are reported."""

@@ -8,8 +8,6 @@ from pydantic import AfterValidator, Field, field_validator
 from pipelines.readers.options import known_timezone
 from pipelines.settings.section import Section, WebAddress
 
-__all__ = ["ComputeSettings", "ReadsSettings", "RefreshSettings", "UiSettings"]
-
 
 class ReadsSettings(Section):
     """How reads are cleaned."""

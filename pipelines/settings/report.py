@@ -6,8 +6,6 @@ from pydantic import Field
 
 from pipelines.settings.section import Section
 
-__all__ = ["ReportSettings"]
-
 
 class ReportSettings(Section):
     """How the HTML report looks. A change here needs no new run."""

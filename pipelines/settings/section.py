@@ -4,8 +4,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
-__all__ = ["Section", "WebAddress"]
-
 
 def _web_address(address: str) -> str:
     if not address.startswith(("http://", "https://")):

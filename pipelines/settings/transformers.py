@@ -7,8 +7,6 @@ from pydantic import Field, field_validator, model_validator
 
 from pipelines.settings.section import Section
 
-__all__ = ["TODAY", "ScenarioSettings", "TransformerSettings"]
-
 MAX_SPLINES = 96
 TODAY = "today"
 """The name of the scenario in which nothing changes."""

@@ -4,8 +4,6 @@ from pydantic import Field, field_validator
 
 from pipelines.settings.section import Section, WebAddress
 
-__all__ = ["WeatherSettings"]
-
 _DAILY_URL = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
 _HOURLY_URL = "https://www.ncei.noaa.gov/oa/global-historical-climatology-network/hourly/access"
 

@@ -13,8 +13,6 @@ from pipelines.tables import (
 )
 from pipelines.tables.declare import Table
 
-__all__ = ["SECTIONS", "TABLES"]
-
 SECTIONS: dict[str, tuple[Table, ...]] = {
     "Meters and reads": (*inputs.TABLES, *stored_hours.TABLES),
     "Weather": weather.TABLES,

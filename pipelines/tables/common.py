@@ -2,8 +2,6 @@
 
 from pipelines.tables.declare import Column, Type
 
-__all__ = ["END_DATE", "FILE", "LINE", "METER_ID", "PERIOD", "START_DATE", "STATION_ID", "UNIT", "USAGE"]
-
 METER_ID = Column("meter_id", Type.TEXT, "The meter.")
 STATION_ID = Column("station_id", Type.TEXT, "The weather station.")
 START_DATE = Column("start_date", Type.DATE, "The first day.")

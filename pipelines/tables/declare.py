@@ -9,8 +9,6 @@ import pyarrow as pa
 
 from pipelines.base.quoting import identifier, literal
 
-__all__ = ["Column", "Table", "Type", "View"]
-
 
 class Type(Enum):
     """A column's type, in DuckDB's words."""

@@ -29,31 +29,6 @@ from pipelines.tables.savings_columns import (
     percent,
 )
 
-__all__ = [
-    "ATTRITION",
-    "BUILDING_SAVINGS",
-    "COMPARISON_BALANCE",
-    "COMPARISON_MATCHES",
-    "EVALUATIONS",
-    "EVALUATION_METERS",
-    "EVALUATION_PRICES",
-    "EVALUATION_RUNS",
-    "HISTORY",
-    "PROGRAM_ESTIMATORS",
-    "PROGRAM_MONTHS",
-    "PROGRAM_SAVINGS",
-    "PROGRAM_STATISTICS",
-    "PROGRAM_YEARS",
-    "SAVINGS",
-    "SAVINGS_BASELINES",
-    "SAVINGS_FLAGS",
-    "SAVINGS_INTERVALS",
-    "SAVINGS_PARAMETERS",
-    "SAVINGS_PERIODS",
-    "TABLES",
-]
-
-
 _RUN = Column("evaluation_run", Type.INTEGER, "The number of the run, in evaluation_runs.", at_least=1)
 _GROUP = Column(
     "group", Type.TEXT, "The meter's part in the evaluation.", one_of=("participant", "comparison")

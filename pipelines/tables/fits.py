@@ -10,16 +10,6 @@ from pipelines.tables.declare import Column, Table, Type
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.models import tables as core
 
-__all__ = [
-    "FITS",
-    "FIT_CANDIDATES",
-    "FIT_COEFFICIENTS",
-    "FIT_INTERVALS",
-    "FIT_RESIDUALS",
-    "ORDINARY_FITS",
-    "TABLES",
-]
-
 _TYPES = {Floats: Type.NUMBER, Ints: Type.INTEGER, Bools: Type.FLAG, core.Codes: Type.TEXT}
 _ALWAYS_STATED = ("status", "parameter", "method", "term")
 _NULL_IN_OLDER_RESULTS = ("is_nac_sensitive",)

@@ -16,26 +16,6 @@ from pipelines.tables.savings_columns import (
     number,
 )
 
-__all__ = [
-    "DISPATCHES",
-    "DISPATCH_HOURS",
-    "DISPATCH_SAVINGS",
-    "DISPATCH_SEASONS",
-    "HISTORY",
-    "HOURLY_FITS",
-    "HOURLY_RUNS",
-    "METER_DISPATCH_SAVINGS",
-    "METER_PEAK_SAVINGS",
-    "PEAK_SAVINGS",
-    "PROGRAM_HOURS",
-    "RESULTS",
-    "SAVINGS_HOURS",
-    "SAVINGS_SHAPES",
-    "SHOWN_HOURLY_RUNS",
-    "TABLES",
-    "TIME_OF_USE_SAVINGS",
-]
-
 
 def _kw(name: str, description: str) -> Column:
     return number(f"{name}_kw", description, "kW")

@@ -5,8 +5,6 @@ from dataclasses import replace
 from pipelines.tables.common import END_DATE, FILE, LINE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 
-__all__ = ["DATA_ISSUES", "INPUT_FILES", "LATITUDE", "LONGITUDE", "METERS", "READS", "TABLES"]
-
 LATITUDE = Column("latitude", Type.NUMBER, "North of the equator.", "degrees", True, -90, 90)
 LONGITUDE = Column("longitude", Type.NUMBER, "East of Greenwich.", "degrees", True, -180, 180)
 _STAGE = Column("stage", Type.TEXT, "The step of the pipeline that wrote this row.")

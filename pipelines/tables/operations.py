@@ -3,8 +3,6 @@
 from pipelines.tables.common import METER_ID, PERIOD
 from pipelines.tables.declare import Column, Table, Type
 
-__all__ = ["DATABASE_FORMAT", "FINGERPRINTS", "RUNS", "STAGES", "TABLES"]
-
 RUNS = Table(
     "runs",
     "One row per run. A failed run publishes nothing, so its row appears with the next run that succeeds.",

@@ -6,16 +6,6 @@ from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 from prism_core.alerts.kinds import KINDS
 
-__all__ = [
-    "FOUND_ALERTS",
-    "METER_ALERTS",
-    "METER_BENCHMARKS",
-    "NEW_ALERTS",
-    "PARTS",
-    "SEARCHED_METERS",
-    "TABLES",
-]
-
 PARTS = ("total", "base", "heating", "cooling")
 
 _MONEY = "that of the rates or the bills"

@@ -3,8 +3,6 @@
 from pipelines.tables.common import END_DATE, FILE, LINE, START_DATE
 from pipelines.tables.declare import Column, Table, Type
 
-__all__ = ["RATES"]
-
 RATES = Table(
     "rates",
     "One row per price or emission factor in the rates input. An empty date leaves that end open.",

@@ -16,18 +16,6 @@ from pipelines.tables.savings_columns import (
     percent,
 )
 
-__all__ = [
-    "BUILDING_SAVINGS",
-    "COMPARISON_BALANCE",
-    "EVALUATION_PRICES",
-    "PROGRAM_ESTIMATORS",
-    "PROGRAM_MONTHS",
-    "PROGRAM_SAVINGS",
-    "PROGRAM_STATISTICS",
-    "PROGRAM_YEARS",
-    "SITE_ENERGY",
-]
-
 SITE_ENERGY = "site_energy"
 """The fuel of the row of building_savings that adds all of a building's fuels."""
 

@@ -3,8 +3,6 @@
 from pipelines.tables.common import END_DATE, FILE, LINE, START_DATE
 from pipelines.tables.declare import Column, Table, Type
 
-__all__ = ["COMPARISONS", "EVENTS", "PROGRAM", "PROJECTS"]
-
 PROGRAM = Column("program", Type.TEXT, "The program.")
 _SITE = (
     Column(

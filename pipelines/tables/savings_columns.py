@@ -2,20 +2,6 @@
 
 from pipelines.tables.declare import Column, Type
 
-__all__ = [
-    "CONFIDENCE",
-    "EVALUATION",
-    "FUEL",
-    "VALUES",
-    "count",
-    "day",
-    "energy",
-    "limits",
-    "money",
-    "number",
-    "percent",
-]
-
 
 def number(name: str, description: str, unit: str = "") -> Column:
     return Column(name, Type.NUMBER, description, unit, nullable=True)

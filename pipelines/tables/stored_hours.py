@@ -3,8 +3,6 @@
 from pipelines.tables.common import END_DATE, METER_ID, START_DATE
 from pipelines.tables.declare import Column, Table, Type
 
-__all__ = ["STORED_HOURS", "TABLES"]
-
 STORED_HOURS = Table(
     "stored_hours",
     "One row per meter and run of days whose hours are in one file of the folder hours.",

@@ -2,8 +2,6 @@
 
 from pipelines.tables.declare import Column, Type
 
-__all__ = ["CLASS", "MINUTE", "RATING_KVA", "TRANSFORMER_ID", "kw_column", "minute_column"]
-
 
 def minute_column(name: str, description: str) -> Column:
     return Column(name, Type.INTEGER, description, "minutes after midnight", at_least=0, at_most=1439)

@@ -11,15 +11,6 @@ from pipelines.tables.transformer_columns import (
     minute_column,
 )
 
-__all__ = [
-    "CLASS_WEATHER_CURVES",
-    "PLANNED",
-    "TRANSFORMER_HEADROOM",
-    "TRANSFORMER_LOADING",
-    "TRANSFORMER_PEAKS",
-    "TRANSFORMER_WEATHER_CURVES",
-]
-
 _TEMP_F = Column(
     "temp_f",
     Type.NUMBER,

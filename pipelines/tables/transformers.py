@@ -13,21 +13,6 @@ from pipelines.tables.transformer_columns import (
 )
 from pipelines.tables.transformer_plans import PLANNED
 
-__all__ = [
-    "CLASS_CURVES",
-    "CLASS_VARIANCES",
-    "FITTED",
-    "TABLES",
-    "TRANSFORMERS",
-    "TRANSFORMER_CLASSES",
-    "TRANSFORMER_COUNTS",
-    "TRANSFORMER_CURVES",
-    "TRANSFORMER_DETAILS",
-    "TRANSFORMER_FIT",
-    "TRANSFORMER_LOADS",
-    "TRANSFORMER_SUSPECTS",
-]
-
 
 def _variance(name: str, description: str) -> Column:
     return Column(name, Type.NUMBER, description, "kW squared", nullable=True, at_least=0)

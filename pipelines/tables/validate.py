@@ -12,8 +12,6 @@ from pandera.errors import SchemaErrors
 from pipelines.base.errors import PrismError
 from pipelines.tables.declare import Column, Table
 
-__all__ = ["Rows", "TableCheckError", "conform", "pandera_schema", "validate"]
-
 Rows: TypeAlias = pa.Table | pd.DataFrame | Mapping[str, Any]
 
 

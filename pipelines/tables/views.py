@@ -8,8 +8,6 @@ from pipelines.tables.fits import FIT_RESIDUALS, FITS
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.portfolio import METER_BENCHMARKS
 
-__all__ = ["RUN_PAIR_VIEWS", "VIEWS"]
-
 OUTLYING_WEIGHT = 0.5
 """Huber's weight falls to this at 2.7 standard deviations, where 0.7% of normal residuals lie."""
 

@@ -5,19 +5,6 @@ from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.inputs import LATITUDE, LONGITUDE
 from prism_core.temperatures import ORIGINS
 
-__all__ = [
-    "DEGREE_DAYS",
-    "DEGREE_DAY_NORMALS",
-    "METER_STATIONS",
-    "STATIONS",
-    "STATION_PLACES",
-    "TABLES",
-    "TEMPERATURES",
-    "TYPICAL_YEARS",
-    "WEATHER",
-    "WEATHER_HOURS",
-]
-
 _DATE = Column("date", Type.DATE, "The day.")
 _TEMP_F = Column("temp_f", Type.NUMBER, "The day's mean temperature.", "F", at_least=-130, at_most=140)
 _BASE_F = Column("base_f", Type.INTEGER, "The base temperature.", "F", at_least=30, at_most=90)

@@ -19,8 +19,6 @@ from pipelines.transformers.planning import make_plan
 from pipelines.transformers.rows import fit_rows, fit_warnings
 from pipelines.transformers.scenarios import resolve_scenarios
 
-__all__ = ["RERUNS", "STAGES"]
-
 
 @stage(
     {

@@ -15,8 +15,6 @@ from pipelines.weather.stations import Stations
 from prism_core.arrays import Floats, Ints
 from prism_core.loads.design_days import LEAST_YEARS, design_temperatures
 
-__all__ = ["Climate", "design_days", "find_climate"]
-
 # A day filled with the station's normal says nothing of that day's weather.
 _DAYS = """
     select date - date '1970-01-01' as day, temp_f from temperatures

@@ -8,8 +8,6 @@ from pipelines.tables.operations import STAGES
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
-__all__ = ["rerun_outcome", "summary_lines"]
-
 MOST_NAMED = 10
 
 _TOTALS = """

@@ -10,8 +10,6 @@ from pipelines.base.errors import PrismError
 from pipelines.engine.issues import Issues
 from prism_core.arrays import Floats
 
-__all__ = ["misreporting_matrix", "settle_counts"]
-
 MAX_CUSTOMERS = 100_000
 
 

@@ -10,8 +10,6 @@ from pipelines.readers.options import ReadOptions
 from pipelines.transformers.stamps import DAY, HOUR, Stamps, is_clock_change_night, settle_stamps
 from prism_core.arrays import Bools, Floats, Ints
 
-__all__ = ["whole_days"]
-
 OUTAGE_SHARE = 0.01
 """A load under this share of the transformer's median is an outage: its customers never all switch off."""
 

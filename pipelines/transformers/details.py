@@ -5,8 +5,6 @@ import pyarrow as pa
 
 from pipelines.engine.issues import Issues
 
-__all__ = ["settle_details"]
-
 _FACTS = {"rating_kva": ["rating_kva"], "station_id": ["station_id"], "place": ["latitude", "longitude"]}
 
 

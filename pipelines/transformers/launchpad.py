@@ -12,8 +12,6 @@ from pipelines.settings import Settings
 from pipelines.settings.transformers import ScenarioSettings, TransformerSettings
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["CurveConfig", "filled_form", "settings_for_run"]
-
 _BLANK = "my_scenario"
 """The scenario that the form offers when prism.toml has none. It is ignored until it changes something."""
 

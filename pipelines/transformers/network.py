@@ -16,8 +16,6 @@ from prism_core.arrays import Floats, Ints
 from prism_core.loads import LoadFit, LoadsError, fit_class_curves
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
 
-__all__ = ["Network", "fit_network", "select_network"]
-
 _WEEKDAYS = {"weekdays": [1, 2, 3, 4, 5], "weekends": [6, 7], "all": [1, 2, 3, 4, 5, 6, 7]}
 
 _LOADS = """

@@ -26,8 +26,6 @@ from prism_core.loads import (
 from prism_core.loads.peak_model import PeakModel
 from prism_core.loads.peaks import crossing_progress
 
-__all__ = ["Plan"]
-
 
 @dataclass(frozen=True)
 class Plan:

@@ -14,8 +14,6 @@ from prism_core.arrays import Bools, Floats
 from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model, predict_class_curves
 from prism_core.loads.peak_model import PeakModel
 
-__all__ = ["FAR_OUTSIDE_F", "make_plan"]
-
 FAR_OUTSIDE_F = 10.0
 """A design day this far beyond the days fitted rests more on the straight line than on the data."""
 

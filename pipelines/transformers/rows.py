@@ -12,8 +12,6 @@ from pipelines.tables.declare import Table
 from pipelines.transformers.network import Network
 from prism_core.loads import LoadFit
 
-__all__ = ["fit_rows", "fit_warnings", "grid"]
-
 Columns = dict[str, Any]
 
 _TEMPERATURES = ("heating_ref_f", "cooling_ref_f", "coldest_f", "hottest_f", "mild_f")

@@ -6,8 +6,6 @@ from pipelines.base.errors import PrismError
 from pipelines.settings.transformers import TODAY, ScenarioSettings
 from prism_core.loads import Scenario
 
-__all__ = ["resolve_scenarios"]
-
 
 def resolve_scenarios(
     settings: Mapping[str, ScenarioSettings], classes: Sequence[str]

@@ -15,8 +15,6 @@ from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import Bools, Floats, Ints, offsets_of
 
-__all__ = ["DAY", "HOUR", "Stamps", "is_clock_change_night", "settle_stamps"]
-
 HOUR, DAY = 3600, 86_400
 
 

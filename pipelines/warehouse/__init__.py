@@ -1,3 +1,1 @@
 """The working database, and how it becomes the published one."""
-
-__all__: list[str] = []

@@ -8,8 +8,6 @@ from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.warehouse.upgrade import show_as_current
 
-__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_version", "open_published", "open_read_only"]
-
 Connection = duckdb.DuckDBPyConnection
 
 FORMAT_VERSION = 2

@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["fetch_arrays", "fetch_table", "lent"]
-
 
 def fetch_table(db: Connection, sql: str, *parameters: object) -> pa.Table:
     return db.sql(sql, params=parameters or None).to_arrow_table()

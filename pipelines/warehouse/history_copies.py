@@ -10,8 +10,6 @@ from pipelines.tables.operations import DATABASE_FORMAT, RUNS
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.replacing import publish_copy
 
-__all__ = ["copies_in", "history_sizes", "keep_copy", "write_copy"]
-
 N_COPIES = 5
 _NAME = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)-run-(?P<run>\d+)\.duckdb")
 _HISTORY = [table for table in TABLES if table.is_history]

@@ -8,8 +8,6 @@ from filelock import FileLock, Timeout
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 
-__all__ = ["is_locked", "run_lock"]
-
 
 def is_locked(workspace: Workspace) -> bool:
     """Whether some run is at work on the results folder."""

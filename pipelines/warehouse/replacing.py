@@ -5,8 +5,6 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-__all__ = ["aside", "publish_copy"]
-
 
 def aside(path: Path, why: str) -> Path:
     """A name under which to keep a file that is in the way."""

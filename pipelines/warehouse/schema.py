@@ -12,8 +12,6 @@ from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, for
 from pipelines.warehouse.fetch import lent
 from pipelines.warehouse.upgrade import add_what_is_missing
 
-__all__ = ["copy_history", "create_tables", "create_views"]
-
 
 def create_tables(db: Connection) -> None:
     db.begin()

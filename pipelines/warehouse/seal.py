@@ -8,8 +8,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
-__all__ = ["Seal", "file_state"]
-
 
 def file_state(path: Path) -> list[int] | None:
     """Facts that change whenever the file does; None if there is no file."""

@@ -9,8 +9,6 @@ from pipelines.tables.catalogue import TABLES
 from pipelines.tables.declare import Column, Table, comment_on
 from pipelines.tables.views import VIEWS
 
-__all__ = ["add_what_is_missing", "show_as_current"]
-
 _COLUMNS = """
     select schema_name, table_name, list(column_name)
     from duckdb_columns() where database_name = current_database() and not internal group by all

@@ -23,8 +23,6 @@ from pipelines.warehouse.schema import copy_history, create_tables
 from pipelines.warehouse.seal import Seal, file_state
 from pipelines.warehouse.upgrade import add_what_is_missing
 
-__all__ = ["Start", "Warehouse"]
-
 _ADD_FAILURES = """
     insert into runs by name
     select * replace (

@@ -11,8 +11,6 @@ from pipelines.tables.validate import Rows, TableCheckError, conform, validate
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays, lent
 
-__all__ = ["Writer"]
-
 BATCH_ROWS = 122_880
 """Exactly one of DuckDB's row groups: it compresses a whole one once, and a partial one again on closing."""
 

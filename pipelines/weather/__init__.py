@@ -1,3 +1,1 @@
 """From the rows of weather files to filled temperatures, degree days, and each meter's station."""
-
-__all__: list[str] = []

@@ -33,9 +33,6 @@ from pipelines.weather.stations import Stations
 from pipelines.weather.typical_years import TypicalYears
 from pipelines.weather.zones import Zones
 
-__all__ = ["STAGES"]
-
-
 _TO_DOWNLOAD_FOR = [When(lambda settings: settings.weather.download, table) for table in (METERS, READS)]
 
 

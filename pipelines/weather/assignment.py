@@ -13,8 +13,6 @@ from prism_core.arrays import Bools, Floats, Ints
 from prism_core.rules import MIN_STATION_SHARE
 from prism_core.temperatures import distance_km
 
-__all__ = ["CLOSED_AFTER_DAYS", "METER_SPANS", "MIDNIGHT_DETOUR_KM", "assign_stations"]
-
 CANDIDATES = 25
 CHUNK_METERS = 50_000
 CLOSED_AFTER_DAYS = 90

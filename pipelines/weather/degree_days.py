@@ -7,8 +7,6 @@ from pipelines.weather.stations import Stations
 from prism_core.arrays import year_of
 from prism_core.degree_days import cooling_degree_days, heating_degree_days, normal_degree_days
 
-__all__ = ["monthly_rows", "normal_rows", "short_normals_warning"]
-
 BASES_F = np.arange(30.0, 91.0)
 FEW_YEARS = 10
 

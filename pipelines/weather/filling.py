@@ -9,8 +9,6 @@ from prism_core.arrays import Floats, Ints
 from prism_core.degree_days import normal_weights
 from prism_core.temperatures import NORMAL, ORIGINS, Filled, Neighbour, distance_km, fill_gaps
 
-__all__ = ["FAR_KM", "temperature_rows"]
-
 FAR_KM = 200.0
 """Beyond this a station's weather is another place's (CalTRACK 2.4)."""
 MAX_NEIGHBOURS = 12

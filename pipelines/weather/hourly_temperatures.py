@@ -11,8 +11,6 @@ from pipelines.weather.zones import offset_seconds
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.temperature_curves import HOUR_ORIGINS, hourly_curve, interpolate_hours
 
-__all__ = ["HOURLY_SOURCES", "HourlyTemperatures", "hourly_temperatures"]
-
 HOURLY_SOURCES = (WEATHER, WEATHER_HOURS, TEMPERATURES)
 """The tables that ``hourly_temperatures`` reads."""
 

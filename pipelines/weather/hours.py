@@ -12,8 +12,6 @@ from pipelines.weather.zones import Zones, offset_seconds, standard_offset_secon
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, year_of
 from prism_core.temperature_curves import MAX_INTERPOLATED_HOURS, days_from_hours
 
-__all__ = ["Hours", "by_station", "settle_hours"]
-
 AFTERNOON = (11.0, 19.0)
 """On any local clock, the average day is warmest between these hours."""
 MIN_DAYS_TO_JUDGE_A_CLOCK = 28

@@ -13,8 +13,6 @@ from prism_core.arrays import Bools, Floats, Ints
 from prism_core.morning_readings import MORNING_HOURS, Witness, judge_lag
 from prism_core.temperatures import Record, distance_km
 
-__all__ = ["is_cooperative", "is_major", "shift_morning_highs"]
-
 WITNESS_KM = 300.0
 WITNESSES = {True: 3, False: 8}
 """How many neighbours are heard, by whether their own hour is known. Most of the others are late too."""

@@ -13,16 +13,6 @@ from pipelines.warehouse.fetch import fetch_table, lent
 from pipelines.weather.hours import settle_hours
 from pipelines.weather.zones import Zones
 
-__all__ = [
-    "Observations",
-    "Places",
-    "days_of_file",
-    "observe",
-    "odd_months",
-    "station_places",
-    "station_rows",
-]
-
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
 

@@ -14,8 +14,6 @@ from prism_core.arrays import Bools, Floats, Ints, offsets_of, year_of, year_sta
 from prism_core.batch import Weather
 from prism_core.temperatures import Record
 
-__all__ = ["Stations"]
-
 _DAYS = """
     with numbered as (select station_id, row_number() over (order by station_id) - 1 as station from stations)
     select station, date - date '1970-01-01' as day, temp_f, {extra}

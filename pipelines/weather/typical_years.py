@@ -12,8 +12,6 @@ from prism_core.arrays import year_of
 from prism_core.degree_days import calendar_day
 from prism_core.temperatures import distance_km
 
-__all__ = ["TypicalYears"]
-
 NEAR_KM = 50.0
 """A typical year from farther away is taken for another place's, unless a setting says otherwise."""
 _LEAP_DAY = 59

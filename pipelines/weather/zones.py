@@ -11,8 +11,6 @@ import pyarrow as pa
 
 from prism_core.arrays import Ints
 
-__all__ = ["Zones", "offset_seconds", "standard_offset_seconds"]
-
 MAX_HOURS_FROM_THE_SUN = 2.0
 """How far a zone's standard time may be from the sun's at a station, for the station to be in that zone."""
 

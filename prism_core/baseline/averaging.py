@@ -15,8 +15,6 @@ from prism_core.baseline.kernels import Blend, Windows, blend_each, scratch
 from prism_core.baseline.priors import PRIORS
 from prism_core.baseline.terms import Reads, References
 
-__all__ = ["Blend", "Windows", "blend"]
-
 _USUAL_CV_RMSE = 0.13
 
 

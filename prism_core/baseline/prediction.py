@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ranges, ratio
-from prism_core.baseline.averaging import Blend, Windows, blend
+from prism_core.baseline.averaging import blend
 from prism_core.baseline.daily_detail import daily_detail, is_year_end
+from prism_core.baseline.kernels import Blend, Windows
 from prism_core.baseline.terms import Reads, References, dates_only, no_references, references, with_terms
 from prism_core.batch import Batch, Weather
 from prism_core.models.fits import Fits

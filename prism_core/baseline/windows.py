@@ -3,7 +3,8 @@
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges, ratio
-from prism_core.baseline.averaging import Windows, blend
+from prism_core.baseline.averaging import blend
+from prism_core.baseline.kernels import Windows
 from prism_core.baseline.terms import references, with_terms
 from prism_core.batch import Batch, Weather
 from prism_core.models.day_types import DAY_TYPES, day_type_shares

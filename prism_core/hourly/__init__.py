@@ -2,5 +2,3 @@
 
 ``building.fit_hourly`` fits one meter from pandas objects. Many meters at one station share a ``Timeline``.
 """
-
-__all__: list[str] = []

@@ -12,8 +12,6 @@ from prism_core.hourly.models import model_of
 from prism_core.hourly.periods import Period
 from prism_core.savings.columns import Columns
 
-__all__ = ["Analyst", "Baseline", "PeriodMeans", "Span", "size_of"]
-
 MIN_BASELINE_SHARE = 0.5
 """The share of a baseline's hours that must be there to fit."""
 

@@ -17,7 +17,6 @@ from prism_core.plots import plot_week
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["HourlyFit", "fit_hourly"]
 
 FEWEST_DAYS = 28
 

@@ -8,8 +8,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline, month_of, weekday_of
 
-__all__ = ["Caltrack", "CaltrackFit"]
-
 HOURS_PER_WEEK = 168
 KNOTS_F = (30.0, 45.0, 55.0, 65.0, 75.0, 90.0)
 FEWEST_HOURS_IN_BIN = 20

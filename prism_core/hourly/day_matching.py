@@ -13,8 +13,6 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.timeline import HOURS_PER_DAY
 
-__all__ = ["HOURS_AFTER", "Dispatch", "MatchedDays", "MatchingOptions", "match_days"]
-
 HOURS_AFTER = 3
 """The hours after an event that are kept, to show use rebounding."""
 

@@ -8,8 +8,6 @@ from prism_core.arrays import Bools, Floats
 from prism_core.hourly.models import without_zero_fill
 from prism_core.hourly.timeline import Timeline
 
-__all__ = ["MeterHours"]
-
 
 @dataclass(frozen=True)
 class MeterHours:

@@ -9,8 +9,6 @@ from prism_core.hourly.caltrack import Caltrack
 from prism_core.hourly.ridge import Ridge
 from prism_core.hourly.timeline import Timeline
 
-__all__ = ["MODELS", "Model", "ModelName", "fit_statistics", "model_of", "without_zero_fill"]
-
 ModelName: TypeAlias = Literal["auto", "caltrack"]
 
 USUAL_ZERO_SHARE = 0.05

@@ -15,17 +15,6 @@ from prism_core.hourly.placebos import Drift
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline, month_of
 from prism_core.hourly.totals import ReportingReads, spread_reads
 
-__all__ = [
-    "HOUR_SUMS",
-    "SEASONS",
-    "SHAPE_CELLS",
-    "SHAPE_SUMS",
-    "HourlySavings",
-    "Participant",
-    "ShardSavings",
-    "analyse_participants",
-]
-
 SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 SHAPE_CELLS = (len(SEASONS), 2, HOURS_PER_DAY)
 """Season, whether the day is a day off, and clock hour."""

@@ -13,8 +13,6 @@ from prism_core.savings.formulas import t_value
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.program import Outcomes, OwnErrors, Placebos, group_savings
 
-__all__ = ["Evidence", "Peak", "PeakGroup", "peak_savings"]
-
 
 @dataclass(frozen=True)
 class Evidence(Columns):

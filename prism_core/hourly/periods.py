@@ -9,8 +9,6 @@ from prism_core.arrays import Bools, Ints
 from prism_core.hourly.timeline import HOURS_PER_DAY, month_of, weekday_of
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
 
-__all__ = ["DAY_NAMES", "WEEKDAYS", "Period"]
-
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _GROUPS: dict[str, Callable[[Ints, Bools], Bools]] = {

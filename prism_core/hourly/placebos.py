@@ -16,8 +16,6 @@ from prism_core.hourly.periods import Period
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 from prism_core.savings.columns import sum_by
 
-__all__ = ["Drift", "PlaceboErrors", "analyse_placebos"]
-
 MIN_REPORTING_SHARE = 0.5
 """A meter stands in for participants only if it has this share of their reporting hours."""
 

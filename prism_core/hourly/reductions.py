@@ -13,16 +13,6 @@ from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.savings.calibration import MIN_EARLIER_ERRORS
 from prism_core.savings.formulas import t_value
 
-__all__ = [
-    "EventSums",
-    "MeterReductions",
-    "ProgramReduction",
-    "choose_trial_days",
-    "measure_reductions",
-    "program_reduction",
-    "season_reduction",
-]
-
 TRIAL_DAYS = 30
 TRIAL_LOOKBACK_DAYS = 365
 EVENT_CORRELATION = 0.4

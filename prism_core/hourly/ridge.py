@@ -13,8 +13,6 @@ import numpy as np
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio, year_of, year_start
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline, weekday_of
 
-__all__ = ["Ridge", "RidgeFit"]
-
 # A penalty counts as that many days on which the term was 1 and made no difference. They were chosen on
 # university buildings, fitting 2016 and 2018 and predicting the year after each.
 _LEVEL, _WORKDAY, _HOLIDAY, _WEEKDAY, _TEMPERATURE, _SEASON = 1e-6, 0.1, 0.5, 10.0, 2.0, 30.0

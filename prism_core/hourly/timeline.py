@@ -9,8 +9,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
 
-__all__ = ["HOURS_PER_DAY", "Timeline", "month_of", "weekday_of"]
-
 HOURS_PER_DAY = 24
 
 _WEEKDAY_OF_DAY_ZERO = 3

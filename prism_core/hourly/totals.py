@@ -7,8 +7,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ranges, ratio
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 
-__all__ = ["ReportingReads", "spread_reads"]
-
 _USUAL_SHAPE_WEIGHT = 0.1
 _ROUNDING = 1e-6
 _MOST_IN_GAP = 4.0

@@ -8,18 +8,6 @@ from scipy.linalg import eigvalsh, null_space
 
 from prism_core.arrays import Floats, Ints
 
-__all__ = [
-    "LoadsError",
-    "can_separate",
-    "chance_of_same_mix",
-    "check_confidence",
-    "check_counts",
-    "check_loads",
-    "check_misreporting",
-    "check_separable",
-    "least_contrast",
-]
-
 _LEAST_CONTRAST = 0.04
 """Below this, mixes differ by little more than the rounding of one mix to whole customers."""
 

@@ -12,8 +12,6 @@ from prism_core.arrays import Floats, Ints
 from prism_core.loads.reporting import Candidates
 from prism_core.loads.results import Counts
 
-__all__ = ["Belief", "describe_counts", "learned_beliefs", "moments", "sample_of"]
-
 _FLAT_SHARE = 0.03
 """The prior's weight on "any mix at all", so that one unusual transformer is not pulled towards the rest."""
 

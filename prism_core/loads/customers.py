@@ -8,8 +8,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.regression import apply, outer
 
-__all__ = ["Customers", "Scenario", "diagonals", "expected_customers"]
-
 
 def diagonals(rows: Floats) -> Floats:
     """Each row as a diagonal matrix."""

@@ -14,8 +14,6 @@ from prism_core.loads.counts import sample_of
 from prism_core.loads.octaves import octave_power, to_cosines
 from prism_core.loads.own_lines import sum_rows
 
-__all__ = ["DRAWS", "DailyVariation", "Residuals", "fit_daily", "load_ratio"]
-
 DRAWS = 1000
 """Simulated days behind each peak."""
 

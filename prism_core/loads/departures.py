@@ -16,8 +16,6 @@ from prism_core.loads.customers import Customers, diagonals
 from prism_core.loads.octaves import octave_power, octaves, to_cosines, to_curves
 from prism_core.loads.regression import apply, invert
 
-__all__ = ["Departures", "Observed", "along", "fit_departures"]
-
 _SIZE_VARIATION = 0.5
 """The prior guess at the coefficient of variation of customers' sizes within a class."""
 

@@ -7,8 +7,6 @@ import scipy
 
 from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints
 
-__all__ = ["LEAST_YEARS", "DesignTemperatures", "design_temperatures"]
-
 RETURN_YEARS = 10
 LEAST_YEARS, MOST_YEARS = 5, 30
 _SEASON_DAYS, _LEAST_SHARE = 120, 0.8

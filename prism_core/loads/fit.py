@@ -31,8 +31,6 @@ from prism_core.loads.sufficient_statistics import Summary, day_shifts, mean_cur
 from prism_core.loads.suspects import examine_loads, find_suspects
 from prism_core.loads.weather import WeatherResponse, choose_response
 
-__all__ = ["fit_class_curves"]
-
 _MINUTES_PER_DAY = 1440
 
 

@@ -16,8 +16,6 @@ from prism_core.loads.screening import Screening
 from prism_core.loads.spread import Spread
 from prism_core.loads.sufficient_statistics import Summary
 
-__all__ = ["LastingFit", "fit_lasting"]
-
 _MAX_ITERATIONS = 300
 _TOLERANCE = 1e-5
 

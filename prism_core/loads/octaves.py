@@ -8,8 +8,6 @@ from scipy.fft import dct, idct
 
 from prism_core.arrays import Floats
 
-__all__ = ["octave_power", "octaves", "to_cosines", "to_curves"]
-
 
 def to_cosines(curves: Floats) -> Floats:
     """Orthonormal coordinates, along the last axis."""

@@ -11,8 +11,6 @@ from prism_core.loads.departures import along
 from prism_core.loads.octaves import octaves
 from prism_core.loads.peak_model import PeakModel
 
-__all__ = ["Outlook", "class_outlook", "transformer_outlook"]
-
 UNSEEN_SLOPE_DOUBT = 0.3
 """The relative standard deviation of a slope beyond the temperatures fitted. It is a judgement: backup
 heaters steepen the line, and equipment that is running flat out flattens it."""

@@ -9,8 +9,6 @@ from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.regression import apply, invert, outer
 from prism_core.loads.sufficient_statistics import mean_curves
 
-__all__ = ["OwnLines", "class_weights", "fit_own_lines", "sum_rows", "weather_loads"]
-
 _RIDGE = 1e-6
 """Gives a transformer that saw no change in the weather a slope of zero, with a vast variance."""
 

@@ -18,8 +18,6 @@ from prism_core.loads.own_lines import OwnLines, class_weights, fit_own_lines, s
 from prism_core.loads.results import LoadFit
 from prism_core.loads.weather import WeatherResponse
 
-__all__ = ["PeakModel", "Term", "fit_peak_model"]
-
 _BROAD_OCTAVES = 3
 """These octaves of a class curve, its first seven cosines, are never smoothed."""
 _USUAL_DEGREES_F = 20.0

@@ -21,15 +21,6 @@ from prism_core.loads.outlook import Outlook, class_outlook, transformer_outlook
 from prism_core.loads.peak_model import PeakModel
 from prism_core.loads.results import ClassCurves
 
-__all__ = [
-    "Peaks",
-    "crossing_progress",
-    "predict_class_curves",
-    "predict_curves",
-    "predict_headroom",
-    "predict_peaks",
-]
-
 _TODAY = Scenario()
 _BATCH_INTERVALS = 2048
 _SIZE_STEP = 1.3

@@ -17,8 +17,6 @@ from prism_core.loads.reporting import Candidates
 from prism_core.loads.results import Variances
 from prism_core.loads.sufficient_statistics import Summary
 
-__all__ = ["PublishedFit", "fit_published", "starting_noise", "starting_variances"]
-
 _MAX_ITERATIONS = 1000
 _SHORTLIST = 24
 _TOLERANCE = 1e-5

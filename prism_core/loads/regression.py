@@ -10,17 +10,6 @@ import numpy as np
 from prism_core.arrays import Bools, Floats
 from prism_core.loads.counts import Belief
 
-__all__ = [
-    "Prediction",
-    "Regression",
-    "apply",
-    "distances",
-    "invert",
-    "outer",
-    "regress",
-    "solve_curves",
-]
-
 
 def outer(rows: Floats) -> Floats:
     """Each row times its own transpose."""

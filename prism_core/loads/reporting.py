@@ -12,8 +12,6 @@ from scipy.special import gammaln, xlogy
 
 from prism_core.arrays import Floats, Ints
 
-__all__ = ["Candidates", "candidate_counts", "log_factors"]
-
 _WHOLE_TABLE = 8192
 """A table of up to this many cells is never pruned."""
 

@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.weather import WeatherResponse
 
-__all__ = ["ClassCurves", "Counts", "LoadFit", "Suspects", "Variances"]
-
 
 @dataclass(frozen=True)
 class ClassCurves:

@@ -15,8 +15,6 @@ from prism_core.loads.regression import Prediction, apply, distances, invert, ou
 from prism_core.loads.spread import Spread, daily_covariance, structured_spread
 from prism_core.loads.sufficient_statistics import Summary
 
-__all__ = ["OUTLIER_P", "Screening", "chance_of", "screen", "tail_freedom"]
-
 OUTLIER_P = 1e-4
 """A load this improbable is set aside. It is small because a network has thousands of transformers."""
 

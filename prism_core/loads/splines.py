@@ -6,8 +6,6 @@ from scipy.linalg import orth
 
 from prism_core.arrays import Floats
 
-__all__ = ["choose_splines", "spline_basis"]
-
 _SIZES = (4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 21, 24, 27, 32, 40, 48)
 
 

@@ -16,8 +16,6 @@ from prism_core.loads.counts import sample_of
 from prism_core.loads.regression import distances, invert
 from prism_core.loads.sufficient_statistics import Summary
 
-__all__ = ["Spread", "daily_covariance", "structured_spread"]
-
 _SIZE_VARIATION = 0.5
 """The prior guess at the coefficient of variation of customers' sizes within a class."""
 

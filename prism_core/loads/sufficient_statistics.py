@@ -9,8 +9,6 @@ from scipy.linalg import orth
 from prism_core.arrays import Floats, Ints, offsets_of
 from prism_core.loads.splines import spline_basis
 
-__all__ = ["Summary", "day_shifts", "mean_curves", "summarise"]
-
 
 @dataclass(frozen=True)
 class Summary:

@@ -10,8 +10,6 @@ from prism_core.loads.regression import Prediction, distances
 from prism_core.loads.results import Counts, Suspects
 from prism_core.loads.screening import OUTLIER_P, Screening, chance_of, tail_freedom
 
-__all__ = ["Evidence", "examine_loads", "find_suspects"]
-
 _OTHER_MIX_P = 1e-3
 """A load that favours another mix this strongly is a miscount, whatever the misreporting matrix allows."""
 

@@ -9,8 +9,6 @@ from scipy.fft import dct
 from prism_core.arrays import Floats, Ints, offsets_of
 from prism_core.loads.sufficient_statistics import mean_curves
 
-__all__ = ["WeatherResponse", "choose_response"]
-
 _HEATING_REFS_F = np.arange(44.0, 71.0, 2.0)
 _COOLING_REFS_F = np.arange(54.0, 81.0, 2.0)
 _MILD_F = 62.0

@@ -13,19 +13,6 @@ from prism_core.savings.options import Rule
 from prism_core.savings.outliers import outlying_share, zeros_share
 from prism_core.savings.results import Evaluation, Savings
 
-__all__ = [
-    "COMPARISON_RULES",
-    "PARTICIPANT_RULES",
-    "WARNED_FLAGS",
-    "Flag",
-    "flags",
-    "interval_notes",
-    "is_seasonal",
-    "reasons",
-    "some_of",
-    "warnings",
-]
-
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
 

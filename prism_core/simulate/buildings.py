@@ -13,8 +13,6 @@ from prism_core.degree_days import (
     normal_weights,
 )
 
-__all__ = ["SyntheticMeters", "synthetic_meters", "synthetic_weather"]
-
 # True reference temperatures are tenths of a degree, so that one table of running totals serves every meter.
 _HEATING_REFS_F = np.arange(550, 651) / 10
 _COOLING_REFS_F = np.arange(650, 721) / 10

@@ -5,8 +5,6 @@ import numpy as np
 from prism_core.arrays import Floats, Ints
 from prism_core.hourly.timeline import HOURS_PER_DAY, weekday_of
 
-__all__ = ["synthetic_hours"]
-
 
 def synthetic_hours(
     local_hour: Ints, temp_f: Floats, n_meters: int, *, noise: float = 0.06, seed: int = 0

@@ -11,8 +11,6 @@ import numpy as np
 
 from prism_core.arrays import Floats, Ints
 
-__all__ = ["AIR_CONDITIONED", "GAS_HEATED", "HEAT_PUMP", "HomeClass", "simulate_households"]
-
 
 @dataclass(frozen=True)
 class HomeClass:

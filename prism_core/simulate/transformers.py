@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from prism_core.arrays import Floats, Ints
 from prism_core.loads.splines import spline_basis
 
-__all__ = ["SyntheticTransformers", "example_curves", "misreport", "simulate_transformers"]
-
 _SPLINES = 9
 
 _EXAMPLE_COEFFICIENTS_KW = {

@@ -4,8 +4,6 @@ from argparse import ArgumentParser, Namespace
 
 from pipelines.base.workspace import Workspace
 
-__all__: list[str] = []
-
 
 def add_workspace(parser: ArgumentParser) -> None:
     parser.add_argument("workspace", metavar="WORKSPACE", help="the folder of input files")

@@ -11,8 +11,6 @@ from prism_core.arrays import ranges
 from prism_core.batch import Batch, Weather
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
-__all__ = ["PROGRAM", "SAVING", "read_rows", "weather_rows", "write_buildings"]
-
 PROGRAM = "home_retrofit"
 SAVING = 0.12
 DRIFT = 0.03

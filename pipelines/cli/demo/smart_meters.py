@@ -9,8 +9,6 @@ from prism_core.hourly.timeline import HOURS_PER_DAY, weekday_of
 from prism_core.simulate.hours import synthetic_hours
 from prism_core.temperature_curves import hourly_curve
 
-__all__ = ["EVENING_SAVING", "EVENT_SAVING", "SMART_PROGRAM", "write_smart_meters"]
-
 SMART_PROGRAM = "smart_shops"
 EVENING_SAVING, EVENT_SAVING = 0.15, 0.25
 N_SHOPS, N_PARTICIPANTS, N_EVENTS = 9, 3, 4

@@ -10,8 +10,6 @@ import pandas as pd
 from prism_core.arrays import Floats
 from prism_core.simulate.transformers import SyntheticTransformers, example_curves, simulate_transformers
 
-__all__ = ["count_rows", "load_rows", "write_transformers"]
-
 N_METERED, N_UNMETERED, DAYS, POINTS = 40, 60, 28, 48
 FIRST_DAY = "2024-01-08"
 STATION = "SYNTH_NORTH"

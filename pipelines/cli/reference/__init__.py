@@ -1,3 +1,1 @@
 """Reference pages, generated from the declarations. ``make docs`` writes them."""
-
-__all__: list[str] = []

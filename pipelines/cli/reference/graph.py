@@ -7,8 +7,6 @@ from pipelines.engine.graph import Graph
 from pipelines.engine.stage import Files
 from pipelines.settings import Settings
 
-__all__ = ["with_diagram"]
-
 
 def with_diagram(page: str) -> str:
     """The page, with today's diagram in its Mermaid block."""

@@ -12,8 +12,6 @@ from pipelines.base.docstrings import documented_attributes
 from pipelines.cli.reference.tables import cell
 from pipelines.settings import Settings
 
-__all__ = ["settings_page", "settings_template"]
-
 _NEW_WORKSPACE = {("refresh", "on_data_loss"): '"hold"'}
 """Safer than the defaults, which cannot change under workspaces that already run."""
 

@@ -6,8 +6,6 @@ from pipelines.tables.catalogue import SECTIONS
 from pipelines.tables.declare import Column
 from pipelines.tables.views import VIEWS
 
-__all__ = ["cell", "tables_page"]
-
 _INTRODUCTION = """\
 # Tables
 

@@ -1,3 +1,1 @@
 """Serving the Dagster UI for one workspace."""
-
-__all__: list[str] = []

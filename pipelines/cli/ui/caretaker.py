@@ -13,8 +13,6 @@ from pipelines.base.workspace import Workspace
 from pipelines.warehouse.lock import is_locked
 from pipelines.warehouse.seal import file_state
 
-__all__ = ["Caretaker"]
-
 _Status = dg.DagsterRunStatus
 GRACE_SECONDS = {_Status.STARTING: 300.0, _Status.STARTED: 90.0, _Status.CANCELING: 90.0}
 """A run is dead when no one has held the results folder's lock for this long.

@@ -14,8 +14,6 @@ from pipelines.engine.metadata import run_metadata
 from pipelines.engine.run_record import last_published
 from pipelines.warehouse.connect import open_published
 
-__all__ = ["LOCATIONS_FILE", "set_up_home"]
-
 LOCATIONS_FILE = "workspace.yaml"
 _LOCATIONS = """\
 load_from:

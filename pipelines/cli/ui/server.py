@@ -20,8 +20,6 @@ from pipelines.cli.ui.web_server import ALLOWED_HOSTS_VARIABLE
 from pipelines.engine.run import explained
 from pipelines.settings import load_settings
 
-__all__ = ["serve"]
-
 HOST = "127.0.0.1"
 STOP_SECONDS = 20
 ROUND_SECONDS = 3

@@ -13,8 +13,6 @@ from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-__all__ = ["ALLOWED_HOSTS_VARIABLE", "Guard"]
-
 ALLOWED_HOSTS_VARIABLE = "PRISM_UI_ALLOWED_HOSTS"
 _THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
 _ADVICE = "If that is your proxy's name, add it to ui.allowed_hosts in prism.toml and restart the UI."

@@ -9,8 +9,6 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-__all__ = ["drop_cancelled"]
-
 
 def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
     """The rows to drop, listed in ``issues``. ``standing`` orders rows from superseded to current."""

@@ -8,8 +8,6 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Codes, Periods, as_date
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-__all__ = ["drop_empty_periods", "make_ends_exclusive"]
-
 CLEAR_MAJORITY = 2
 
 

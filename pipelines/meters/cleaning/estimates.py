@@ -8,8 +8,6 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods, as_date
 from prism_core.arrays import Bools, Ints, last_of_runs
 
-__all__ = ["merge_estimates", "merge_into_next"]
-
 
 def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Issues) -> Periods:
     """Merge each run of estimated reads into the actual read that ends it (CalTRACK 2.2.3.1).

@@ -14,8 +14,6 @@ from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.inputs import METERS
 from prism_core.arrays import last_of_runs
 
-__all__ = ["Meters", "all_meters", "one_row_per_meter"]
-
 _ATTRIBUTE = "attribute:"
 _WHOLE_NUMBER = r"^-?(0|[1-9]\d{0,14})$"
 _NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from pipelines.engine.issues import Issues
 from prism_core.arrays import Bools, Floats, Ints
 
-__all__ = ["Codes", "Periods", "as_date", "sorted_codes"]
-
 Codes = NDArray[np.int32]
 
 

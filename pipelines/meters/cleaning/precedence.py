@@ -6,8 +6,6 @@ from pipelines.meters.cleaning.periods import Periods
 from pipelines.readers.files import name_ranks
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-__all__ = ["standing"]
-
 
 def standing(periods: Periods) -> tuple[Ints, Ints]:
     """How current each row's file is for its meter, and each row's rank from superseded to current.

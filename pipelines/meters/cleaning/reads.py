@@ -35,7 +35,6 @@ from prism_core.arrays import Bools
 if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no use for.
     from pipelines.settings.refresh import ReadsSettings
 
-__all__ = ["BAD_ROW_CODES", "Cleaned", "clean_reads", "dispute_warning", "settle_periods"]
 
 BAD_ROW_CODES = (
     "end_before_start",

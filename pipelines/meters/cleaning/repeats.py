@@ -11,8 +11,6 @@ from pipelines.meters.cleaning.periods import Periods
 from pipelines.meters.cleaning.precedence import standing
 from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
 
-__all__ = ["resolve_repeats"]
-
 MIN_BILL_DAYS = 7
 """Between periods this long, one shared day is a meter-reading day written on both bills."""
 LONG_DAYS = 100

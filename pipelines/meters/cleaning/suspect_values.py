@@ -6,14 +6,6 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods, as_date
 from prism_core.arrays import Bools, Floats, first_of_runs
 
-__all__ = [
-    "drop_absurd_amounts",
-    "flag_extremes",
-    "flag_gaps",
-    "flag_long_periods",
-    "flag_negatives",
-]
-
 ABSURD_USAGE = 1e15
 """More than any utility sells in a month, in the smallest unit that it might use."""
 LONGEST_USUAL_DAYS = 380

@@ -7,8 +7,6 @@ import pyarrow.compute as pc
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods
 
-__all__ = ["flag_twins", "twins_warning"]
-
 RUN_LENGTH = 4
 """Reads are compared this many at a time, as single bills of two homes are often equal by chance."""
 MIN_SHARE = 0.75

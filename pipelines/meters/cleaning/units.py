@@ -13,16 +13,6 @@ from pipelines.readers.cells.units import conversion_factor
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import first_of_runs, last_of_runs
 
-__all__ = [
-    "UNKNOWN_FUEL",
-    "chosen_fuels",
-    "meter_fuels",
-    "meter_units",
-    "one_fuel_each",
-    "to_meter_units",
-    "without_other_fuels",
-]
-
 UNKNOWN_FUEL = "unknown"
 
 

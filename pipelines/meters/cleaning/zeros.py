@@ -12,7 +12,6 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no use for.
     from pipelines.settings.refresh import ReadsSettings
 
-__all__ = ["settle_zeros"]
 
 YEAR_DAYS, NEAR_DAYS = 366, 35
 """A zero is real if the meter exported in the year before it, or in the five weeks after."""

@@ -25,8 +25,6 @@ from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
 from prism_core.arrays import Bools
 
-__all__ = ["ReadRows", "read_rows"]
-
 _ABOUT_HOURS = ["n_hours", "hours_hash", "is_utc_known", "hour_file"]
 
 

@@ -19,8 +19,6 @@ from pipelines.meters.periods.intervals import NO_OFFSET, Intervals, by_zone
 from pipelines.meters.periods.rows import runs, sort_order
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-__all__ = ["FILE_NAME", "HourRows", "hours_of", "is_sound", "keep_file"]
-
 FILE_NAME = re.compile(r"[\d-]{10}-[\da-f]{32}\.(parquet|partial)")
 
 _HOUR = 3600

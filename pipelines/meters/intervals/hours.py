@@ -19,8 +19,6 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 from prism_core.arrays import Floats, ranges
 
-__all__ = ["HourStore", "Hours"]
-
 _HOUR = 3600
 _HOURS_EAST, _HOURS_WEST = 14, 12
 """How far the world's clocks run ahead of UTC, and behind it."""

@@ -11,8 +11,6 @@ import pyarrow.compute as pc
 from pipelines.engine.issues import SCHEMA, Issues
 from pipelines.engine.pack import Pack, PackWriter
 
-__all__ = ["Listing", "listed", "pack_issues"]
-
 _CAUSE = ["file", "meter_id", "code", "action"]
 _COUNTED = SCHEMA.append(pa.field("n_rows", pa.int64()))
 

@@ -17,8 +17,6 @@ from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.warehouse.connect import Connection, open_published
 from prism_core.arrays import Floats, Ints, first_of_runs
 
-__all__ = ["accepted_days", "has_lost_hours", "manifest_rows", "remove_unused_hours"]
-
 
 def has_lost_hours(db: Connection, folder: Path) -> bool:
     """Whether a file that the database refers to is missing or damaged."""

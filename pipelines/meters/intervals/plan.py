@@ -18,8 +18,6 @@ from pipelines.meters.periods.rows import codes, rank_of_sources, runs, sort_ord
 from pipelines.readers.files import name_ranks
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-__all__ = ["Meters", "Pieces", "load_pieces"]
-
 SHARD_ROWS = 200_000
 """The usual size of a shard. None has more than twice this, give or take a meter."""
 

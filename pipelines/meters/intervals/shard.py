@@ -21,8 +21,6 @@ from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import tidy_table
 from prism_core.arrays import Bools, Ints
 
-__all__ = ["CleanShard", "Shard", "clean_shard", "pieces_that_only_amend"]
-
 
 @dataclass(frozen=True)
 class Shard:

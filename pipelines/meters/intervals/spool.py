@@ -23,8 +23,6 @@ from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.schemas import ISSUES, Reading
 from prism_core.arrays import Ints, first_of_runs
 
-__all__ = ["BLOCK_DAYS", "BLOCK_SECONDS", "Spool", "is_interval"]
-
 BLOCK_DAYS = 16
 """Days are cleaned and stored in blocks. Longer ones would slow each night, and shorter ones each reading."""
 BLOCK_SECONDS = BLOCK_DAYS * SECONDS_PER_DAY

@@ -14,16 +14,6 @@ from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.options import ReadOptions
 from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
 
-__all__ = [
-    "NO_OFFSET",
-    "Intervals",
-    "by_zone",
-    "clean_intervals",
-    "daily_sums",
-    "first_in_utc",
-    "sum_to_days",
-]
-
 NO_OFFSET = -(10**6)
 
 _HOUR = 3600

@@ -8,8 +8,6 @@ from pipelines.meters.periods.rows import Reads, runs, sort_order
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from prism_core.arrays import Ints, first_of_runs
 
-__all__ = ["in_time_order", "lengths", "own_lengths", "step_counts", "to_minute"]
-
 _HOUR = 3600
 
 

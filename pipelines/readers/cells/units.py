@@ -6,20 +6,6 @@ from collections.abc import Mapping
 
 from pipelines.base.errors import InputError
 
-__all__ = [
-    "KILOWATTS",
-    "can_cool",
-    "can_heat",
-    "canonical_fuel",
-    "canonical_unit",
-    "conversion_factor",
-    "is_energy",
-    "known_fuel",
-    "known_unit",
-    "same_kind_factor",
-    "stated_unit",
-]
-
 _BTU_J = 1055.05585262  # The International Table Btu.
 _CUBIC_FOOT_M3 = 0.3048**3
 _GALLON_M3 = 231 * 0.0254**3

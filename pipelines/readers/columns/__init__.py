@@ -1,3 +1,1 @@
 """What the columns of a table mean, and the account of its rows."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
 """From bytes to a grid of cells: text encodings, CSV, workbooks, Parquet and XML."""
-
-__all__: list[str] = []

@@ -14,8 +14,6 @@ from pipelines.readers import limits
 from pipelines.readers.containers.sample import Sample
 from pipelines.readers.containers.sheet import Column
 
-__all__ = ["Regrouped"]
-
 _SEGMENT_ROWS = 8192
 _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 

@@ -6,8 +6,6 @@ import pyarrow.compute as pc
 
 from pipelines.readers.containers.sheet import Column
 
-__all__ = ["Sample"]
-
 _HEAD_SHARE = 50
 _TAIL_ROWS = 100
 _MOST_TIMES, _MOST_OTHERS = 150_000, 500

@@ -1,3 +1,1 @@
 """Formats with a published layout, such as Green Button and NOAA's files."""
-
-__all__: list[str] = []

@@ -19,8 +19,6 @@ from pipelines.readers.formats.weather_times import UTC, Clock
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import Reading
 
-__all__ = ["named_layout"]
-
 Reader = Callable[[Text, ReadOptions], Reading]
 
 _SPLIT_DATE = {"year": 0, "month": 1, "date": 2, "time": 3}

@@ -1,3 +1,1 @@
 """One module to a kind of page: its queries and charts. The template of the same name lays it out."""
-
-__all__: list[str] = []

@@ -7,8 +7,6 @@ from pipelines.report.rows import fetch_rows, grouped
 from pipelines.report.savings_chart import building_charts, load_timelines
 from pipelines.tables.programs import SITE_ENERGY
 
-__all__ = ["building_pages"]
-
 BUILDINGS_AT_ONCE = 100
 
 _WANTED = "in (select unnest($1::varchar[]))"

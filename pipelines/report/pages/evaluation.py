@@ -22,8 +22,6 @@ from pipelines.report.worth import basis_of, worth
 from pipelines.tables.programs import PROGRAM_ESTIMATORS, SITE_ENERGY
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["evaluation_page"]
-
 MOST_PARTICIPANTS = 200
 MOST_FILES = 200
 MOST_GROUPS = 60

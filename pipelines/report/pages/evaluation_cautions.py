@@ -15,8 +15,6 @@ from pipelines.report.rows import Row, fetch_rows
 from pipelines.warehouse.connect import Connection
 from prism_core.rules import FULL_YEAR_DAYS
 
-__all__ = ["Caution", "evaluation_cautions", "flag_name", "leading"]
-
 MOST_LEADING = 3
 LEAST_LEADING_WEIGHT = 10
 

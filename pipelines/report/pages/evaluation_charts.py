@@ -15,8 +15,6 @@ from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats
 
-__all__ = ["OF_FUEL", "against_comparison", "by_month", "of_only_building", "spread"]
-
 OF_FUEL = "evaluation = $1 and fuel = $2 and unit is not distinct from $3"
 MOST_RANKED = 120
 LEAST_FOR_HISTOGRAM = 8

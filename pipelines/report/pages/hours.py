@@ -17,8 +17,6 @@ from pipelines.report.rows import Row, column, fetch_rows, grouped
 from pipelines.settings.hours import HourlySettings, PeriodSettings
 from prism_core.hourly.participants import SEASONS
 
-__all__ = ["hours_page"]
-
 MOST_DRAWN_EVENTS = 40
 
 _OWN = "from {} where evaluation = ? order by all"

@@ -16,8 +16,6 @@ from pipelines.report.trust import trust_sentences
 from pipelines.tables.inputs import METERS
 from prism_core.models import FitOptions
 
-__all__ = ["FORM_NAMES", "meter_pages"]
-
 FORM_NAMES = {
     "mean": "Flat",
     "hdd": "Heating",

@@ -13,8 +13,6 @@ from pipelines.report.meter import Meter
 from pipelines.report.rows import Row, column
 from prism_core.arrays import Bools, Floats
 
-__all__ = ["MeterCharts", "correlogram"]
-
 LAGS_DAYS = 28
 PROFILE_POINTS = 41
 _LEAST_PROFILE_REACH_F = 6.0

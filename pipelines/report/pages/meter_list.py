@@ -12,8 +12,6 @@ from pipelines.report.context import Edition
 from pipelines.report.formats import unit_name, words
 from pipelines.report.pages.meter import FORM_NAMES
 
-__all__ = ["meter_list"]
-
 MOST_METERS = 200_000
 """A browser holds this many with ease. The page says so if there are more."""
 

@@ -18,8 +18,6 @@ from pipelines.report.trust import FAIR_ERROR, GOOD_ERROR
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats
 
-__all__ = ["portfolio_page", "r2_chart"]
-
 SHOWN_EARLIER_ALERTS = 25
 
 _EARLIER_ALERTS = f"""

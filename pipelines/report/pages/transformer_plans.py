@@ -13,8 +13,6 @@ from pipelines.report.rows import Row, column, fetch_rows, grouped
 from pipelines.settings.transformers import TODAY
 from pipelines.transformers.planning import FAR_OUTSIDE_F
 
-__all__ = ["MIDDLE", "TIME_OF_DAY", "banded_curves", "plan_section"]
-
 MOST_RANKED, MOST_CROSSING, DRAWN_TRANSFORMERS = 20, 10, 2
 
 TIME_OF_DAY = ClockAxis("Time of day")

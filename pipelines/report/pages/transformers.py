@@ -11,8 +11,6 @@ from pipelines.report.pages.transformer_plans import MIDDLE, TIME_OF_DAY, banded
 from pipelines.report.rows import Row, column, fetch_rows, grouped
 from pipelines.warehouse.connect import Connection
 
-__all__ = ["class_curves_chart", "transformers_page"]
-
 MOST_SUSPECTS = 100
 MOST_LISTED = 500
 DRAWN_TRANSFORMERS = 5

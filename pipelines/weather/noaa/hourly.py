@@ -11,8 +11,6 @@ from pipelines.weather.noaa.cache import Cache, Entry
 from pipelines.weather.noaa.catalogue import station_record
 from prism_core.arrays import year_of
 
-__all__ = ["HOURLY_PREFIX", "fetch_hours"]
-
 HOURLY_PREFIX = "GHCNh_"
 OLD_YEARS_FRESH_DAYS = 90
 """A year that has ended seldom changes, and its file is large."""
