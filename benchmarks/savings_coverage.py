@@ -24,7 +24,7 @@ from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Meters, Projects, SavingsOptions, evaluate_program
 from prism_core.savings.messages import flags
 from prism_core.savings.options import BOOTSTRAP_METHODS, FORMULA_METHODS
-from prism_core.savings.portfolio import mean_temperatures
+from prism_core.savings.reads.portfolio import mean_temperatures
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 METHODS = ["calibrated", "calibrated_history", *FORMULA_METHODS, *BOOTSTRAP_METHODS]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pipelines.evaluations.program_data import ProgramData
 from pipelines.prices.rates import Rates
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, ratio
+from prism_core.columns import codes, sum_by
 from prism_core.savings import Evaluation
-from prism_core.savings.columns import codes, sum_by
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 

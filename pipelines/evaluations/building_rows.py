@@ -12,8 +12,8 @@ from pipelines.evaluations.rows import Row, rows_of
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.tables.programs import SITE_ENERGY
 from prism_core.arrays import Floats, Ints, ratio
+from prism_core.columns import Texts, codes
 from prism_core.savings import Evaluation, Exclusion, Meters
-from prism_core.savings.columns import Texts, codes
 
 SITE_UNIT = "kWh"
 

@@ -12,7 +12,7 @@ from pipelines.tables import evaluations as tables
 from pipelines.tables.declare import Table
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.savings import Evaluation, Exclusion, messages
-from prism_core.savings.intervals import Intervals
+from prism_core.savings.uncertainty.intervals import Intervals
 
 
 def meter_tables(

@@ -8,8 +8,8 @@ from pipelines.evaluations.rows import Row, from_rows, rows_of
 from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.arrays import Bools, Ints
+from prism_core.dates import month_of, month_start, years_later
 from prism_core.savings import Evaluation
-from prism_core.savings.dates import month_of, month_start, years_later
 
 
 def period_tables(evaluation: Evaluation, amounts: Amounts) -> dict[Table, pa.Table]:

@@ -26,9 +26,9 @@ from pipelines.tables.inputs import METERS, READS
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch
+from prism_core.columns import Texts, codes, pairs
+from prism_core.dates import YEAR_DAYS
 from prism_core.savings import Events, Meters, Projects
-from prism_core.savings.columns import Texts, codes, pairs
-from prism_core.savings.dates import YEAR_DAYS
 
 MAX_BREAKDOWN_VALUES = 12
 

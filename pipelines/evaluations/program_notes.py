@@ -10,7 +10,7 @@ from prism_core.arrays import Ints
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, SavingsOptions
 from prism_core.savings.messages import is_seasonal, some_of
-from prism_core.savings.outliers import is_doubtful, is_replaced
+from prism_core.savings.program.outliers import is_doubtful, is_replaced
 
 _DOMINANT_ONE_IN = 3
 _NOTABLE_POINTS = 1.0
@@ -130,7 +130,7 @@ def warnings(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Ro
                 f"in the year before the works, participants' {fuel} {'fell' if value > 0 else 'rose'} "
                 f"{abs(value):.1f}% against the comparison group's; net savings may be off by as much"
             )
-    shifts, size = evaluation.net.shifts[rows], evaluation.savings.measured.size[rows]
+    shifts, size = evaluation.net.corrections[rows], evaluation.savings.measured.size[rows]
     if group.net and (points := 100 * size @ (shifts.most - shifts.least) / size.sum()) > _NOTABLE_POINTS:
         yield (
             f"matched and unmatched estimates of net {fuel} savings differ by {points:.1f} percentage points "

@@ -11,9 +11,9 @@ from pipelines.evaluations.rows import Row, from_rows, with_limits
 from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.arrays import Floats, Ints
+from prism_core.columns import Texts
 from prism_core.savings import Estimate, Evaluation, GroupSavings
-from prism_core.savings.balance import BALANCED_DEVIATIONS, DESCRIPTIONS
-from prism_core.savings.columns import Texts
+from prism_core.savings.comparison.balance import BALANCED_DEVIATIONS, DESCRIPTIONS
 
 _MOST_BALANCE_VALUES = 30
 

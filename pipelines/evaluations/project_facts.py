@@ -13,7 +13,7 @@ from pipelines.evaluations.project_rows import list_issue, rows_by_meter
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.warehouse.fetch import lent
 from prism_core.arrays import Floats, Ints
-from prism_core.savings.columns import Columns, Texts, sum_by
+from prism_core.columns import Columns, Texts, sum_by
 
 _WITH_UNITS = """
     select given.*, fuel, unit,
@@ -35,9 +35,9 @@ class ProjectFacts(Columns):
     claimed_savings: Floats
     cost: Floats
 
-    def by_meter(self, holder: Ints) -> Self:
+    def by_meter(self, joined_to: Ints) -> Self:
         """One row for every meter of the workspace, with the projects of all whose reads it holds."""
-        meter, n = holder[self.meter], len(holder)
+        meter, n = joined_to[self.meter], len(joined_to)
         names: dict[int, set[str]] = {}
         for each, name in zip(meter.tolist(), self.measure, strict=True):
             names.setdefault(each, set()).update([name] if name else [])

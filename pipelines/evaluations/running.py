@@ -27,7 +27,7 @@ from pipelines.tables import evaluations as tables
 from pipelines.tables import programs
 from pipelines.tables.declare import Table
 from prism_core.savings import Evaluation, Projects, evaluate_program, messages
-from prism_core.savings.shards import Shards
+from prism_core.savings.workers import Shards
 
 
 def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, origin: str) -> None:
@@ -65,7 +65,7 @@ def _results(
     step: Step, request: Request, data: ProgramData, evaluation: Evaluation
 ) -> tuple[dict[Table, pa.Table], list[str]]:
     """Each result table's rows, and the run's warnings."""
-    savings, facts = evaluation.savings, data.facts.by_meter(evaluation.holder)
+    savings, facts = evaluation.savings, data.facts.by_meter(evaluation.joined_to)
     amounts = Amounts.of(evaluation, data)
     parts = [Measured(evaluation, amounts, is_enrolled=True)]
     if len(data.other_fuels) and len(savings):

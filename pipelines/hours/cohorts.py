@@ -11,7 +11,7 @@ from prism_core.arrays import DAYS_PER_YEAR
 from prism_core.hourly.analysis import PeriodMeans, Span
 from prism_core.hourly.periods import Period
 from prism_core.hourly.placebos import Drift, analyse_placebos
-from prism_core.savings.program import MIN_COMPARISON_BUILDINGS
+from prism_core.savings.program.totals import MIN_COMPARISON_BUILDINGS
 
 COHORT_DAYS = 30
 MOST_MATCHES = 100

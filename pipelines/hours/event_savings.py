@@ -21,7 +21,7 @@ from prism_core.hourly.day_matching import Dispatch
 from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS, EventSums, choose_trial_days, measure_reductions
 from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
-from prism_core.savings.program import MIN_COMPARISON_BUILDINGS
+from prism_core.savings.program.totals import MIN_COMPARISON_BUILDINGS
 
 MOST_COMPARED = 200
 """A station's participants are compared with this many meters, or with one for each if that is more."""

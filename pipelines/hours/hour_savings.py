@@ -17,7 +17,7 @@ from prism_core.hourly.analysis import Span
 from prism_core.hourly.participants import Participant, analyse_participants
 from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.hourly.totals import ReportingReads
-from prism_core.savings.calibration import meters_needed
+from prism_core.savings.uncertainty.calibration import meters_needed
 
 _READS = """
     select list_position($2, meter_id) - 1 as place, start_date - date '1970-01-01' as start_day,

@@ -19,7 +19,7 @@ from pipelines.settings.evaluations import EvaluationSettings
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
 from prism_core.models import FitOptions
-from prism_core.savings.portfolio import seed_of
+from prism_core.savings.reads.portfolio import seed_of
 
 Row = dict[str, Any]
 Item = TypeVar("Item")

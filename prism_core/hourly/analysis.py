@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
+from prism_core.columns import Columns
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.models import model_of
 from prism_core.hourly.periods import Period
-from prism_core.savings.columns import Columns
 
 MIN_BASELINE_SHARE = 0.5
 """The share of a baseline's hours that must be there to fit."""

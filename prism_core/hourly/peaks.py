@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.columns import Columns, Texts
 from prism_core.hourly.analysis import PeriodMeans
-from prism_core.savings.calibration import MIN_EARLIER_ERRORS, meters_needed, multiplier
-from prism_core.savings.columns import Columns, Texts
-from prism_core.savings.formulas import t_value
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program import Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.program.totals import Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.uncertainty.calibration import MIN_EARLIER_ERRORS, meters_needed, multiplier
+from prism_core.savings.uncertainty.formulas import t_value
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
+from prism_core.columns import sum_by
 from prism_core.hourly.analysis import Analyst, PeriodMeans, Span, size_of
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.periods import Period
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
-from prism_core.savings.columns import sum_by
 
 MIN_REPORTING_SHARE = 0.5
 """A meter stands in for participants only if it has this share of their reporting hours."""

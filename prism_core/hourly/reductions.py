@@ -10,8 +10,8 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.hourly.day_matching import Dispatch, MatchedDays, MatchingOptions, match_days
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.timeline import HOURS_PER_DAY
-from prism_core.savings.calibration import MIN_EARLIER_ERRORS
-from prism_core.savings.formulas import t_value
+from prism_core.savings.uncertainty.calibration import MIN_EARLIER_ERRORS
+from prism_core.savings.uncertainty.formulas import t_value
 
 TRIAL_DAYS = 30
 TRIAL_LOOKBACK_DAYS = 365

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Bools, Ints
-from prism_core.savings.comparison import has_baseline
+from prism_core.faults.zeros import MIN_PROGRAM_METERS, WORKS_DAYS
+from prism_core.savings.comparison.pool import has_baseline
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.inputs import Projects
+from prism_core.savings.meter.findings import Examined
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.participants import Examined
-from prism_core.savings.portfolio import Analyses, LeftOut, Portfolio
-from prism_core.savings.shards import Workers
-from prism_core.savings.stopped_meters import MIN_PROGRAM_METERS, WORKS_DAYS
+from prism_core.savings.reads.portfolio import Analyses, LeftOut, Portfolio
+from prism_core.savings.workers import Workers
 
 ODD_READ_FACTOR = 3
 """Odd reads are ordinary if a third as many participants have them after the works as before."""
@@ -105,7 +105,7 @@ def _lack_of_reads(portfolio: Portfolio, windows: Analyses, options: SavingsOpti
         portfolio.days_taken("stopped_meter", meter, x) > 0 for x in (baseline, reporting)
     )
     rules = {
-        Exclusion.combined_meters: portfolio.holder[meter] != meter,
+        Exclusion.combined_meters: portfolio.joined_to[meter] != meter,
         Exclusion.no_reads: ~portfolio.has_reads[meter],
         Exclusion.no_weather: ~portfolio.has_weather[meter],
         Exclusion.stopped_meter: (lacks_baseline & stopped_before) | (is_short & stopped_after),
@@ -141,12 +141,12 @@ def barred_meters(
     portfolio: Portfolio, other_projects: Projects, comparisons: Ints | None, options: SavingsOptions
 ) -> Ints:
     """Per meter, what keeps it out of the comparison group whatever the dates, or ``other_fuel_or_unit``."""
-    building, works, holder = portfolio.meters.building, portfolio.works, portfolio.holder
+    building, works, joined_to = portfolio.meters.building, portfolio.works, portfolio.joined_to
     barred = np.full(len(building), Fate.other_fuel_or_unit if comparisons is None else Fate.not_listed)
     if comparisons is None:
-        barred[holder[other_projects.meter]] = Fate.has_project
+        barred[joined_to[other_projects.meter]] = Fate.has_project
     else:
-        barred[holder[comparisons]] = Fate.other_fuel_or_unit
+        barred[joined_to[comparisons]] = Fate.other_fuel_or_unit
     is_free = barred[works.meter] == Fate.other_fuel_or_unit
     barred[np.isin(building, building[works.meter])] = Fate.shares_building
     may_wait = options.later_participants | (is_free & (comparisons is not None))
@@ -154,7 +154,7 @@ def barred_meters(
     barred[works.meter[may_wait & (works.start_day > works.start_day.min(initial=2**62))]] = (
         Fate.other_fuel_or_unit
     )
-    barred[holder != np.arange(len(holder))] = Fate.combined_meters
+    barred[joined_to != np.arange(len(joined_to))] = Fate.combined_meters
     return barred
 
 
@@ -176,7 +176,9 @@ def days_left_out(
         for rule in portfolio.left_out:
             days = portfolio.days_taken(rule, analyses.meter, *windows)
             if rule == "shared_event":
-                days = days + sum(lent.days_within(analyses.lender, x.start_day, x.end_day) for x in windows)
+                days = days + sum(
+                    lent.days_within(analyses.events_of, x.start_day, x.end_day) for x in windows
+                )
             if days.any():
                 found.append(DaysLeftOut(group, rule, int(np.count_nonzero(days)), int(days.sum())))
     return found

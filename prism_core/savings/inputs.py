@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from prism_core.arrays import Ints
-from prism_core.savings.columns import Columns, Texts
+from prism_core.columns import Columns, Texts
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from prism_core.arrays import Bools, Ints
 from prism_core.rules import FULL_YEAR_DAYS
-from prism_core.savings.calibration import meters_needed
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.options import Rule
-from prism_core.savings.outliers import outlying_share, zeros_share
+from prism_core.savings.program.outliers import outlying_share, zeros_share
 from prism_core.savings.results import Evaluation, Savings
+from prism_core.savings.uncertainty.calibration import meters_needed
 
 POOR_CV_RMSE = 0.25
 """ASHRAE Guideline 14's limit for a baseline model of energy with a year or more of reporting."""
@@ -120,9 +120,9 @@ class Flag(NamedTuple):
 def reasons(evaluation: Evaluation) -> list[str | None]:
     """Per meter with a project, why it has no savings."""
     options, found = evaluation.options, []
-    holders = evaluation.meters.name[evaluation.holder[evaluation.works.meter]]
-    for code, missing_days, holder in zip(
-        evaluation.exclusion, evaluation.missing_baseline_days, holders, strict=True
+    joined_names = evaluation.meters.name[evaluation.joined_to[evaluation.works.meter]]
+    for code, missing_days, joined_to in zip(
+        evaluation.exclusion, evaluation.missing_baseline_days, joined_names, strict=True
     ):
         reason = PARTICIPANT_RULES[Exclusion(code).name]
         if code == Exclusion.short_baseline:
@@ -131,7 +131,7 @@ def reasons(evaluation: Evaluation) -> list[str | None]:
         elif code == Exclusion.short_reporting:
             reason += f": min_reporting_days asks for {options.min_reporting_days}"
         elif code == Exclusion.combined_meters:
-            reason += f"; see the savings of {holder}"
+            reason += f"; see the savings of {joined_to}"
         elif Exclusion(code).name in get_args(Rule):
             reason += "; if its reads are right and should count, add it to trusted_meters"
         found.append(None if code == Exclusion.included else reason)
@@ -178,7 +178,7 @@ def _flags(evaluation: Evaluation, borrowed_days: Ints) -> Iterator[Flag]:
             )
             yield Flag(row, f"{period}_step_change", message, day)
     is_daily = days < 2 * savings.measured.terms.n_reporting
-    n_combined = np.bincount(evaluation.holder, minlength=len(evaluation.meters))[savings.meter] - 1
+    n_combined = np.bincount(evaluation.joined_to, minlength=len(evaluation.meters))[savings.meter] - 1
     outlying, zeros = outlying_share(evaluation), zeros_share(evaluation)
     checks = {
         "outlying_savings": (

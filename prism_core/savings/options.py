@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, Ints
-from prism_core.savings.dates import years_later
+from prism_core.dates import years_later
 
 BootstrapMethod: TypeAlias = Literal["pairs", "residuals", "normal", "block"]
 FormulaMethod: TypeAlias = Literal["ols", "ecam", "ashrae", "ashrae_improved", "imt"]

@@ -5,18 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
-from prism_core.savings.calibration import Calibration
-from prism_core.savings.columns import Columns, codes, sum_by
+from prism_core.columns import Columns, codes, sum_by
 from prism_core.savings.eligibility import DaysLeftOut
-from prism_core.savings.estimators import own_errors
 from prism_core.savings.inputs import Meters, Projects
-from prism_core.savings.intervals import Intervals, ParameterIntervals
-from prism_core.savings.measure import Measured
-from prism_core.savings.monthly import Stretches
-from prism_core.savings.net import Net
+from prism_core.savings.meter.avoided import Measured
+from prism_core.savings.meter.findings import BaselineReads, Findings, ReadSavings
+from prism_core.savings.meter.months import Stretches
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.participants import BaselineReads, Findings, ReadSavings
-from prism_core.savings.program import GroupSavings, Outcomes, OwnErrors, Placebos, Shifts, group_savings
+from prism_core.savings.program.estimators import own_errors
+from prism_core.savings.program.net import Net
+from prism_core.savings.program.totals import (
+    Corrections,
+    GroupSavings,
+    Outcomes,
+    OwnErrors,
+    Placebos,
+    group_savings,
+)
+from prism_core.savings.uncertainty.calibration import Calibration
+from prism_core.savings.uncertainty.intervals import Intervals, ParameterIntervals
 
 
 @dataclass(frozen=True)
@@ -93,7 +100,7 @@ class Evaluation:
         parameters: The bootstraps' intervals for their models' parameters.
         placebos: Their matched comparison meters, and any earlier years that were analysed.
         fate: Per meter, its ``Fate`` as a comparison meter.
-        holder: Per meter, the one whose savings include its reads: itself, unless the two were combined.
+        joined_to: Per meter, the one whose savings include its reads: itself, unless the two were combined.
         baselines: The participants' baseline reads, and their models over them.
         stretches: The participants' savings by calendar month.
         net: Net savings by meter, by month and by each estimator, and the comparison group's balance.
@@ -111,7 +118,7 @@ class Evaluation:
     parameters: ParameterIntervals
     placebos: Placebos
     fate: Ints
-    holder: Ints
+    joined_to: Ints
     baselines: BaselineReads
     stretches: Stretches
     net: Net
@@ -144,7 +151,7 @@ class Evaluation:
         )
         return (
             self._group(
-                rows, findings.normalized_savings, findings.annual_size, placebos, self.net.annual_shifts
+                rows, findings.normalized_savings, findings.annual_size, placebos, self.net.annual_corrections
             )
             if len(rows)
             else None
@@ -177,7 +184,12 @@ class Evaluation:
         return rows
 
     def _group(
-        self, rows: Ints, avoided: Floats, size: Floats, placebos: Placebos, shifts: Shifts | None = None
+        self,
+        rows: Ints,
+        avoided: Floats,
+        size: Floats,
+        placebos: Placebos,
+        corrections: Corrections | None = None,
     ) -> GroupSavings:
         """``avoided`` and ``size`` may be for other days than the reads', and errors are scaled to them."""
         savings = self.savings
@@ -193,6 +205,6 @@ class Evaluation:
             own[rows],
             placebos[has_net].of(rows, len(savings)),
             self.options.confidence,
-            (self.net.shifts if shifts is None else shifts)[rows],
+            (self.net.corrections if corrections is None else corrections)[rows],
             self.net.block[rows],
         )

@@ -7,8 +7,8 @@ import numpy as np
 
 from prism_core.arrays import offsets_of
 from prism_core.batch import Batch, Weather
+from prism_core.columns import total
 from prism_core.savings import Meters, Projects, evaluate_program
-from prism_core.savings.columns import total
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 WEATHER = synthetic_weather(2, 2010, 2024)

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from prism_core.savings.formulas import ErrorTerms, Linearized, error_terms, half_widths, lag_one_correlation
+from prism_core.savings.uncertainty.formulas import (
+    ErrorTerms,
+    Linearized,
+    error_terms,
+    half_widths,
+    lag_one_correlation,
+)
 from tests.prism_core.savings.builders import batch_of, ints, reads_between
 
 

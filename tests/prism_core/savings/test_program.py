@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from prism_core.savings.program import Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.program.totals import Outcomes, OwnErrors, Placebos, group_savings
 
 
 def quiet(half_width):

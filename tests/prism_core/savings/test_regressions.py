@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from prism_core.savings.regressions import Panel, fixed_effects, lagged_use
+from prism_core.savings.program.regressions import Panel, fixed_effects, lagged_use
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,9 @@ import pytest
 
 from prism_core.models import FitOptions
 from prism_core.savings import Events, Exclusion, Fate, SavingsOptions
-from prism_core.savings.events import shared_dates
 from prism_core.savings.messages import flags
-from prism_core.savings.running_sums import RunningSums
-from prism_core.savings.windows import Timeline
+from prism_core.savings.reads.events import shared_dates
+from prism_core.windows import ReadIndex, RunningSums
 from tests.prism_core.savings.builders import (
     EDGES,
     batch_of,
@@ -219,7 +218,7 @@ def test_a_meter_replaced_during_the_baseline_is_measured_under_the_id_that_has_
         program, reads=reads.where((month < 7) == (reads.series == 0)), projects=projects_of([1])
     )
     found = evaluate(program)
-    assert (found.holder.tolist(), found.fate[0]) == ([1, 1], Fate.combined_meters)
+    assert (found.joined_to.tolist(), found.fate[0]) == ([1, 1], Fate.combined_meters)
     assert found.group().gross.percent.value == pytest.approx(10, abs=0.01)
     assert len(evaluate(program, options=SavingsOptions(waive=("combined_meters",))).savings) == 0
 
@@ -263,7 +262,7 @@ def test_running_sums_and_shared_dates_agree_with_counting_days():
         daily[meter, start:end] = usage / (end - start)
     meter, (start, end) = rng.integers(5, size=200), np.sort(rng.integers(70, size=(2, 200)), axis=0)
     expected = [daily[m, a:b].sum() for m, a, b in zip(meter, start, end, strict=True)]
-    assert RunningSums(Timeline(reads), reads.usage).between(meter, start, end)[0] == pytest.approx(expected)
+    assert RunningSums(ReadIndex(reads), reads.usage).between(meter, start, end)[0] == pytest.approx(expected)
 
     spans = Events(reads.series, reads.start_day, reads.end_day, reads.usage)
     shared = zip(*shared_dates(Events.concatenate([spans, spans]), np.ones(5, dtype=bool), 2), strict=True)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from prism_core.savings.steps import find_steps
+from prism_core.faults.steps import find_steps
 from prism_core.simulate.buildings import synthetic_meters
 from tests.prism_core.savings.builders import WEATHER, batch_of, day, reads_between
 

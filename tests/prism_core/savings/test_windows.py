@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prism_core.savings import Events
-from prism_core.savings.windows import Timeline
+from prism_core.windows import ReadIndex
 from tests.prism_core.savings.builders import batch_of, ints, reads_between
 
 
 def windows(reads, start, end):
     # Neighbours on both sides show that no window strays into another meter.
     other = reads_between(np.arange(0, 2000, 10))
-    timeline = Timeline(batch_of(other, reads, other))
+    timeline = ReadIndex(batch_of(other, reads, other))
     found = timeline.baseline(ints(1), ints(start), 365), timeline.reporting(ints(1), ints(end), 365)
     return [(reads[w.first[0] - len(other) : w.stop[0] - len(other)], w.missing_days[0]) for w in found]
 
@@ -63,7 +63,7 @@ def test_no_read_of_either_period_touches_the_works(gaps_and_lengths, start, len
 
 
 def test_events_are_spread_by_day_or_leave_out_every_read_that_they_touch():
-    timeline = Timeline(batch_of(*[reads_between([0, 30, 60, 90])] * 2))
+    timeline = ReadIndex(batch_of(*[reads_between([0, 30, 60, 90])] * 2))
     events = Events(ints(0, 0, 1), ints(20, 45, 30), ints(60, 46, 31), np.array([400.0, -5.0, np.nan]))
     added, is_left_out = events.on_reads(timeline)
     assert added.tolist() == [100, 295, 0, 0, 0, 0]

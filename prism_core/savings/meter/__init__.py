@@ -1,0 +1,1 @@
+"""One meter's savings from its own reads: avoided energy, its months, and a normal year."""

@@ -1,0 +1,1 @@
+"""A program's savings: its totals, its estimators of net savings, and their ledger."""
