@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
 
 from pipelines.readers.cells.units import canonical_fuel, canonical_unit, is_energy
-from pipelines.readers.synonyms import SYNONYMS
+from pipelines.readers.layout.synonyms import SYNONYMS
 
 
 def is_timezone(name: str) -> bool:

@@ -16,14 +16,14 @@ import pyarrow.compute as pc
 from pyarrow import parquet
 
 from pipelines.base.errors import InputError
-from pipelines.readers import limits
-from pipelines.readers.containers.delimited import DelimitedSheet
-from pipelines.readers.containers.parquet import ParquetSheet
-from pipelines.readers.containers.regrouped import Regrouped
-from pipelines.readers.containers.sheet import Grid, Row, Sheet, grid_of
-from pipelines.readers.containers.source import Source
-from pipelines.readers.containers.text import Text
-from pipelines.readers.finding import find_tables
+from pipelines.readers.files import limits
+from pipelines.readers.files.delimited import DelimitedSheet
+from pipelines.readers.files.parquet import ParquetSheet
+from pipelines.readers.files.regrouped import Regrouped
+from pipelines.readers.files.sheet import Grid, Row, Sheet, grid_of
+from pipelines.readers.files.source import Source
+from pipelines.readers.files.text import Text
+from pipelines.readers.layout.finding import find_tables
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.read import open_sheets, read_file, read_sheets
 from pipelines.readers.schemas import Reading

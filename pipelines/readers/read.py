@@ -11,26 +11,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
-from pipelines.readers.columns.headers import Header, squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.archive import members
-from pipelines.readers.containers.delimited import DELIMITERS, DelimitedSheet
-from pipelines.readers.containers.sheet import Sheet
-from pipelines.readers.containers.source import Source
-from pipelines.readers.containers.text import Text
 from pipelines.readers.doubts import MAX_TRIED_BYTES, DoubtError, each
 from pipelines.readers.files import stem
-from pipelines.readers.finding import COLUMNS_LISTED, TABLES, Found, find_tables, kind_of
-from pipelines.readers.formats import ghcn, weather
-from pipelines.readers.formats.green_button import read_green_button
-from pipelines.readers.formats.nem12 import Nem12Sheet, is_nem12
-from pipelines.readers.formats.weather_layouts import named_layout
+from pipelines.readers.files.archive import members
+from pipelines.readers.files.delimited import DELIMITERS, DelimitedSheet
+from pipelines.readers.files.sheet import Sheet
+from pipelines.readers.files.source import Source
+from pipelines.readers.files.text import Text
+from pipelines.readers.green_button.rows import read_green_button
+from pipelines.readers.layout.finding import COLUMNS_LISTED, TABLES, Found, find_tables, kind_of
+from pipelines.readers.layout.headers import Header, squeeze
+from pipelines.readers.layout.roles import without_drivers
+from pipelines.readers.layout.wide import LongSheet
+from pipelines.readers.nem12 import Nem12Sheet, is_nem12
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.reads.roles import without_drivers
-from pipelines.readers.reads.wide import LongSheet
+from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading
 from pipelines.readers.sibling_tables import Sibling, named_as_export, read_sibling, together
+from pipelines.readers.table import Table
+from pipelines.readers.weather import ghcn
+from pipelines.readers.weather import rows as weather
+from pipelines.readers.weather.services import named_layout
 
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
 _ROLES_IN_WORDS = {"amount": "an amount", "cost": "cost", "mark": "a mark of quality"}
@@ -171,21 +172,21 @@ def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence
     file_format = source.format()
     # These are imported here because they take longer to load than a small file takes to read.
     if file_format == "xlsx":
-        from pipelines.readers.containers.workbook import open_workbook
+        from pipelines.readers.files.workbook import open_workbook
 
         with open_workbook(source) as sheets:
             yield sheets, None
     elif file_format == "other_workbook":
-        from pipelines.readers.containers.other_workbooks import load_sheets
+        from pipelines.readers.files.other_workbooks import load_sheets
 
         yield load_sheets(source), None
     elif file_format == "html":
-        from pipelines.readers.containers.web_page import load_page
+        from pipelines.readers.files.web_page import load_page
 
         text = Text.of(source, options.encoding)
         yield [load_page(text)], text
     elif file_format == "parquet":
-        from pipelines.readers.containers.parquet import ParquetSheet
+        from pipelines.readers.files.parquet import ParquetSheet
 
         yield [ParquetSheet(source)], None
     else:

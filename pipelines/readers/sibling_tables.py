@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.units import KILOWATTS
-from pipelines.readers.columns.ledger import quoted
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.reads.checks import ExportOnlyError
+from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading, issue_table
-from pipelines.readers.vocabulary import Word
 
 _WHEN = ("shape", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "is_end_stamp")
 _MOSTLY = 0.9

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pipelines.readers.cells.units import KILOWATTS, stated_unit
-from pipelines.readers.vocabulary import CODES, FUELS, SCALES, WORDS, Word
+from pipelines.readers.cells.vocabulary import CODES, FUELS, SCALES, WORDS, Word
 
 FLOWS = Word.IMPORT | Word.EXPORT | Word.RECEIVED | Word.GENERATION | Word.NET
 PARTS = Word.TARIFF | Word.TIER | Word.CIRCUIT

@@ -10,15 +10,15 @@ import pyarrow.compute as pc
 from pipelines.readers.cells.contents import AMOUNT_WITH_UNIT
 from pipelines.readers.cells.labels import Label, label_of, split_scale
 from pipelines.readers.cells.units import KILOWATTS, canonical_unit, known_unit, stated_unit
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import each
 from pipelines.readers.reads.quality import without_placeholders
 from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.reads.titles import measure_in_notes, multiplier_in_titles, unit_in_titles
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 
 _CELLS_TO_FIND_A_UNIT, _MOST_DIGITS = 20, 15
 

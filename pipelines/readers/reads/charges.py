@@ -9,13 +9,13 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.units import KILOWATTS
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.amounts import Amount
 from pipelines.readers.reads.costs import costs_of
 from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.table import Table
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,18 @@ from pipelines.readers.cells.contents import Content, content_of
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.units import KILOWATTS, stated_unit
-from pipelines.readers.columns.headers import squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import codes_of
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import Choice, DoubtError, each
+from pipelines.readers.files.sheet import codes_of
+from pipelines.readers.layout.headers import squeeze
 from pipelines.readers.reads.amounts import Amount, units_in
 from pipelines.readers.reads.row_labels import MOST_LABELS, RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.reads.titles import heading_of, title_cells
+from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading, issue_table
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.table import Table
 
 _WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
 _REACTIVE = re.compile(r"(?<![a-z])[km]?va(rh?|h)\b|kva(rh?|h)?\b", re.I)

@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label
-from pipelines.readers.columns.headers import squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import Choice, DoubtError
+from pipelines.readers.layout.headers import squeeze
 from pipelines.readers.reads.amounts import Amount
 from pipelines.readers.reads.netting import Part, UnclearError, with_supply_as_use
 from pipelines.readers.reads.row_labels import RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.supplies import Supply, supplies_of
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 from prism_core.arrays import first_of_runs
 
 _PARTS_TO_OFFER_ALONE = 4

@@ -4,9 +4,9 @@ import numpy as np
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.labels import FLOWS, Label, label_of
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.netting import added
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.table import Table
 
 _SHARES = ("tax", "vat", "gst", "fee", "credit")
 

@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from pipelines.readers.cells.date_arrays import as_dates
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
-from pipelines.readers.columns.table import Table
 from pipelines.readers.reads.combining import Combined
 from pipelines.readers.reads.times import ReadTimes
+from pipelines.readers.table import Table
 
 
 def differences(

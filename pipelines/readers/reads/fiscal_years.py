@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.dates import MONTHS
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import Column
+from pipelines.readers.files.sheet import Column
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 from prism_core.arrays import first_of_runs
 
 _TWO_YEARS = re.compile(r"(?:fy ?)?((?:19|20)?\d\d) ?[/\u2013-] ?(?:19|20)?(\d\d)", re.I)

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from pipelines.readers.columns.ledger import SUMMARY, quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import Column
+from pipelines.readers.files.sheet import Column
+from pipelines.readers.row_account import SUMMARY, quoted
+from pipelines.readers.table import Table
 
 
 def fill_down(table: Table, has_amount: np.ndarray) -> None:

@@ -6,12 +6,12 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.labels import FLOWS, label_of
 from pipelines.readers.cells.units import canonical_fuel, known_fuel
-from pipelines.readers.columns.headers import squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.files import stem
+from pipelines.readers.layout.headers import squeeze
 from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 
 _NOT_A_FUEL = Word.CHARGE | Word.MONEY | Word.CORRECTION | Word.ASIDE | Word.DEMAND | FLOWS
 

@@ -12,8 +12,8 @@ from itertools import permutations
 import numpy as np
 
 from pipelines.readers.cells.labels import Label
-from pipelines.readers.columns.headers import fits_usage
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.layout.headers import fits_usage
 
 _MOSTLY = 0.95
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.readers.cells.labels import Label, label_of, plain_letters
-from pipelines.readers.columns.table import Table
+from pipelines.readers.cells.vocabulary import NO, YES, Word
 from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.vocabulary import NO, YES, Word
+from pipelines.readers.table import Table
 
 _ESTIMATED = r"e|est\.?|estimated?( read(ing)?)?"
 _ACTUAL = r"a|act\.?|actual( read(ing)?)?|c|customer( read(ing)?)?"

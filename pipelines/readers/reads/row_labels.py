@@ -8,12 +8,12 @@ import numpy as np
 
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of
 from pipelines.readers.cells.units import canonical_fuel
-from pipelines.readers.columns.headers import squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.reads.roles import TRUST
+from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.layout.headers import squeeze
+from pipelines.readers.layout.roles import TRUST
 from pipelines.readers.reads.slots import Slots
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 
 MOST_LABELS = 200
 """A column with more distinct values holds names or numbers, and not kinds of row."""

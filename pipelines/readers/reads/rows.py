@@ -8,9 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.labels import Label
-from pipelines.readers.columns.headers import Layout
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import codes_of
+from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.files.sheet import codes_of
+from pipelines.readers.layout.headers import Layout
+from pipelines.readers.layout.roles import understand
+from pipelines.readers.layout.time_roles import TIME_COLUMNS
 from pipelines.readers.reads import checks
 from pipelines.readers.reads.amounts import (
     Amount,
@@ -37,14 +39,12 @@ from pipelines.readers.reads.quality import (
     marks_of,
     skip_forecasts,
 )
-from pipelines.readers.reads.roles import understand
 from pipelines.readers.reads.row_labels import RowLabels, telling_labels
 from pipelines.readers.reads.slots import Slots
-from pipelines.readers.reads.time_roles import TIME_COLUMNS
 from pipelines.readers.reads.times import ReadTimes, read_times
 from pipelines.readers.reads.titles import split_into_blocks
 from pipelines.readers.schemas import Reading, tidy_table
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.table import Table
 
 LAYOUT = Layout(
     needs=(TIME_COLUMNS, ("usage", "register")),

@@ -8,8 +8,8 @@ from itertools import permutations
 import numpy as np
 
 from pipelines.readers.cells.units import KILOWATTS, is_energy, same_kind_factor, stated_unit
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.netting import Part, UnclearError, added, agree, net_use
-from pipelines.readers.vocabulary import Word
 
 _WATT_HOURS = frozenset({"Wh", "kWh", "MWh", "GWh"})
 _GAS_UNITS = frozenset({"therms", "CCF", "MCF", "ft3"})

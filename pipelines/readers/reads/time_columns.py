@@ -7,9 +7,9 @@ import numpy as np
 
 from pipelines.readers.cells.date_arrays import Moments
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, split_span
-from pipelines.readers.columns.table import Table
+from pipelines.readers.layout.time_roles import TIME_COLUMNS
 from pipelines.readers.reads.fiscal_years import to_calendar_years
-from pipelines.readers.reads.time_roles import TIME_COLUMNS
+from pipelines.readers.table import Table
 
 _HOUR = 3600
 _MOST_CLOCK_TIMES = 300

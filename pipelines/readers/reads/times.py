@@ -9,11 +9,11 @@ import pyarrow as pa
 from pipelines.readers.cells.date_arrays import Moments, as_dates, joined
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
 from pipelines.readers.cells.labels import label_of
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import codes_of
+from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import each
+from pipelines.readers.files.sheet import codes_of
 from pipelines.readers.reads.time_columns import find_moments
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.table import Table
 from prism_core.arrays import first_of_runs
 
 _LONGEST_PERIOD_DAYS = 3660

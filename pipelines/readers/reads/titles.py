@@ -11,12 +11,12 @@ from pipelines.readers.cells.dates import shape_of_moment, split_span
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of, scale_in, split_scale
 from pipelines.readers.cells.numbers import is_number
 from pipelines.readers.cells.units import same_kind_factor
-from pipelines.readers.columns.headers import squeeze
-from pipelines.readers.columns.ledger import quoted
-from pipelines.readers.columns.table import Table
-from pipelines.readers.containers.sheet import Column, Row
-from pipelines.readers.synonyms import SYNONYMS
-from pipelines.readers.vocabulary import Word
+from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.files.sheet import Column, Row
+from pipelines.readers.layout.headers import squeeze
+from pipelines.readers.layout.synonyms import SYNONYMS
+from pipelines.readers.row_account import quoted
+from pipelines.readers.table import Table
 
 _TITLE_ROWS_IN_A_BLOCK = _FOOTNOTE_ROWS = 12
 _ABOUT_ALL_VALUES = re.compile(

@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from pipelines.cli.inspection import inspect_file
 from pipelines.meters.periods import to_periods
-from pipelines.readers import ReadOptions, read_file
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 
 
 def read(folder, content, kind="reads", *, name="gas.csv", drivers=(), **settings):

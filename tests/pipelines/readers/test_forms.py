@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipelines.base.errors import InputError
-from pipelines.readers.containers import delimited
+from pipelines.readers.files import delimited
 from tests.pipelines.readers.reading import read, values
 
 IDS = ["007", "1E5", "NA", "null", "2020-01-01", "Café Müller", 'say "hi"', "a,b;c", "12.50", "=1+1"]

@@ -8,8 +8,10 @@ import pyarrow as pa
 import pytest
 
 from pipelines.base.errors import InputError
-from pipelines.readers import ReadOptions, limits, parts, read_file
-from pipelines.readers.containers import delimited, regrouped
+from pipelines.readers import parts
+from pipelines.readers.files import delimited, limits, regrouped
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 
 HOURS = pd.date_range("2021-01-01", periods=24 * 14, freq="h")
 

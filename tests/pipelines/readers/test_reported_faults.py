@@ -11,7 +11,7 @@ import pytest
 from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
 from tests.pipelines.meters.periods.test_intervals import instants
-from tests.pipelines.readers.formats.test_weather import dly_line
+from tests.pipelines.readers.weather.test_rows import dly_line
 from tests.support import ROOT, query, write_workspace
 
 DAY = dt.timedelta(days=1)

@@ -2,8 +2,8 @@ import pytest
 from pydantic import ValidationError
 
 from pipelines.base.errors import InputError
-from pipelines.readers import ReadOptions
 from pipelines.readers.cells.units import can_cool, can_heat, canonical_fuel, conversion_factor
+from pipelines.readers.options import ReadOptions
 
 OPTIONS = ReadOptions(heat_contents={"Gas": {"therms_per_ccf": 1.037}, "oil": {"kbtu_per_gallon": 138.5}})
 

@@ -1,0 +1,55 @@
+"""Workbooks in Excel's old and binary formats (.xls, .xlsb) and OpenDocument's (.ods), read by calamine."""
+
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from pipelines.base.errors import InputError
+from pipelines.readers.files.sheet import Row, TypedSheet, is_blank
+from pipelines.readers.files.source import Source
+from pipelines.readers.files.workbook import DAMAGE, cell_text, check_archive
+
+
+@dataclass(frozen=True)
+class LoadedSheet(TypedSheet):
+    values: list[list[Any]]
+    title: str | None
+    is_hidden: bool
+    delimiter: None = None
+
+    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
+        for line, row in enumerate(self.values[after_line:], start=after_line + 1):
+            if not is_blank(cells := [cell_text(value, numbers) for value in row]):
+                yield line, cells
+
+
+def load_sheets(source: Source) -> list[LoadedSheet]:
+    with source.open() as stream:
+        try:
+            if zipfile.is_zipfile(stream):
+                check_archive(source, stream)
+            stream.seek(0)
+            with CalamineWorkbook.from_filelike(stream) as workbook:
+                return [
+                    LoadedSheet(
+                        workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False),
+                        sheet.name,
+                        sheet.visible != SheetVisibleEnum.Visible,
+                    )
+                    for sheet in workbook.sheets_metadata
+                    if sheet.typ == SheetTypeEnum.WorkSheet
+                ]
+        except PasswordError:
+            raise InputError(f"{source.name}: the workbook has a password; save it without one") from None
+        except (CalamineError, *DAMAGE) as error:
+            raise InputError(
+                f"{source.name}: the workbook is cut off, damaged or has a password ({error})"
+            ) from error
+        except BaseException as error:
+            # Calamine panics on some damaged files, and Rust's panic is not an Exception.
+            if type(error).__name__ != "PanicException":
+                raise
+            raise InputError(f"{source.name}: the workbook is cut off or damaged") from None

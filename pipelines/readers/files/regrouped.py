@@ -1,0 +1,101 @@
+"""A huge table's rows, sorted on disk so that they can be taken back a few whole meters at a time."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.readers.files import limits
+from pipelines.readers.files.sample import Sample
+from pipelines.readers.files.sheet import Column
+
+_SEGMENT_ROWS = 8192
+_PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+
+
+@dataclass(frozen=True)
+class _Segment:
+    first_key: str
+    last_key: str
+    place: int
+    n_bytes: int
+
+
+class Regrouped:
+    """An external sort, whose last merge is left to ``parts``.
+
+    Attributes:
+        sample: Rows that show the whole table's layout.
+    """
+
+    def __init__(
+        self, name: str, batches: Iterable[pa.Table], keys: Sequence[str], spill: IO[bytes], part_rows: int
+    ) -> None:
+        """A row's key is the first of its cells in the columns ``keys`` that is not empty."""
+        self._name, self._keys, self._spill, self._part_rows = name, keys, spill, part_rows
+        self._segments: list[_Segment] = []
+        self._counts: Counter[str] = Counter()
+        sample = Sample(part_rows)
+        for run in _at_least(batches, part_rows):
+            sample.add(run)
+            self._write(run)
+        self.sample = sample.rows()
+
+    def parts(self) -> Iterator[pa.Table]:
+        """Each has all the rows of some neighbouring keys, in no order."""
+        keys = sorted(self._counts)
+        counts = np.array([self._counts[key] for key in keys])
+        n_bytes = counts.max() * self.sample.num_columns * limits.BYTES_PER_CELL
+        limits.check_size(self._name, "one meter's expanded size", n_bytes, limits.MAX_EXPANDED_BYTES)
+        # Parts are of one size, since the sample would outweigh a small one at the end.
+        n_parts = -(-counts.sum() // self._part_rows)
+        part = (np.cumsum(counts) - 1) * n_parts // counts.sum()
+        for first, stop in pairwise([*np.flatnonzero(np.diff(part, prepend=-1)), len(keys)]):
+            yield self._between(keys[first], keys[stop - 1])
+
+    def _write(self, run: pa.Table) -> None:
+        key = Column(run[self._keys[0]].chunk(0)).distinct()
+        texts = key.texts().take(key.codes)
+        for other in self._keys[1:]:
+            texts = pc.if_else(pc.equal(texts, ""), Column(run[other].chunk(0)).texts(), texts)
+        coded = texts.dictionary_encode()
+        code = coded.indices.to_numpy()
+        self._counts.update(dict(zip(coded.dictionary.to_pylist(), np.bincount(code).tolist(), strict=True)))
+        rank = np.argsort(pc.sort_indices(coded.dictionary).to_numpy())
+        run = run.append_column("key", texts).take(np.argsort(rank[code], kind="stable"))
+        for batch in run.to_batches(_SEGMENT_ROWS):
+            sink = pa.BufferOutputStream()
+            with pa.ipc.new_stream(sink, batch.schema, options=_PACKED) as writer:
+                writer.write_batch(batch)
+            first, last, place = batch["key"][0].as_py(), batch["key"][-1].as_py(), self._spill.tell()
+            self._segments.append(_Segment(first, last, place, self._spill.write(sink.getvalue())))
+
+    def _between(self, first: str, last: str) -> pa.Table:
+        tables = []
+        for segment in self._segments:
+            if segment.first_key <= last and segment.last_key >= first:
+                self._spill.seek(segment.place)
+                rows = pa.ipc.open_stream(self._spill.read(segment.n_bytes)).read_all()
+                if segment.first_key < first or segment.last_key > last:
+                    is_within = pc.and_(
+                        pc.greater_equal(rows["key"], first), pc.less_equal(rows["key"], last)
+                    )
+                    rows = rows.filter(is_within)
+                tables.append(rows.drop_columns("key"))
+        return pa.concat_tables(tables)
+
+
+def _at_least(batches: Iterable[pa.Table], n_rows: int) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    for batch in batches:
+        waiting.append(batch)
+        if sum(map(len, waiting)) >= n_rows:
+            run, waiting = pa.concat_tables(waiting).combine_chunks(), []
+            yield run
+    if sum(map(len, waiting)):
+        yield pa.concat_tables(waiting).combine_chunks()

@@ -1,0 +1,186 @@
+"""The role of every column in a table of reads, from the words in its header and the values below it.
+
+Columns with one of the usual English headers (see `synonyms`) have been matched already. Their roles are kept
+unless their values rule them out. Roles of which there may be several are numbered by position: `amount:3`,
+`cost:5`, `mark:6` for a mark of quality, and `label:7` for whatever may tell one kind of row from another.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pipelines.readers.cells.contents import Content
+from pipelines.readers.cells.labels import FLOWS, PARTS, label_of
+from pipelines.readers.cells.units import stated_unit
+from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.files.sheet import Row
+from pipelines.readers.layout.amount_roles import give_amount_roles
+from pipelines.readers.layout.candidates import Candidate, Roles
+from pipelines.readers.layout.headers import Header, squeeze
+from pipelines.readers.layout.time_roles import TIME_COLUMNS, give_time_roles, is_in_utc
+from pipelines.readers.options import FileOptions
+
+TRUST = Word.ACTUAL | Word.ESTIMATED | Word.INVALID | Word.NO_USE
+
+_WORDY_COLUMNS = ("type", "fuel", "read_type", "status", "note", "serial", "account", "register")
+_TIMES = (Content.DATE, Content.CLOCK, Content.SPAN)
+
+
+def understand(header: Header, head: Sequence[Row], options: FileOptions) -> Header:
+    """The header with a role for each column that has one."""
+    roles = Roles(header, head, options)
+    is_usual = not header.missing
+    _drop_misfits(roles)
+    give_time_roles(roles)
+    _ids(roles, is_usual)
+    _marks(roles)
+    give_amount_roles(roles, head)
+    _labels(roles)
+    positions = roles.positions
+    has_amount = any(role.startswith("amount:") for role in positions)
+    missing = ["start"] * positions.keys().isdisjoint(TIME_COLUMNS) + ["usage"] * (not has_amount)
+    return replace(header, positions=positions, ties=roles.ties, missing=missing, is_usual=is_usual)
+
+
+def without_drivers(header: Header, drivers: Sequence[str]) -> Header:
+    """A column that the settings name as a driver is not a further amount, whatever its unit."""
+    spare = {header.position_of(name) for name in drivers} - {
+        header.positions.get("usage"),
+        header.positions.get("register"),
+    }
+    roles = {f"{role}:{at}" for role in ("amount", "label", "mark") for at in spare}
+    roles |= {"substitute"} if header.positions.get("substitute") in spare else set()
+    return replace(header, positions={role: at for role, at in header.positions.items() if role not in roles})
+
+
+def _drop_misfits(roles: Roles) -> None:
+    """Take a role from a column whose values show that its header means something else."""
+    for role in TIME_COLUMNS:
+        column = roles.of(role)
+        is_words = (
+            column and column.content is Content.TEXT and not re.search(r"\d\d", "".join(column.values))
+        )
+        has_other_times = roles.free(*_TIMES) or len(roles.positions.keys() & set(TIME_COLUMNS)) > 1
+        is_span = column and column.content is Content.SPAN and role != "period"
+        if is_span or (is_words and has_other_times and role != "month"):
+            roles.drop(role)
+    if (unit := roles.of("unit")) and _are_not_units(set(unit.values)):
+        roles.drop("unit")  # Apartments, or an amount in "units".
+    if (register := roles.of("register")) and register.content is Content.TEXT:
+        roles.drop("register")
+    if (fuel := roles.of("fuel")) and squeeze(fuel.header) in ("metertype", "servicetype"):
+        is_of_fuels = not fuel.values or any(label_of(value).fuel for value in set(fuel.values))
+        if not is_of_fuels and not roles.is_chosen("fuel"):
+            roles.drop("fuel")
+            roles.give("type", fuel)
+    for role in ("start", "end", "date"):
+        tied = [column for column in roles.columns if column.header in roles.ties.get(role, ())]
+        dates = [column for column in tied if column.content is not Content.CLOCK]
+        # The same moment is often given twice, and days break on the local clock.
+        dates = [column for column in dates if not is_in_utc(column)] or dates
+        if len(dates) == 1:
+            roles.drop(role)
+            roles.give(role, dates[0])
+
+
+def _are_not_units(values: set[str]) -> bool:
+    is_numbered = all(len(value) == 1 or re.search(r"\d", value) for value in values)
+    return len(values) > 1 and is_numbered and not any(map(stated_unit, values))
+
+
+def _ids(roles: Roles, is_usual: bool) -> None:
+    others = (
+        Word.TYPE
+        | Word.CHANNEL
+        | Word.DIAL
+        | Word.USE
+        | Word.VALUE
+        | Word.READ
+        | Word.QUALITY
+        | Word.TIME
+        | Word.UNIT
+    )
+    named = [
+        column for column in roles.free(Content.TEXT, Content.NUMBER) if not column.label.has(others | FLOWS)
+    ]
+    meter = roles.of("meter_id")
+    if meter and len(meter.values) >= len(roles.rows):
+        roles.drop("account")  # It would stand in only for meters that are blank.
+        return
+    if meter is None:
+        for column in named:
+            # "Meter 1001" heads that meter's amounts.
+            is_one_meter = column.content is Content.NUMBER and any(map(str.isdigit, column.label.part))
+            if column.says_only(Word.METER) and not is_one_meter:
+                # A file that has always gone by its own name keeps it, unless it holds several meters.
+                roles.give("account" if is_usual else "meter_id", column)
+    for column in named:
+        is_account = column.says_only(Word.ACCOUNT) and not column.label.has(Word.PROSE)
+        if is_account and column.at not in roles.positions.values() and (meter or not is_usual):
+            roles.give("account", column)
+
+
+def _marks(roles: Roles) -> None:
+    for column in roles.free(Content.TEXT, Content.EMPTY, Content.NUMBER):
+        label, values = column.label, set(column.values)
+        if label.has(Word.CLERICAL | Word.ACCOUNT | Word.ASIDE | Word.MONEY):
+            continue
+        if column.content is Content.NUMBER:
+            is_mark = (
+                values <= {"0", "1"} and column.says_only(TRUST) and not label.has(Word.USE | Word.VALUE)
+            )
+        else:
+            is_in_words = all(label_of(value).has(TRUST) and not label_of(value).unknown for value in values)
+            is_in_letters = values <= {"A", "R", "E"} and values != {"E"} and label.has(Word.USE | Word.READ)
+            is_named = label.has(Word.QUALITY | TRUST) and not (
+                label.unit and column.content is Content.EMPTY
+            )
+            is_mark = is_named or (
+                bool(values) and (is_in_words or is_in_letters) and not label.has(Word.PROSE)
+            )
+        if is_mark:
+            roles.give(f"mark:{column.at}", column)
+    if "unit" not in roles.positions:
+        for column in roles.free(Content.UNIT, Content.TEXT):
+            if column.says_only(Word.UNIT) and any(map(stated_unit, column.values)):
+                roles.give("unit", column)
+        for column in roles.free(Content.UNIT):
+            if len(column.values[0]) > 2 and not column.label.has(Word.MONEY | Word.DEMAND | Word.ASIDE):
+                roles.give("unit", column)
+
+
+def _labels(roles: Roles) -> None:
+    """Columns that could tell one kind of row from another. Loading them all would slow every large file."""
+    meter = roles.of("meter_id")
+    wordy = [column for role in _WORDY_COLUMNS if (column := roles.of(role))]
+    if (unit := roles.of("unit")) and any(label_of(value).flow for value in set(unit.values)):
+        wordy.append(unit)  # "kWh delivered" and "kWh received"
+    wordy += [column for column in roles.columns if {"CR"} <= set(column.values) <= {"CR", "DR"}]
+    for column in [*roles.free(Content.TEXT, Content.NUMBER, Content.UNIT, Content.EMPTY), *wordy]:
+        values = set(column.values)
+        is_named = column.label.has(Word.TYPE | Word.CHANNEL | Word.RATE | FLOWS | PARTS)
+        if (
+            column.content is Content.NUMBER
+            and column is not roles.of("account")
+            and column is not roles.of("serial")
+        ):
+            is_label = (
+                is_named and not column.label.has(Word.MONEY | Word.ASIDE) and column.is_whole_between(0, 99)
+            )
+        else:
+            senses = (label_of(value) for value in list(values)[:20])
+            has_sense = any(
+                sense.has(FLOWS | PARTS | Word.USE) or sense.fuel or sense.unit for sense in senses
+            )
+            has_sense = has_sense or (bool(values) and values <= {"D", "I", "DR", "+"})
+            is_label = is_named or has_sense or column in wordy or _varies_within(roles, column, meter)
+        if is_label:
+            roles.give(f"label:{column.at}", column)
+
+
+def _varies_within(roles: Roles, column: Candidate, meter: Candidate | None) -> bool:
+    last = max(column.at, meter.at if meter else 0)
+    pairs = {
+        (cells[meter.at] if meter else "", cells[column.at]) for cells in roles.rows if len(cells) > last
+    }
+    return len(pairs) > len({meter_id for meter_id, _ in pairs})

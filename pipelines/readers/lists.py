@@ -1,0 +1,216 @@
+"""The plain tables: of meters, stations, programs, rates and transformers."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.readers.cells.date_arrays import Moments, joined
+from pipelines.readers.cells.numbers import is_missing
+from pipelines.readers.cells.units import KILOWATTS, canonical_fuel, canonical_unit, known_unit
+from pipelines.readers.files import stem
+from pipelines.readers.layout.headers import Layout, squeeze
+from pipelines.readers.options import is_timezone
+from pipelines.readers.row_account import quoted
+from pipelines.readers.schemas import Reading
+from pipelines.readers.table import Table
+
+_PLACE = ("latitude", "longitude")
+_SITE = ("meter_id", "building_id")
+
+METERS = Layout(
+    (("meter_id", "account"),),
+    ("building_id", "fuel", "unit", "station_id", *_PLACE, "timezone", "is_aggregate"),
+)
+STATIONS = Layout((("station_id", "id"), ("latitude",), ("longitude",)))
+PROJECTS = Layout((("program",), _SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost"))
+COMPARISONS = Layout((("program",), _SITE))
+EVENTS = Layout((_SITE, ("start",)), ("end", "adjustment", "note"))
+TRANSFORMER_LOADS = Layout((("date", "start", "end", "time"), ("load_kw",)), ("transformer_id", "id"))
+TRANSFORMER_COUNTS = Layout((("transformer_id", "id"), ("class",), ("reported_count",)))
+TRANSFORMER_DETAILS = Layout((("transformer_id", "id"),), ("rating_kva", "station_id", *_PLACE))
+DISPATCHES = Layout((("program",), ("start", "time"), ("end", "end_time")), ("date",))
+RATES = Layout((("fuel",), ("unit",)), ("price", "kg_co2e", "start", "end", "rate_period"))
+
+
+def read_meters(table: Table) -> Reading:
+    has_own_id = "meter_id" in table
+    columns: dict[str, Any] = {
+        "meter_id": table.text("meter_id" if has_own_id else "account", required=True),
+        "building_id": table.text("building_id"),
+        "fuel": table.mapped("fuel", canonical_fuel),
+        "unit": table.mapped("unit", canonical_unit),
+        "station_id": station_ids(table, "station_id"),
+        "timezone": table.mapped("timezone", lambda name: name if is_timezone(name) else None),
+        "is_aggregate": table.flags("is_aggregate"),
+        **coordinates(table),
+    }
+    # A bad optional cell must not cost the meter its building, and so its place in a program.
+    is_unknown = table.test("timezone", lambda text: text and not is_timezone(text))
+    table.ignore(is_unknown, "bad_timezone", "timezone", 'is not a time zone such as "America/Chicago"')
+    columns |= {name: table.attribute(name) for name in table.positions if name.startswith("attribute:")}
+    return table.finish("meters", columns)
+
+
+def read_stations(table: Table) -> Reading:
+    station_id = station_ids(table, "station_id" if "station_id" in table else "id", required=True)
+    return table.finish("stations", {"station_id": station_id, **coordinates(table, required=True)})
+
+
+def read_projects(table: Table) -> Reading:
+    columns = {"program": table.text("program", required=True), **_sites(table)}
+    columns |= _dates(table, may_be_open=False)
+    # A bad optional cell must not cost a project its row, which would put its meter in the comparison group.
+    columns |= {name: table.optional_numbers(name) for name in ("claimed_savings", "cost")}
+    columns |= {
+        "measure": table.text("measure"),
+        "claimed_unit": known_unit(table.qualifier("claimed_savings")),
+    }
+    return table.finish("projects", columns)
+
+
+def read_dispatches(table: Table) -> Reading:
+    columns: dict[str, Any] = {"program": table.text("program", required=True)}
+    found = table.moments("date", "start", "end", "time", "end_time")
+    start = joined(found.get("start"), found.get("time"), found.get("date"))
+    end = joined(found.get("end"), found.get("end_time"), found.get("date") or start)
+    if start is None or end is None:
+        raise table.refuse("a dispatch needs the date and time of its start and end, as in 2024-07-15 16:00")
+    table.require(start)
+    table.require(end)
+    if end.seconds is not None and next(iter(start.columns)) == next(iter(end.columns)):
+        # With one date for both times, 22:00 to 01:00 ends on the next day.
+        end = replace(end, days=end.days + (end.clock_seconds() < start.clock_seconds()))
+    has_offsets = start.offsets is not None and end.offsets is not None
+    seconds = Moments.utc_seconds if has_offsets else Moments.clock_seconds
+    table.reject(seconds(end) <= seconds(start), "bad_date", list(end.columns)[-1], "is not after the start")
+    for side, moments in (("start", start), ("end", end)):
+        time, offset = moments.clock_columns().values()
+        columns |= {f"{side}_time": time, f"{side}_utc_offset_minutes": offset}
+    return table.finish("dispatches", columns)
+
+
+def read_rates(table: Table) -> Reading:
+    columns: dict[str, Any] = {"period": table.text("rate_period")}
+    for column, canonical in (("fuel", canonical_fuel), ("unit", canonical_unit)):
+        table.reject(table.test(column, is_missing), "missing_value", column, "is empty")
+        columns[column] = table.mapped(column, canonical)
+    if re.search(r"¢|cent|pence|\b(c|ct|p)\b", table.qualifier("price"), re.I):
+        raise table.refuse(f"{quoted(table.label('price'))} is in cents; give prices such as 0.14, not 14")
+    table.money("price")
+    columns |= {name: table.numbers(name) for name in ("price", "kg_co2e")}
+    found = table.moments("start", "end")
+    for column, moments in found.items():
+        table.require(moments, ~table.is_missing(column, ~moments.is_valid))
+        columns[f"{column}_date"] = moments.dates()
+    if len(found) == 2:
+        start, end = found.values()
+        is_reversed = start.is_valid & end.is_valid & (end.days < start.days)
+        table.reject(is_reversed, "bad_date", "end", "is before the start")
+    return table.finish("rates", columns)
+
+
+def read_comparisons(table: Table) -> Reading:
+    return table.finish("comparisons", {"program": table.text("program", required=True), **_sites(table)})
+
+
+def read_events(table: Table) -> Reading:
+    columns = _sites(table) | _dates(table, may_be_open=True)
+    return table.finish(
+        "events", columns | {"adjustment": table.numbers("adjustment"), "note": table.text("note")}
+    )
+
+
+def read_transformer_loads(table: Table) -> Reading:
+    id_column = next((column for column in ("transformer_id", "id") if column in table), None)
+    name = stem(table.name)
+    transformer_id = table.text(id_column, required=True) if id_column else name
+    if id_column is None:
+        if name.lower() == "transformer_loads":
+            raise table.refuse('there is no transformer_id column; name yours under [inputs], in "columns"')
+        table.notes.append(f"There is no transformer column; the transformer is {quoted(name)}.")
+    found = table.moments("date", "start", "end", "time")
+    stamp = next((moments for moments in found.values() if moments.has_days), next(iter(found.values())))
+    if clock := next((moments for moments in found.values() if not moments.has_days), None):
+        stamp = stamp.at(clock)
+    table.require(stamp)
+    if "end" in stamp.columns and table.options.interval_stamps is None and table.n_rows:
+        message = f'if {quoted(table.label("end"))} marks the ends of intervals, set interval_stamps = "end"'
+        table.ledger.remark(0, "end_stamps", "flagged", f"{message} under [inputs]")
+    stated = table.qualifier("load_kw")
+    unit = known_unit(stated) if stated else "kW"
+    if unit not in KILOWATTS:
+        raise table.refuse(f"{quoted(table.label('load_kw'))} is not in W, kW or MW; give the load as power")
+    if unit != "kW":
+        table.notes.append(f"Loads were converted from {unit} to kW.")
+    load_kw = table.numbers("load_kw", required=True) * KILOWATTS[unit]
+    return table.finish(
+        "transformer_loads", {"transformer_id": transformer_id, **stamp.clock_columns(), "load_kw": load_kw}
+    )
+
+
+def read_transformer_counts(table: Table) -> Reading:
+    columns = {
+        "transformer_id": table.text("transformer_id" if "transformer_id" in table else "id", required=True),
+        "class": table.text("class", required=True),
+    }
+    counts = table.numbers("reported_count", required=True)
+    is_count = (counts >= 0) & (counts < 1e9) & (counts == np.round(counts))
+    table.reject(~is_count, "bad_number", "reported_count", "is not a count")
+    table.reject(
+        table.test("class", re.compile("(?i)(sub)?total$").match), "total_row", "class", "is a total"
+    )
+    return table.finish("transformer_counts", columns | {"reported_count": np.where(is_count, counts, 0)})
+
+
+def read_transformer_details(table: Table) -> Reading:
+    transformer_id = table.text("transformer_id" if "transformer_id" in table else "id", required=True)
+    if squeeze(table.qualifier("rating_kva")) not in ("", "kva"):
+        raise table.refuse(f"{quoted(table.label('rating_kva'))} is not in kVA; give the rating in kVA")
+    if "rating_kva" in table:
+        table.derive("rating_kva", "rating_kva", lambda text: re.sub(r"(?i)\s*kva$", "", text))
+    rating_kva = table.optional_numbers("rating_kva")
+    table.ignore(rating_kva <= 0, "bad_number", "rating_kva", "is not a rating")
+    columns = {"transformer_id": transformer_id, "rating_kva": np.where(rating_kva > 0, rating_kva, np.nan)}
+    columns |= {"station_id": station_ids(table, "station_id"), **coordinates(table)}
+    return table.finish("transformer_details", columns)
+
+
+def station_ids(table: Table, column: str, *, required: bool = False) -> pa.Array | None:
+    """Station ids without the "GHCND:" that NOAA's web services put before them."""
+    ids = table.text(column, required=required)
+    return None if ids is None else pc.replace_substring_regex(ids, "^GHCND:", "")
+
+
+def coordinates(table: Table, *, required: bool = False) -> dict[str, np.ndarray]:
+    """Latitude and longitude in decimal degrees."""
+    degrees = {}
+    for column, limit in zip(_PLACE, (90, 180), strict=True):
+        values = (table.numbers if required else table.lenient_numbers)(column, is_small=True)
+        is_bad = ~(np.abs(values) <= limit)
+        (table.reject if required else table.ignore)(is_bad, "bad_number", column, f"is not a {column}")
+        degrees[column] = np.where(is_bad, np.nan, values)
+    return degrees
+
+
+def _sites(table: Table) -> dict[str, Any]:
+    sites = {column: table.text(column) for column in _SITE if column in table}
+    is_unnamed = np.logical_and.reduce(
+        [np.asarray(ids.is_null()) for ids in sites.values() if ids is not None]
+    )
+    table.reject(is_unnamed, "missing_value", next(iter(sites)), "is empty")
+    return sites
+
+
+def _dates(table: Table, *, may_be_open: bool) -> dict[str, Any]:
+    found = table.moments("start", "end")
+    start, end = found["start"], found.get("end")
+    table.require(start)
+    if end is None:
+        return {"start_date": start.dates()}
+    table.require(end, ~table.is_missing("end", ~end.is_valid) if may_be_open else True)
+    table.reject(end.is_valid & (end.days < start.days), "bad_date", "end", "is before the start")
+    return {"start_date": start.dates(), "end_date": end.dates()}

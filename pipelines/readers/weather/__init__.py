@@ -1,0 +1,1 @@
+"""Files of temperatures: plain tables, and the layouts of NOAA and other weather services."""
