@@ -1,8 +1,6 @@
 """A table's pandera schema, and the check that every row passes before it is written."""
 
-from collections.abc import Mapping
 from functools import cache
-from typing import Any, TypeAlias
 
 import pandas as pd
 import pandera.pandas as pandera
@@ -11,8 +9,8 @@ from pandera.errors import SchemaErrors
 
 from pipelines.base.errors import PrismError
 from pipelines.tables.declare import Column, Table
-
-Rows: TypeAlias = pa.Table | pd.DataFrame | Mapping[str, Any]
+from pipelines.tables.rows import Rows as Rows
+from pipelines.tables.rows import to_rows
 
 
 class TableCheckError(PrismError):
@@ -35,14 +33,11 @@ def pandera_schema(table: Table) -> pandera.DataFrameSchema:
 
 
 def conform(table: Table, rows: Rows) -> pa.Table:
-    """The declared columns of ``rows``, in their declared types. NaN becomes null.
-
-    Day numbers serve as dates, and dictionary arrays as text.
-    """
-    names = rows.column_names if isinstance(rows, pa.Table) else rows.keys()
-    if missing := [column.name for column in table.columns if column.name not in names]:
+    """The rows as ``to_rows`` gives them, which must by now have every required column."""
+    typed = to_rows(table, rows)
+    if missing := [column.name for column in table.columns if column.name not in typed.column_names]:
         raise TableCheckError(table, f"it lacks the columns {', '.join(missing)}")
-    return pa.table([_cast(rows[field.name], field.type) for field in table.arrow_schema], table.arrow_schema)
+    return typed
 
 
 def validate(table: Table, rows: pa.Table) -> None:
@@ -53,14 +48,6 @@ def validate(table: Table, rows: pa.Table) -> None:
         cases = errors.failure_cases.drop_duplicates(["check"]).head(3)
         causes = (f"{case.column} = {case.failure_case} breaks {case.check}" for case in cases.itertuples())
         raise TableCheckError(table, "; ".join(causes)) from None
-
-
-def _cast(values: Any, to: pa.DataType) -> pa.Array | pa.ChunkedArray:
-    if not isinstance(values, pa.Array | pa.ChunkedArray):
-        values = pa.array(values, from_pandas=True)
-    if pa.types.is_date32(to) and pa.types.is_integer(values.type):
-        values = values.cast(pa.int32())
-    return values.cast(to)
 
 
 def _pandera_column(column: Column) -> pandera.Column:
