@@ -24,7 +24,7 @@ from pipelines.evaluations.requests import Request
 from pipelines.evaluations.rows import from_rows
 from pipelines.fits.shard_work import prepare_kernels
 from pipelines.tables import evaluations as tables
-from pipelines.tables import programs
+from pipelines.tables import worth
 from pipelines.tables.declare import Table
 from prism_core.savings import Evaluation, Projects, evaluate_program, messages
 from prism_core.savings.workers import Shards
@@ -94,8 +94,8 @@ def _results(
         **meter_tables(evaluation, amounts, facts, flags, data.unknown_meters),
         **fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings),
         **period_tables(evaluation, amounts),
-        programs.BUILDING_SAVINGS: from_rows(programs.BUILDING_SAVINGS, buildings),
-        programs.EVALUATION_PRICES: from_rows(programs.EVALUATION_PRICES, list(prices.values())),
+        worth.BUILDING_SAVINGS: from_rows(worth.BUILDING_SAVINGS, buildings),
+        worth.EVALUATION_PRICES: from_rows(worth.EVALUATION_PRICES, list(prices.values())),
     }
     warnings = [
         *messages.warnings(evaluation, flags, len(data.unknown_meters)),

@@ -6,9 +6,7 @@ from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.prices import RATES
 from pipelines.tables.programs import (
-    BUILDING_SAVINGS,
     COMPARISON_BALANCE,
-    EVALUATION_PRICES,
     PROGRAM_ESTIMATORS,
     PROGRAM_MONTHS,
     PROGRAM_SAVINGS,
@@ -28,6 +26,7 @@ from pipelines.tables.savings_columns import (
     number,
     percent,
 )
+from pipelines.tables.worth import BUILDING_SAVINGS, EVALUATION_PRICES
 
 _RUN = Column("evaluation_run", Type.INTEGER, "The number of the run, in evaluation_runs.", at_least=1)
 _GROUP = Column(

@@ -1,4 +1,4 @@
-"""The result tables that add an evaluation's meters up: by fuel, group, month, year and building."""
+"""The result tables that add an evaluation's meters up: by fuel, group, month and year."""
 
 from pipelines.tables.common import UNIT
 from pipelines.tables.declare import Column, Table, Type
@@ -6,12 +6,16 @@ from pipelines.tables.savings_columns import (
     CONFIDENCE,
     EVALUATION,
     FUEL,
+    GROSS,
+    NET,
+    PAYBACK,
+    PERCENTS,
+    USE,
     VALUES,
     count,
     day,
     energy,
     limits,
-    money,
     number,
     percent,
 )
@@ -19,15 +23,6 @@ from pipelines.tables.savings_columns import (
 SITE_ENERGY = "site_energy"
 """The fuel of the row of building_savings that adds all of a building's fuels."""
 
-_PAYBACK = (
-    money("project_cost", "What the works cost, in the buildings that have a cost and an annual_value."),
-    money("annual_value", "What their savings of all fuels are worth in a normal year; net if known."),
-    number("payback_years", "Simple payback: project_cost over annual_value, for all fuels together."),
-)
-_USE = (energy("predicted", "The predicted use."), energy("observed", "The metered use."))
-_PERCENTS = (percent("gross_percent", "gross as a share."), percent("net_percent", "net as a share."))
-_GROSS = energy("gross", "Avoided energy: predicted minus observed.")
-_NET = energy("net", "gross, less what the comparison group seemed to save; empty without one.")
 _METERED = (
     count("n_participants", "Meters that have reporting reads in it."),
     count("meter_days", "The days of those reads, summed over the meters."),
@@ -75,7 +70,7 @@ PROGRAM_SAVINGS = Table(
             one_of=("gross", "net"),
         ),
         *VALUES,
-        *_PAYBACK,
+        *PAYBACK,
     ),
     key=("evaluation", "fuel", "unit"),
     ordered=(("gross_low", "gross_high"), ("net_low", "net_high")),
@@ -173,10 +168,10 @@ PROGRAM_MONTHS = Table(
         UNIT,
         Column("month", Type.DATE, "The month's first day."),
         *_METERED,
-        *_USE,
-        _GROSS,
-        _NET,
-        *_PERCENTS,
+        *USE,
+        GROSS,
+        NET,
+        *PERCENTS,
         *VALUES,
     ),
     key=("evaluation", "fuel", "unit", "month"),
@@ -194,57 +189,12 @@ PROGRAM_YEARS = Table(
         day("end_date", "The day after the last."),
         *_METERED,
         number("metered_share", "The share of those meters' year that has reads."),
-        *_USE,
-        *limits(_GROSS),
-        *limits(_NET),
-        *_PERCENTS,
+        *USE,
+        *limits(GROSS),
+        *limits(NET),
+        *PERCENTS,
         *VALUES,
     ),
     key=("evaluation", "fuel", "unit", "year"),
     ordered=(("gross_low", "gross_high"), ("net_low", "net_high")),
-)
-
-BUILDING_SAVINGS = Table(
-    "building_savings",
-    "One row per evaluation, building and fuel, and one for all its fuels as site energy. It includes the "
-    "building's other fuels that projects does not name.",
-    (
-        EVALUATION,
-        Column("building_id", Type.TEXT, "The building, or the id of a meter that has none."),
-        Column("fuel", Type.TEXT, f"The fuel, or '{SITE_ENERGY}' for all of them together, in kWh."),
-        UNIT,
-        count("n_meters", "Meters that have savings."),
-        Column("is_enrolled", Type.FLAG, "projects names all these meters, so program_savings has them."),
-        day("start_date", "The first day that the totals cover."),
-        day("end_date", "The day after the last."),
-        number("metered_share", "The share of the meters' reporting periods that has reads, so far."),
-        *_USE,
-        *limits(_GROSS),
-        _NET,
-        *_PERCENTS,
-        energy("gross_annual", "Gross savings in one year of normal weather."),
-        energy("net_annual", "Net savings in that year."),
-        *VALUES,
-        *_PAYBACK,
-        Column("note", Type.TEXT, "Why a figure is empty, or what it leaves out.", nullable=True),
-    ),
-    key=("evaluation", "building_id", "fuel", "unit"),
-    ordered=(("gross_low", "gross_high"),),
-)
-
-EVALUATION_PRICES = Table(
-    "evaluation_prices",
-    "One row per evaluation, fuel, and price or emission factor that was used to value its savings.",
-    (
-        EVALUATION,
-        FUEL,
-        UNIT,
-        Column("source", Type.TEXT, "The rates input, or the costs on the bills.", one_of=("rates", "bills")),
-        day("start_date", "The first day for which it was used."),
-        day("end_date", "The day after the last."),
-        money("price", "The price of one unit. From bills, it is the mean of the meters' own, by use."),
-        number("kg_co2e", "The emissions of one unit.", "kg of CO2e"),
-        count("n_meters", "Meters that it was used for."),
-    ),
-    key=("evaluation", "fuel", "unit", "source", "start_date"),
 )

@@ -45,3 +45,12 @@ VALUES = (
     number("gross_kg_co2e", "The emissions that the gross savings avoided.", "kg of CO2e"),
     number("net_kg_co2e", "The emissions that the net savings avoided.", "kg of CO2e"),
 )
+USE = (energy("predicted", "The predicted use."), energy("observed", "The metered use."))
+PERCENTS = (percent("gross_percent", "gross as a share."), percent("net_percent", "net as a share."))
+GROSS = energy("gross", "Avoided energy: predicted minus observed.")
+NET = energy("net", "gross, less what the comparison group seemed to save; empty without one.")
+PAYBACK = (
+    money("project_cost", "What the works cost, in the buildings that have a cost and an annual_value."),
+    money("annual_value", "What their savings of all fuels are worth in a normal year; net if known."),
+    number("payback_years", "Simple payback: project_cost over annual_value, for all fuels together."),
+)
