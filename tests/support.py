@@ -56,6 +56,11 @@ def query(workspace, sql, *parameters):
         return db.execute(sql, parameters).fetchall()
 
 
+def notices(workspace):
+    """The published notices' messages by code. Several with one code are joined by line breaks."""
+    return dict(query(workspace, "select code, string_agg(message, chr(10)) from notices group by code"))
+
+
 def results(workspace):
     """Every table that follows from the inputs alone, as sorted rows."""
     derived = [

@@ -1,11 +1,11 @@
 """The few lines that tell a person what a run published."""
 
-import json
 from collections.abc import Iterator
 from contextlib import closing
 
 from pipelines.base.terminal import printable
 from pipelines.base.workspace import Workspace
+from pipelines.engine.notices import notice_lines, stored_notices
 from pipelines.engine.run_record import last_published
 from pipelines.evaluations import savings_lines as evaluations
 from pipelines.evaluations.rerun_outcome import rerun_outcome
@@ -58,4 +58,4 @@ def _lines(db: Connection) -> Iterator[str]:
         commonest = ", ".join(f"{count:,} {code}" for code, count in issues[:SHOWN_CODES])
         more = ", ..." if len(issues) > SHOWN_CODES else ""
         yield f"Listed in data_issues: {run['n_issues']:,} ({commonest}{more})"
-    yield from (f"Warning: {warning}" for warning in json.loads(run["warnings"]))
+    yield from notice_lines(stored_notices(db))

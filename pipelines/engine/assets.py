@@ -2,22 +2,29 @@
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import dagster as dg
 
+from pipelines.base.terminal import printable
 from pipelines.engine.execution import failure_recorded
 from pipelines.engine.graph import Graph
 from pipelines.engine.health import WATCHES, Watch, finding
 from pipelines.engine.metadata import built_metadata, declared_metadata, run_metadata
+from pipelines.engine.notices import checks_among, in_words, stored_notices
 from pipelines.engine.pipeline import Pipeline
 from pipelines.engine.stage import Files, Stage
 from pipelines.engine.step import Step
 from pipelines.settings import Settings
 from pipelines.tables.declare import Table
+from pipelines.tables.operations import NOTICES
 from pipelines.tables.validate import TableCheckError
+from prism_core.notices import Notice
 
 SCHEMA_CHECK = "pandera_schema"
 _SCHEMA_CHECK_IS = "Rows pass the table's pandera schema before they are written, and its key is unique."
+NOTICES_CHECK = "nothing_to_check"
+_NOTICES_CHECK_IS = "No notice has the severity check."
 _PUBLISHED_IS = (
     "prism.duckdb, which is replaced whole when every table has been built. An asset that reads any result "
     "table should depend on this one, because the tables above it are not visible until then."
@@ -51,7 +58,14 @@ def stage_asset(
         yield from _compute(pipeline, stage, context)
 
     specs = [_table_spec(pipeline, stage, table, settings, upstream) for table in stage.tables]
+    checks = [
+        dg.AssetCheckSpec(SCHEMA_CHECK, asset=names.key(table), description=_SCHEMA_CHECK_IS, blocking=True)
+        for table in stage.tables
+    ]
     if is_last:
+        checks.append(
+            dg.AssetCheckSpec(NOTICES_CHECK, asset=names.key(NOTICES), description=_NOTICES_CHECK_IS)
+        )
         deps = map(names.key, Graph(pipeline.all_stages, settings).last_tables())
         group = names.of(stage.group)
         specs.append(
@@ -61,12 +75,7 @@ def stage_asset(
         name=names.of(stage.name),
         description=inspect.getdoc(stage.build),
         specs=specs,
-        check_specs=[
-            dg.AssetCheckSpec(
-                SCHEMA_CHECK, asset=names.key(table), description=_SCHEMA_CHECK_IS, blocking=True
-            )
-            for table in stage.tables
-        ],
+        check_specs=checks,
         required_resource_keys={names.resource},
         config_schema=stage.config.to_fields_dict() if stage.config else None,
         op_tags=pipeline.op_tags(stage),
@@ -82,9 +91,7 @@ def watch_checks(pipeline: Pipeline) -> list[dg.AssetChecksDefinition]:
             run = pipeline.run_of(context.op_execution_context)
             with failure_recorded(run):
                 found = finding(run, watch)
-            return dg.AssetCheckResult(
-                passed=not found, severity=dg.AssetCheckSeverity.WARN, description=found
-            )
+            return _warning_check([found] if found else [])
 
         return dg.asset_check(
             name=watch.name,
@@ -96,6 +103,14 @@ def watch_checks(pipeline: Pipeline) -> list[dg.AssetChecksDefinition]:
         )(compute)
 
     return [check_of(watch) for watch in WATCHES]
+
+
+def _warning_check(notices: Sequence[Notice], **which: Any) -> dg.AssetCheckResult:
+    """A check that passes unless there are notices, and never stops the run."""
+    said = printable(map(in_words, notices))
+    return dg.AssetCheckResult(
+        passed=not notices, severity=dg.AssetCheckSeverity.WARN, description=said or None, **which
+    )
 
 
 def _table_spec(
@@ -152,3 +167,6 @@ def _table_results(
         if dg.AssetCheckKey(key, SCHEMA_CHECK) in context.selected_asset_check_keys:
             checked = {"rows_checked_in_this_run": step.writer.n_written[table.name]}
             yield dg.AssetCheckResult(passed=True, asset_key=key, check_name=SCHEMA_CHECK, metadata=checked)
+        if dg.AssetCheckKey(key, NOTICES_CHECK) in context.selected_asset_check_keys:
+            checks = checks_among(stored_notices(step.db))
+            yield _warning_check(checks, asset_key=key, check_name=NOTICES_CHECK)

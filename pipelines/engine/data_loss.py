@@ -9,6 +9,7 @@ from pipelines.engine.run import Run
 from pipelines.engine.run_record import input_hashes, last_published
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
+from prism_core.notices import Notice, check
 
 ROLLED_OFF_DAYS = 35
 """An export may drop this much of its oldest data, and as much more as it gains at the other end."""
@@ -19,7 +20,7 @@ SHOWN_FILES = 3
 # Days of transformer load stand beside the reads, as one more fuel.
 _READS = """
     select false as is_load, meter_id as id, start_date, end_date, file, coalesce(fuel, 'unknown') as fuel
-    from reads left join (select meter_id, fuel from meters) using (meter_id)
+    from reads left join bare_meters using (meter_id)
     union all
     select true, transformer_id, date, date + 1, 'transformer_loads', 'transformer load'
     from transformer_loads where minute = 0
@@ -63,13 +64,14 @@ _SHARES = f"""
 _BY_FILE, _BY_FUEL = 1, 2
 
 
-def find_data_loss(run: Run) -> str | None:
+def find_data_loss(run: Run) -> Notice | None:
     """What was lost and from which files, if that is more than ``refresh.data_loss_share``."""
     previous = None if run.is_rerun else run.previous
     # Results that are damaged beyond their first pages are no measure of what there should be.
     with suppress(duckdb.IOException, duckdb.SerializationException):
         if previous is not None and not _has_same_inputs(run, previous):
-            return describe_loss(run.warehouse.db, previous, run.settings.refresh.data_loss_share)
+            loss = describe_loss(run.warehouse.db, previous, run.settings.refresh.data_loss_share)
+            return check("data_loss", loss) if loss else None
     return None
 
 

@@ -19,7 +19,7 @@ from pipelines.engine.step import Step
 def execute(run: Run, stages: Sequence[Stage], stage: Stage, config: Mapping[str, Any] | None) -> Step:
     """Build and commit the stage's tables, unless they are current. ``stages`` is the whole pipeline."""
     began, db = time.perf_counter(), run.warehouse.db
-    step = Step(run, stage.name, [above.name for above in Graph(stages, run.settings).above(stage)])
+    step = Step(run, stage.name, stage.group, [up.name for up in Graph(stages, run.settings).above(stage)])
     db.begin()
     try:
         stage.build(step, *([stage.config(**(config or {}))] if stage.config else []))

@@ -1,7 +1,7 @@
 """What an operator should hear about though the run succeeded, such as stale weather or silent meters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from pipelines.engine.data_loss import find_data_loss
@@ -12,6 +12,7 @@ from pipelines.tables.fits import FITS
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.transformers import TRANSFORMER_LOADS
 from pipelines.tables.weather import METER_STATIONS, WEATHER
+from prism_core.notices import Notice, check, note
 
 LIVE_WITHIN = timedelta(days=45)
 """A workspace whose reads were once this recent is a live one, and not a study of the past."""
@@ -37,33 +38,39 @@ _SILENT_METERS = """
 
 @dataclass(frozen=True)
 class Watch:
-    """A check on ``table`` that warns. ``find`` gives the warning, or None if all is well."""
+    """A look at ``table`` before publishing. ``find`` gives a notice on ``subject``, or None."""
 
     name: str
     description: str
-    find: Callable[[Run], str | None]
+    subject: str
+    find: Callable[[Run], Notice | None]
     table: Table
     also_needs: tuple[Table, ...] = ()
 
 
-def finding(run: Run, watch: Watch) -> str | None:
-    """Found once in a run, for both the asset's check and the run's warnings."""
+def finding(run: Run, watch: Watch) -> Notice | None:
+    """Found once in a run, for both the asset's check and the run's notices."""
     if watch.name not in run.findings:
-        run.findings[watch.name] = watch.find(run)
+        found = watch.find(run)
+        run.findings[watch.name] = found and replace(found, subject=watch.subject)
     return run.findings[watch.name]
 
 
-def _stale_weather(run: Run) -> str | None:
+def _stale_weather(run: Run) -> Notice | None:
     limits = [run.settings.refresh.stale_weather_days, run.started_at.date()]
     stale = run.warehouse.db.execute(_STALE_STATIONS, limits).fetchall()
     if not stale:
         return None
     station, last_date, behind = stale[0]
     others = f"; {len(stale) - 1} more are stale too" if len(stale) > 1 else ""
-    return f"stale weather: station {station} ends on {last_date}, {behind} days behind the reads{others}"
+    return check(
+        "stale_weather",
+        f"stale weather: station {station} ends on {last_date}, {behind} days behind the reads{others}",
+        advice="later reads are left out until you add their temperatures",
+    )
 
 
-def _silent_meters(run: Run) -> str | None:
+def _silent_meters(run: Run) -> Notice | None:
     db, now = run.warehouse.db, counts(run)
     live_runs = db.execute("from runs where started_at::date - ? <= last_read_date limit 1", [LIVE_WITHIN])
     as_of = run.started_at.date() if live_runs.fetchall() else now["last_read_date"]
@@ -72,22 +79,31 @@ def _silent_meters(run: Run) -> str | None:
     ).fetchall()
     if not n_silent:
         return None
-    return f"{n_silent:,} of {now['n_meters']:,} meters had stopped reporting by {as_of}, such as {example}"
+    return note(
+        "silent_meters",
+        f"{n_silent:,} of {now['n_meters']:,} meters had stopped reporting by {as_of}, such as {example}",
+        meter_id=example,
+    )
 
 
-def _failed_fit_jump(run: Run) -> str | None:
+def _failed_fit_jump(run: Run) -> Notice | None:
     before, now = last_published(run.warehouse.db), counts(run)
     if before is None or not (now["n_meters"] and before["n_meters"]):
         return None
     was, share = (1 - row["n_fitted"] / row["n_meters"] for row in (before, now))
     if share - was <= run.settings.refresh.failed_fit_jump:
         return None
-    return f"failed fits jumped from {was:.0%} of meters to {share:.0%}; see the reason column of fits"
+    return check(
+        "failed_fits_jumped",
+        f"failed fits jumped from {was:.0%} of meters to {share:.0%}",
+        advice="see the reason column of fits",
+    )
 
 
 DATA_LOSS = Watch(
     "reads_are_not_lost",
     "No large share of the published reads or meters has gone from the input files.",
+    "lost_data",
     find_data_loss,
     READS,
     (METERS, TRANSFORMER_LOADS),
@@ -98,14 +114,23 @@ WATCHES = (
     Watch(
         "weather_is_fresh",
         "Each station's temperatures reach nearly as far as its meters' reads.",
+        "weather",
         _stale_weather,
         WEATHER,
         (READS, METER_STATIONS),
     ),
-    Watch("meters_are_reporting", "No meter's next read is long overdue.", _silent_meters, READS, (METERS,)),
+    Watch(
+        "meters_are_reporting",
+        "No meter's next read is long overdue.",
+        "meters",
+        _silent_meters,
+        READS,
+        (METERS,),
+    ),
     Watch(
         "fits_are_steady",
         "The share of meters with no fit has not jumped since the last run.",
+        "fits",
         _failed_fit_jump,
         FITS,
     ),

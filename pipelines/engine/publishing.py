@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
 from pipelines.base.errors import PrismError
 from pipelines.engine.graph import Graph
 from pipelines.engine.health import DATA_LOSS, WATCHES, finding
+from pipelines.engine.notices import in_words, stored_notices
 from pipelines.engine.run import Run
 from pipelines.engine.run_record import run_row
 from pipelines.engine.stage import Files, Source, Stage
@@ -15,8 +17,9 @@ from pipelines.engine.step import Step
 from pipelines.tables.declare import Table
 from pipelines.tables.fits import FITS
 from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES, METERS, READS
-from pipelines.tables.operations import RUNS, STAGES
+from pipelines.tables.operations import NOTICES, RUNS, STAGES
 from pipelines.warehouse.schema import create_views
+from prism_core.notices import check
 
 
 def publish_stage(stages: Sequence[Stage]) -> Stage:
@@ -35,9 +38,12 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
                     f"nothing was published, because {tables} would be out of date; run the refresh job"
                 )
         _guard_against_loss(run)
-        standing = (json.loads(stored[stage.name]["warnings"]) for stage in stages if stage.name in stored)
-        found = filter(None, (finding(run, watch) for watch in WATCHES))
-        warnings = [*run.notices, *(warning for each in standing for warning in each), *found]
+        step.db.execute(f"delete from {NOTICES.sql_name} where stage = ?", [step.name])
+        # The NOAA download gives sentences until its owner has typed them.
+        own = [check("download", each) if isinstance(each, str) else each for each in run.notices]  # type: ignore[unreachable, redundant-expr, unused-ignore]
+        step.notify(*(replace(notice, subject=notice.subject or "run") for notice in own))
+        step.notify(*filter(None, (finding(run, watch) for watch in WATCHES)))
+        warnings = [in_words(notice) for notice in (*stored_notices(step.db), *step.notices)]
         step.append(RUNS, pa.Table.from_pylist([run_row(run) | {"warnings": json.dumps(warnings)}]))
         create_views(step.db)
 
@@ -45,7 +51,8 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
     lineage: dict[Table, Sequence[Source]] = {
         INPUT_FILES: list(dict.fromkeys(source for source in sources if isinstance(source, Files))),
         DATA_ISSUES: [stage.tables[0] for stage in stages],
-        RUNS: [METERS, READS, FITS, DATA_ISSUES, INPUT_FILES],
+        NOTICES: [stage.tables[0] for stage in stages],
+        RUNS: [METERS, READS, FITS, DATA_ISSUES, NOTICES, INPUT_FILES],
     }
     return Stage(publish, lineage, "publish")
 
@@ -55,7 +62,7 @@ def _guard_against_loss(run: Run) -> None:
         return
     if run.settings.refresh.on_data_loss == "hold":
         raise PrismError(
-            f"{loss}. Nothing was published. Mend the files and run again. If the loss is meant, use "
+            f"{loss.finding}. Nothing was published. Mend the files and run again. If the loss is meant, use "
             "`prism run --accept-data-loss`, or set accept_data_loss in the refresh's Launchpad"
         )
-    run.announcements.append(loss)
+    run.announcements.append(loss.finding)

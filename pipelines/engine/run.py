@@ -19,6 +19,7 @@ from pipelines.settings import Settings, load_settings
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.lock import run_lock
 from pipelines.warehouse.working import Start, Warehouse
+from prism_core.notices import Notice
 
 log = logging.getLogger("prism")
 """Progress, in the user's terms. The command line prints it, and Dagster's UI shows it in the run's log."""
@@ -36,7 +37,7 @@ class Run:
     """What the stages of one run share.
 
     Attributes:
-        notices: Warnings about this run alone, such as a download that failed.
+        notices: Those about this run alone, such as a download that failed.
         is_rerun: It builds on the published results, and reads no input file.
         accepts_data_loss: The user has said that any loss of published reads is meant.
         announcements: Texts for the webhook, which is called once the run has published.
@@ -53,11 +54,11 @@ class Run:
     warehouse: Warehouse
     pool: Pool
     started_at: datetime
-    notices: list[str]
+    notices: list[Notice]
     is_rerun: bool
     accepts_data_loss: bool = False
     announcements: list[str] = field(default_factory=list)
-    findings: dict[str, str | None] = field(default_factory=dict)
+    findings: dict[str, Notice | None] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     n_refitted: int = 0
     memo: dict[str, Any] = field(default_factory=dict)

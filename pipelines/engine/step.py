@@ -15,15 +15,16 @@ from pipelines.base.version import build_version, digest
 from pipelines.engine.bad_rows import require_few_bad_rows
 from pipelines.engine.ingest import Input, InputFile, find_input
 from pipelines.engine.issues import Issues
+from pipelines.engine.notices import in_words, notice_rows
 from pipelines.engine.run import Run, log
 from pipelines.readers.schemas import Reading
 from pipelines.tables.declare import Table
 from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES
-from pipelines.tables.operations import STAGES
+from pipelines.tables.operations import NOTICES, STAGES
 from pipelines.tables.validate import Rows
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
-from prism_core.notices import Notice
+from prism_core.notices import Notice, check
 
 Item = TypeVar("Item")
 
@@ -36,16 +37,17 @@ class Step:
     Attributes:
         issues: Rows for ``data_issues``. They replace the stage's earlier ones.
         file_notes: By file name, more of what was inferred, for ``input_files``.
+        notices: Rows for ``notices``, likewise.
         upstream: The signatures of the stages above.
     """
 
-    def __init__(self, run: Run, name: str, above: Sequence[str]) -> None:
-        self.run, self.name = run, name
+    def __init__(self, run: Run, name: str, group: str, above: Sequence[str]) -> None:
+        self.run, self.name, self.group = run, name, group
         self.settings, self.db, self.pool = run.settings, run.warehouse.db, run.pool
         self.writer = Writer(self.db)
         self.issues = Issues()
         self.file_notes: dict[str, str] = {}
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         self.is_skipped = False
         self._stored = dict(self.db.execute(f"select stage, signature from {STAGES.sql_name}").fetchall())
         self.upstream = {stage: self._stored.get(stage) for stage in above}
@@ -61,7 +63,7 @@ class Step:
     def is_current(self, *depends_on: object, unless: Callable[[], bool] = bool) -> bool:
         """Whether the stage's tables were built from these inputs and settings, and today's stages above.
 
-        If so, the stage returns at once, and its tables, issues and warnings stand. ``unless`` is asked last,
+        If so, the stage returns at once, and its tables, issues and notices stand. ``unless`` is asked last,
         and tells of something that the stage made outside the database and that has since been lost.
         """
         self._signature = digest(
@@ -105,12 +107,12 @@ class Step:
 
     @contextmanager
     def undone_on_error(self) -> Iterator[None]:
-        """If the block fails, forget the files, issues and warnings that it added, ready for a retry."""
-        issues, files, warnings = self.issues.table(), list(self._files), list(self.warnings)
+        """If the block fails, forget the files, issues and notices that it added, ready for a retry."""
+        issues, files, notices = self.issues.table(), list(self._files), list(self.notices)
         try:
             yield
         except Exception:
-            self.issues, self._files, self.warnings = Issues(), files, warnings
+            self.issues, self._files, self.notices = Issues(), files, notices
             self.issues.extend(issues)
             raise
 
@@ -142,13 +144,11 @@ class Step:
 
     def warn(self, message: str) -> None:
         """Add to the run's summary, now and for as long as the stage stays current."""
-        self.warnings.append(message)
+        self.notify(check("warning", message))
 
     def notify(self, *notices: Notice) -> None:
         """Tell the user, now and for as long as the stage stays current."""
-        for notice in notices:
-            prefix = f'evaluation "{notice.evaluation}": ' if notice.evaluation else ""
-            self.warnings.append(prefix + notice.message)
+        self.notices += notices
 
     def progress(self, items: Iterable[Item], total: int, what: str) -> Iterator[Item]:
         """Pass the items on, saying now and then how many are done."""
@@ -160,20 +160,26 @@ class Step:
                 last_said = time.monotonic()
 
     def finish(self) -> None:
-        """Store the stage's issues, files and signature, and check the keys of what it wrote."""
+        """Store the stage's issues, notices, files and signature, and check the keys of what it wrote."""
         if self.is_skipped:
             return
-        for table in (DATA_ISSUES, INPUT_FILES, STAGES):
+        for table in (DATA_ISSUES, NOTICES, INPUT_FILES, STAGES):
             self.db.execute(f"delete from {table.sql_name} where stage = ?", [self.name])
         issues = self.issues.table()
         self.append(DATA_ISSUES, issues.append_column("stage", pa.repeat(self.name, len(issues))))
+        self.append(NOTICES, notice_rows(self.notices, self.name, self.group))
         if self._files:
             self.append(INPUT_FILES, pa.Table.from_pylist([self._file_row(file) for file in self._files]))
         self.writer.flush()
         self.writer.check_keys()
         self.db.execute(
             f"insert into {STAGES.sql_name} values (?, ?, ?, ?)",
-            [self.name, self._signature, json.dumps(self.upstream), json.dumps(self.warnings)],
+            [
+                self.name,
+                self._signature,
+                json.dumps(self.upstream),
+                json.dumps(list(map(in_words, self.notices))),
+            ],
         )
 
     def _file_row(self, file: dict[str, Any]) -> dict[str, Any]:

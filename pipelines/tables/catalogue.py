@@ -25,3 +25,4 @@ SECTIONS: dict[str, tuple[Table, ...]] = {
 }
 
 TABLES = tuple(table for section in SECTIONS.values() for table in section)
+HISTORY_TABLES = tuple(table for table in TABLES if table.is_history)

@@ -2,6 +2,7 @@
 
 from pipelines.tables.common import METER_ID, PERIOD
 from pipelines.tables.declare import Column, Table, Type
+from prism_core.notices import Severity
 
 RUNS = Table(
     "runs",
@@ -29,7 +30,7 @@ RUNS = Table(
             nullable=True,
         ),
         Column("stage_seconds", Type.TEXT, "The time that each stage took, as JSON."),
-        Column("warnings", Type.TEXT, "The run's warnings, as JSON."),
+        Column("warnings", Type.TEXT, "The message of each of its notices, as JSON."),
         Column(
             "run_number",
             Type.INTEGER,
@@ -40,6 +41,28 @@ RUNS = Table(
     ),
     key=("run_id",),
     is_history=True,
+)
+
+NOTICES = Table(
+    "notices",
+    "One row for each thing that you should know about the published results.",
+    (
+        Column("code", Type.TEXT, "A stable name for the kind of notice."),
+        Column(
+            "severity",
+            Type.TEXT,
+            "A check means that a figure is withheld or its interval widened, or that you must act. "
+            "A note states a fact.",
+            one_of=tuple(severity.value for severity in Severity),
+        ),
+        Column("subject", Type.TEXT, "The part of the results that it is about, such as weather or run."),
+        Column("evaluation", Type.TEXT, "The evaluation that it is about, if any.", nullable=True),
+        Column("message", Type.TEXT, "The finding, and then the advice."),
+        Column("finding", Type.TEXT, "What was seen. The report shows this alone."),
+        Column("advice", Type.TEXT, "What to do about it.", nullable=True),
+        Column("meter_id", Type.TEXT, "A meter that the finding names.", nullable=True),
+        Column("stage", Type.TEXT, "The step of the pipeline that raised it."),
+    ),
 )
 
 DATABASE_FORMAT = Table(
@@ -73,4 +96,4 @@ FINGERPRINTS = Table(
     is_internal=True,
 )
 
-TABLES = (RUNS, DATABASE_FORMAT, STAGES, FINGERPRINTS)
+TABLES = (RUNS, NOTICES, DATABASE_FORMAT, STAGES, FINGERPRINTS)

@@ -18,6 +18,13 @@ def _number(name: str, description: str, unit: str = "the meter's") -> Column:
 
 _PER_YEAR = "the meter's, per year"
 
+BARE_METERS = View(
+    "bare_meters",
+    "One row per meter, without the attributes from your meters file, whose names could clash in a join.",
+    f"select {', '.join(column.name for column in METERS.columns)} from meters",
+    sources=(METERS,),
+)
+
 LATEST_FITS = View(
     "latest_fits",
     "One row per meter: its fit for the latest twelve months, with its fuel, building and attributes. "
@@ -40,14 +47,14 @@ YEAR_ON_YEAR = View(
         select meter_id, try_cast(period as bigint) as year, unit, nac, nac_se, is_reliable
         from fits where period <> 'latest' and nac is not null
     )
-    select meter_id, meters.fuel, later.unit, later.year, earlier.nac as nac_before, later.nac,
+    select meter_id, fuel, later.unit, later.year, earlier.nac as nac_before, later.nac,
         later.nac - earlier.nac as change,
         sqrt(later.nac_se ** 2 + earlier.nac_se ** 2) as change_se,
         100 * (later.nac - earlier.nac) / nullif(abs(earlier.nac), 0) as change_percent,
         later.is_reliable and earlier.is_reliable as is_reliable
     from years as later
     join (select * replace (year + 1 as year) from years) as earlier using (meter_id, year)
-    join meters using (meter_id)
+    join bare_meters using (meter_id)
     """,
     (
         Column("year", Type.INTEGER, "The later of the two years."),
@@ -180,4 +187,4 @@ COMPARED_SAVINGS = _run_against_run(
 RUN_PAIR_VIEWS = (COMPARED_PROGRAM_SAVINGS, COMPARED_SAVINGS)
 """Their rows grow with the square of the number of runs, so they are meant to be filtered."""
 
-VIEWS = (LATEST_FITS, YEAR_ON_YEAR, OUTLYING_READS, METER_TARGETS, *RUN_PAIR_VIEWS)
+VIEWS = (BARE_METERS, LATEST_FITS, YEAR_ON_YEAR, OUTLYING_READS, METER_TARGETS, *RUN_PAIR_VIEWS)

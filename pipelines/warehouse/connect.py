@@ -10,7 +10,7 @@ from pipelines.warehouse.upgrade import show_as_current
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _OFFLINE = {"autoinstall_known_extensions": "false", "python_enable_replacements": "false"}
 

@@ -5,14 +5,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from pipelines.base.quoting import identifier, literal
-from pipelines.tables.catalogue import TABLES
+from pipelines.tables.catalogue import HISTORY_TABLES
 from pipelines.tables.operations import DATABASE_FORMAT, RUNS
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.replacing import publish_copy
 
 N_COPIES = 5
 _NAME = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)-run-(?P<run>\d+)\.duckdb")
-_HISTORY = [table for table in TABLES if table.is_history]
 
 
 def copies_in(folder: Path) -> list[Path]:
@@ -23,7 +22,9 @@ def copies_in(folder: Path) -> list[Path]:
 
 def history_sizes(db: Connection) -> tuple[int, ...]:
     """The rows in each history table but ``runs``, which grows every night and is no reason for a copy."""
-    counts = (f"(select count(*) from {identifier(table.name)})" for table in _HISTORY if table is not RUNS)
+    counts = (
+        f"(select count(*) from {identifier(table.name)})" for table in HISTORY_TABLES if table is not RUNS
+    )
     return tuple(db.execute(f"select {', '.join(counts)}").fetchall()[0])
 
 
@@ -34,7 +35,7 @@ def write_copy(db: Connection, scratch: Path) -> Path:
     db.execute(f"attach {literal(str(draft))} as history_copy (block_size 16384, storage_version 'v1.5.0')")
     db.begin()
     db.execute("create schema history_copy.internal")
-    for table in (DATABASE_FORMAT, *_HISTORY):
+    for table in (DATABASE_FORMAT, *HISTORY_TABLES):
         db.execute(f"create table history_copy.{table.sql_name} as from {table.sql_name}")
     db.commit()
     db.execute("checkpoint history_copy; detach history_copy")

@@ -1,13 +1,14 @@
 """Creating the declared tables and views, and carrying history into a new database."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 from pipelines.base.quoting import identifier, literal
-from pipelines.tables.catalogue import TABLES
-from pipelines.tables.declare import comment_on
+from pipelines.tables.catalogue import HISTORY_TABLES, TABLES
+from pipelines.tables.declare import View, comment_on
 from pipelines.tables.operations import DATABASE_FORMAT
-from pipelines.tables.views import VIEWS
+from pipelines.tables.views import BARE_METERS, VIEWS
 from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version
 from pipelines.warehouse.fetch import lent
 from pipelines.warehouse.upgrade import add_what_is_missing
@@ -19,15 +20,16 @@ def create_tables(db: Connection) -> None:
     for table in TABLES:
         db.execute(table.ddl())
     db.execute(f"insert into {DATABASE_FORMAT.sql_name} values (?)", [FORMAT_VERSION])
+    create_views(db, [BARE_METERS])
     db.commit()
 
 
-def create_views(db: Connection) -> None:
-    """Create every view anew, so that it takes in the columns that the user's files have today."""
+def create_views(db: Connection, views: Sequence[View] = VIEWS) -> None:
+    """Create the views anew, so that they take in the columns that the user's files have today."""
     stored = db.execute(
         "select table_name, column_name, comment from duckdb_columns() where schema_name = 'main'"
     ).fetchall()
-    for view in VIEWS:
+    for view in views:
         name = identifier(view.name)
         db.execute(f"create or replace view {name} as {view.query}")
         db.execute(f"comment on view {name} is {literal(view.description)}")
@@ -45,13 +47,12 @@ def copy_history(db: Connection, source: Path, shown_as: Path) -> None:
     """Fill the history tables from a copy of another database, of any format so far, all or nothing."""
     with closing(connect(source)) as old:
         format_version(old, shown_as)
-        add_what_is_missing(old)
+        add_what_is_missing(old, HISTORY_TABLES)
         db.begin()
         try:
-            for table in TABLES:
-                if table.is_history:
-                    with lent(db, old_rows=old.sql(f"from {table.sql_name}").to_arrow_reader()):
-                        db.execute(f"insert into {table.sql_name} by name from old_rows")
+            for table in HISTORY_TABLES:
+                with lent(db, old_rows=old.sql(f"from {table.sql_name}").to_arrow_reader()):
+                    db.execute(f"insert into {table.sql_name} by name from old_rows")
         except BaseException:
             db.rollback()
             raise

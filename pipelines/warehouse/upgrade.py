@@ -1,12 +1,13 @@
 """Results from an earlier release, which lack the tables, columns and views that have been added since."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import duckdb
 
 from pipelines.base.quoting import identifier, literal
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.declare import Column, Table, comment_on
+from pipelines.tables.operations import NOTICES
 from pipelines.tables.views import VIEWS
 
 _COLUMNS = """
@@ -14,12 +15,29 @@ _COLUMNS = """
     from duckdb_columns() where database_name = current_database() and not internal group by all
 """
 
+# Formats 1 and 2 kept warnings as bare sentences: a run's in runs, and a stage's in internal.stages.
+_OLDER_WARNINGS = """
+    with said as (
+        select unnest(warnings::json::varchar[]) as message
+        from (from runs where status = 'published' order by run_number desc limit 1)
+    ),
+    standing as (select stage, unnest(warnings::json::varchar[]) as message from internal.stages)
+    select 'earlier_release' as code, 'check' as severity, 'run' as subject, null::varchar as evaluation,
+        message, message as finding, null::varchar as advice, null::varchar as meter_id,
+        coalesce((select min(stage) from standing where standing.message = said.message), 'publish') as stage
+    from said
+"""
+_CONVERTED = {NOTICES: _OLDER_WARNINGS}
+"""For a table that older results lack, the query that gives its rows from what they have."""
 
-def add_what_is_missing(db: duckdb.DuckDBPyConnection) -> None:
+
+def add_what_is_missing(db: duckdb.DuckDBPyConnection, tables: Sequence[Table] = TABLES) -> None:
     """Give a writable database today's tables and columns. Views are made anew by each publishing."""
-    for table, missing in _gaps(db):
+    for table, missing in _gaps(db, tables):
         if missing is None:
             db.execute(table.ddl())
+            if table in _CONVERTED:
+                db.execute(f"insert into {table.sql_name} by name {_CONVERTED[table]}")
         for column in missing or ():
             name = identifier(column.name)
             db.execute(f"alter table {table.sql_name} add column {name} {column.type.value}")
@@ -35,9 +53,11 @@ def add_what_is_missing(db: duckdb.DuckDBPyConnection) -> None:
 def show_as_current(db: duckdb.DuckDBPyConnection) -> None:
     """Let queries on a read-only database see today's layout, through temporary views."""
     [(catalog,)] = db.execute("select current_database()").fetchall()
-    gaps = [(table, missing) for table, missing in _gaps(db) if not table.is_internal]
+    gaps = [(table, missing) for table, missing in _gaps(db, TABLES) if not table.is_internal]
     for table, missing in gaps:
-        if missing is None:
+        if missing is None and table in _CONVERTED:
+            query = _CONVERTED[table]
+        elif missing is None:
             query = f"select {', '.join(_as(column, 'null') for column in table.columns)} limit 0"
         else:
             added = ", ".join(_as(column, column.in_older_rows) for column in missing)
@@ -47,12 +67,14 @@ def show_as_current(db: duckdb.DuckDBPyConnection) -> None:
         _temporary_view(db, view.name, view.query, view.description)
 
 
-def _gaps(db: duckdb.DuckDBPyConnection) -> Iterator[tuple[Table, list[Column] | None]]:
+def _gaps(
+    db: duckdb.DuckDBPyConnection, tables: Sequence[Table]
+) -> Iterator[tuple[Table, list[Column] | None]]:
     """Each table that lacks columns, with them; or with None if the whole table is absent."""
     present = {
         (schema, name): {n.lower() for n in names} for schema, name, names in db.execute(_COLUMNS).fetchall()
     }
-    for table in TABLES:
+    for table in tables:
         names = present.get(("internal" if table.is_internal else "main", table.name))
         if names is None:
             yield table, None

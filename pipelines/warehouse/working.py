@@ -15,13 +15,16 @@ from pipelines.base.errors import PrismError
 from pipelines.base.version import build_version
 from pipelines.base.workspace import Workspace
 from pipelines.settings.refresh import ComputeSettings
+from pipelines.tables.operations import RUNS
+from pipelines.tables.views import BARE_METERS
 from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version, open_read_only
 from pipelines.warehouse.fetch import fetch_table, lent
 from pipelines.warehouse.history_copies import copies_in, history_sizes, keep_copy, write_copy
 from pipelines.warehouse.replacing import aside, publish_copy, write_ahead_log
-from pipelines.warehouse.schema import copy_history, create_tables
+from pipelines.warehouse.schema import copy_history, create_tables, create_views
 from pipelines.warehouse.seal import Seal, file_state
 from pipelines.warehouse.upgrade import add_what_is_missing
+from prism_core.notices import Notice, check
 
 _ADD_FAILURES = """
     insert into runs by name
@@ -58,7 +61,7 @@ class Warehouse:
         self._is_rerun = start is Start.PUBLISHED
         self._seal_file = workspace.work / "seal.json"
         self.scratch = workspace.work / "scratch"
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self.has_published = False
         self._version = build_version()
         self._is_published = start is Start.PUBLISHED
@@ -88,8 +91,12 @@ class Warehouse:
                 self.db.execute(_ADD_FAILURES)
         if write_ahead_log(self._published).exists():
             self.notices.append(
-                f"someone wrote to {self._published.name}; their changes are not kept, and their "
-                f"log is moved aside as {self._published.name}.wal.stale-*"
+                check(
+                    "results_were_edited",
+                    f"someone wrote to {self._published.name}, and their changes are not kept",
+                    advice=f"their log is moved aside as {self._published.name}.wal.stale-*; "
+                    "have them open the file read-only",
+                )
             )
 
     @cached_property
@@ -180,6 +187,7 @@ class Warehouse:
             with closing(connect(copy)) as db:
                 format_version(db, self._published)
                 add_what_is_missing(db)
+                create_views(db, [BARE_METERS])
                 db.execute("update database_format set format_version = ?", [FORMAT_VERSION])
         except duckdb.Error:
             raise PrismError(f"{self._published} is damaged; `prism run` publishes it anew") from None
@@ -207,7 +215,13 @@ class Warehouse:
                 raise
             kept = aside(source, "damaged")
             shutil.move(copy if source == self._published else source, kept)
-            self.notices.append(f"{source.name} could not be read; it is kept as {kept.name}")
+            self.notices.append(
+                check(
+                    "damaged_database",
+                    f"{source.name} could not be read, and was rebuilt",
+                    advice=f"it is kept as {kept.name}; check the disk",
+                )
+            )
             return False
         copy.unlink()
         return True
@@ -225,8 +239,12 @@ class Warehouse:
         for path in copies_in(self._history_copies):
             if self._inherit(db, path):
                 self.notices.append(
-                    f"both {self._published.name} and the working database were lost, so the history of "
-                    f"evaluations was restored from {path.parent.name}/{path.name}; later runs are missing"
+                    check(
+                        "history_restored",
+                        f"both {self._published.name} and the working database were lost, so the history of "
+                        f"evaluations was restored from {path.parent.name}/{path.name}",
+                        advice="repeat any later reruns",
+                    )
                 )
                 return
 
@@ -238,7 +256,7 @@ class Warehouse:
         """Replace the working database. Only it knows of the runs that failed since the last publishing."""
         if self._working.exists():
             with suppress(duckdb.Error), closing(connect(self._working)) as old:
-                add_what_is_missing(old)
+                add_what_is_missing(old, [RUNS])
                 self._failures = fetch_table(old, "from runs where status = 'failed'")
         self._seal_file.unlink(missing_ok=True)
         write_ahead_log(self._working).unlink(missing_ok=True)

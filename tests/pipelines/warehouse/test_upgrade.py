@@ -1,6 +1,7 @@
 """Results that a released version wrote open whole."""
 
 import gzip
+import json
 import shutil
 from contextlib import closing
 
@@ -14,10 +15,12 @@ from pipelines.warehouse.connect import FORMAT_VERSION, open_published
 from tests.support import query
 
 
-@pytest.fixture
-def workspace(shared_data, tmp_path):
-    release = shared_data.parent / "releases" / "format_1"
+@pytest.fixture(params=["format_1", "format_2"])
+def workspace(shared_data, tmp_path, request):
+    release = shared_data.parent / "releases" / request.param
     (tmp_path / "prism.duckdb").write_bytes(gzip.decompress((release / "prism.duckdb.gz").read_bytes()))
+    for hours in release.glob("hours.tar.gz"):
+        shutil.unpack_archive(hours, tmp_path, filter="data")
     return Workspace.at(release / "workspace", tmp_path)
 
 
@@ -47,11 +50,17 @@ def test_sql_the_report_and_an_export_need_no_refresh(workspace):
     with closing(open_published(workspace)) as db:
         for name, (sql, rows) in before.items():
             assert db.execute(sql).fetchall() == rows, name
-        assert db.execute("select max(run_number) from runs").fetchall() == [(3,)]
+        [(n_runs, warnings)] = db.execute(
+            "select max(run_number), arg_max(warnings, run_number) from runs"
+        ).fetchall()
+        assert n_runs == len(before["runs"][1])
+        assert sorted(db.execute("select message from notices").fetchall()) == sorted(
+            zip(json.loads(warnings))
+        )
     assert command(workspace, "report") == 0
     assert "half_year" in (workspace.out / "report" / "index.html").read_text()
-    for file_format in ("csv", "xlsx"):
-        assert command(workspace, "export", "--format", file_format) == 0
+    assert command(workspace, "export") == 0
+    assert command(workspace, "export", "--format", "xlsx", "--table", "notices") == 0
     assert (workspace.out / "export" / "savings.csv").read_text().count("\n") == len(before["savings"][1]) + 1
     assert workspace.published.read_bytes() == content
 
@@ -62,9 +71,15 @@ def test_a_rerun_needs_no_refresh(workspace):
     assert_history_is_kept(workspace, before)
     assert query(workspace, before["fits"][0]) == before["fits"][1]
     [(old, new)] = query(
-        workspace, "select gross_a, gross_b from compared_program_savings where run_a = 1 and run_b = 4"
+        workspace,
+        "select gross_a, gross_b from compared_program_savings "
+        "where evaluation_a = 'insulation' and evaluation_b = 'again'",
     )
     assert new == pytest.approx(old, rel=0.1)
+    for name in {"stored_hours", "hourly_fits", "dispatch_savings"} & set(before):
+        sql, rows = before[name]
+        assert rows
+        assert set(rows) <= set(query(workspace, sql)), name
     assert command(workspace, "report") == 0
     assert query(workspace, "from database_format") == [(FORMAT_VERSION,)]
 
@@ -80,6 +95,5 @@ def test_a_refresh_keeps_the_history_and_so_does_the_loss_of_both_databases(work
     assert command(workspace, "run") == 0
     assert "history of evaluations was restored from history/" in capsys.readouterr().out
     assert_history_is_kept(workspace, before)
-    assert query(workspace, "select list(evaluation order by evaluation) from evaluations") == [
-        (["as_filed", "half_year", "insulation"],)
-    ]
+    assert len(query(workspace, "from evaluations")) == len(before["evaluations"][1])
+    assert query(workspace, "from evaluations where evaluation = 'as_filed'")

@@ -1,0 +1,63 @@
+"""Notices as rows of their table, as JSON beside a stored run, and as lines for a terminal or a log."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+import pyarrow as pa
+from pydantic import TypeAdapter
+
+from pipelines.tables.operations import NOTICES
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table
+from prism_core.notices import Notice, Severity
+
+_LIST = TypeAdapter(list[Notice])
+
+_STORED = """
+    select code, severity, finding, advice, subject, evaluation, meter_id from notices
+    where ($1::varchar is null or stage = $1) and ($2::varchar is null or evaluation = $2)
+"""
+
+
+def notice_rows(notices: Sequence[Notice], stage: str, subject: str) -> pa.Table:
+    """Rows of ``notices``. ``subject`` is given to those that have none of their own."""
+    rows = [
+        asdict(notice) | {"message": notice.message, "subject": notice.subject or subject, "stage": stage}
+        for notice in dict.fromkeys(notices)
+    ]
+    return pa.Table.from_pylist(rows, NOTICES.arrow_schema)
+
+
+def stored_notices(
+    db: Connection, *, stage: str | None = None, evaluation: str | None = None
+) -> list[Notice]:
+    """The rows of ``notices``, or only those of one stage or one evaluation."""
+    return _LIST.validate_python(fetch_table(db, _STORED, stage, evaluation).to_pylist())
+
+
+def notices_to_json(notices: Sequence[Notice]) -> str:
+    """Notices as text, for a run that is kept and whose notices are raised again on later nights."""
+    return _LIST.dump_json(list(notices)).decode()
+
+
+def notices_from_json(text: str) -> list[Notice]:
+    """The reverse of ``notices_to_json``."""
+    return _LIST.validate_json(text)
+
+
+def checks_among(notices: Sequence[Notice]) -> list[Notice]:
+    """Those on which the user should act."""
+    return [notice for notice in notices if notice.severity is Severity.CHECK]
+
+
+def in_words(notice: Notice) -> str:
+    """The message, led by the name of its evaluation if it has one."""
+    return f'evaluation "{notice.evaluation}": {notice.message}' if notice.evaluation else notice.message
+
+
+def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
+    """One line that counts the notes, and then a warning for each check."""
+    if notes := Counter(notice.code for notice in notices if notice.severity is Severity.NOTE):
+        yield f"Notes, listed in notices: {notes.total():,} ({', '.join(sorted(notes))})"
+    yield from (f"Warning: {in_words(notice)}" for notice in checks_among(notices))
