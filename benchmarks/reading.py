@@ -17,7 +17,8 @@ import duckdb
 import pyarrow as pa
 
 from pipelines.meters.periods import to_periods
-from pipelines.readers import ReadOptions, read_file
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 
 BILLS = """
     select 'meter-' || (i // 12) as meter_id, date '2020-01-01' + (30 * (i % 12))::int as start,

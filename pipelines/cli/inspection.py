@@ -9,14 +9,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines import readers
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.toml_file import checked, read_toml
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.reads import settle_periods
 from pipelines.meters.totals import meter_totals, totals_of_choices
-from pipelines.readers.files import stem
+from pipelines.readers.files import find_files, stem
 from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import detect_kind, read_file
+from pipelines.readers.schemas import KINDS, SCHEMAS
 
 ISSUES_SHOWN_PER_CODE = 10
 METERS_SHOWN = 200
@@ -72,9 +73,9 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     settings = read_toml(workspace / "prism.toml")
     saved = checked(ReadOptions, settings.get("inputs", {}), "prism.toml", "inputs")
     options = _overridden(saved.for_file(name), overrides)
-    kind = kind or placed_as or readers.detect_kind(path, options, name=name)
+    kind = kind or placed_as or detect_kind(path, options, name=name)
     with totals_of_choices():
-        reading = readers.read_file(
+        reading = read_file(
             path, kind, options, name=name, drivers=_drivers(settings) if kind == "reads" else ()
         )
     notes = list(reading.notes)
@@ -84,7 +85,7 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     issues.extend(reading.issues, file=name)
     rows = reading.rows
     if kind == "reads":
-        meters = _meters(workspace, saved) if placed_as else readers.SCHEMAS["meters"].empty_table()
+        meters = _meters(workspace, saved) if placed_as else SCHEMAS["meters"].empty_table()
         rows = _periods(
             rows.append_column("file", pa.repeat(name, len(rows))), meters, options, issues, notes
         )
@@ -107,10 +108,10 @@ def _workspace_of(path: Path) -> tuple[Path, str | None]:
     """The workspace in which a run would find the file, and as which input; else the file's own folder."""
     for folder in path.parents:
         is_workspace = folder == path.parent or (folder.parent / "prism.toml").is_file()
-        if folder.name.lower() in readers.KINDS and is_workspace:
+        if folder.name.lower() in KINDS and is_workspace:
             return folder.parent, folder.name.lower()
     label = stem(path.name).lower()
-    return path.parent, label if label in readers.KINDS else None
+    return path.parent, label if label in KINDS else None
 
 
 def _drivers(settings: Mapping[str, Any]) -> list[str]:
@@ -133,10 +134,10 @@ def _overridden(options: ReadOptions, overrides: Mapping[str, Any]) -> ReadOptio
 
 def _meters(workspace: Path, options: ReadOptions) -> pa.Table:
     """The workspace's meters, which give their reads a unit and a time zone."""
-    schema = readers.SCHEMAS["meters"]
+    schema = SCHEMAS["meters"]
     tables = [
-        readers.read_file(path, "meters", options, name=path.relative_to(workspace).as_posix()).rows
-        for path in readers.find_files(workspace, "meters")
+        read_file(path, "meters", options, name=path.relative_to(workspace).as_posix()).rows
+        for path in find_files(workspace, "meters")
     ]
     return pa.concat_tables([schema.empty_table(), *(table.select(schema.names) for table in tables)])
 

@@ -11,13 +11,15 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import parquet
 
-from pipelines import readers
 from pipelines.base.errors import InputError
 from pipelines.base.version import build_version, digest
+from pipelines.base.whole_file import whole_file
 from pipelines.base.workspace import Workspace
+from pipelines.readers.files import find_files
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.parts import check_file_size, read_in_parts
-from pipelines.readers.schemas import Reading
+from pipelines.readers.read import read_file
+from pipelines.readers.schemas import ISSUES, SCHEMAS, Reading
 
 SETTLED_NS = 2_000_000_000
 """A file changed more recently than this could change again and keep its times, so it is always hashed."""
@@ -57,7 +59,7 @@ class Input:
 
     def parse(self, file: InputFile) -> Reading:
         try:
-            return readers.read_file(file.path, self.kind, self.options, name=file.name, drivers=self.drivers)
+            return read_file(file.path, self.kind, self.options, name=file.name, drivers=self.drivers)
         finally:
             _require_unchanged(file.path, file.name, file.state)
 
@@ -85,7 +87,7 @@ class Input:
 
     def no_rows(self) -> pa.Table:
         drivers = [(f"driver:{name}", pa.float64()) for name in self.drivers]
-        return pa.schema([*readers.SCHEMAS[self.kind], *drivers]).empty_table()
+        return pa.schema([*SCHEMAS[self.kind], *drivers]).empty_table()
 
     def forget_other_files(self) -> None:
         wanted = {self._key(file) for file in self.files}
@@ -116,7 +118,7 @@ def find_input(
     except (OSError, ValueError):
         known = {}
     names = {path: f"(download) {path.name}" for path in downloads}
-    for path in readers.find_files(workspace.folder, kind):
+    for path in find_files(workspace.folder, kind):
         names[path] = path.relative_to(workspace.folder).as_posix()
     began = time.time_ns()
     files = tuple(_hashed(path, _printable(name), known, kind, options) for path, name in names.items())
@@ -161,10 +163,9 @@ def _require_unchanged(path: Path, name: str, state: list[int]) -> None:
 def _save(reading: Reading, entry: Path) -> None:
     about = {"notes": reading.notes, "n_rows": reading.n_rows, "issues": reading.issues.to_pydict()}
     rows = reading.rows.replace_schema_metadata({"reading": json.dumps(about)})
-    partial = entry.with_suffix(".partial")
     # Page checksums mean that a damaged entry is read again from its file, and never believed.
-    parquet.write_table(rows, partial, compression="lz4", write_page_checksum=True, write_statistics=False)
-    partial.replace(entry)
+    with whole_file(entry) as draft:
+        parquet.write_table(rows, draft, compression="lz4", write_page_checksum=True, write_statistics=False)
 
 
 def _load(entry: Path) -> Reading | None:
@@ -178,5 +179,5 @@ def _load(entry: Path) -> Reading | None:
         rows = rows.set_column(
             rows.column_names.index("timestamp"), "timestamp", rows["timestamp"].cast(pa.timestamp("s"))
         )
-    issues = pa.table(about["issues"], schema=readers.ISSUES)
+    issues = pa.table(about["issues"], schema=ISSUES)
     return Reading(rows.replace_schema_metadata(), issues, tuple(about["notes"]), about["n_rows"])

@@ -1,20 +1,24 @@
-"""A cache file of several tables. Each can be read alone, and none is believed unless its checksum holds."""
+"""A cache file of several tables. Each can be read alone, and none is believed unless its checksum holds.
+
+It is an Arrow IPC file with one batch for each table. The tables differ in their columns and Arrow keeps no
+checksums, so a batch holds its table's bytes and their checksum.
+"""
 
 import json
-import os
-import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import pyarrow as pa
 
-_FRAME = struct.Struct("<qqI")
-"""Before each table: its packed length, its unpacked length and its checksum."""
-_END = struct.Struct("<q")
+from pipelines.base.whole_file import whole_file
+
+_ENTRY = pa.schema({"content": pa.large_binary(), "checksum": pa.uint32()})
+_COMPRESSED = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, pa.ArrowException)
 
 
 class DamagedPackError(Exception):
@@ -29,20 +33,19 @@ class PackWriter:
         about: Anything that JSON can hold, such as where the tables are.
     """
 
-    stream: BinaryIO
-    about: dict[str, Any]
+    file: pa.ipc.RecordBatchFileWriter
+    about: dict[str, Any] = field(default_factory=dict)
 
     def add(self, table: pa.Table) -> int:
         """Write a table, and give the place from which ``Pack.table`` reads it."""
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table.combine_chunks())
-        return self.add_bytes(sink.getvalue())
+        return self.add_bytes(sink.getvalue().to_pybytes())
 
-    def add_bytes(self, content: bytes | pa.Buffer) -> int:
-        place, packed = self.stream.tell(), pa.compress(content, "zstd")
-        self.stream.write(_FRAME.pack(len(packed), len(content), zlib.crc32(packed)))
-        self.stream.write(packed)
+    def add_bytes(self, content: bytes) -> int:
+        place: int = self.file.stats.num_record_batches
+        self.file.write_batch(pa.record_batch([[content], [zlib.crc32(content, place)]], schema=_ENTRY))
         return place
 
 
@@ -57,18 +60,14 @@ class Pack:
     def open(cls, path: Path) -> Self | None:
         """None if there is no such file, or it is cut off."""
         try:
-            with path.open("rb") as stream:
-                stream.seek(-_END.size, os.SEEK_END)
-                (place,) = _END.unpack(stream.read())
-                return cls(path, json.loads(_read(stream, place).to_pybytes()))
-        except (OSError, ValueError, struct.error):
+            return cls(path, json.loads(_read(path, -1).to_pybytes()))
+        except _DAMAGE:
             return None
 
     def table(self, place: int) -> pa.Table:
         try:
-            with self.path.open("rb") as stream:
-                return pa.ipc.open_stream(_read(stream, place)).read_all()
-        except (OSError, ValueError, struct.error) as error:
+            return pa.ipc.open_stream(_read(self.path, place)).read_all()
+        except _DAMAGE as error:
             self.path.unlink(missing_ok=True)
             raise DamagedPackError(self.path) from error
 
@@ -79,23 +78,23 @@ class Pack:
 @contextmanager
 def packing(path: Path) -> Iterator[PackWriter]:
     """Write a pack, which appears whole or not at all."""
-    partial = path.with_name(f"partial-{path.name}")
-    try:
-        with partial.open("wb") as stream:
-            writer = PackWriter(stream, {})
-            yield writer
-            stream.write(_END.pack(writer.add_bytes(json.dumps(writer.about).encode())))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with (
+        whole_file(path) as draft,
+        draft.open("wb") as stream,
+        pa.ipc.new_file(stream, _ENTRY, options=_COMPRESSED) as file,
+    ):
+        writer = PackWriter(file)
+        yield writer
+        writer.add_bytes(json.dumps(writer.about).encode())
 
 
-def _read(stream: BinaryIO, place: int) -> pa.Buffer:
-    stream.seek(place)
-    n_packed, n_bytes, checksum = _FRAME.unpack(stream.read(_FRAME.size))
-    if not 0 <= n_packed <= os.fstat(stream.fileno()).st_size or not 0 <= n_bytes < 1 << 33:
-        raise ValueError("a length is out of range")
-    packed = stream.read(n_packed)
-    if zlib.crc32(packed) != checksum:
+def _read(path: Path, place: int) -> pa.Buffer:
+    with pa.memory_map(bytes(path)) as mapped:
+        file = pa.ipc.open_file(mapped, options=pa.ipc.IpcReadOptions(use_threads=False))
+        place = range(file.num_record_batches)[place]
+        entry = file.get_batch(place)
+    entry.validate(full=True)
+    content = entry["content"][0].as_buffer()
+    if zlib.crc32(content, place) != entry["checksum"][0].as_py():
         raise ValueError("the checksum fails")
-    return pa.decompress(packed, n_bytes, "zstd")
+    return content

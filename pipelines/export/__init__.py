@@ -11,8 +11,6 @@ from pipelines.export.sources import choose_sources
 from pipelines.export.workbook import write_workbook
 from pipelines.warehouse.connect import open_published
 
-__all__ = ["export"]
-
 
 def export(
     workspace: Workspace,

@@ -1,19 +1,15 @@
 """Tables as the sheets of one workbook. Whatever a sheet cannot hold is said, in it and on the terminal."""
 
+import datetime as dt
+import io
 import math
-import re
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
-from openpyxl.writer.excel import ExcelWriter
+from xlsxwriter import Workbook
 
 from pipelines.base.whole_file import whole_file
 from pipelines.export.sources import Source
@@ -40,8 +36,7 @@ ON_REQUEST = (
 )
 """The bulky tables, which would make a workbook slow to write and to open."""
 
-# Characters that XML cannot hold or does not keep, and text that already looks like Excel's escape for them.
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _COLUMN_WIDTH = 14
 
 
@@ -70,17 +65,13 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
 
 @contextmanager
 def _workbook(path: Path) -> Iterator[Workbook]:
-    """Saved when the block ends. What a failure leaves open would print a traceback when it is collected."""
-    book = Workbook(write_only=True)
-    try:
-        yield book
-        with path.open("wb") as file, ZipFile(file, "w", ZIP_DEFLATED, allowZip64=True) as archive:
-            ExcelWriter(book, archive).save()
-    except BaseException:
-        for sheet in book.worksheets:
-            with suppress(Exception):
-                sheet.close()
-        raise
+    """Saved when the block ends. Rows wait on disk, and only the compressed workbook is held in memory."""
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
+        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True, "remove_timezone": True}
+        with Workbook(packed, options) as book:
+            yield book
+    path.write_bytes(packed.getbuffer())
 
 
 def _why_omitted(source: Source) -> str | None:
@@ -114,32 +105,35 @@ class _Sheet:
     """A sheet with a frozen header, on which text is always text."""
 
     def __init__(self, book: Workbook, title: str, header: Sequence[str], widths: Sequence[float]) -> None:
-        self.n_cut = 0
-        self._sheet = book.create_sheet(title)
-        self._sheet.freeze_panes = "A2"
-        for number, width in enumerate(widths, 1):
-            self._sheet.column_dimensions[get_column_letter(number)].width = width
-        cells = [self._text(name) for name in header]
-        for cell in cells:
-            cell.font = Font(name="Calibri", size=11, bold=True)
-        self._sheet.append(cells)
+        self.n_cut = self._n_rows = 0
+        self._sheet = book.add_worksheet(title)
+        self._sheet.freeze_panes(1, 0)
+        for column, width in enumerate(widths):
+            self._sheet.set_column(column, column, width)
+        self._sheet.set_row(0, None, book.add_format({"bold": True}))
+        # This keeps text that looks like a formula from becoming one if someone edits it.
+        self._quoted = book.add_format({"quote_prefix": True})
+        self._formats = {
+            dt.date: book.add_format({"num_format": "yyyy-mm-dd"}),
+            dt.datetime: book.add_format({"num_format": "yyyy-mm-dd h:mm:ss"}),
+            dt.time: book.add_format({"num_format": "h:mm:ss"}),
+        }
+        self.extend([header])
 
     def extend(self, rows: Iterable[Sequence[object]]) -> None:
         for row in rows:
-            self._sheet.append([self._cell(value) for value in row])
+            for column, value in enumerate(row):
+                self._write(column, value)
+            self._n_rows += 1
 
-    def _cell(self, value: object) -> object:
+    def _write(self, column: int, value: object) -> None:
         if isinstance(value, float) and not math.isfinite(value):
             value = str(value)  # A sheet has no infinite number, and a blank would mean something else.
-        return self._text(value) if isinstance(value, str) else value
-
-    def _text(self, text: str) -> Any:
-        text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
-        if len(text) > CELL_CHARACTERS:
-            text = text[: CELL_CHARACTERS - len(CUT_MARK)] + CUT_MARK
+        if not isinstance(value, str):
+            self._sheet.write(self._n_rows, column, value, self._formats.get(type(value)))
+            return
+        if len(value) > CELL_CHARACTERS:
+            value = value[: CELL_CHARACTERS - len(CUT_MARK)] + CUT_MARK
             self.n_cut += 1
-        cell = WriteOnlyCell(self._sheet, text)
-        cell.data_type = "s"
-        if text.startswith(("=", "+", "-", "@")):
-            cell.quotePrefix = True  # So that it stays text if someone edits it.
-        return cell
+        style = self._quoted if value.startswith(_FORMULA_STARTS) else None
+        self._sheet.write_string(self._n_rows, column, value, style)

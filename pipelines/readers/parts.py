@@ -152,7 +152,7 @@ class _HugeTable:
         if not asked:
             return None
         cells = asked[-1]
-        found = find_tables(name, sheets, "reads", options, None)[0]
+        found = find_tables(name, sheets, "reads", options)[0]
         places = [found.header.positions[role] for role in _ID_COLUMNS if role in found.header.positions]
         if is_wide := found.sheet is not cells.sheet:
             written = [cell.strip() for cell in dict(cells.sheet.head()).get(cells.header_line, [])]

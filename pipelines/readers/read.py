@@ -107,8 +107,8 @@ def read_sheets(
     drivers: Sequence[str],
 ) -> Reading:
     """The tables of `kind` among what `open_sheets` gave."""
-    notes, doubt = (list(text.notes), text.doubt) if text else ([], None)
-    tables = find_tables(name, sheets, kind, options, doubt)
+    notes = list(text.notes) if text else []
+    tables = find_tables(name, sheets, kind, options)
     if unread := [
         quoted(sheet.title)
         for sheet in sheets
@@ -118,8 +118,6 @@ def read_sheets(
     if len(tables) > 1:
         return together(name, _read_several(name, tables, kind, options, drivers), notes)
     reading = _read_table(name, tables[0], kind, options, drivers)
-    if doubt and not _is_ascii(reading.rows):
-        raise doubt
     return replace(reading, notes=(*notes, *reading.notes))
 
 
@@ -239,12 +237,6 @@ def _extra_columns(header: Header, kind: str, drivers: Sequence[str]) -> dict[st
             is_repeat = f"attribute:{cell}".casefold() in map(str.casefold, attributes)
             attributes[f"attribute:{cell} ({at + 1})" if is_repeat else f"attribute:{cell}"] = at
     return attributes
-
-
-def _is_ascii(rows: pa.Table) -> bool:
-    texts = [column for column in rows.columns if pa.types.is_string(column.type)]
-    is_ascii = (pc.all(pc.string_is_ascii(column), min_count=0).as_py() for column in texts)
-    return "".join(rows.column_names).isascii() and all(is_ascii)
 
 
 def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str) -> Iterator[str]:

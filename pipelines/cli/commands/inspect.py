@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from pipelines.base.spreadsheet import write_csv
     from pipelines.cli.inspection import inspect_file
-    from pipelines.readers import KINDS
+    from pipelines.readers.schemas import KINDS
 
     if not arguments.file.is_file():
         raise UsageError(f"{arguments.file} is not a file")

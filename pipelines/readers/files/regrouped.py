@@ -1,4 +1,9 @@
-"""A huge table's rows, sorted on disk so that they can be taken back a few whole meters at a time."""
+"""A huge table's rows, sorted on disk so that they can be taken back a few whole meters at a time.
+
+DuckDB's `order by` gives the same parts, but took over twice as long on eight million hours in the same
+memory. It compares rows, whereas here only each run's distinct ids are sorted, and the runs are never
+merged.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,18 +12,12 @@ from pipelines.base.errors import InputError
 from pipelines.readers.files import limits
 from pipelines.readers.files.source import Source
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Western text has its accents and signs one or two at a time. Other scripts, read as Windows-1252, come out
-# as long runs of them, or as rare signs inside words.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[\ufffdƒ†‡‰¤¦¨¬¯\xb8]|[¹³¾¿¡¥£][a-z]{2}(?<=[a-z]...)")
-_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x90-\xa6]")
-_ENCODING_ADVICE = 'save it as UTF-8, or name its code page under [inputs], such as encoding = "cp1251"'
+_WESTERN = "cp1252"
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _WESTERN)
+_NOT_A_TABLE = (
+    "this is not a table; use CSV, TSV, xlsx, Parquet or Green Button XML, or move the file out of the input "
+    "folder"
+)
 
 
 @dataclass(frozen=True)
@@ -33,38 +26,45 @@ class Text:
 
     Attributes:
         n_bytes: The unpacked size.
-        doubt: For a file whose code page is unknown, the error to raise if any text beyond ASCII is used.
     """
 
     source: Source
     encoding: str
     n_bytes: int
-    notes: tuple[str, ...]
-    doubt: InputError | None
 
     @classmethod
     def of(cls, source: Source, code_page: str | None) -> "Text":
-        """Check a whole file. `code_page` is used only if it is not Unicode."""
-        marked = _marked_encoding(source.head())
-        encoding, notes, doubt = marked or "utf-8", [], None
+        """Check a whole file. `code_page` takes the place of Windows-1252 if the file is not Unicode."""
+        encoding, decoder = "ascii", codecs.getincrementaldecoder("ascii")()
+        n_feeds = n_bytes = open_line_length = 0
         try:
-            n_bytes = _scan(source, encoding)
-        except _UndecodableError as error:
-            if marked:
-                raise error.explained(source, "the file may be cut off or damaged") from None
-            encoding, note = code_page or "cp1252", "it was read as Windows-1252 (setting: encoding)"
-            if code_page is None and not _is_western(source):
-                # Latin-1 decodes any byte. That does no harm as long as only ASCII text is used.
-                encoding, note = "latin-1", "its code page is unknown, but the cells that are used are ASCII"
-                doubt = error.explained(source, f"nor does it look like Windows-1252; {_ENCODING_ADVICE}")
-            try:
-                n_bytes = _scan(source, encoding)
-            except _UndecodableError as second_error:
-                raise second_error.explained(source, _ENCODING_ADVICE) from None
-            notes.append(f"The text is not Unicode; {f'it was read as {code_page}' if code_page else note}.")
-        if marked and marked != "utf-8-sig":
-            notes.append(f"The text is {marked.upper()}.")
-        return cls(source, encoding, n_bytes, tuple(notes), doubt)
+            for block in source.blocks():
+                # Plain ASCII shows nothing of the encoding, and may go on for gigabytes.
+                if encoding == "ascii" and (not block.isascii() or b"\0" in block):
+                    encoding = _encoding_of(block, code_page)
+                    decoder = codecs.getincrementaldecoder(encoding)()
+                text = decoder.decode(block)
+                if "\0" in text:
+                    raise InputError(f"{source.name}: {_NOT_A_TABLE}")
+                open_line_length = _open_line_length(text, open_line_length, source.name, n_feeds + 1)
+                n_bytes += len(block)
+                n_feeds += count_feeds(text.encode())
+            decoder.decode(b"", final=True)
+        except UnicodeError as error:
+            before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            line = n_feeds + count_feeds(before) + 1
+            raise InputError(
+                f"{source.name} line {line}: the text is not valid {encoding.removesuffix('-sig').upper()}; "
+                "unless the file is cut off or damaged, save it as UTF-8, or name its code page under "
+                '[inputs], such as encoding = "cp1251"'
+            ) from None
+        return cls(source, encoding, n_bytes)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was inferred, if the text is not plain UTF-8."""
+        is_plain = self.encoding.startswith(("ascii", "utf-8"))
+        return () if is_plain else (f"The text is read as {self.encoding.upper()} (setting: encoding).",)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line's number and text, ending in a line feed whichever ending it has in the file."""
@@ -80,62 +80,25 @@ class Text:
                 raise InputError(f"{self.source.name}: the file changed while it was being read") from error
 
 
-class _UndecodableError(Exception):
-    def __init__(self, line: int, encoding: str) -> None:
-        self.line, self.encoding = line, encoding
-
-    def explained(self, source: Source, advice: str) -> InputError:
-        shown = self.encoding.removesuffix("-sig").upper()
-        return InputError(f"{source.name} line {self.line}: the text is not valid {shown}; {advice}")
-
-
 def count_feeds(content: bytes) -> int:
     """The line feeds in UTF-8 text, several times faster than `bytes.count` finds them."""
     return int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes, low_bytes in (
-        ("utf-16-le", head[1::2], head[::2]),
-        ("utf-16-be", head[::2], head[1::2]),
-    ):
-        if high_bytes.count(0) > len(high_bytes) / 2 and low_bytes.count(0) < len(low_bytes) / 10:
-            return encoding
-    return None
+def _encoding_of(block: bytes, code_page: str | None) -> str:
+    import chardet  # It takes longer to load than a small file takes to read.
+
+    found = chardet.detect(block, max_bytes=len(block), include_encodings=_ENCODINGS)["encoding"]
+    encoding = codecs.lookup(found or _WESTERN).name
+    return code_page if code_page and encoding == _WESTERN else encoding
 
 
-def _scan(source: Source, encoding: str) -> int:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    n_feeds = n_bytes = open_line_length = 0
-    try:
-        for block in source.blocks():
-            n_bytes += len(block)
-            text = decoder.decode(block)
-            if "\0" in text:
-                raise InputError(
-                    f"{source.name}: this is not a table; use CSV, TSV, xlsx, Parquet or Green Button XML, "
-                    "or move the file out of the input folder"
-                )
-            breaks = [at for mark in "\n\r" for at in (text.find(mark), text.rfind(mark)) if at >= 0]
-            if open_line_length + min(breaks, default=len(text)) > limits.MAX_LINE_BYTES:
-                raise InputError(
-                    f"{source.name} line {n_feeds + 1}: the line is longer than the limit of "
-                    f"{limits.MAX_LINE_BYTES >> 20} MiB; a table has one row on each line"
-                )
-            open_line_length = len(text) - max(breaks) - 1 if breaks else open_line_length + len(text)
-            n_feeds += count_feeds(block if encoding.startswith("utf-8") else text.encode())
-        decoder.decode(b"", final=True)
-    except UnicodeError as error:
-        before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
-        raise _UndecodableError(n_feeds + before.count(b"\n") + 1, encoding) from None
-    return n_bytes
-
-
-def _is_western(source: Source) -> bool:
-    return not any(
-        _NOT_WESTERN.search(block.decode("cp1252", "replace")) or _UTF8_LETTER.search(block)
-        for block in source.blocks()
-    )
+def _open_line_length(text: str, length_so_far: int, name: str, line: int) -> int:
+    """The length of the line that is open after a block of text, which is no longer than a line may be."""
+    breaks = [at for mark in "\n\r" for at in (text.find(mark), text.rfind(mark)) if at >= 0]
+    if length_so_far + min(breaks, default=len(text)) > limits.MAX_LINE_BYTES:
+        raise InputError(
+            f"{name} line {line}: the line is longer than the limit of {limits.MAX_LINE_BYTES >> 20} MiB; "
+            "a table has one row on each line"
+        )
+    return len(text) - max(breaks) - 1 if breaks else length_so_far + len(text)

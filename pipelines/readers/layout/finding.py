@@ -47,9 +47,7 @@ class Found:
     header: Header
 
 
-def find_tables(
-    name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions, doubt: InputError | None
-) -> list[Found]:
+def find_tables(name: str, sheets: Sequence[Sheet], kind: str, options: ReadOptions) -> list[Found]:
     """Each sheet of a workbook that has the columns of `kind`, or the best way to split a text file."""
     is_workbook = any(sheet.title for sheet in sheets)
     if is_workbook:
@@ -61,7 +59,7 @@ def find_tables(
         found, key=lambda one: (len(one.header.missing), -len(one.header.positions), -len(one.header.cells))
     )
     if best.header.missing:
-        raise doubt or _lacking(
+        raise _lacking(
             name,
             max(found, key=lambda one: len(one.header.cells)) if not best.header.positions else best,
             kind,

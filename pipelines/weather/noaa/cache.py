@@ -5,6 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from http import HTTPStatus
 from pathlib import Path
@@ -14,6 +15,7 @@ import requests
 import urllib3
 
 from pipelines.base.errors import InputError
+from pipelines.base.whole_file import whole_file
 from prism_core import __version__
 
 Check = Callable[[Path], Any]
@@ -23,7 +25,7 @@ MAX_DOWNLOAD_BYTES = 512 << 20
 _CHUNK_BYTES = 1 << 16
 _FAILURES_TO_DOUBT_THE_SERVER = 2
 _FAILURES_TO_GIVE_UP = 10
-_WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, *range(500, 600))
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Patience:
     Attributes:
         silence_seconds: The wait for a connection, or for the next bytes.
         file_seconds: The time that one attempt at one file may take.
-        pause_seconds: The wait before the second attempt. It doubles each time.
+        pause_seconds: urllib3's backoff factor. The second attempt is made at once, the third after twice
+            this, and each later one after twice as long again.
     """
 
     silence_seconds: float = 20.0
@@ -115,17 +118,21 @@ class Cache:
         # A server that is down must not cost the full wait once for every station.
         if self._is_down:
             raise _FetchError(self._last_cause)
-        for attempt in range(self._patience.attempts):
-            time.sleep(attempt and self._patience.pause_seconds * 2 ** (attempt - 1))
-            try:
-                entry = self._fetch(url, path, cached, check)
-            except _FetchError as error:
-                if error.is_final:
-                    raise
-                self._last_cause = str(error)
-            else:
-                self._n_failures_in_a_row = 0
-                return entry
+        # Mounted on the session, a Retry would not see a file that is cut off or fails its check.
+        retry = urllib3.Retry(self._patience.attempts - 1, backoff_factor=self._patience.pause_seconds)
+        with suppress(urllib3.exceptions.MaxRetryError):
+            while True:
+                try:
+                    entry = self._fetch(url, path, cached, check)
+                except _FetchError as error:
+                    if error.is_final:
+                        raise
+                    self._last_cause = str(error)
+                    retry = retry.increment("GET", url, error=error)
+                    retry.sleep()
+                else:
+                    self._n_failures_in_a_row = 0
+                    return entry
         self._n_failures_in_a_row += 1
         if self._n_failures_in_a_row % _FAILURES_TO_DOUBT_THE_SERVER == 0:
             self._is_down = self._n_failures_in_a_row >= _FAILURES_TO_GIVE_UP or not self.is_up()
@@ -133,7 +140,6 @@ class Cache:
 
     def _fetch(self, url: str, path: Path, cached: Entry | None, check: Check) -> Entry:
         conditions = cached.conditions if cached and cached.url == url else {}
-        partial = path.with_name(f".{path.name}.partial")
         try:
             with self._session.get(
                 url, headers=conditions, stream=True, timeout=self._patience.silence_seconds
@@ -142,15 +148,14 @@ class Cache:
                 if cached and conditions and status == HTTPStatus.NOT_MODIFIED:
                     return replace(cached, confirmed_at=time.time())
                 if status != HTTPStatus.OK:
-                    is_final = status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _WORTH_RETRYING
                     raise _FetchError(
                         f"the server answered {status}",
-                        is_final=is_final,
+                        is_final=status not in _WORTH_RETRYING,
                         is_absent=status == HTTPStatus.NOT_FOUND,
                     )
-                self._receive(response, partial)
-            summary = check(partial)
-            partial.replace(path)
+                with whole_file(path) as draft:
+                    self._receive(response, draft)
+                    summary = check(draft)
         except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
             raise _FetchError("the server did not answer in time") from None
         except requests.exceptions.SSLError:
@@ -159,8 +164,6 @@ class Cache:
             raise _FetchError("the server could not be reached") from None
         except (urllib3.exceptions.HTTPError, InputError):
             raise _FetchError("the file arrived cut off or damaged") from None
-        finally:
-            partial.unlink(missing_ok=True)
         validators = {"If-None-Match": "ETag", "If-Modified-Since": "Last-Modified"}
         conditions = {
             ours: response.headers[theirs]
@@ -169,9 +172,9 @@ class Cache:
         }
         return Entry(url, _sha256(path), time.time(), conditions, summary)
 
-    def _receive(self, response: requests.Response, partial: Path) -> None:
+    def _receive(self, response: requests.Response, draft: Path) -> None:
         deadline = time.monotonic() + self._patience.file_seconds
-        with partial.open("wb") as stream:
+        with draft.open("wb") as stream:
             # read1 returns whatever has come, so a server that drips bytes still meets the deadline.
             while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=True):
                 stream.write(chunk)

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines import readers
 from pipelines.base.errors import InputError
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 from pipelines.weather.mornings import is_major
 from prism_core.temperatures import distance_km
 
@@ -85,7 +86,7 @@ def check_inventory(path: Path) -> None:
 
 def station_record(station: str, path: Path, *, is_plain_text: bool = False) -> pa.Table:
     """The rows of a file, if it is the whole record of this station. Gzip itself shows a file that is cut."""
-    reading = readers.read_file(path, "weather", readers.ReadOptions(), name=path.name)
+    reading = read_file(path, "weather", ReadOptions(), name=path.name)
     n_bad = reading.issues.filter(pc.field("action") == "set_aside").num_rows
     is_another = set(reading.rows["station_id"].unique().to_pylist()) - {station}
     is_cut = is_plain_text and not _ends_a_line(path)
@@ -99,7 +100,7 @@ def _ends_a_line(path: Path) -> bool:
 
 
 def read_station_list(path: Path) -> list[tuple[str, float, float]]:
-    rows = readers.read_file(path, "stations", readers.ReadOptions(), name=path.name).rows
+    rows = read_file(path, "stations", ReadOptions(), name=path.name).rows
     return list(
         zip(*(rows[name].to_pylist() for name in ("station_id", "latitude", "longitude")), strict=True)
     )

@@ -15,7 +15,7 @@ from pipelines.export import sources, workbook
 from tests.support import query, run_workspace, synthetic_inputs
 
 NAMES = {"m00": "=1+1", "m01": "007", "m02": "@SUM(A1)", "m03": "-5", "m04": 'Zähler, "a"', "m05": "#N/A!"}
-NOTES = ["bell\x07", "_x0041_", "two\nlines", "x" * 40_000, "#REF!", "+x"]
+NOTES = ["bell\x07", "_x0041_", "two\nlines", "x" * 40_000, "<r><t>#REF!</r>", "+x"]
 
 
 @pytest.fixture(scope="module")

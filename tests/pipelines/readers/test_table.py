@@ -115,12 +115,22 @@ def test_settings_for_some_files_overrule_the_general_ones(tmp_path):
 
 
 @pytest.mark.parametrize(("word", "encoding"), [("Школа", "cp1251"), ("東京電力", "cp932")])
-def test_another_code_page_matters_only_where_its_text_is_used(tmp_path, word, encoding):
-    assert len(read(tmp_path, f"{word}\n{HEADER}{ROW}".encode(encoding)).rows) == 1
-    content = (HEADER + ROW.replace("m", word)).encode(encoding)
-    with pytest.raises(InputError, match=r"line 2.*encoding"):
-        read(tmp_path, content)
-    assert values(read(tmp_path, content, encoding=encoding).rows, "meter_id") == [word]
+def test_the_setting_names_another_code_page_and_leaves_unicode_alone(tmp_path, word, encoding):
+    for written in (encoding, "utf-8", "utf-16"):
+        content = (HEADER + ROW.replace("m", word)).encode(written)
+        assert values(read(tmp_path, content, encoding=encoding).rows, "meter_id") == [word]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("n_plain_rows", [20_000, 50_000])
+def test_an_accent_far_down_a_file_settles_its_encoding(tmp_path, encoding, n_plain_rows):
+    content = (HEADER + ROW * n_plain_rows + ROW.replace("m", "Zähler")).encode(encoding)
+    assert read(tmp_path, content).rows["meter_id"][-1].as_py() == "Zähler"
+
+
+def test_text_that_cannot_be_decoded_is_refused_with_its_line(tmp_path):
+    with pytest.raises(InputError, match=r"line \d.*encoding"):
+        read(tmp_path, (HEADER + ROW.replace("m", "東京電力")).encode("cp932") + b"\x81")
 
 
 def test_an_id_that_a_workbook_holds_as_a_number_reads_as_it_is_shown(tmp_path):

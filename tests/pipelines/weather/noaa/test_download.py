@@ -6,7 +6,8 @@ import pyarrow as pa
 import pytest
 
 from pipelines.base.errors import PrismError
-from pipelines.readers import ReadOptions, read_file
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 from pipelines.weather.noaa import Patience, cache, download_weather
 from tests.pipelines.weather.noaa.server import hourly_file, station_file
 
