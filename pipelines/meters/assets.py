@@ -42,7 +42,7 @@ def load_reads(step: Step) -> None:
     if not len(read.rows) and not read.has_intervals:
         step.require_few_bad_rows(read_files, read.rows)
         _require_transformers(step, listed)
-    settled = settle_periods(read.rows, listed, settings.inputs, step.issues)
+    settled = settle_periods(read.rows, listed, settings.inputs, step.issues, settings.fit.level_drivers)
     days = None if read.days is None else accepted_days(read.days, settled.periods)
     del read
     step.file_notes = settled.notes

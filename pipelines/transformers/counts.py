@@ -3,55 +3,41 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.base.errors import PrismError
 from pipelines.engine.issues import Issues
+from pipelines.sourced.precedence import current_rows
+from pipelines.sourced.rows import sourced
 from prism_core.arrays import Floats
 
 MAX_CUSTOMERS = 100_000
 
 
-def settle_counts(rows: pa.Table, unreadable: pa.Table, issues: Issues) -> pd.DataFrame:
-    """The rows of ``transformer_counts``. Classes ignore letter case, and the last row of several stands.
+def settle_counts(rows: pa.Table, unreadable: pa.Table, issues: Issues) -> pa.Table:
+    """The rows of ``transformer_counts``. Classes ignore letter case, and the most current row stands.
 
     Args:
         rows: As read from the files.
         unreadable: The issues of the rows that could not be read.
     """
-    counts: pd.DataFrame = rows.to_pandas().astype({"file": str})
-    counts["class"] = counts.groupby(counts["class"].str.casefold())["class"].transform("first")
-
-    def without(is_dropped: "pd.Series[bool]", code: str, action: str, message: str) -> pd.DataFrame:
-        dropped = counts[is_dropped]
-        issues.add(
-            code,
-            action,
-            message,
-            file=dropped["file"],
-            line=dropped["line"],
-            meter_id=dropped["transformer_id"],
-        )
-        return counts[~is_dropped]
-
-    key = ["transformer_id", "class"]
-    counts = without(
-        counts.duplicated([*key, "reported_count"], keep="last"),
-        "duplicate",
-        "merged",
-        "a later row says the same",
-    )
-    message = "a later row has another count for this transformer and class, and is used instead"
-    counts = without(counts.duplicated(key, keep="last"), "conflict", "set_aside", message)
+    folded = pa.array([name.casefold() for name in rows["class"].to_pylist()], pa.string())
+    first_spelling = rows["class"].take(pc.index_in(folded, folded))
+    rows = rows.set_column(rows.column_names.index("class"), "class", first_spelling)
+    counts = current_rows(rows, ["transformer_id", "class"], ["reported_count"], issues)
+    origin = sourced(counts, "transformer_id")
     # Its other rows alone would put the whole load on too few customers.
-    is_partial = counts["transformer_id"].isin(unreadable["meter_id"].drop_null().to_pylist())
-    counts = without(
-        is_partial, "incomplete_counts", "set_aside", "another of this transformer's counts is unreadable"
+    is_partial = np.asarray(
+        pc.is_in(counts["transformer_id"], unreadable["meter_id"].cast(pa.string())), bool
     )
-    customers = counts.groupby("transformer_id")["reported_count"].transform("sum")
+    message = "another of this transformer's counts is unreadable"
+    origin.report(issues, is_partial, "incomplete_counts", "set_aside", message)
+    customers = np.bincount(origin.meter, counts["reported_count"].to_numpy())[origin.meter]
+    is_bad = ~is_partial & ((customers < 1) | (customers > MAX_CUSTOMERS))
     message = f"a transformer's counts must come to between 1 and {MAX_CUSTOMERS:,} customers"
-    return without(~customers.between(1, MAX_CUSTOMERS), "bad_total", "set_aside", message)
+    origin.report(issues, is_bad, "bad_total", "set_aside", message)
+    return counts.filter(~(is_partial | is_bad))
 
 
 def misreporting_matrix(rows: Mapping[str, Mapping[str, float]], classes: Sequence[str]) -> Floats:

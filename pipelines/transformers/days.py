@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from pipelines.base.clocks import DAY, clock_changes
 from pipelines.engine.issues import Issues
+from pipelines.meters.periods.intervals import Intervals
 from pipelines.readers.options import ReadOptions
-from pipelines.transformers.stamps import DAY, HOUR, Stamps, is_clock_change_night, settle_stamps
-from prism_core.arrays import Bools, Floats, Ints
+from pipelines.transformers.stamps import each_transformer, settle_stamps
+from prism_core.arrays import Bools, Floats, Ints, first_of_runs
 
 OUTAGE_SHARE = 0.01
 """A load under this share of the transformer's median is an outage: its customers never all switch off."""
@@ -18,7 +20,7 @@ SPIKE_FACTOR = 20
 
 
 @dataclass(frozen=True)
-class _Days:
+class _LoadDays:
     """A row for each day of each transformer, and a column for each interval.
 
     Attributes:
@@ -43,22 +45,24 @@ def whole_days(rows: pa.Table, options: ReadOptions, max_gap_minutes: int, issue
     load_kw, points = days.load_kw, DAY // interval
     is_missing, is_usable = np.isnan(load_kw), np.ones(len(load_kw), dtype=bool)
     incomplete = np.flatnonzero(is_missing.any(axis=1))
+    first_gap = days.day[incomplete] * DAY + is_missing[incomplete].argmax(axis=1) * interval
+    gain, is_near_change = clock_changes(options.timezone, first_gap)
     findings = []
-    for row in incomplete.tolist():
+    for row, lost in zip(incomplete.tolist(), (-gain * is_near_change).tolist(), strict=True):
         known = np.flatnonzero(~is_missing[row])
         longest = (np.diff(known, prepend=-1, append=points).max() - 1) * interval
         is_usable[row] = longest <= 60 * max_gap_minutes and len(known) >= options.min_day_coverage * points
         if is_usable[row]:
             load_kw[row] = np.interp(np.arange(points), known, load_kw[row, known])
-        findings.append(_finding(days, row, is_missing[row], int(longest), bool(is_usable[row])))
+        findings.append(_finding(days, row, is_missing[row], int(longest), bool(is_usable[row]), lost))
     if findings:
         codes, actions, messages = zip(*findings, strict=True)
-        stamps.list_rows(issues, days.first_row[incomplete], codes, actions, messages)
+        stamps.report(issues, days.first_row[incomplete], codes, actions, messages)
 
-    transformer = np.repeat(stamps.transformer[days.first_row[is_usable]], points)
+    transformer = np.repeat(stamps.meter[days.first_row[is_usable]], points)
     return pa.table(
         {
-            "transformer_id": pa.DictionaryArray.from_arrays(transformer, pa.array(stamps.ids, pa.string())),
+            "transformer_id": pa.DictionaryArray.from_arrays(transformer, stamps.meter_ids),
             "date": np.repeat(days.day[is_usable], points),
             "minute": np.tile(np.arange(points) * interval // 60, int(is_usable.sum())),
             "load_kw": load_kw[is_usable].ravel(),
@@ -67,47 +71,52 @@ def whole_days(rows: pa.Table, options: ReadOptions, max_gap_minutes: int, issue
     )
 
 
-def _days(stamps: Stamps, interval: int, issues: Issues) -> _Days:
+def _days(stamps: Intervals, interval: int, issues: Issues) -> _LoadDays:
     """Average the usable loads in each interval."""
     is_outage, is_spike = _faults(stamps)
     message = f"the load is over {SPIKE_FACTOR} times what is high for this transformer"
-    stamps.list_rows(issues, is_spike, "spike", "set_aside", message)
+    stamps.report(issues, is_spike, "spike", "set_aside", message)
 
     points = DAY // interval
     # A stamp that is a little early belongs to the interval that is about to start.
-    day, point = np.divmod((stamps.second + min(interval // 15, 60) // 2) // interval, points)
-    starts_day = np.insert((np.diff(stamps.transformer) != 0) | (np.diff(day) != 0), 0, True)
+    day, point = np.divmod((stamps.time + min(interval // 15, 60) // 2) // interval, points)
+    starts_day = first_of_runs(stamps.meter, day)
     row, first_row, is_good = np.cumsum(starts_day) - 1, np.flatnonzero(starts_day), ~(is_outage | is_spike)
     cell, cells = (row * points + point)[is_good], len(first_row) * points
-    count, total = np.bincount(cell, minlength=cells), np.bincount(cell, stamps.load_kw[is_good], cells)
+    count, total = np.bincount(cell, minlength=cells), np.bincount(cell, stamps.value[is_good], cells)
     load_kw = np.divide(total, count, out=np.full(cells, np.nan), where=count > 0).reshape(-1, points)
-    return _Days(
+    return _LoadDays(
         first_row, day[first_row], load_kw, np.bincount(row[is_outage], minlength=len(first_row)) > 0
     )
 
 
-def _faults(stamps: Stamps) -> tuple[Bools, Bools]:
+def _faults(stamps: Intervals) -> tuple[Bools, Bools]:
     """Which loads are outages, and which are spikes."""
-    size = np.abs(stamps.load_kw)
+    size = np.abs(stamps.value)
     is_outage, is_spike = size == 0, np.zeros(len(size), dtype=bool)
-    for own in stamps.each_transformer():
+    for own in each_transformer(stamps):
         if size[own].any():
             median, high = np.quantile(size[own][size[own] > 0], [0.5, 0.9])
             is_spike[own] = size[own] > SPIKE_FACTOR * high
             # Where customers generate, the load passes through zero, and only an exact zero is an outage.
-            if stamps.load_kw[own][~is_spike[own]].min() > -OUTAGE_SHARE * median:
+            if stamps.value[own][~is_spike[own]].min() > -OUTAGE_SHARE * median:
                 is_outage[own] = size[own] < OUTAGE_SHARE * median
     return is_outage, is_spike
 
 
-def _finding(days: _Days, row: int, is_missing: Bools, longest: int, is_usable: bool) -> tuple[str, str, str]:
-    """The code, action and message for a day whose longest gap is ``longest`` seconds."""
+def _finding(
+    days: _LoadDays, row: int, is_missing: Bools, longest: int, is_usable: bool, lost: int
+) -> tuple[str, str, str]:
+    """The code, action and message for a day whose longest gap is ``longest`` seconds.
+
+    ``lost`` is the seconds that a change of the clocks skips near the first gap.
+    """
     interval = DAY // len(is_missing)
     start = days.day[row] * DAY + int(is_missing.argmax()) * interval
     missing = int(is_missing.sum()) * interval
     if days.has_outage[row]:
         code, cause = "outage", " (an outage)"
-    elif missing == longest == HOUR and is_clock_change_night(np.array([start]))[0]:
+    elif missing == longest == lost:
         code, cause = "clock_change", " (the clocks went forward)"
     else:
         code, cause = "missing_intervals", ""
@@ -117,11 +126,9 @@ def _finding(days: _Days, row: int, is_missing: Bools, longest: int, is_usable: 
     return code, "changed" if is_usable else "set_aside", message
 
 
-def _list_absent_days(stamps: Stamps, days: _Days, issues: Issues) -> None:
+def _list_absent_days(stamps: Intervals, days: _LoadDays, issues: Issues) -> None:
     """List runs of days with no rows at all, but not weekends, which many records leave out."""
-    follows_gap = (
-        np.flatnonzero((np.diff(stamps.transformer[days.first_row]) == 0) & (np.diff(days.day) > 1)) + 1
-    )
+    follows_gap = np.flatnonzero((np.diff(stamps.meter[days.first_row]) == 0) & (np.diff(days.day) > 1)) + 1
     first, stop = (
         (days.day[follows_gap - 1] + 1).astype("datetime64[D]"),
         days.day[follows_gap].astype("datetime64[D]"),
@@ -131,4 +138,4 @@ def _list_absent_days(stamps: Stamps, days: _Days, issues: Issues) -> None:
         f"there are no loads from {a} to {b}"
         for a, b in zip(first[is_listed], stop[is_listed] - 1, strict=True)
     ]
-    stamps.list_rows(issues, days.first_row[follows_gap[is_listed]], "missing_days", "flagged", messages)
+    stamps.report(issues, days.first_row[follows_gap[is_listed]], "missing_days", "flagged", messages)

@@ -1,28 +1,22 @@
 """Ratings and places, one row for each transformer."""
 
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
+from pipelines.sourced.precedence import current_rows
 
-_FACTS = {"rating_kva": ["rating_kva"], "station_id": ["station_id"], "place": ["latitude", "longitude"]}
+_FACTS = (["rating_kva"], ["station_id"], ["latitude", "longitude"])
 
 
-def settle_details(rows: pa.Table, issues: Issues) -> pd.DataFrame:
-    """The rows of ``transformer_details``. Files may each give some facts; the last to give one stands."""
-    given: pd.DataFrame = rows.to_pandas().astype({"file": str})
-    details = given[["transformer_id"]].drop_duplicates()
-    for fact, columns in _FACTS.items():
-        distinct = given.dropna(subset=columns).drop_duplicates(["transformer_id", *columns], keep="last")
-        is_overruled = distinct.duplicated("transformer_id", keep="last")
-        overruled = distinct[is_overruled]
-        issues.add(
-            "conflict",
-            "set_aside",
-            f"a later row has another {fact} for this transformer, and is used instead",
-            file=overruled["file"],
-            line=overruled["line"],
-            meter_id=overruled["transformer_id"],
-        )
-        details = details.merge(distinct.loc[~is_overruled, ["transformer_id", *columns]], how="left")
-    return details
+def settle_details(rows: pa.Table, issues: Issues) -> pa.Table:
+    """The rows of ``transformer_details``. Files may each give some facts, and the most current stands."""
+    ids, found = rows["transformer_id"].unique(), Issues()
+    details = {"transformer_id": ids}
+    for columns in _FACTS:
+        given = rows.select(["file", "line", "transformer_id", *columns]).drop_null()
+        current = current_rows(given, ["transformer_id"], columns, found)
+        details |= {name: current[name].take(pc.index_in(ids, current["transformer_id"])) for name in columns}
+    # A row that repeats one fact may still be the only one to give another.
+    issues.extend(found.table().filter(pc.field("code") == "conflict"))
+    return pa.table(details)

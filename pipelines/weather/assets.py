@@ -10,6 +10,7 @@ from pipelines.engine.ingest import Input
 from pipelines.engine.stage import Files, When, stage
 from pipelines.engine.step import Step
 from pipelines.readers import find_files
+from pipelines.readers.files import name_ranks
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.tables.weather import (
@@ -61,11 +62,11 @@ def load_weather(step: Step) -> None:
     if is_current():
         return
     rows = _without_downloaded_days(step.read(weather_files), weather_files)
-    every_place, places = station_places(step.db, rows, step.read(station_files))
+    every_place, places = station_places(rows, step.read(station_files))
     step.replace(STATION_PLACES, every_place)
     is_typical = rows["is_typical"].fill_null(False)
     zones = _zones(step) if rows["timestamp"].null_count < len(rows) else Zones.of(None, None)
-    observed = observe(step.db, rows.filter(pc.invert(is_typical)), places, zones, step.issues)
+    observed = observe(rows.filter(pc.invert(is_typical)), places, zones, step.issues)
     days, is_read_in_morning = shift_morning_highs(observed.days, places, step.issues)
     step.replace(WEATHER, days)
     step.replace(WEATHER_HOURS)
@@ -73,9 +74,10 @@ def load_weather(step: Step) -> None:
     step.replace(STATIONS, stations := station_rows(step.db, is_read_in_morning))
 
     typical, typical_rows = TypicalYears(), rows.filter(is_typical)
-    for file in typical_rows["file"].unique().to_pylist():
+    files = typical_rows["file"].unique().to_pylist()
+    for _, file in sorted(zip(name_ranks(files), files, strict=True)):
         own = typical_rows.filter(pc.field("file") == file)
-        typical.add(file, observe(step.db, own, places, zones, step.issues).days)
+        typical.add(file, observe(own, places, zones, step.issues).days)
     step.replace(TYPICAL_YEARS)
     step.append_all(TYPICAL_YEARS, typical.rows(stations["station_id"].to_pylist(), places, pairs))
 

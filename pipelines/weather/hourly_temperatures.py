@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipelines.base.clocks import utc_offsets
 from pipelines.tables.weather import TEMPERATURES, WEATHER, WEATHER_HOURS
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays
-from pipelines.weather.zones import offset_seconds
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.temperature_curves import HOUR_ORIGINS, hourly_curve, interpolate_hours
 
@@ -64,7 +64,7 @@ def hourly_temperatures(
         use_hours, use_extremes: Turn these off to see what hourly weather, or highs and lows, are worth.
     """
     hours = np.arange(first_hour - _MARGIN_HOURS, stop_hour + _MARGIN_HOURS, dtype=np.int64)
-    local_hours = hours if zone is None else hours + offset_seconds(zone, 3600 * hours) // 3600
+    local_hours = hours if zone is None else hours + utc_offsets(zone, 3600 * hours) // 3600
     observed_f = np.full(len(hours), np.nan)
     if use_hours:
         stored = fetch_arrays(db, _HOURS, station_id, int(hours[0]) - 24, int(hours[-1]) + 24)

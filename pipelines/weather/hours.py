@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.base.clocks import standard_offset, utc_offsets
 from pipelines.engine.issues import Issues
-from pipelines.weather.zones import Zones, offset_seconds, standard_offset_seconds
+from pipelines.weather.zones import Zones
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, year_of
 from prism_core.temperature_curves import MAX_INTERPOLATED_HOURS, days_from_hours
 
@@ -19,7 +20,7 @@ MIN_SWING_TO_JUDGE_A_CLOCK_F = 3.0
 
 
 @dataclass
-class Hours:
+class HourlyWeather:
     """What hourly files give.
 
     Attributes:
@@ -43,16 +44,18 @@ def by_station(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
             yield station_id, rows[first:stop]
 
 
-def settle_hours(readings: pa.Table, longitudes: dict[str, float], zones: Zones, issues: Issues) -> Hours:
-    """Readings within an hour are averaged. Where files give an hour twice, the last one stands.
+def settle_hours(
+    readings: pa.Table, longitudes: dict[str, float], zones: Zones, issues: Issues
+) -> HourlyWeather:
+    """Readings within an hour are averaged. Where files give an hour twice, the more current stands.
 
     Args:
-        readings: Rows with a ``timestamp``. Those with no ``date`` add hours, and no days.
+        readings: Rows with a ``timestamp`` and a ``file_rank``. Those with no ``date`` add hours, and no days.
     """
-    settled = Hours()
+    settled = HourlyWeather()
     for station_id, rows in by_station(readings):
         longitude = longitudes.get(station_id)
-        file = np.asarray(rows["file"].combine_chunks().dictionary_encode().indices, np.int64)
+        file = rows["file_rank"].to_numpy()
         utc, local, doubt = _times(rows, file, zones.at(station_id, longitude), longitude)
         temp_f, is_utc = rows["temp_f"].to_numpy(), ~np.isnan(utc)
         hour = np.where(is_utc, utc, local).astype(np.int64) // 3600
@@ -84,10 +87,10 @@ def _times(
     # A file on London's clock has an offset of zero too, but only in winter.
     is_in_utc = (offset == 0) & ~is_standard & ~np.isin(file, file[np.abs(offset) > 0])
     if zone and (lacks_offset := is_standard & np.isnan(offset)).any():
-        offset[lacks_offset] = standard_offset_seconds(zone, int(year_of(written[-1:] // 86400)[0]))
+        offset[lacks_offset] = standard_offset(zone, int(year_of(written[-1:] // 86400)[0]))
     local, doubt = written.copy(), None
     if zone:
-        local[is_in_utc] += offset_seconds(zone, written[is_in_utc])
+        local[is_in_utc] += utc_offsets(zone, written[is_in_utc])
     elif longitude is not None:
         local[is_in_utc] += 3600 * round(longitude / 15)
     elif is_in_utc.all():
@@ -99,7 +102,7 @@ def _times(
 
 
 def _one_for_each(key: Ints, file: Ints, temp_f: Floats) -> tuple[Ints, Floats]:
-    """For each key in ascending order: a row of the last file that has it, and that file's mean."""
+    """For each key in ascending order: a row of the most current file that has it, and that file's mean."""
     order = np.lexsort((file, key))
     first = np.flatnonzero(first_of_runs(key[order], file[order]))
     mean_f = np.add.reduceat(temp_f[order], first) / np.diff(first, append=len(order))

@@ -1,17 +1,22 @@
 """One temperature for each station and day, and where each station is."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.base.clocks import DAY
 from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
-from pipelines.warehouse.connect import Connection, connect
-from pipelines.warehouse.fetch import fetch_table, lent
+from pipelines.sourced import precedence
+from pipelines.sourced.keys import sorted_codes
+from pipelines.sourced.rows import SourcedRows, sourced
+from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.fetch import fetch_table
 from pipelines.weather.hours import settle_hours
 from pipelines.weather.zones import Zones
+from prism_core.arrays import Bools, Ints
 
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
@@ -27,36 +32,6 @@ _ODD_MONTHS = """
     having count(*) >= 15
     qualify abs(mean_f - usual_f) > $1
     order by station_id, first_day
-"""
-
-_LAST_GIVEN = """
-    select max(position) as position from rows group by station_id, date order by station_id, date
-"""
-
-_RANKED = """
-    select *, row_number() over newest as rank, first(temp_f) over newest as kept_f,
-        first(file) over newest as kept_file
-    from rows
-    where timestamp is null
-    window newest as (partition by station_id, date order by position desc)
-"""
-
-_REPEATS = f"""
-    select file, min(line) as line, is_same, station_id, kept_file, count(*) as n_days, min(date) as first
-    from (select *, abs(temp_f - kept_f) <= $1 as is_same from ({_RANKED}) where rank > 1)
-    group by all
-    order by all
-"""
-
-_PLACES = """
-    select station_id, unnest(arg_max({latitude: latitude, longitude: longitude}, (precedence, position)))
-    from (
-        select station_id, latitude, longitude, 0 as precedence, position from rows
-        union all
-        select station_id, latitude, longitude, 1, position from listed
-    )
-    where latitude is not null and longitude is not null
-    group by station_id
 """
 
 _STATIONS = """
@@ -86,46 +61,80 @@ class Observations:
     doubts: list[str]
 
 
-def observe(db: Connection, rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Observations:
+def observe(rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Observations:
     """A day that a daily file gives stands. Other days are made from their hours."""
     is_reading = pc.field("timestamp").is_valid()
     longitudes = {station_id: longitude for station_id, (_, longitude) in places.items()}
-    hourly = settle_hours(rows.filter(is_reading), longitudes, zones, issues)
-    days = _last_given(db, pa.concat_tables([*hourly.days, rows.filter(~is_reading)]), issues)
+    hourly = settle_hours(_ranked(rows.filter(is_reading), "timestamp"), longitudes, zones, issues)
+    given = _current_days(_ranked(rows.filter(~is_reading), "date"), issues)
+    days = pa.concat_tables([*hourly.days, given])
+    keys = [sorted_codes(days["station_id"])[1], _times(days, "date")]
+    days = days.take(precedence.choose(keys, []).winners).drop_columns("file_rank")
     return Observations(days, hourly.hours, hourly.doubts)
 
 
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
     """One file's days, for ``prism inspect``."""
-    # With no temporary folder, it writes nothing beside the user's files.
-    with connect(Path(":memory:"), temp_directory="") as db:
-        _, places = station_places(db, rows, rows[:0])
-        observed = observe(db, rows, places, Zones.of(None, options.timezone), issues)
+    observed = observe(rows, station_places(rows, rows[:0])[1], Zones.of(None, options.timezone), issues)
     if n_hours := sum(map(len, observed.hours)):
         notes.append(f"There are {n_hours:,} hours. The days are shown, each from local midnight.")
     notes.extend(f"The {doubt}." for doubt in observed.doubts)
     return observed.days.select(["line", "station_id", "date", "temp_f", "latitude", "longitude"])
 
 
-def _last_given(db: Connection, rows: pa.Table, issues: Issues) -> pa.Table:
-    """Where files give a day twice, the one whose name sorts last stands."""
-    with lent(db, rows=_numbered(rows)):
-        days = rows.take(fetch_table(db, _LAST_GIVEN)["position"])
-        repeats = db.execute(_REPEATS, [SAME_WITHIN_F]).fetchall() if len(days) < len(rows) else []
-    for file, line, is_same, station, kept_file, n_days, first in repeats:
-        which = f"{n_days:,} day{'s' * (n_days != 1)} of station {station}, from {first},"
-        if is_same:
+def _times(rows: pa.Table, column: str) -> Ints:
+    return np.asarray(rows[column].cast(pa.timestamp("s")).cast(pa.int64()).to_numpy())
+
+
+def _is_own(rows: SourcedRows) -> Bools:
+    return np.asarray(~np.asarray(pc.starts_with(rows.files, "(download) "), bool)[rows.file])
+
+
+def _ranked(rows: pa.Table, column: str) -> pa.Table:
+    """The rows with a ``file_rank``, by the times in a column. The user's own files overrule downloads."""
+    origin = sourced(rows, "station_id")
+    rank = precedence.file_rank(origin, [_times(rows, column)], rows["temp_f"].to_numpy())
+    return rows.append_column("file_rank", [rank + _is_own(origin) * (rank.max(initial=0) + 1)])
+
+
+def _current_days(rows: pa.Table, issues: Issues) -> pa.Table:
+    """One row for each station and day. The others are listed once for each station and pair of files."""
+    origin, time, file_rank = sourced(rows, "station_id"), _times(rows, "date"), rows["file_rank"].to_numpy()
+    line_rank = precedence.line_rank(file_rank, np.arange(len(rows)), time)
+    choice = precedence.choose([origin.meter, time // DAY], [file_rank, line_rank])
+    temp_f = rows["temp_f"].to_numpy()
+    repeats = {
+        "file": origin.files.take(origin.file[choice.losers]),
+        "kept_file": origin.files.take(origin.file[choice.beaten_by]),
+        "is_same": np.abs(temp_f[choice.losers] - temp_f[choice.beaten_by]) <= SAME_WITHIN_F,
+        **{name: rows[name].take(choice.losers) for name in ("station_id", "line", "date")},
+    }
+    groups = pa.table(repeats).group_by(["file", "kept_file", "is_same", "station_id"], use_threads=False)
+    for group in groups.aggregate([("line", "min"), ("date", "min"), ("date", "count")]).to_pylist():
+        n_days, kept_file = group["date_count"], group["kept_file"]
+        which = (
+            f"{n_days:,} day{'s' * (n_days != 1)} of station {group['station_id']}, from {group['date_min']},"
+        )
+        if group["is_same"]:
             verdict = "duplicate", "merged", f"{which} also in {kept_file}; counted once"
         else:
             verdict = "conflict", "set_aside", f"{which} given otherwise in {kept_file}, which is used"
-        issues.add(*verdict, file=file, line=line)
-    return days
+        issues.add(*verdict, file=group["file"], line=group["line_min"])
+    return rows.take(choice.winners)
 
 
-def station_places(db: Connection, rows: pa.Table, listed: pa.Table) -> tuple[pa.Table, Places]:
+def station_places(rows: pa.Table, listed: pa.Table) -> tuple[pa.Table, Places]:
     """The place of every station, and of those in ``rows``. A station list overrules the weather files."""
-    with lent(db, rows=_numbered(rows), listed=_numbered(listed)):
-        every = fetch_table(db, _PLACES)
+    columns = ["station_id", "latitude", "longitude"]
+    tiers = []
+    for table in (rows, listed):
+        placed = table.select([*columns, "file", "line"]).drop_null()
+        origin = sourced(placed, "station_id")
+        choice = precedence.choose([origin.meter], [_is_own(origin), precedence.name_rank(origin)])
+        tiers.append(placed.select(columns).take(choice.winners))
+    of_files, of_list = tiers
+    is_listed = pc.is_in(of_files["station_id"], of_list["station_id"])
+    every = pa.concat_tables([of_list, of_files.filter(pc.invert(is_listed))])
     used = every.filter(pc.is_in(every["station_id"], rows["station_id"].unique()))
     return every, {row["station_id"]: (row["latitude"], row["longitude"]) for row in used.to_pylist()}
 
@@ -135,10 +144,6 @@ def station_rows(db: Connection, is_read_in_morning: dict[str, bool]) -> pa.Tabl
     rows = fetch_table(db, _STATIONS)
     flags = [is_read_in_morning.get(station_id) for station_id in rows["station_id"].to_pylist()]
     return rows.append_column("is_read_in_morning", pa.array(flags, pa.bool_()))
-
-
-def _numbered(rows: pa.Table) -> pa.Table:
-    return rows.append_column("position", pa.arange(0, len(rows)))
 
 
 def odd_months(db: Connection) -> list[str]:

@@ -1,30 +1,14 @@
 """Which clock a station's days follow, for hourly files that are in UTC or in standard time."""
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import Self
-from zoneinfo import ZoneInfo
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from prism_core.arrays import Ints
+from pipelines.base.clocks import standard_offset
 
 MAX_HOURS_FROM_THE_SUN = 2.0
 """How far a zone's standard time may be from the sun's at a station, for the station to be in that zone."""
-
-
-def offset_seconds(zone: str, utc_seconds: Ints) -> Ints:
-    """How far a zone's clocks are ahead of UTC at each time."""
-    local = pd.to_datetime(utc_seconds, unit="s", utc=True).tz_convert(ZoneInfo(zone)).tz_localize(None)
-    return np.asarray(local.to_numpy().astype("datetime64[s]").astype(np.int64) - utc_seconds)
-
-
-def standard_offset_seconds(zone: str, year: int) -> int:
-    """The offset without daylight saving, which is the lesser of January's and July's."""
-    offsets = (ZoneInfo(zone).utcoffset(dt.datetime(year, month, 1)) for month in (1, 7))
-    return int(min(offset or dt.timedelta() for offset in offsets).total_seconds())
 
 
 @dataclass(frozen=True)
@@ -62,7 +46,7 @@ class Zones:
         if longitude is None:
             return next(iter(self.in_use), None)
         gaps = {
-            zone: abs((standard_offset_seconds(zone, 2020) / 3600 - longitude / 15 + 12) % 24 - 12)
+            zone: abs((standard_offset(zone, 2020) / 3600 - longitude / 15 + 12) % 24 - 12)
             for zone in self.in_use
         }
         fitting = (zone for zone in gaps if gaps[zone] <= MAX_HOURS_FROM_THE_SUN)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods
+from pipelines.sourced.keys import runs
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 
@@ -32,6 +33,14 @@ def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
         issues, cancelled, "cancelled", "set_aside", "a cancelled bill or its reversal; not counted"
     )
     return cancelled
+
+
+def is_reversed_in_file(periods: Periods) -> Bools:
+    """Whether each row belongs to a bill that its own file reverses."""
+    bill = runs(periods.meter, periods.start, periods.end)
+    largest = np.maximum.reduceat(periods.usage, np.flatnonzero(first_of_runs(bill)))[bill]
+    in_file = (bill << 32) + periods.file
+    return np.isin(in_file, in_file[(periods.usage < 0) & (periods.usage == -largest)])
 
 
 def _cancelled(periods: Periods, rows: list[int]) -> list[int]:

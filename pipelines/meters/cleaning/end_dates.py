@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Codes, Periods, as_date
+from pipelines.meters.cleaning.periods import Periods, as_date
+from pipelines.sourced.keys import Codes
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 CLEAR_MAJORITY = 2

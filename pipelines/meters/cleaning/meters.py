@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import sorted_codes
 from pipelines.meters.cleaning.reads import Cleaned
 from pipelines.meters.cleaning.units import UNKNOWN_FUEL
+from pipelines.sourced.keys import sorted_codes
+from pipelines.sourced.precedence import current_rows
 from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.inputs import METERS
-from prism_core.arrays import last_of_runs
 
 _ATTRIBUTE = "attribute:"
 _WHOLE_NUMBER = r"^-?(0|[1-9]\d{0,14})$"
@@ -21,7 +20,7 @@ _NAMES_OF_CODES = ("id", "code", "zip", "number", "account")
 
 
 @dataclass(frozen=True)
-class Meters:
+class MeterTable:
     """The declaration, with the user's attributes, and its rows in order of id."""
 
     table: Table
@@ -29,24 +28,12 @@ class Meters:
 
 
 def one_row_per_meter(rows: pa.Table, issues: Issues) -> pa.Table:
-    """Of several rows for one meter, the last stands."""
-    _, meter = sorted_codes(rows["meter_id"])
-    order = np.argsort(meter, kind="stable")
-    is_last = last_of_runs(meter[order])
-    earlier, last = rows.take(order[~is_last]), rows.take(order[is_last])
-    winners = last.take(np.cumsum(is_last)[~is_last])
+    """Of several rows for one meter, the most current stands."""
     facts = [name for name in rows.column_names if name not in ("file", "line")]
-    for old, new in zip(earlier.to_pylist(), winners.to_pylist(), strict=True):
-        place = f"{new['file']} line {new['line']}"
-        if all(old[name] == new[name] for name in facts):
-            verdict = "duplicate", "merged", f"repeats {place}; counted once"
-        else:
-            verdict = "conflict", "set_aside", f"describes the meter otherwise than {place}, which is used"
-        issues.add(*verdict, file=old["file"], line=old["line"], meter_id=old["meter_id"])
-    return last
+    return current_rows(rows, ["meter_id"], facts, issues)
 
 
-def all_meters(listed: pa.Table, cleaned: Cleaned, also_seen: pa.ChunkedArray, issues: Issues) -> Meters:
+def all_meters(listed: pa.Table, cleaned: Cleaned, also_seen: pa.ChunkedArray, issues: Issues) -> MeterTable:
     """``also_seen`` are ids from read files, so that a meter none of whose rows was usable is not lost."""
     read_ids = cleaned.periods.meter_ids
     seen = pa.chunked_array(
@@ -70,7 +57,7 @@ def all_meters(listed: pa.Table, cleaned: Cleaned, also_seen: pa.ChunkedArray, i
     for header in (name for name in known.column_names if name.startswith(_ATTRIBUTE)):
         column = _attribute_column(header.removeprefix(_ATTRIBUTE), known[header], table)
         table, columns[column.name] = table.with_columns([column]), known[header]
-    return Meters(table, pa.table(columns))
+    return MeterTable(table, pa.table(columns))
 
 
 def _attribute_column(header: str, values: pa.ChunkedArray, table: Table) -> Column:

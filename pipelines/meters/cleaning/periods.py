@@ -1,36 +1,29 @@
 """The rows being cleaned, as flat arrays sorted by meter and date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipelines.engine.issues import Issues
+from pipelines.sourced.keys import Codes, sorted_codes
+from pipelines.sourced.rows import SourcedRows, sourced
 from prism_core.arrays import Bools, Floats, Ints
-
-Codes = NDArray[np.int32]
 
 
 @dataclass(frozen=True)
-class Periods:
-    """Rows of use. Text is held as codes into the sorted lists ``meter_ids``, ``files`` and ``units``.
+class Periods(SourcedRows):
+    """Rows of use, each with a start and an end in days since 1970.
 
     Attributes:
         inclusive: 1 if the end is the period's last day, 0 if the day after, -1 while that is unknown.
         cost: NaN where the row states none.
-        unit: -1 where the row states none.
+        unit: A code into ``units``, or -1 where the row states none.
     """
 
-    meter_ids: pa.Array
-    files: pa.Array
     units: pa.Array
     driver_names: tuple[str, ...]
-    meter: Codes
-    file: Codes
-    line: Codes
     start: Codes
     end: Codes
     inclusive: NDArray[np.int8]
@@ -45,19 +38,13 @@ class Periods:
     @classmethod
     def from_arrow(cls, rows: pa.Table) -> Self:
         """From period rows as the readers give them, with a ``file`` column."""
-        meter_ids, meter = sorted_codes(rows["meter_id"])
-        files, file = sorted_codes(rows["file"])
         units, unit = sorted_codes(rows["unit"])
         drivers = [name for name in rows.column_names if name.startswith("driver:")]
         has_counts = "n_rows" in rows.column_names
         return cls(
-            meter_ids=meter_ids,
-            files=files,
+            **vars(sourced(rows)),
             units=units,
             driver_names=tuple(name.removeprefix("driver:") for name in drivers),
-            meter=meter,
-            file=file,
-            line=_int32(rows["line"]),
             start=_int32(rows["start_date"]),
             end=_int32(rows["end_date"]),
             inclusive=rows["end_is_inclusive"].cast(pa.int8()).fill_null(-1).to_numpy(),
@@ -93,9 +80,6 @@ class Periods:
             }
         )
 
-    def __len__(self) -> int:
-        return len(self.meter)
-
     @property
     def days(self) -> Codes:
         return self.end - self.start
@@ -104,49 +88,13 @@ class Periods:
         """A day of each row as one number that sorts by meter and then by date."""
         return (self.meter.astype(np.int64) << 32) + day
 
-    def take(self, rows: Ints | Bools) -> Self:
-        taken: dict[str, Any] = {name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **taken)
-
     def sorted(self) -> Self:
         """By meter, start and end; rows that tie keep their order."""
         start = self.on_timeline(self.start)
         return self if (np.diff(start) > 0).all() else self.take(np.lexsort((self.end, start)))
 
-    def report(self, issues: Issues, rows: Ints | Bools, code: str, action: str, message: Any) -> None:
-        """List the given rows. ``message`` is one text, or one for each."""
-        issues.add(
-            code,
-            action,
-            message,
-            file=self.files.take(self.file[rows]),
-            line=self.line[rows],
-            meter_id=self.meter_ids.take(self.meter[rows]),
-            start_date=self.start[rows],
-            end_date=self.end[rows],
-        )
-
-    def without(self, rows: Ints | Bools) -> Self:
-        keep = np.ones(len(self), dtype=bool)
-        keep[rows] = False
-        return self if keep.all() else self.take(keep)
-
-    def places(self, rows: Ints) -> list[str]:
-        """Where the given rows came from, as messages name them."""
-        files = self.files.to_pylist()
-        return [
-            f"{files[f]} line {n}" for f, n in zip(self.file[rows], self.line[rows].tolist(), strict=True)
-        ]
-
-
-def sorted_codes(text: pa.ChunkedArray) -> tuple[pa.Array, Codes]:
-    """The distinct values in order, and each row's index among them, or -1 for null."""
-    coded = (text if pa.types.is_dictionary(text.type) else text.dictionary_encode()).combine_chunks()
-    values = coded.dictionary.cast(pa.string())
-    order = pc.sort_indices(values).to_numpy()
-    rank = np.full(len(order) + 1, -1, dtype=np.int32)
-    rank[order] = np.arange(len(order))
-    return values.take(order), rank[coded.indices.cast(pa.int32()).fill_null(-1).to_numpy()]
+    def _listed_as(self, rows: Ints | Bools) -> dict[str, Any]:
+        return super()._listed_as(rows) | {"start_date": self.start[rows], "end_date": self.end[rows]}
 
 
 def as_date(day: Any) -> str:

@@ -1,5 +1,6 @@
 """The cleaning rules, in their order."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -64,15 +65,22 @@ class Cleaned:
     notes: dict[str, str]
 
 
-def settle_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> Cleaned:
+def settle_periods(
+    rows: pa.Table,
+    listed: pa.Table,
+    options: ReadOptions,
+    issues: Issues,
+    level_drivers: Collection[str] = (),
+) -> Cleaned:
     """What the files say that each meter used: one unit, exclusive ends, and no day counted twice.
 
     Args:
         rows: The rows of every read file, with a ``file`` column.
         listed: The rows of the meters file, one to a meter; it may be empty.
+        level_drivers: Drivers that are averaged over the rows that make a period. The others are summed.
     """
     rows = one_fuel_each(rows, listed, issues)
-    periods = Periods.from_arrow(_as_periods(rows, listed, options, issues)).sorted()
+    periods = Periods.from_arrow(_as_periods(rows, listed, options, issues, level_drivers)).sorted()
     fuel, unit = meter_fuels(periods.meter_ids, listed, rows), meter_units(periods, listed)
     notes: dict[str, str] = {}
     periods = make_ends_exclusive(periods, notes)
@@ -111,13 +119,21 @@ def dispute_warning(issues: pa.Table) -> str | None:
     return f"rows disagree or look mistyped for meter {first}{more}; see {codes} in data_issues"
 
 
-def _as_periods(rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues) -> pa.Table:
+def meter_zones(listed: pa.Table) -> dict[str, str]:
+    """The time zone of each listed meter that has one."""
+    zoned = listed.filter(listed["timezone"].is_valid())
+    return dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
+
+
+def _as_periods(
+    rows: pa.Table, listed: pa.Table, options: ReadOptions, issues: Issues, level_drivers: Collection[str]
+) -> pa.Table:
     is_period = pc.equal(rows["shape"], "period")
     if pc.all(is_period, min_count=0).as_py():
         return rows
-    zoned = listed.filter(listed["timezone"].is_valid())
-    timezones = dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
     rows = rows.set_column(rows.schema.get_field_index("file"), "file", rows["file"].cast(pa.string()))
-    derived, found = to_periods(rows.filter(pc.invert(is_period)), timezones, options)
+    derived, found = to_periods(
+        rows.filter(pc.invert(is_period)), meter_zones(listed), options, level_drivers
+    )
     issues.extend(found)
     return pa.concat_tables([rows.filter(is_period), derived], promote_options="permissive")

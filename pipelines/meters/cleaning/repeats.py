@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.cancellations import drop_cancelled
+from pipelines.meters.cleaning.cancellations import drop_cancelled, is_reversed_in_file
 from pipelines.meters.cleaning.periods import Periods
-from pipelines.meters.cleaning.precedence import standing
-from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
+from pipelines.sourced import precedence
+from pipelines.sourced.keys import Codes, sort_order
+from prism_core.arrays import Bools, Ints, first_of_runs
 
 MIN_BILL_DAYS = 7
 """Between periods this long, one shared day is a meter-reading day written on both bills."""
@@ -25,7 +26,8 @@ def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
     # Most meters have nothing to resolve, and are spared the sorting.
     at = np.flatnonzero(np.isin(periods.meter, periods.meter[is_touched]))
     some = periods.take(at)
-    file_rank, row_rank = standing(some)
+    file_rank = precedence.file_rank(some, [some.start, some.end], some.usage, is_reversed_in_file(some))
+    row_rank = np.argsort(sort_order(file_rank, precedence.line_rank(file_rank, some.line, some.start)))
 
     kept = np.delete(np.arange(len(some)), drop_cancelled(some, row_rank, issues))
     kept = kept[_one_row_per_period(some.take(kept), file_rank[kept], row_rank[kept], issues)]
@@ -41,27 +43,15 @@ def _overlaps_earlier(periods: Periods) -> Bools:
     return np.append(False, periods.on_timeline(periods.start)[1:] < reach[:-1])[: len(periods)]
 
 
-def _one_row_per_period(periods: Periods, file_rank: Ints, row_rank: Ints, issues: Issues) -> Ints:
+def _one_row_per_period(periods: Periods, file_rank: Codes, row_rank: Ints, issues: Issues) -> Ints:
     """Of rows with the same dates, keep an actual read before an estimate, and then the most current.
 
     Within a file, a line of zero or less beside a bill is a fee or a credit, and not its correction.
     """
-    merit = (row_rank, periods.usage > 0, file_rank, ~periods.estimated)
-    order = np.lexsort((*merit, periods.end, periods.on_timeline(periods.start)))
-    is_best = last_of_runs(periods.meter[order], periods.start[order], periods.end[order])
-    best = order[is_best]
-    loser, winner = order[~is_best], best[np.cumsum(is_best)[~is_best]]
-    is_equal = np.isclose(periods.usage[loser], periods.usage[winner], rtol=1e-9, atol=0)
-
-    messages = [f"repeats {place}; counted once" for place in periods.places(winner[is_equal])]
-    periods.report(issues, loser[is_equal], "duplicate", "merged", messages)
-    loser, winner = loser[~is_equal], winner[~is_equal]
-    messages = [
-        f"{periods.usage[old]:.10g} conflicts with {periods.usage[new]:.10g} at {place}, which replaces it"
-        for old, new, place in zip(loser, winner, periods.places(winner), strict=True)
-    ]
-    periods.report(issues, loser, "conflict", "set_aside", messages)
-    return best
+    merits = [~periods.estimated, file_rank, periods.usage > 0, row_rank]
+    choice = precedence.choose([periods.meter, periods.start, periods.end], merits)
+    choice.report(periods, issues, periods.usage)
+    return choice.winners
 
 
 def _trim_shared_days(periods: Periods, issues: Issues) -> Periods:
@@ -75,7 +65,7 @@ def _trim_shared_days(periods: Periods, issues: Issues) -> Periods:
     return replace(periods, end=trimmed)
 
 
-def _without_overlaps(periods: Periods, file_rank: Ints, issues: Issues) -> Ints:
+def _without_overlaps(periods: Periods, file_rank: Codes, issues: Issues) -> Ints:
     """Rows claim their days in turn: the more current file first, then the shorter period.
 
     Estimates come last whatever their file. So, before them, do very long periods: a bill with a mistyped
@@ -103,7 +93,8 @@ def _without_overlaps(periods: Periods, file_rank: Ints, issues: Issues) -> Ints
     is_same_file = periods.file[loser] == periods.file[winner]
     for rows, code in ((is_same_file, "overlap"), (~is_same_file, "superseded")):
         messages = [
-            f"overlaps {place}, which is kept; row set aside" for place in periods.places(winner[rows])
+            f"overlaps {place}, which is kept; row set aside"
+            for place in periods.places(winner[rows]).to_pylist()
         ]
         periods.report(issues, loser[rows], code, "set_aside", messages)
     return np.delete(np.arange(len(periods)), loser)

@@ -8,15 +8,17 @@ import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods, sorted_codes
+from pipelines.meters.cleaning.periods import Periods
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.readers.options import ReadOptions
+from pipelines.sourced.keys import decoded, sorted_codes
 from prism_core.arrays import first_of_runs, last_of_runs
 
 UNKNOWN_FUEL = "unknown"
 
 
 def one_fuel_each(rows: pa.Table, listed: pa.Table, issues: Issues) -> pa.Table:
+    """The rows without those of a meter's second fuel."""
     return without_other_fuels(rows, chosen_fuels(rows, listed), issues)
 
 
@@ -64,7 +66,7 @@ def meter_units(periods: Periods, listed: pa.Table) -> pa.Array:
     newest = stated[last_of_runs(periods.meter[stated])]
     unit = np.full(len(periods.meter_ids), -1)
     unit[periods.meter[newest]] = periods.unit[newest]
-    of_reads = periods.units.take(pa.array(unit, mask=unit < 0))
+    of_reads = decoded(periods.units, unit)
     return pc.coalesce(_looked_up(periods.meter_ids, listed, "unit"), of_reads)
 
 

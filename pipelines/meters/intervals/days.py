@@ -14,12 +14,12 @@ from pipelines.base.version import build_version
 from pipelines.engine.ingest import Input, InputFile
 from pipelines.engine.pack import DamagedPackError, Pack, packing
 from pipelines.engine.step import Step
-from pipelines.meters.cleaning.reads import BAD_ROW_CODES
+from pipelines.meters.cleaning.reads import BAD_ROW_CODES, meter_zones
 from pipelines.meters.cleaning.units import chosen_fuels, without_other_fuels
 from pipelines.meters.intervals.hour_files import is_sound, keep_file
 from pipelines.meters.intervals.listing import Listing, listed, pack_issues
 from pipelines.meters.intervals.plan import Pieces, load_pieces
-from pipelines.meters.intervals.shard import Shard, clean_shard, pieces_that_only_amend
+from pipelines.meters.intervals.shard import IntervalShard, clean_shard, pieces_that_only_amend
 from pipelines.meters.intervals.spool import BLOCK_DAYS, Spool, is_interval
 from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
@@ -75,8 +75,7 @@ class _Intervals:
         stated = self._stated_fuels(rows, names)
         fuels = chosen_fuels(stated, self._listed)
         rows = without_other_fuels(rows, fuels, step.issues)
-        zoned = self._listed.filter(self._listed["timezone"].is_valid())
-        zones = dict(zip(zoned["meter_id"].to_pylist(), zoned["timezone"].to_pylist(), strict=True))
+        zones = meter_zones(self._listed)
         packs = self._cleaned(load_pieces(self._spools, zones, self._source.options.timezone, fuels))
         self._list_issues(packs)
         for entry in set(self._cache.iterdir()) - self._used:
@@ -132,7 +131,7 @@ class _Intervals:
                 packs[path] = pack
             else:
                 stale.append((path, shard))
-        work = ((Shard.load(shard), options, drivers, levels) for _, shard in stale)
+        work = ((IntervalShard.load(shard), options, drivers, levels) for _, shard in stale)
         results = step.progress(step.pool.map(clean_shard, work), len(stale), "interval reads")
         for (path, shard), result in zip(stale, results, strict=True):
             first_day = BLOCK_DAYS * int(shard.block[0])
@@ -157,7 +156,7 @@ class _Intervals:
         path = self._entry(shard, "amendments")
         if pack := Pack.open(path):
             return np.asarray(pack.table(0)["only_amends"].to_numpy())
-        only_amends = pieces_that_only_amend(Shard.load(shard), shard.meter, shard.source)
+        only_amends = pieces_that_only_amend(IntervalShard.load(shard), shard.meter, shard.source)
         with packing(path) as writer:
             writer.add(pa.table({"only_amends": only_amends}))
         return only_amends

@@ -14,14 +14,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from pipelines.meters.periods.clocks import clock_offsets, utc_offsets
+from pipelines.base.clocks import HOUR, clock_offsets, utc_offsets
 from pipelines.meters.periods.intervals import NO_OFFSET, Intervals, by_zone
-from pipelines.meters.periods.rows import runs, sort_order
+from pipelines.sourced.keys import runs, sort_order
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 FILE_NAME = re.compile(r"[\d-]{10}-[\da-f]{32}\.(parquet|partial)")
 
-_HOUR = 3600
 _GROUP_ROWS = 1 << 15
 _ODD = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9))
 
@@ -43,25 +42,25 @@ def hours_of(intervals: Intervals, zones: Sequence[str | None]) -> HourRows:
     """Each interval goes to the local hour in which it starts. Only an hour that they fill is kept."""
     day = runs(intervals.meter, intervals.day)
     utc, offset, is_known = _in_utc(intervals, day, zones)
-    start = utc - (utc + offset) % _HOUR
+    start = utc - (utc + offset) % HOUR
     # With no zone, nothing says where the second pass through a repeated hour belongs.
     rows = np.flatnonzero(is_known | ~intervals.fold)
     rows = rows[sort_order(intervals.meter[rows], start[rows])]
     firsts = np.flatnonzero(first_of_runs(intervals.meter[rows], start[rows]))
     usage = np.add.reduceat(intervals.value[rows], firsts)
-    is_whole = np.add.reduceat(intervals.seconds[rows], firsts) == _HOUR
+    is_whole = np.add.reduceat(intervals.seconds[rows], firsts) == HOUR
     is_whole &= ~np.logical_or.reduceat(intervals.column("estimated", False)[rows], firsts)
     at, usage = rows[firsts[is_whole]], np.round(usage[is_whole], 9)
 
     hashes = np.zeros(day[-1] + 1, np.uint64)
-    np.add.at(hashes, day[at], _mixed(_mixed(start[at] * _HOUR + offset[at]) ^ usage.view(np.uint64)))
+    np.add.at(hashes, day[at], _mixed(_mixed(start[at] * HOUR + offset[at]) ^ usage.view(np.uint64)))
     by_day = {
         "n_hours": np.bincount(day[at], minlength=len(hashes)).astype(np.int8),
         "hours_hash": hashes,
         "is_utc_known": np.bincount(day, ~is_known) == 0,
     }
     hours = {
-        "meter_id": intervals.origin.meter_ids.take(intervals.meter[at]),
+        "meter_id": intervals.meter_ids.take(intervals.meter[at]),
         "timestamp": pa.array(start[at] * 1000, pa.timestamp("ms")),
         "utc_offset_minutes": (offset[at] // 60).astype(np.int16),
         "usage": usage,

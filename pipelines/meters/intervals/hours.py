@@ -10,16 +10,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import parquet
 
+from pipelines.base.clocks import DAY, HOUR, utc_offsets
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
-from pipelines.meters.periods.clocks import utc_offsets
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 from prism_core.arrays import Floats, ranges
 
-_HOUR = 3600
 _HOURS_EAST, _HOURS_WEST = 14, 12
 """How far the world's clocks run ahead of UTC, and behind it."""
 
@@ -90,16 +88,16 @@ class HourStore:
                 meter = pc.index_in(named.dictionary, ids).fill_null(-1).to_numpy()[named.indices.to_numpy()]
                 utc = rows["timestamp"].cast(pa.int64()).to_numpy() // 1000
                 ahead = 60 * rows["utc_offset_minutes"].to_numpy().astype(np.int32)
-                day = (utc + ahead) // SECONDS_PER_DAY - start_day
-                column = utc // _HOUR - hour[0]
+                day = (utc + ahead) // DAY - start_day
+                column = utc // HOUR - hour[0]
                 is_wanted = (meter >= 0) & (day >= 0) & (day < end_day - start_day)
                 at = np.flatnonzero(is_wanted & (column >= 0) & (column < len(hour)))
                 usage[meter[at], column[at]] = rows["usage"].to_numpy()[at] * factor[meter[at], day[at]]
                 offset[meter[at], column[at]] = ahead[at]
-        by_zone = {zone: utc_offsets(zone, hour * _HOUR) for zone in set(zones.values()) if zone}
+        by_zone = {zone: utc_offsets(zone, hour * HOUR) for zone in set(zones.values()) if zone}
         for place, zone in zones.items():
             offset[place] = by_zone[zone] if zone else _carried(offset[place], usage[place])
-        return Hours(int(hour[0]), usage, hour.astype(np.int32) - (-offset // _HOUR))
+        return Hours(int(hour[0]), usage, hour.astype(np.int32) - (-offset // HOUR))
 
     def _rows(self, name: str, meter_ids: list[str]) -> list[pa.RecordBatch]:
         """The parts of a file that may hold any of some meters, whose ids are given in order."""

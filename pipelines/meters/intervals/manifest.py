@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.run import Run
-from pipelines.meters.cleaning.periods import Periods, sorted_codes
+from pipelines.meters.cleaning.periods import Periods
 from pipelines.meters.cleaning.reads import Cleaned
 from pipelines.meters.intervals.hour_files import FILE_NAME, is_sound
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.readers.options import ReadOptions
+from pipelines.sourced.keys import decoded, sorted_codes
 from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.warehouse.connect import Connection, open_published
 from prism_core.arrays import Floats, Ints, first_of_runs
@@ -69,7 +70,7 @@ def manifest_rows(days: pa.Table, cleaned: Cleaned, listed: pa.Table, options: R
     at = rows[firsts]
     ids = periods.meter_ids.take(meter[at])
     zones = listed["timezone"].take(pc.index_in(ids, listed["meter_id"]))
-    stated = units.take(pa.array(unit[at], mask=unit[at] < 0))
+    stated = decoded(units, unit[at])
     columns = {
         "meter_id": ids,
         "start_date": start[at],

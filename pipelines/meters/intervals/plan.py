@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.meters.intervals.spool import Spool
-from pipelines.meters.periods.rows import codes, rank_of_sources, runs, sort_order
 from pipelines.readers.files import name_ranks
+from pipelines.sourced.keys import runs, sort_order, sorted_codes
+from pipelines.sourced.precedence import rank_of_files
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 SHARD_ROWS = 200_000
@@ -23,7 +24,7 @@ SHARD_ROWS = 200_000
 
 
 @dataclass(frozen=True)
-class Meters:
+class IntervalMeters:
     """The meters that have interval rows, in order of id.
 
     Attributes:
@@ -49,7 +50,7 @@ class Pieces:
     """
 
     spools: Sequence[Spool]
-    meters: Meters
+    meters: IntervalMeters
     file_hash: np.ndarray
     file: np.ndarray
     meter: np.ndarray
@@ -78,7 +79,7 @@ class Pieces:
     def shards(self, is_correction: Bools) -> Iterator[Self]:
         """In each, the pieces are in order of meter, and then from the least current file to the most."""
         at = self._one_of_each_source()
-        rank = rank_of_sources(self.meter[at], self.last_time[at], is_correction)
+        rank = rank_of_files(self.meter[at], self.last_time[at], is_correction)
         order = sort_order(self.block, rank[self.source])
         block, meter = self.block[order], self.meter[order]
         firsts = np.flatnonzero(first_of_runs(block, meter))
@@ -129,7 +130,7 @@ def load_pieces(
     file = np.repeat(np.arange(len(spools), dtype=np.int32), list(map(len, tables)))
     table = pa.concat_tables(tables)
     del tables
-    ids, meter = codes(table["meter_id"])
+    ids, meter = sorted_codes(table["meter_id"])
     arrays = {name: table[name].to_numpy() for name in table.column_names if name != "meter_id"}
     del table
     name_rank = np.array(name_ranks([spool.name for spool in spools]), np.int32)[file]
@@ -142,7 +143,7 @@ def load_pieces(
     fuel = fuels["fuel"].take(pc.index_in(ids, fuels["meter_id"])).combine_chunks()
     steps = _usual_steps(spools, ids, fuels, np.unique(meter[~arrays["has_lengths"]]))
     facts = list(zip(names, zones, fuel.to_pylist(), strict=True))
-    meters = Meters(ids, zones, fuel, steps, _hashes(names), _hashes(facts))
+    meters = IntervalMeters(ids, zones, fuel, steps, _hashes(names), _hashes(facts))
     return Pieces(
         spools, meters, _hashes([spool.pack.path.name for spool in spools]), file, meter, source, **arrays
     )

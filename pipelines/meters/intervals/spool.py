@@ -14,18 +14,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.base.clocks import DAY
+from pipelines.engine.issues import Issues
 from pipelines.engine.pack import Pack, PackWriter, packing
 from pipelines.meters.intervals.listing import Listing, pack_issues
 from pipelines.meters.periods.intervals import first_in_utc
 from pipelines.meters.periods.lengths import in_time_order, own_lengths, step_counts, to_minute
-from pipelines.meters.periods.rows import Origin, codes, runs, sort_order
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.meters.periods.rows import timed_reads
 from pipelines.readers.schemas import ISSUES, Reading
+from pipelines.sourced.keys import runs, sort_order, sorted_codes
 from prism_core.arrays import Ints, first_of_runs
 
 BLOCK_DAYS = 16
 """Days are cleaned and stored in blocks. Longer ones would slow each night, and shorter ones each reading."""
-BLOCK_SECONDS = BLOCK_DAYS * SECONDS_PER_DAY
+BLOCK_SECONDS = BLOCK_DAYS * DAY
 
 _SEGMENT_ROWS = 1 << 14
 _WIDEST_OFFSET = 15 * 3600
@@ -95,23 +97,25 @@ def _with_file(rows: pa.Table, name: str) -> pa.Table:
 
 
 def _write_rows(writer: PackWriter, rows: pa.Table, name: str) -> dict[str, pa.Table]:
-    origin = Origin(_with_file(rows, name), ())
-    fuels, fuel_names, source = _fuels(origin)
-    reads = in_time_order(origin.reads(source))
+    meter_ids, of_meter = sorted_codes(rows["meter_id"])
+    fuels, fuel_names, source = _fuels(rows, of_meter)
+    reads = in_time_order(timed_reads(_with_file(rows, name), Issues(), source=source))
+    is_newest_first = np.zeros(len(rows), bool)
+    is_newest_first[reads.row] = reads.is_newest_first
     seconds, is_first_in_utc = np.zeros(len(rows), np.int32), np.zeros(len(rows), bool)
     tables = {"fuels": fuels}
     if len(reads):
         seconds[reads.row], is_first_in_utc[reads.row] = own_lengths(reads), first_in_utc(reads)
         of_source, step, count = step_counts(reads)
         meter, fuel = np.divmod(of_source, len(fuel_names))
-        whose = {"meter_id": origin.meter_ids.take(meter), "fuel": fuel_names.take(fuel)}
+        whose = {"meter_id": meter_ids.take(meter), "fuel": fuel_names.take(fuel)}
         tables["steps"] = pa.table({**whose, "seconds": step, "count": count})
 
     time = rows["timestamp"].cast(pa.int64()).to_numpy()
     row, block = _blocks(rows, time, seconds)
-    order = sort_order(block, origin.meter[row], row)
+    order = sort_order(block, of_meter[row], row)
     row, block = row[order], block[order]
-    meter = origin.meter[row]
+    meter = of_meter[row]
     firsts = np.flatnonzero(first_of_runs(block, meter))
     segment = runs(block[firsts], firsts // _SEGMENT_ROWS)
     edges = np.append(firsts[first_of_runs(segment)], len(row))
@@ -121,16 +125,16 @@ def _write_rows(writer: PackWriter, rows: pa.Table, name: str) -> dict[str, pa.T
     kept = kept.append_column("interval_seconds", [seconds]).append_column(
         "is_first_in_utc", [is_first_in_utc]
     )
-    kept = kept.take(row)
+    kept = kept.append_column("is_newest_first", [is_newest_first]).take(row)
     places = np.array([writer.add(kept[first:stop]) for first, stop in pairwise(edges)])
     first_time, last_time = (
-        np.full(len(origin.meter_ids), time.max()),
-        np.full(len(origin.meter_ids), time.min()),
+        np.full(len(meter_ids), time.max()),
+        np.full(len(meter_ids), time.min()),
     )
-    np.minimum.at(first_time, origin.meter, time)
-    np.maximum.at(last_time, origin.meter, time)
+    np.minimum.at(first_time, of_meter, time)
+    np.maximum.at(last_time, of_meter, time)
     pieces = {
-        "meter_id": origin.meter_ids.take(meter[firsts]),
+        "meter_id": meter_ids.take(meter[firsts]),
         "block": block[firsts].astype(np.int32),
         "n_rows": np.diff(firsts, append=len(row)).astype(np.int32),
         "segment": places[segment],
@@ -142,29 +146,30 @@ def _write_rows(writer: PackWriter, rows: pa.Table, name: str) -> dict[str, pa.T
     return tables | {"pieces": pa.table(pieces)}
 
 
-def _fuels(origin: Origin) -> tuple[pa.Table, pa.Array, np.ndarray]:
+def _fuels(rows: pa.Table, of_meter: np.ndarray) -> tuple[pa.Table, pa.Array, np.ndarray]:
     """The fuels that each meter's rows state, all their names, and a number for each row's meter and fuel.
 
     Only one of a meter's fuels will be kept, so the others must not sway its lengths.
     """
-    stated = origin.table.select(["meter_id", "fuel", "line"])
+    stated = rows.select(["meter_id", "fuel", "line"])
     if stated["fuel"].null_count == len(stated):
-        return stated[:0], pa.nulls(1, pa.string()), origin.meter
-    names, fuel = codes(stated["fuel"])
-    rows = np.flatnonzero(stated["fuel"].is_valid())
-    rows = rows[first_of_runs(origin.meter[rows], fuel[rows])]
-    firsts = np.sort(rows[np.unique(origin.meter[rows] * len(names) + fuel[rows], return_index=True)[1]])
-    first_fuel = np.zeros(len(origin.meter_ids), fuel.dtype)
-    first_fuel[origin.meter[firsts[::-1]]] = fuel[firsts[::-1]]
-    fuel = np.where(stated["fuel"].is_valid(), fuel, first_fuel[origin.meter])
-    return stated.take(firsts), names, origin.meter * len(names) + fuel
+        return stated[:0], pa.nulls(1, pa.string()), of_meter
+    names, fuel = sorted_codes(stated["fuel"])
+    names, fuel = pa.concat_arrays([pa.nulls(1, pa.string()), names]), fuel + 1
+    at = np.flatnonzero(fuel)
+    at = at[first_of_runs(of_meter[at], fuel[at])]
+    firsts = np.sort(at[np.unique(of_meter[at] * len(names) + fuel[at], return_index=True)[1]])
+    first_fuel = np.zeros(of_meter.max() + 1, fuel.dtype)
+    first_fuel[of_meter[firsts[::-1]]] = fuel[firsts[::-1]]
+    fuel = np.where(fuel > 0, fuel, first_fuel[of_meter])
+    return stated.take(firsts), names, of_meter * len(names) + fuel
 
 
 def _blocks(rows: pa.Table, time: Ints, seconds: np.ndarray) -> tuple[Ints, Ints]:
     """Rows and their blocks. A row near an edge is in both, since its local day may depend on its zone."""
     is_end = rows["is_end_stamp"].fill_null(False).to_numpy()
     latest = to_minute(time) - seconds * is_end
-    earliest = latest - SECONDS_PER_DAY * (is_end & (seconds == 0))
+    earliest = latest - DAY * (is_end & (seconds == 0))
     minutes = rows["utc_offset_minutes"]
     if minutes.null_count < len(rows):
         offset, margin = 60 * minutes.fill_null(0).to_numpy().astype(np.int64), minutes.is_valid().to_numpy()

@@ -5,13 +5,12 @@ from collections.abc import Collection, Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.engine.issues import Issues
 from pipelines.meters.periods.deliveries import pair_deliveries
 from pipelines.meters.periods.intervals import sum_to_days
 from pipelines.meters.periods.registers import difference_registers
-from pipelines.meters.periods.rows import Origin
+from pipelines.meters.periods.rows import timed_reads
 from pipelines.readers.options import ReadOptions
-
-__all__ = ["to_periods"]
 
 
 def to_periods(
@@ -29,15 +28,14 @@ def to_periods(
         input row is counted in one period's `n_rows`, or has an issue whose action is `set_aside`, `merged`
         or `skipped`.
     """
-    periods, issues = [], []
+    periods, issues = [], Issues()
     for shape in ("interval", "register", "delivery"):
-        origin = Origin(rows.filter(pc.equal(rows["shape"], shape)), level_drivers)
-        reads = origin.reads()
+        reads = timed_reads(rows.filter(pc.equal(rows["shape"], shape)), issues, level_drivers)
         if not len(reads):
-            periods.append(origin.no_periods())
+            periods.append(reads.no_periods())
         elif shape == "interval":
-            periods.append(sum_to_days(reads, timezones, options))
+            periods.append(sum_to_days(reads, timezones, options, issues))
         else:
-            periods.append((difference_registers if shape == "register" else pair_deliveries)(reads, options))
-        issues.append(origin.issues())
-    return pa.concat_tables(periods), pa.concat_tables(issues)
+            convert = difference_registers if shape == "register" else pair_deliveries
+            periods.append(convert(reads, options, issues))
+    return pa.concat_tables(periods), issues.table()

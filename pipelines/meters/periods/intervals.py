@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from pipelines.meters.periods.clocks import NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
+from pipelines.base.clocks import DAY, HOUR, NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
+from pipelines.engine.issues import Issues
 from pipelines.meters.periods.lengths import in_time_order, lengths
-from pipelines.meters.periods.rows import Reads, codes, runs, sort_order
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.meters.periods.rows import TimedReads
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.options import ReadOptions
+from pipelines.sourced.keys import runs, sort_order, sorted_codes
 from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
 
 NO_OFFSET = -(10**6)
 
-_HOUR = 3600
-
 
 @dataclass(frozen=True)
-class Intervals(Reads):
+class Intervals(TimedReads):
     """Reads whose `time` is their local start.
 
     Attributes:
@@ -38,65 +37,71 @@ class Intervals(Reads):
 
     @property
     def day(self) -> np.ndarray:
-        return np.asarray(self.time // SECONDS_PER_DAY)
+        return np.asarray(self.time // DAY)
 
 
-def sum_to_days(reads: Reads, timezones: Mapping[str, str], options: ReadOptions) -> pa.Table:
+def sum_to_days(
+    reads: TimedReads, timezones: Mapping[str, str], options: ReadOptions, issues: Issues
+) -> pa.Table:
     """The periods of reads that are all in memory."""
-    zones = [timezones.get(meter_id) or options.timezone for meter_id in reads.origin.meter_ids.to_pylist()]
+    zones = [timezones.get(meter_id) or options.timezone for meter_id in reads.meter_ids.to_pylist()]
     reads = in_time_order(reads)
-    intervals = clean_intervals(reads, lengths(reads), first_in_utc(reads), zones, options)
-    return daily_sums(intervals) if len(intervals) else reads.origin.no_periods()
+    intervals = clean_intervals(reads, lengths(reads), first_in_utc(reads), zones, options, issues)
+    return daily_sums(intervals, issues) if len(intervals) else reads.no_periods()
 
 
-def first_in_utc(reads: Reads) -> Bools:
+def first_in_utc(reads: TimedReads) -> Bools:
     """Whether each read, in order of source and time, is the first of a source whose times are all UTC."""
     n_others = np.bincount(reads.source, reads.column("utc_offset_minutes", NO_OFFSET) != 0)
     return np.asarray((n_others == 0)[reads.source] & first_of_runs(reads.source))
 
 
 def clean_intervals(
-    reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None], options: ReadOptions
+    reads: TimedReads,
+    seconds: Ints,
+    is_first_in_utc: Bools,
+    zones: Sequence[str | None],
+    options: ReadOptions,
+    issues: Issues,
 ) -> Intervals:
     """The intervals that count, in order of meter and local time. Each day is judged by its own rows alone.
 
     Args:
         reads: In order of source and time.
         seconds: Each read's length; 0 if it is unknown.
-        zones: For each of `reads.origin.meter_ids`.
+        zones: For each of `reads.meter_ids`.
     """
-    intervals = _as_energy(_localise(reads, seconds, is_first_in_utc, zones))
-    if len(intervals):
-        intervals = replace(intervals, fold=_folds(intervals))
-        intervals = _without_overlaps(
-            intervals.take(intervals.winners(intervals.time, intervals.fold, intervals.seconds))
-        )
+    intervals = without_repeats(_as_energy(localise(reads, seconds, is_first_in_utc, zones, issues)), issues)
     if not len(intervals):
+        return intervals
+    if not len(intervals := _without_overlaps(intervals, issues)):
         return intervals
     day, covered, length = _coverage(intervals)
     is_short = (covered < options.min_day_coverage * length)[day]
     message = "too few of the day's intervals are present (setting: min_day_coverage); row set aside"
-    return intervals.without(is_short, "incomplete_day", "set_aside", message)
+    return intervals.set_aside(issues, is_short, "incomplete_day", message)
 
 
-def daily_sums(intervals: Intervals) -> pa.Table:
+def daily_sums(intervals: Intervals, issues: Issues) -> pa.Table:
     """A period for each meter and day of cleaned intervals, scaled up if some are missing."""
     day, covered, length = _coverage(intervals)
     firsts = np.flatnonzero(first_of_runs(day))
     days, is_scaled = intervals.day[firsts], covered < length
     messages = [
-        f"{np.datetime64(int(date), 'D')} has {have / _HOUR:g} of its {need / _HOUR:g} hours; its use "
+        f"{np.datetime64(int(date), 'D')} has {have / HOUR:g} of its {need / HOUR:g} hours; its use "
         "is scaled up"
         for date, have, need in zip(days[is_scaled], covered[is_scaled], length[is_scaled], strict=True)
     ]
-    intervals.report(firsts[is_scaled], "day_scaled", "changed", messages)
+    intervals.report(issues, firsts[is_scaled], "day_scaled", "changed", messages)
     usage = np.bincount(day, intervals.value) * np.maximum(length / covered, 1)
     return intervals.periods(
         day, days, days + 1, usage, np.bincount(day, intervals.column("estimated", False)) > 0
     )
 
 
-def _localise(reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None]) -> Intervals:
+def localise(
+    reads: TimedReads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None], issues: Issues
+) -> Intervals:
     """Give each read its local start, in order of file and time."""
     is_end = reads.column("is_end_stamp", False)
     minutes = reads.column("utc_offset_minutes", NO_OFFSET)
@@ -112,7 +117,7 @@ def _localise(reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequen
             time[aware] = utc + offset[aware]
         else:
             message = "the times are UTC and the meter has no timezone, so its days break at midnight UTC"
-            reads.report(rows & is_first_in_utc, "no_timezone", "flagged", message)
+            reads.report(issues, rows & is_first_in_utc, "no_timezone", "flagged", message)
         gain[rows], is_near_change[rows] = clock_changes(zone, time[rows])
     fold = np.zeros(len(reads), bool)
     intervals = Intervals(
@@ -124,11 +129,19 @@ def _localise(reads: Reads, seconds: Ints, is_first_in_utc: Bools, zones: Sequen
         fold=fold,
     )
     message = "the interval's length cannot be told from the meter's other times; row set aside"
-    intervals = intervals.without(seconds == 0, "bad_interval", "set_aside", message)
+    intervals = intervals.set_aside(issues, seconds == 0, "bad_interval", message)
     return intervals.take(sort_order(intervals.source, intervals.time, intervals.row))
 
 
-def by_zone(reads: Reads, zones: Sequence[str | None]) -> Iterator[tuple[str | None, Bools]]:
+def without_repeats(intervals: Intervals, issues: Issues) -> Intervals:
+    """One read for each time and length, in order of meter and time. A repeated hour keeps both passes."""
+    if not len(intervals):
+        return intervals
+    intervals = replace(intervals, fold=_folds(intervals))
+    return intervals.take(intervals.winners(issues, intervals.time, intervals.fold, intervals.seconds))
+
+
+def by_zone(reads: TimedReads, zones: Sequence[str | None]) -> Iterator[tuple[str | None, Bools]]:
     """Each zone, and which reads are in it."""
     for zone in dict.fromkeys(zones):
         yield zone, np.array([zone == other for other in zones])[reads.meter]
@@ -136,16 +149,17 @@ def by_zone(reads: Reads, zones: Sequence[str | None]) -> Iterator[tuple[str | N
 
 def _as_energy(intervals: Intervals) -> Intervals:
     """Average power, and Wh, as kWh."""
-    origin = intervals.origin
-    units = origin.units.to_pylist()
+    units = intervals.units.to_pylist()
     value = intervals.value.copy()
     for code, name in enumerate(units):
         if name in KILOWATTS or name == "Wh":
             rows = intervals.unit == code
-            value[rows] *= 1e-3 if name == "Wh" else KILOWATTS[name] * intervals.seconds[rows] / _HOUR
+            value[rows] *= 1e-3 if name == "Wh" else KILOWATTS[name] * intervals.seconds[rows] / HOUR
             units[code] = "kWh"
-    origin.units, new_code = codes(pa.chunked_array([units], pa.string()))
-    return replace(intervals, value=value, unit=new_code[intervals.unit])
+    names, new_code = sorted_codes(pa.chunked_array([units], pa.string()))
+    return replace(
+        intervals, value=value, units=names, unit=np.append(new_code, np.int32(-1))[intervals.unit]
+    )
 
 
 def _folds(intervals: Intervals) -> np.ndarray:
@@ -168,7 +182,7 @@ def _folds(intervals: Intervals) -> np.ndarray:
     return np.asarray(fold)
 
 
-def _without_overlaps(intervals: Intervals) -> Intervals:
+def _without_overlaps(intervals: Intervals, issues: Issues) -> Intervals:
     """Where a day is cut in two ways, such as hours and quarters, the one that covers more of it stays."""
     is_tangled = _is_tangled(intervals)
     if not is_tangled.any():
@@ -183,9 +197,9 @@ def _without_overlaps(intervals: Intervals) -> Intervals:
     is_beaten = np.zeros(len(intervals), bool)
     is_beaten[rows] = ~np.isin(kind, order[last_of_runs(kinds[order, 0])])
     message = "other rows cover this day in intervals of another length or unit, and are kept; row set aside"
-    intervals = intervals.without(is_beaten, "superseded", "set_aside", message)
-    return intervals.without(
-        _is_tangled(intervals), "overlap", "set_aside", "the day's intervals overlap; row set aside"
+    intervals = intervals.set_aside(issues, is_beaten, "superseded", message)
+    return intervals.set_aside(
+        issues, _is_tangled(intervals), "overlap", "the day's intervals overlap; row set aside"
     )
 
 
@@ -194,10 +208,11 @@ def _is_tangled(intervals: Intervals) -> np.ndarray:
     day = runs(intervals.meter, intervals.day)
     ends = intervals.time + intervals.seconds
     overlaps = (intervals.time < np.roll(ends, 1)) & ~intervals.fold & ~first_of_runs(day)
-    overlaps &= ~(intervals.is_near_change & (intervals.seconds > _HOUR))
-    is_stated = intervals.origin.units.is_valid().to_numpy(zero_copy_only=False)[intervals.unit]
+    overlaps &= ~(intervals.is_near_change & (intervals.seconds > HOUR))
     day_unit = np.maximum.reduceat(intervals.unit, np.flatnonzero(first_of_runs(day)))[day]
-    return np.asarray(np.bincount(day, overlaps | (is_stated & (intervals.unit != day_unit)))[day] > 0)
+    return np.asarray(
+        np.bincount(day, overlaps | ((intervals.unit >= 0) & (intervals.unit != day_unit)))[day] > 0
+    )
 
 
 def _coverage(intervals: Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -211,9 +226,9 @@ def _coverage(intervals: Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     gain = intervals.gain[firsts]
     night_seconds = np.bincount(day, intervals.seconds * intervals.is_near_change)
     lacks_night_hour = night_seconds <= NEAR_CHANGE_SECONDS + gain
-    shown = np.where(gain > 0, has_fold, lacks_night_hour & (covered <= SECONDS_PER_DAY + gain))
+    shown = np.where(gain > 0, has_fold, lacks_night_hour & (covered <= DAY + gain))
     offsets = intervals.offset[firsts], intervals.offset[lasts]
     has_offsets = (
-        (offsets[0] != NO_OFFSET) & (offsets[1] != NO_OFFSET) & (np.abs(offsets[0] - offsets[1]) <= _HOUR)
+        (offsets[0] != NO_OFFSET) & (offsets[1] != NO_OFFSET) & (np.abs(offsets[0] - offsets[1]) <= HOUR)
     )
-    return day, covered, SECONDS_PER_DAY + np.where(has_offsets, offsets[0] - offsets[1], gain * shown)
+    return day, covered, DAY + np.where(has_offsets, offsets[0] - offsets[1], gain * shown)

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipelines.meters.periods.rows import Reads, runs, sort_order
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.base.clocks import DAY, HOUR
+from pipelines.meters.periods.rows import TimedReads
+from pipelines.sourced.keys import runs, sort_order
 from prism_core.arrays import Ints, first_of_runs
-
-_HOUR = 3600
 
 
 def to_minute(seconds: Ints) -> Ints:
@@ -16,19 +15,19 @@ def to_minute(seconds: Ints) -> Ints:
     return (seconds + 30) // 60 * 60
 
 
-def in_time_order(reads: Reads) -> Reads:
+def in_time_order(reads: TimedReads) -> TimedReads:
     """By source and time, as the other functions here need them."""
     reads = replace(reads, time=to_minute(reads.time))
     return reads.take(sort_order(reads.source, reads.time))
 
 
-def lengths(reads: Reads) -> Ints:
+def lengths(reads: TimedReads) -> Ints:
     """Each read's seconds: by its own file, or else the usual step in its meter's others, or else 0."""
     own = own_lengths(reads)
     return own if own.all() else np.where(own > 0, own, _commonest(reads.meter, _steps(reads))[0])
 
 
-def own_lengths(reads: Reads) -> Ints:
+def own_lengths(reads: TimedReads) -> Ints:
     """Each read's seconds as stated, or else the usual step between its file's times, or else 0."""
     stated = reads.column("interval_seconds", 0)
     if stated.all():
@@ -36,20 +35,20 @@ def own_lengths(reads: Reads) -> Ints:
     steps = _steps(reads)
     usual, _ = _commonest(reads.source, steps)
     # A meter can be changed for a finer or coarser one. A day shows that by keeping to another step.
-    day = runs(reads.source, (reads.time - reads.column("is_end_stamp", False)) // SECONDS_PER_DAY)
+    day = runs(reads.source, (reads.time - reads.column("is_end_stamp", False)) // DAY)
     own, count = _commonest(day, np.where(first_of_runs(day), 0, steps))
-    is_own = (count >= 8) & ((own < usual) | (own <= _HOUR))
+    is_own = (count >= 8) & ((own < usual) | (own <= HOUR))
     return np.where(stated > 0, stated, np.where(is_own, own, usual))
 
 
-def step_counts(reads: Reads) -> tuple[Ints, Ints, Ints]:
+def step_counts(reads: TimedReads) -> tuple[Ints, Ints, Ints]:
     """Each source, each step in seconds from one of its times to the next, and how often that occurs."""
     return _counted(reads.source, _steps(reads))
 
 
-def _steps(reads: Reads) -> Ints:
+def _steps(reads: TimedReads) -> Ints:
     steps = np.where(first_of_runs(reads.source), 0, reads.time - np.roll(reads.time, 1))
-    steps[steps > SECONDS_PER_DAY] = 0
+    steps[steps > DAY] = 0
     return steps
 
 

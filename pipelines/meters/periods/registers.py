@@ -3,9 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from pipelines.meters.periods.rows import Reads, codes, runs
-from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.base.clocks import DAY
+from pipelines.engine.issues import Issues
+from pipelines.meters.periods.rows import TimedReads
 from pipelines.readers.options import ReadOptions
+from pipelines.sourced.keys import runs, sorted_codes
 from prism_core.arrays import first_of_runs
 
 # A fall is a rollover if the use that this implies is at most so many times the meter's busiest rate, or
@@ -15,14 +17,14 @@ _NEAR_THE_TOP = 0.05
 _FEWEST_DIGITS = 3
 
 
-def difference_registers(reads: Reads, options: ReadOptions) -> pa.Table:
-    reads, dial = _in_order(reads)
+def difference_registers(reads: TimedReads, options: ReadOptions, issues: Issues) -> pa.Table:
+    reads, dial = _in_order(reads, issues)
     is_misread = _misreads(reads, dial)
     message = "the reading is out of order with those on both sides of it; row set aside"
-    reads, dial = reads.without(is_misread, "register_misread", "set_aside", message), dial[~is_misread]
+    reads, dial = reads.set_aside(issues, is_misread, "register_misread", message), dial[~is_misread]
     # 23:59 is the next day's midnight.
-    day, seconds = np.divmod(reads.time + 60, SECONDS_PER_DAY)
-    steps = _steps(reads, dial, day, options)
+    day, seconds = np.divmod(reads.time + 60, DAY)
+    steps = _steps(reads, dial, day, options, issues)
 
     # A period runs between the first readings of two dates. Where there are many a day, they must be at
     # midnight.
@@ -41,45 +43,41 @@ def difference_registers(reads: Reads, options: ReadOptions) -> pa.Table:
         "rolled over, "
         "set register_rollover under [inputs]; row set aside"
     )
-    reads.report(has_fallen, "register_fell", "set_aside", message)
+    reads.report(issues, has_fallen, "register_fell", "set_aside", message)
     is_swap = first_of_runs(dial) & ~first_of_runs(reads.meter)
-    reads.report(is_swap, "meter_swap", "flagged", "a new register starts with this reading")
+    reads.report(issues, is_swap, "meter_swap", "flagged", "a new register starts with this reading")
     message = "the reading only starts a period, or is not within a whole one; row skipped"
-    reads.report(~is_whole[period] & ~has_fallen, "opening_reading", "skipped", message)
+    reads.report(issues, ~is_whole[period] & ~has_fallen, "opening_reading", "skipped", message)
 
     kept = np.flatnonzero(is_whole)
-    if not len(kept):
-        return reads.origin.no_periods()
     starts, ends = bounds[kept - 1], bounds[kept]
     estimated = reads.column("estimated", False)[ends]
     within = is_whole[period]
     return reads.take(within).periods(runs(period[within]), day[starts], day[ends], usage[kept], estimated)
 
 
-def _in_order(reads: Reads) -> tuple[Reads, np.ndarray]:
+def _in_order(reads: TimedReads, issues: Issues) -> tuple[TimedReads, np.ndarray]:
     """One reading for each dial and time, in order; and a number for each run of readings on one dial."""
     reads = reads.take(np.lexsort((-reads.value, reads.time, reads.meter)))
-    serials, serial = codes(reads.origin.table["serial"].take(reads.row))
-    serial = _fill_forward(serial, serials.is_valid().to_numpy(zero_copy_only=False)[serial], reads.meter)
-    _, dial = np.unique(reads.meter.astype(np.int64) * len(serials) + serial, return_inverse=True)
+    serials, serial = sorted_codes(reads.table["serial"].take(reads.row))
+    serial = _fill_forward(serial, reads.meter)
+    _, dial = np.unique(reads.meter.astype(np.int64) * (len(serials) + 1) + serial, return_inverse=True)
     # On the day of a swap the old dial's last reading comes before the new one's first.
     since = np.full(dial.max() + 1, np.iinfo(np.int64).max)
     np.minimum.at(since, dial, reads.time)
     is_new = _starts_unnamed_dial(reads, dial)
-    winners = reads.winners(reads.time, since[dial], dial, is_new)
+    winners = reads.winners(issues, reads.time, since[dial], dial, is_new)
     reads, dial, is_new = reads.take(winners), dial[winners], is_new[winners]
-    unit = _fill_forward(
-        reads.unit, reads.origin.units.is_valid().to_numpy(zero_copy_only=False)[reads.unit], reads.meter
-    )
-    return reads, runs(dial, unit, np.cumsum(is_new))
+    return reads, runs(dial, _fill_forward(reads.unit, reads.meter), np.cumsum(is_new))
 
 
-def _fill_forward(values: np.ndarray, is_stated: np.ndarray, meter: np.ndarray) -> np.ndarray:
-    latest = np.maximum.accumulate(np.where(is_stated | first_of_runs(meter), np.arange(len(values)), 0))
-    return np.asarray(values[latest])
+def _fill_forward(codes: np.ndarray, meter: np.ndarray) -> np.ndarray:
+    """Each row's code, or else the last that its meter stated."""
+    latest = np.maximum.accumulate(np.where((codes >= 0) | first_of_runs(meter), np.arange(len(codes)), 0))
+    return np.asarray(codes[latest])
 
 
-def _starts_unnamed_dial(reads: Reads, dial: np.ndarray) -> np.ndarray:
+def _starts_unnamed_dial(reads: TimedReads, dial: np.ndarray) -> np.ndarray:
     """Of two readings on one date, the low one is a new meter's if the readings go on from it."""
     moment = runs(dial, reads.time)
     firsts = np.flatnonzero(first_of_runs(moment))
@@ -91,7 +89,7 @@ def _starts_unnamed_dial(reads: Reads, dial: np.ndarray) -> np.ndarray:
     return np.asarray(is_swap[moment] & (reads.value == low[moment]))
 
 
-def _misreads(reads: Reads, dial: np.ndarray) -> np.ndarray:
+def _misreads(reads: TimedReads, dial: np.ndarray) -> np.ndarray:
     """Readings that are out of order while their two neighbours are in order with each other."""
     before, value, after = reads.value[:-2], reads.value[1:-1], reads.value[2:]
     is_odd = np.zeros(len(reads), bool)
@@ -103,7 +101,9 @@ def _misreads(reads: Reads, dial: np.ndarray) -> np.ndarray:
     )
 
 
-def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions) -> np.ndarray:
+def _steps(
+    reads: TimedReads, dial: np.ndarray, day: np.ndarray, options: ReadOptions, issues: Issues
+) -> np.ndarray:
     """The use since each row's previous reading; NaN where that is unknown."""
     previous = np.roll(reads.value, 1)
     steps = np.where(first_of_runs(dial), np.nan, reads.value - previous)
@@ -118,7 +118,9 @@ def _steps(reads: Reads, dial: np.ndarray, day: np.ndarray, options: ReadOptions
     is_likely |= rolled < _NEAR_THE_TOP * rollover * np.where(busiest[dial] == 0, 2, 1)
     is_likely |= (options.register_rollover is not None) & (rolled < rollover / 4)
     is_rollover = (steps < 0) & (previous < rollover) & (rolled < rollover / 2) & is_likely
-    reads.report(is_rollover, "register_rollover", "changed", "the dial rolled over before this reading")
+    reads.report(
+        issues, is_rollover, "register_rollover", "changed", "the dial rolled over before this reading"
+    )
     steps = np.where(is_rollover, rolled, np.where(steps < 0, np.nan, steps)) * reads.column(
         "multiplier", 1.0
     )

@@ -23,7 +23,7 @@ def test_repeats_spellings_and_empty_transformers_are_settled_and_listed():
     )
     issues = Issues()
     counts = settle_counts(pa.table(frame), pa.table({"meter_id": ["C", None]}), issues)
-    assert counts.iloc[:, :3].values.tolist() == [["A", "Home", 5], ["A", "shop", 2]]
+    assert counts.to_pandas().iloc[:, :3].values.tolist() == [["A", "Home", 5], ["A", "shop", 2]]
     listed = {issue["line"]: issue["code"] for issue in issues.table().to_pylist()}
     assert listed == {2: "duplicate", 4: "conflict", 6: "bad_total", 7: "incomplete_counts"}
 
