@@ -12,7 +12,8 @@ import pyarrow as pa
 
 import prism_core
 from pipelines.engine.issues import Issues
-from pipelines.readers import ReadOptions, read_file
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 from pipelines.weather.mornings import shift_morning_highs
 from prism_core.temperature_curves import hourly_curve
 

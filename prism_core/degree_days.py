@@ -69,6 +69,12 @@ def normal_degree_days(temp_f: Floats, weights: Floats, base_f: Floats) -> tuple
     """Heating and cooling degree days in a normal year of 365.25 days, at each base.
 
     They average the days' degree days. The degree days of an average day would be too low.
+
+    HDD(b) = 365.25 * sum_d w_d * max(b - T_d, 0), and CDD likewise (Goldberg, Eq. 2.1), in F days. ``temp_f``
+    and ``weights`` have an entry for each day, and the results one for each of ``base_f``.
+
+    >>> normal_degree_days(np.array([45.0, 75.0]), np.array([0.5, 0.5]), np.array([65.0]))
+    (array([3652.5]), array([1826.25]))
     """
     is_used = weights > 0
     temps, days = temp_f[is_used, np.newaxis], weights[is_used] * DAYS_PER_YEAR

@@ -49,7 +49,10 @@ def judge_lag(highs: Record, witnesses: Sequence[Witness]) -> tuple[Bools, Bools
 
 
 def _correlations(ours_f: Floats, theirs_f: Floats, year: Ints) -> Floats:
-    """Per year, taken about zero, which is the mean of day-to-day changes; 0 if they share too few days."""
+    """Per year, taken about zero, which is the mean of day-to-day changes; 0 if they share too few days.
+
+    r = sum(x y) / sqrt(sum(x^2) sum(y^2)), for the two stations' daily changes x and y in F.
+    """
     is_shared = ~np.isnan(ours_f + theirs_f)
     ours_f, theirs_f = np.where(is_shared, ours_f, 0.0), np.where(is_shared, theirs_f, 0.0)
     both, ours, theirs = (np.bincount(year, terms) for terms in (ours_f * theirs_f, ours_f**2, theirs_f**2))

@@ -50,7 +50,7 @@ class Neighbour:
 
 @dataclass(frozen=True)
 class Filled:
-    """Per day: the temperature (NaN if still unknown), its index in ``ORIGINS``, and the lender or -1."""
+    """Per day: the temperature (NaN if still unknown), its index in ``ORIGINS``, and its neighbour or -1."""
 
     temp_f: Floats
     origin: Ints
@@ -74,15 +74,15 @@ def fill_gaps(record: Record, neighbours: Sequence[Neighbour] = ()) -> Filled:
     """
     days, is_missing = record.days, np.isnan(record.temp_f)
     filled = Filled(record.temp_f.copy(), np.full(len(days), OBSERVED), np.full(len(days), -1))
-    lenders: list[Floats] = []
+    nearby_f: list[Floats] = []
     for gap in _runs(is_missing):
         if len(gap) <= MAX_INTERPOLATED_DAYS:
             ends = np.array([gap[0] - 1, gap[-1] + 1])
             filled.temp_f[gap] = np.interp(gap, ends, record.temp_f[ends])
             filled.origin[gap] = INTERPOLATED
         else:
-            lenders = lenders or [neighbour.record.on(days) for neighbour in neighbours]
-            _borrow(filled, gap, record.temp_f, lenders, neighbours)
+            nearby_f = nearby_f or [neighbour.record.on(days) for neighbour in neighbours]
+            _borrow(filled, gap, record.temp_f, nearby_f, neighbours)
     for gap in _runs(np.isnan(filled.temp_f)):
         if len(gap) <= MAX_NORMAL_DAYS:
             filled.temp_f[gap] = _own_normal(record)[calendar_day(days[gap])]
@@ -96,13 +96,13 @@ def _runs(is_missing: Bools) -> Iterator[Ints]:
 
 
 def _borrow(
-    filled: Filled, gap: Ints, own_f: Floats, lenders: list[Floats], neighbours: Sequence[Neighbour]
+    filled: Filled, gap: Ints, own_f: Floats, nearby_f: list[Floats], neighbours: Sequence[Neighbour]
 ) -> None:
     offers = []
-    for index, (lender_f, neighbour) in enumerate(zip(lenders, neighbours, strict=True)):
-        if np.isnan(lender_f[gap]).all():
+    for index, (theirs_f, neighbour) in enumerate(zip(nearby_f, neighbours, strict=True)):
+        if np.isnan(theirs_f[gap]).all():
             continue
-        difference = own_f - lender_f
+        difference = own_f - theirs_f
         shared = np.flatnonzero(~np.isnan(difference))
         if len(shared) < MIN_SHARED_DAYS:
             continue
@@ -111,8 +111,8 @@ def _borrow(
         if neighbour.is_located or spread_f <= MAX_UNLOCATED_SPREAD_F:
             offers.append((spread_f, index, difference[nearest].mean()))
     for _, index, offset_f in sorted(offers):
-        days = gap[np.isnan(filled.temp_f[gap]) & ~np.isnan(lenders[index][gap])]
-        filled.temp_f[days] = lenders[index][days] + offset_f
+        days = gap[np.isnan(filled.temp_f[gap]) & ~np.isnan(nearby_f[index][gap])]
+        filled.temp_f[days] = nearby_f[index][days] + offset_f
         filled.origin[days] = NEIGHBOUR
         filled.neighbour[days] = index
 

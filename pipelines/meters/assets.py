@@ -8,8 +8,7 @@ from pipelines.base.errors import InputError
 from pipelines.engine.stage import Files, stage
 from pipelines.engine.step import Step
 from pipelines.meters.cleaning.meters import all_meters, one_row_per_meter
-from pipelines.meters.cleaning.reads import BAD_ROW_CODES, clean_reads, dispute_warning, settle_periods
-from pipelines.meters.cleaning.twins import twins_warning
+from pipelines.meters.cleaning.reads import BAD_ROW_CODES, clean_reads, settle_periods
 from pipelines.meters.intervals.days import read_rows
 from pipelines.meters.intervals.manifest import (
     accepted_days,
@@ -17,6 +16,7 @@ from pipelines.meters.intervals.manifest import (
     manifest_rows,
     remove_unused_hours,
 )
+from pipelines.meters.notices import read_notices
 from pipelines.meters.totals import totals_of_choices
 from pipelines.tables.declare import Column, Type
 from pipelines.tables.inputs import METERS, READS
@@ -49,8 +49,7 @@ def load_reads(step: Step) -> None:
     step.require_few_bad_rows(read_files, settled.periods.to_arrow(), BAD_ROW_CODES)
     cleaned = clean_reads(settled, settings.reads, settings.fit.level_drivers, step.issues)
     del settled
-    for warning in filter(None, (find(step.issues.table()) for find in (dispute_warning, twins_warning))):
-        step.warn(warning)
+    step.notify(*read_notices(step.issues.table()))
     meters = all_meters(listed, cleaned, step.issues.table()["meter_id"], step.issues)
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
     step.replace(meters.table, meters.rows)

@@ -26,7 +26,7 @@ NEWEST_FIRST_CORRELATION = -0.5
 
 
 @dataclass(frozen=True)
-class Choice:
+class Contest:
     """The outcome among rows that claim the same thing.
 
     Attributes:
@@ -57,12 +57,12 @@ class Choice:
                 rows.report(issues, self.losers[which], code, action, messages)
 
 
-def choose(keys: Keys, merits: Keys) -> Choice:
+def choose(keys: Keys, merits: Keys) -> Contest:
     """Among rows with equal keys, the highest in the first merit wins, then in the next, then the last."""
     order = sort_order(*keys, *merits)
     is_winner = last_of_runs(*(key[order] for key in keys))
     winners = order[is_winner]
-    return Choice(winners, order[~is_winner], winners[np.cumsum(is_winner)[~is_winner]])
+    return Contest(winners, order[~is_winner], winners[np.cumsum(is_winner)[~is_winner]])
 
 
 def name_rank(rows: SourcedRows) -> Codes:

@@ -16,8 +16,9 @@ from pipelines.transformers.details import settle_details
 from pipelines.transformers.launchpad import CurveConfig, filled_form, settings_for_run
 from pipelines.transformers.network import fit_network, select_network
 from pipelines.transformers.planning import make_plan
-from pipelines.transformers.rows import fit_rows, fit_warnings
+from pipelines.transformers.rows import fit_notices, fit_rows
 from pipelines.transformers.scenarios import resolve_scenarios
+from prism_core.notices import check
 
 
 @stage(
@@ -40,7 +41,8 @@ def load_transformers(step: Step) -> None:
         (pc.field("action") == "set_aside") & (pc.field("code") != "total_row")
     )
     if unreadable["meter_id"].null_count:
-        step.warn("transformer_counts has unreadable rows, so some transformers may lack customers")
+        finding = "some rows of counts cannot be read, so some transformers may lack customers"
+        step.notify(check("unreadable_counts", finding, advice="correct the rows listed in data_issues"))
     step.replace(TRANSFORMER_COUNTS, settle_counts(counts, unreadable, step.issues))
     step.replace(TRANSFORMER_DETAILS, settle_details(step.read(detail_files), step.issues))
     step.replace(
@@ -75,15 +77,13 @@ def fit_transformers(step: Step, config: dg.Config) -> None:
     fit = fit_network(network, settings, confidence, climate.temp_f if climate else None)
     for table, columns in fit_rows(network, fit, settings, confidence).items():
         step.append(table, columns)
-    for warning in fit_warnings(network, fit):
-        step.warn(warning)
+    step.notify(*fit_notices(network, fit))
     if is_lasting:
         for table, rows in make_plan(step, network, climate, fit, scenarios, settings, confidence).rows():
             step.append(table, rows)
     elif network.has_ratings or settings.scenarios or settings.design_temps_f:
-        step.warn(
-            'the published model gives no peaks, loading or scenarios; set transformers.model = "lasting"'
-        )
+        finding = "the published model gives no peaks, loading or scenarios"
+        step.notify(check("no_peaks", finding, advice='set transformers.model = "lasting"'))
 
 
 STAGES = (load_transformers, fit_transformers)

@@ -14,6 +14,7 @@ from pipelines.weather.assignment import assign_stations
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Floats, Ints
 from prism_core.loads.design_days import LEAST_YEARS, design_temperatures
+from prism_core.notices import check
 
 # A day filled with the station's normal says nothing of that day's weather.
 _DAYS = """
@@ -49,10 +50,11 @@ def find_climate(step: Step, network: Network) -> Climate | None:
         places = places.append_column(name, pa.repeat(int(day), len(places)))
     chosen = assign_stations(places, stations, step.settings.weather.default_station, found)["station_id"]
     if chosen.null_count == len(chosen):
-        step.warn(
-            "no transformer has a weather station, so their curves and peaks ignore the weather; give them "
-            "a station_id or coordinates in transformer_details, or set weather.default_station"
+        finding = "no transformer has a weather station, so their curves and peaks ignore the weather"
+        advice = (
+            "give them a station_id or coordinates in transformer_details, or set weather.default_station"
         )
+        step.notify(check("no_transformer_station", finding, advice=advice))
         return None
     step.issues.extend(found.table().filter(pc.field("code") != "no_station"))
     names, times = np.unique(chosen.drop_null().to_pylist(), return_counts=True)
@@ -80,8 +82,10 @@ def design_days(step: Step, climate: Climate, chosen_f: Sequence[float] | None) 
     ]
     if short:
         others = f" (and {len(short) - 1:,} more)" if len(short) > 1 else ""
-        step.warn(
+        finding = (
             f"station {short[0]}{others} has under {LEAST_YEARS} years of weather, so the design days are "
-            "only its coldest and hottest on record; add years of weather, or set transformers.design_temps_f"
+            "only its coldest and hottest on record"
         )
+        advice = "add years of weather, or set transformers.design_temps_f"
+        step.notify(check("short_design_record", finding, advice=advice))
     return np.array([[each.coldest_f, each.hottest_f] for each in designs])[climate.station].T

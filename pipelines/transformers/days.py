@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pipelines.base.clocks import DAY, clock_changes
 from pipelines.engine.issues import Issues
-from pipelines.meters.periods.intervals import Intervals
+from pipelines.meters.periods.intervals import IntervalReads
 from pipelines.readers.options import ReadOptions
 from pipelines.transformers.stamps import each_transformer, settle_stamps
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs
@@ -71,7 +71,7 @@ def whole_days(rows: pa.Table, options: ReadOptions, max_gap_minutes: int, issue
     )
 
 
-def _days(stamps: Intervals, interval: int, issues: Issues) -> _LoadDays:
+def _days(stamps: IntervalReads, interval: int, issues: Issues) -> _LoadDays:
     """Average the usable loads in each interval."""
     is_outage, is_spike = _faults(stamps)
     message = f"the load is over {SPIKE_FACTOR} times what is high for this transformer"
@@ -90,7 +90,7 @@ def _days(stamps: Intervals, interval: int, issues: Issues) -> _LoadDays:
     )
 
 
-def _faults(stamps: Intervals) -> tuple[Bools, Bools]:
+def _faults(stamps: IntervalReads) -> tuple[Bools, Bools]:
     """Which loads are outages, and which are spikes."""
     size = np.abs(stamps.value)
     is_outage, is_spike = size == 0, np.zeros(len(size), dtype=bool)
@@ -126,7 +126,7 @@ def _finding(
     return code, "changed" if is_usable else "set_aside", message
 
 
-def _list_absent_days(stamps: Intervals, days: _LoadDays, issues: Issues) -> None:
+def _list_absent_days(stamps: IntervalReads, days: _LoadDays, issues: Issues) -> None:
     """List runs of days with no rows at all, but not weekends, which many records leave out."""
     follows_gap = np.flatnonzero((np.diff(stamps.meter[days.first_row]) == 0) & (np.diff(days.day) > 1)) + 1
     first, stop = (

@@ -15,6 +15,7 @@ from pipelines.transformers.counts import misreporting_matrix
 from prism_core.arrays import Floats, Ints
 from prism_core.loads import LoadFit, LoadsError, fit_class_curves
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
+from prism_core.notices import check
 
 _WEEKDAYS = {"weekdays": [1, 2, 3, 4, 5], "weekends": [6, 7], "all": [1, 2, 3, 4, 5, 6, 7]}
 
@@ -76,8 +77,9 @@ def select_network(step: Step, settings: TransformerSettings) -> Network | None:
         step.issues.add(code, action, f"the transformer {message}{outcome}", meter_id=sorted(lacking))
     if not (with_loads and with_counts):
         if with_loads or with_counts:
-            empty = "transformer_counts" if with_loads else "transformer_loads"
-            step.warn(f"no class curves were fitted: there are no usable {empty}")
+            empty = "counts" if with_loads else "loads"
+            finding = f"no class curves were fitted: the transformers have no usable {empty}"
+            step.notify(check("no_class_curves", finding, advice=f"supply transformer_{empty}"))
         return None
     if not on_days:
         [span] = step.query("select min(date) as first, max(date) as last from transformer_loads").to_pylist()
@@ -158,7 +160,8 @@ def _split_counts(
         if lost := list(unmetered.index[unmetered[name] > 0]):
             cause = f'no metered transformer has a customer of class "{name}"'
             step.issues.add("no_class_curve", "set_aside", f"it has no peaks, because {cause}", meter_id=lost)
-            step.warn(f"{len(lost):,} of the unmetered transformers cannot be predicted, because {cause}")
+            finding = f"{len(lost):,} of the unmetered transformers cannot be predicted, because {cause}"
+            step.notify(check("no_class_curve", finding, advice="log one that has, or merge the class"))
             unmetered = unmetered.drop(index=lost)
     return reported.loc[:, reported.any()], unmetered.loc[:, reported.any()]
 
@@ -175,4 +178,5 @@ def _list_unrated(step: Step, ids: pa.Array, details: pa.Table, uncounted: set[s
         (len(uncounted.intersection(rated.to_pylist())), "counts", "no_counts"),
     ):
         if n:
-            step.warn(f"transformer_loading leaves out {n:,} for lack of {lack}; see {code} in data_issues")
+            finding = f"the ranking of transformers leaves out {n:,} for lack of {lack}"
+            step.notify(check(code, finding, advice=f"supply {lack} for those under {code} in data_issues"))

@@ -28,7 +28,7 @@ from prism_core.loads.peaks import crossing_progress
 
 
 @dataclass(frozen=True)
-class Plan:
+class TransformerPlan:
     """Arrays by transformer are in the order of ``Network.all_ids``.
 
     Attributes:

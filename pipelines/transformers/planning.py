@@ -9,10 +9,12 @@ from pipelines.settings.transformers import TransformerSettings
 from pipelines.transformers.climate import Climate, design_days
 from pipelines.transformers.counts import misreporting_matrix
 from pipelines.transformers.network import Network
-from pipelines.transformers.plan import Plan
-from prism_core.arrays import Bools, Floats
+from pipelines.transformers.plan import TransformerPlan
+from pipelines.transformers.rows import is_loose
+from prism_core.arrays import Floats
 from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model, predict_class_curves
 from prism_core.loads.peak_model import PeakModel
+from prism_core.notices import Notice, check
 
 FAR_OUTSIDE_F = 10.0
 """A design day this far beyond the days fitted rests more on the straight line than on the data."""
@@ -26,8 +28,8 @@ def make_plan(
     scenarios: Mapping[str, Scenario],
     settings: TransformerSettings,
     confidence: float,
-) -> Plan:
-    """Fit the peak model and choose the design days. Warnings and issues go to the step."""
+) -> TransformerPlan:
+    """Fit the peak model and choose the design days. Notices and issues go to the step."""
     model = fit_peak_model(
         fit,
         network.load_kw,
@@ -47,40 +49,39 @@ def make_plan(
     if climate and fit.response:
         temps_f = design_days(step, climate, settings.design_temps_f)
         station_ids = [climate.station_ids[index] for index in climate.station]
-        for warning in (*_extrapolations(fit.response, temps_f), *_doubts(model, temps_f, network.classes)):
-            step.warn(warning)
+        step.notify(*_extrapolations(fit.response, temps_f), *_doubts(model, temps_f, network.classes))
     elif climate or is_asked_for:
         cause = "too few transformers have temperatures for their days" if climate else "there is no weather"
-        step.warn(
-            f"transformer peaks are those of a day like the days fitted, not of a design day, because "
-            f"{cause}; add daily temperatures for the dates of the loads"
+        finding = (
+            f"transformer peaks are those of a day like the days fitted, not of a design day, because {cause}"
         )
+        advice = "add daily temperatures for the dates of the loads"
+        step.notify(check("no_design_day", finding, advice=advice))
     if is_asked_for and not model.has_repeats:
-        step.warn(
+        finding = (
             "the transformers have too few days to show how days differ, so the peaks' intervals are rough"
         )
-    return Plan(network, model, temps_f, station_ids, scenarios, settings, confidence)
+        step.notify(check("few_load_days", finding, advice="add more days of loads"))
+    return TransformerPlan(network, model, temps_f, station_ids, scenarios, settings, confidence)
 
 
-def _doubts(model: PeakModel, temps_f: Floats, classes: list[str]) -> Iterator[str]:
-    """The mean day's curves have their own warning, so this is for those that only the weather unsettles."""
-
-    def is_loose(temp_f: float) -> Bools:
-        curves = predict_class_curves(model, temp_f)
-        return np.asarray((curves.high - curves.low).mean(axis=1) > 2 * np.abs(curves.load_kw).mean(axis=1))
-
+def _doubts(model: PeakModel, temps_f: Floats, classes: list[str]) -> Iterator[Notice]:
+    """The mean day's curves have their own notice, so this is for those that only the weather unsettles."""
     if model.response and model.response.has_slopes:
+        is_firm = ~is_loose(predict_class_curves(model, model.response.mild_f))
         for temp in np.unique([temps_f.min(), temps_f.max()]):
             if loose := [
-                classes[c] for c in np.flatnonzero(is_loose(temp) & ~is_loose(model.response.mild_f))
+                classes[c] for c in np.flatnonzero(is_firm & is_loose(predict_class_curves(model, temp)))
             ]:
-                yield (
+                finding = (
                     f"at {temp:g} F the curve of {', '.join(loose)} is poorly determined: its band reaches "
-                    "further than its load; log more transformers, with other mixes, in such weather"
+                    "further than its load"
                 )
+                advice = "log more transformers, with other mixes, in such weather"
+                yield check("loose_design_curve", finding, advice=advice)
 
 
-def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[str]:
+def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[Notice]:
     for temp, seen, side, use, ref in (
         (temps_f.min(), response.coldest_f, "colder", "heating", response.heating_ref_f),
         (temps_f.max(), response.hottest_f, "hotter", "cooling", response.cooling_ref_f),
@@ -91,7 +92,8 @@ def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[str]
                 if ref
                 else f"include no {use}, since none was seen, and may be far too low"
             )
-            yield (
+            finding = (
                 f"the design day of {temp:g} F is far outside the weather seen: {beyond:.0f} F {side} than "
-                f"any day of transformer loads. Its peaks {outcome}; add loads from {side} days"
+                f"any day of transformer loads. Its peaks {outcome}"
             )
+            yield check("design_day_far_outside", finding, advice=f"add loads from {side} days")

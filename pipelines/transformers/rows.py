@@ -1,4 +1,4 @@
-"""A fit of class curves as the rows of its tables, and as warnings."""
+"""A fit of class curves as the rows of its tables, and as notices."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +10,9 @@ from pipelines.settings.transformers import TransformerSettings
 from pipelines.tables import transformers as tables
 from pipelines.tables.declare import Table
 from pipelines.transformers.network import Network
-from prism_core.loads import LoadFit
+from prism_core.arrays import Bools
+from prism_core.loads import ClassCurves, LoadFit
+from prism_core.notices import Notice, check, note
 
 Columns = dict[str, Any]
 
@@ -60,23 +62,31 @@ def fit_rows(
     }
 
 
-def fit_warnings(network: Network, fit: LoadFit) -> Iterator[str]:
+def fit_notices(network: Network, fit: LoadFit) -> Iterator[Notice]:
     """What a reader of the curves should know before relying on them."""
     if not fit.has_converged:
-        yield f"the class curves had not converged after {len(fit.log_likelihood)} iterations"
+        finding = f"the class curves had not converged after {len(fit.log_likelihood)} iterations"
+        yield check("curves_not_converged", finding, advice="merge classes, or lower transformers.splines")
     if not fit.has_exact_counts:
-        yield "with so many classes, the probabilities of some transformers' counts were simulated"
+        finding = "with so many classes, the probabilities of some transformers' counts were simulated"
+        yield note("counts_simulated", finding)
     if fit.p_same_mix > 0.01:
-        yield (
+        finding = (
             "the transformers' mixes differ no more than misreporting could make them, so the class curves "
-            "are not to be relied on; add transformers with other mixes"
+            "are not to be relied on"
         )
-    width, size = (fit.curves.high - fit.curves.low).mean(axis=1), np.abs(fit.curves.load_kw).mean(axis=1)
-    for c in np.flatnonzero(width > 2 * size):
-        yield (
+        yield check("same_mix", finding, advice="add transformers with other mixes")
+    for c in np.flatnonzero(is_loose(fit.curves)):
+        finding = (
             f'the curve of class "{network.classes[c]}" is poorly determined: its band reaches further '
-            "than its load; add transformers with other mixes, or merge classes"
+            "than its load"
         )
+        yield check("loose_curve", finding, advice="add transformers with other mixes, or merge classes")
+
+
+def is_loose(curves: ClassCurves) -> Bools:
+    """Per class, whether its band reaches further than its load."""
+    return np.asarray((curves.high - curves.low).mean(axis=1) > 2 * np.abs(curves.load_kw).mean(axis=1))
 
 
 def grid(outer: str, outer_values: Any, inner: str, inner_values: Any, **matrices: Any) -> Columns:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pipelines.base.clocks import DAY, HOUR
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
-from pipelines.meters.periods.intervals import Intervals, first_in_utc, localise, without_repeats
+from pipelines.meters.periods.intervals import IntervalReads, first_in_utc, localise, without_repeats
 from pipelines.meters.periods.rows import TimedReads, timed_reads
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import tidy_table
@@ -18,7 +18,7 @@ from pipelines.sourced.keys import runs, sort_order
 from prism_core.arrays import Bools, Ints, offsets_of
 
 
-def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple[Intervals, int]:
+def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple[IntervalReads, int]:
     """Each load in kW at the local start of its interval, in order, and the network's interval in seconds."""
     if "load_kw" in rows.column_names:
         given = {name: rows[name] for name in ("line", "file", "timestamp", "utc_offset_minutes")}

@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 from pipelines.engine.ingest import Input
 from pipelines.engine.stage import Files, When, stage
 from pipelines.engine.step import Step
-from pipelines.readers import find_files
-from pipelines.readers.files import name_ranks
+from pipelines.readers.files import find_files, name_ranks
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.stored_hours import STORED_HOURS
 from pipelines.tables.weather import (
@@ -25,10 +24,11 @@ from pipelines.tables.weather import (
     WEATHER_HOURS,
 )
 from pipelines.weather.assignment import METER_SPANS, assign_stations
-from pipelines.weather.degree_days import monthly_rows, normal_rows, short_normals_warning
+from pipelines.weather.degree_days import list_short_normals, monthly_rows, normal_rows
 from pipelines.weather.filling import temperature_rows
 from pipelines.weather.mornings import shift_morning_highs
 from pipelines.weather.noaa import HOURLY_PREFIX, download_weather
+from pipelines.weather.notices import weather_notices
 from pipelines.weather.observations import observe, odd_months, station_places, station_rows
 from pipelines.weather.stations import Stations
 from pipelines.weather.typical_years import TypicalYears
@@ -66,14 +66,14 @@ def load_weather(step: Step) -> None:
     step.replace(STATION_PLACES, every_place)
     is_typical = rows["is_typical"].fill_null(False)
     zones = _zones(step) if rows["timestamp"].null_count < len(rows) else Zones.of(None, None)
-    observed = observe(rows.filter(pc.invert(is_typical)), places, zones, step.issues)
-    days, is_read_in_morning = shift_morning_highs(observed.days, places, step.issues)
+    days, hours = observe(rows.filter(pc.invert(is_typical)), places, zones, step.issues)
+    days, is_read_in_morning = shift_morning_highs(days, places, step.issues)
     step.replace(WEATHER, days)
     step.replace(WEATHER_HOURS)
-    step.append_all(WEATHER_HOURS, observed.hours)
+    step.append_all(WEATHER_HOURS, hours)
     step.replace(STATIONS, stations := station_rows(step.db, is_read_in_morning))
 
-    typical, typical_rows = TypicalYears(), rows.filter(is_typical)
+    typical, typical_rows = TypicalYears(step.issues), rows.filter(is_typical)
     files = typical_rows["file"].unique().to_pylist()
     for _, file in sorted(zip(name_ranks(files), files, strict=True)):
         own = typical_rows.filter(pc.field("file") == file)
@@ -81,10 +81,8 @@ def load_weather(step: Step) -> None:
     step.replace(TYPICAL_YEARS)
     step.append_all(TYPICAL_YEARS, typical.rows(stations["station_id"].to_pylist(), places, pairs))
 
-    _warn_of_listed(step, "few_readings", "partial_day")
-    _flag(step, "typical_year_unused", typical.doubts)
-    _flag(step, "odd_clock", observed.doubts)
-    _flag(step, "odd_month", odd_months(step.db))
+    step.issues.add("odd_month", "flagged", odd_months(step.db))
+    step.notify(*weather_notices(step.issues))
     is_current()  # Records what the tables rest on, now that it is known whether there are hours.
 
 
@@ -112,13 +110,10 @@ def count_degree_days(step: Step) -> None:
     step.replace(DEGREE_DAY_NORMALS)
     step.append_all(DEGREE_DAY_NORMALS, (rows for rows in normals if rows is not None))
 
-    messages = [
-        f"station {name} {fault}"
-        for station, (name, rows) in enumerate(zip(stations.ids, normals, strict=True))
-        if station not in stations.typical_years
-        and (fault := short_normals_warning(0 if rows is None else rows["n_years"][0].as_py()))
-    ]
-    _flag(step, "short_normals", messages)
+    for station, rows in enumerate(normals):
+        if station not in stations.typical_years:
+            list_short_normals(stations.ids[station].as_py(), rows, step.issues)
+    step.notify(*weather_notices(step.issues))
 
 
 @stage({METER_STATIONS: [METERS, READS, STATIONS, STATION_PLACES, TEMPERATURES]}, group="weather")
@@ -130,25 +125,7 @@ def choose_stations(step: Step) -> None:
     listed = step.query(f"from {STATION_PLACES.sql_name}")
     chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues, listed)
     step.replace(METER_STATIONS, chosen)
-    _warn_of_listed(step, "station_replaced", "unknown_observation_time")
-
-
-def _flag(step: Step, code: str, messages: list[str]) -> None:
-    step.issues.add(code, "flagged", messages)
-    if messages:
-        _warn(step, code, messages[0], len(messages))
-
-
-def _warn_of_listed(step: Step, *codes: str) -> None:
-    for code in codes:
-        listed = step.issues.table().filter(pc.field("code") == code)
-        for first in listed[:1].to_pylist():
-            where = f"{first['file']} line {first['line']}" if first["file"] else f"meter {first['meter_id']}"
-            _warn(step, code, f"{where}: {first['message']}", len(listed))
-
-
-def _warn(step: Step, code: str, first: str, count: int) -> None:
-    step.warn(first + (f" (and {count - 1:,} more; see {code} in data_issues)" if count > 1 else ""))
+    step.notify(*weather_notices(step.issues))
 
 
 def _without_downloaded_days(rows: pa.Table, source: Input) -> pa.Table:

@@ -93,8 +93,7 @@ def assign_stations(
         meters["is_daily"].to_numpy() & np.append(stations.has_unknown_hour, False)[station]
     )
     messages = [
-        f"station {name} may be read in the morning, which would put each high a day late for daily reads; "
-        "use NOAA's by_station file for it, which gives the hour, or add a nearby airport's weather"
+        f"station {name} may be read in the morning, which would put each high a day late for daily reads"
         for name in stations.ids.take(station[unsure]).to_pylist()
     ]
     issues.add("unknown_observation_time", "flagged", messages, meter_id=meters["meter_id"].take(unsure))

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from pipelines.engine.issues import Issues
 from pipelines.weather.stations import Stations
 from prism_core.arrays import year_of
 from prism_core.degree_days import cooling_degree_days, heating_degree_days, normal_degree_days
@@ -50,9 +51,11 @@ def normal_rows(stations: Stations, station: int) -> pa.Table | None:
     return pa.table({"base_f": BASES_F, "hdd": hdd, "cdd": cdd} | repeated)
 
 
-def short_normals_warning(n_years: int) -> str | None:
-    if n_years == 0:
-        return "has no complete year of temperatures in the normal period, so its meters have no NAC"
-    if n_years < FEW_YEARS:
-        return f"has normals from only {n_years} year{'s' * (n_years > 1)}; NAC is steadier with {FEW_YEARS}"
-    return None
+def list_short_normals(station_id: str, normals: pa.Table | None, issues: Issues) -> None:
+    """List a station whose normal year rests on few years, or on none."""
+    if normals is None:
+        fault = "has no complete year of temperatures in the normal period, so its meters have no NAC"
+        issues.add("no_normals", "flagged", f"station {station_id} {fault}")
+    elif (n_years := normals["n_years"][0].as_py()) < FEW_YEARS:
+        fault = f"has normals from only {n_years} year{'s' * (n_years > 1)}; NAC is steadier with {FEW_YEARS}"
+        issues.add("short_normals", "flagged", f"station {station_id} {fault}")

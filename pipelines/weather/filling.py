@@ -28,13 +28,13 @@ def temperature_rows(
         first = np.datetime64(int(record.days[~is_known][0]), "D")
         message = f"station {stations.ids[station]} lacks {n_open:,} days that cannot be filled, from {first}"
         issues.add("weather_gap", "flagged", message)
-    lender = np.append(nearby, 0)[filled.neighbour]
+    neighbour = np.append(nearby, 0)[filled.neighbour]
     rows = {
         "station_id": pa.repeat(stations.ids[station], len(is_known)),
         "date": record.days,
         "temp_f": filled.temp_f,
         "origin": pa.array(ORIGINS).take(filled.origin),
-        "neighbour_id": stations.ids.take(pa.array(lender, mask=filled.neighbour < 0)),
+        "neighbour_id": stations.ids.take(pa.array(neighbour, mask=filled.neighbour < 0)),
         "normal_weight": _weights(record.days, filled, normal_years)
         * (station not in stations.typical_years),
     }

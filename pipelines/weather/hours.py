@@ -26,12 +26,10 @@ class HourlyWeather:
     Attributes:
         hours: Rows of ``weather_hours``, station by station.
         days: Rows as a daily file gives them, station by station.
-        doubts: Messages about stations whose days may be cut at the wrong hour.
     """
 
     hours: list[pa.Table] = field(default_factory=list)
     days: list[pa.Table] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
 
 
 def by_station(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
@@ -47,7 +45,7 @@ def by_station(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 def settle_hours(
     readings: pa.Table, longitudes: dict[str, float], zones: Zones, issues: Issues
 ) -> HourlyWeather:
-    """Readings within an hour are averaged. Where files give an hour twice, the more current stands.
+    """An hour is the mean of its readings in the most current file that has any.
 
     Args:
         readings: Rows with a ``timestamp`` and a ``file_rank``. Those with no ``date`` add hours, and no days.
@@ -73,7 +71,7 @@ def settle_hours(
             row, hourly_f = _one_for_each(local_hour, file[makes_days], temp_f[makes_days])
             settled.days.append(_days(rows.filter(makes_days).take(row), local_hour[row], hourly_f, issues))
             if doubt := doubt or _odd_clock(local_hour[row], hourly_f):
-                settled.doubts.append(f"station {station_id} {doubt}")
+                issues.add("odd_clock", "flagged", f"station {station_id} {doubt}")
     return settled
 
 
@@ -94,10 +92,7 @@ def _times(
     elif longitude is not None:
         local[is_in_utc] += 3600 * round(longitude / 15)
     elif is_in_utc.all():
-        doubt = (
-            "has hours in UTC and no known time zone, so its days run from midnight UTC; "
-            "set timezone under [inputs]"
-        )
+        doubt = "has hours in UTC and no known time zone, so its days run from midnight UTC"
     return written - offset, local, doubt
 
 
@@ -143,7 +138,4 @@ def _odd_clock(local_hour: Ints, temp_f: Floats) -> str | None:
     warmest = seen[profile_f.argmax()]
     if np.ptp(profile_f) < MIN_SWING_TO_JUDGE_A_CLOCK_F or AFTERNOON[0] <= warmest < AFTERNOON[1]:
         return None
-    return (
-        f"is warmest at {warmest:02}:00, so its times do not seem to be local; if they are in UTC, set "
-        'weather_clock = "utc" and timezone under [inputs]'
-    )
+    return f"is warmest at {warmest:02}:00, so its times do not seem to be local"

@@ -1,6 +1,6 @@
 """One temperature for each station and day, and where each station is."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from pipelines.sourced.rows import SourcedRows, sourced
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.weather.hours import settle_hours
+from pipelines.weather.notices import weather_notices
 from pipelines.weather.zones import Zones
 from prism_core.arrays import Bools, Ints
 
@@ -46,19 +47,16 @@ Places = dict[str, tuple[float, float]]
 """The latitude and longitude of each station whose place is known."""
 
 
-@dataclass(frozen=True)
-class Observations:
+class Observations(NamedTuple):
     """What the weather files give.
 
     Attributes:
         days: Rows of the ``weather`` input, one for each station and day, in that order.
         hours: Rows of ``weather_hours``.
-        doubts: Messages about stations whose hours may be on another clock than they seem.
     """
 
     days: pa.Table
     hours: list[pa.Table]
-    doubts: list[str]
 
 
 def observe(rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Observations:
@@ -70,7 +68,7 @@ def observe(rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Obs
     days = pa.concat_tables([*hourly.days, given])
     keys = [sorted_codes(days["station_id"])[1], _times(days, "date")]
     days = days.take(precedence.choose(keys, []).winners).drop_columns("file_rank")
-    return Observations(days, hourly.hours, hourly.doubts)
+    return Observations(days, hourly.hours)
 
 
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
@@ -78,7 +76,7 @@ def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: li
     observed = observe(rows, station_places(rows, rows[:0])[1], Zones.of(None, options.timezone), issues)
     if n_hours := sum(map(len, observed.hours)):
         notes.append(f"There are {n_hours:,} hours. The days are shown, each from local midnight.")
-    notes.extend(f"The {doubt}." for doubt in observed.doubts)
+    notes.extend(f"The {each.message}." for each in weather_notices(issues) if each.code == "odd_clock")
     return observed.days.select(["line", "station_id", "date", "temp_f", "latitude", "longitude"])
 
 
@@ -149,7 +147,6 @@ def station_rows(db: Connection, is_read_in_morning: dict[str, bool]) -> pa.Tabl
 def odd_months(db: Connection) -> list[str]:
     """Months of the ``weather`` table far from their station's usual, as when Celsius is given for F."""
     return [
-        f"station {station} averages {mean_f:.0f} F in {month:%Y-%m}, where {usual_f:.0f} F is usual; "
-        "check the file's unit"
+        f"station {station} averages {mean_f:.0f} F in {month:%Y-%m}, where {usual_f:.0f} F is usual"
         for station, month, mean_f, usual_f in db.execute(_ODD_MONTHS, [ODD_MONTH_F]).fetchall()
     ]

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import PrismError
+from pipelines.engine.issues import Issues
 from pipelines.weather.observations import Places
 from prism_core.arrays import year_of
 from prism_core.degree_days import calendar_day
@@ -19,10 +20,10 @@ _LEAP_DAY = 59
 
 @dataclass
 class TypicalYears:
-    """The whole typical years by the id of their station, and messages about those that cannot be used."""
+    """The whole typical years by the id of their station. Those that cannot be used are listed."""
 
+    issues: Issues
     years: dict[str, pa.Table] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
 
     def add(self, file: str, days: pa.Table) -> None:
         """Take in one file's days. They replace an earlier file's for the same station."""
@@ -32,9 +33,8 @@ class TypicalYears:
             place, row = np.unique(calendar_day(day), return_index=True)
             row = row[place != _LEAP_DAY]
             if len(row) < 365 or len(own) > 366:
-                self.doubts.append(
-                    f"{file} is a typical year of {len(own):,} days, not 365, so it is not used"
-                )
+                message = f"{file} is a typical year of {len(own):,} days, not 365, so it is not used"
+                self.issues.add("typical_year_unused", "flagged", message)
                 continue
             columns = {
                 "day_of_year": np.arange(1, 366),
@@ -59,13 +59,13 @@ class TypicalYears:
             station: chosen.get(station, self._nearest(station, places, len(station_ids)))
             for station in station_ids
         }
-        self.doubts += [
+        messages = [
             f"the typical year of {typical_id} is not used, because no station with real weather is known "
-            f"to be within {NEAR_KM:.0f} km; to pair them, set under [weather]: "
-            f'typical_years = {{ "your station" = "{typical_id}" }}'
+            f"to be within {NEAR_KM:.0f} km"
             for typical_id in self.years
             if typical_id not in pairs.values()
         ]
+        self.issues.add("typical_year_unused", "flagged", messages)
         return [
             self.years[typical_id].append_column("station_id", pa.repeat(station_id, 365))
             for station_id, typical_id in pairs.items()

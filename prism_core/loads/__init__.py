@@ -13,23 +13,23 @@ from prism_core.loads.customers import Scenario
 from prism_core.loads.fit import fit_class_curves
 from prism_core.loads.peak_model import fit_peak_model
 from prism_core.loads.peaks import (
-    Peaks,
+    DayPeaks,
     predict_class_curves,
     predict_curves,
     predict_headroom,
     predict_peaks,
 )
-from prism_core.loads.results import ClassCurves, Counts, LoadFit, Suspects, Variances
+from prism_core.loads.results import ClassCurves, Counts, LoadFit, SuspectTransformers, Variances
 from prism_core.loads.weather import WeatherResponse
 
 __all__ = [
     "ClassCurves",
     "Counts",
+    "DayPeaks",
     "LoadFit",
     "LoadsError",
-    "Peaks",
     "Scenario",
-    "Suspects",
+    "SuspectTransformers",
     "Variances",
     "WeatherResponse",
     "fit_class_curves",

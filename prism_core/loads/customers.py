@@ -30,6 +30,9 @@ def expected_customers(reported: Ints, misreporting: Floats) -> Customers:
 
     How the mix of classes varies between transformers is estimated from all the rows, by moments. Unlike
     the exact sums of ``reporting``, this is as quick for many classes as for two.
+
+    E[M | r] = m + S F (F' S F + N)^-1 (r - F' m), where m and S are the mean and covariance of true counts, F
+    is ``misreporting``, and N the multinomial noise of reporting. ``reported`` is transformers by classes.
     """
     counts, classes = reported.astype(float), len(misreporting)
     if np.array_equal(misreporting, np.eye(classes)):
@@ -67,6 +70,10 @@ class Scenario:
         to_class: The class that they join.
         share: Each customer's chance of doing so. The number who do on one transformer is left to chance.
         growth: By class, its growth after that, such as 0.2 for a fifth more customers.
+
+    >>> today = Customers(np.array([[40.0, 10.0]]), np.zeros((1, 2, 2)))
+    >>> Scenario(from_class=0, to_class=1, share=0.25).after(today).mean.tolist()
+    [[30.0, 20.0]]
     """
 
     from_class: int = 0

@@ -106,6 +106,9 @@ def fit_daily(
 ) -> DailyVariation:
     """Split the residuals into their two parts, and fit the variance of chance by class and time of day.
 
+    A residual in kW is ratio^(exponent / 2) * (level * shared(date, t) + chance), and the variance of chance
+    is sum_c counts_c * class_kw2_c(t). Counts are transformers by classes, and curves classes by intervals.
+
     Args:
         counts: Per metered transformer, its expected customers by class.
         curves: The class curves on a day of mean weather.

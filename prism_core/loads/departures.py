@@ -74,7 +74,12 @@ class Departures:
 
 
 def fit_departures(observed: Observed, is_used: Bools, habit_guess: Floats, *, is_slope: bool) -> Departures:
-    """Fit the spread by penalised maximum likelihood, then weigh each transformer's own days against it."""
+    """Fit the spread by penalised maximum likelihood, then weigh each transformer's own days against it.
+
+    A transformer's residual is s . curves + habits + noise, all Gaussian. The sizes s are in customers, and
+    habits and noise have one variance for each octave of the day's cosines. Its own departure is the
+    posterior mean of the first two parts.
+    """
     members = octaves(observed.residual.shape[1])
     residual = to_cosines(observed.residual / observed.scale)
     curves = to_cosines(observed.curves / observed.scale[:, np.newaxis])

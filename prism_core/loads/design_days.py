@@ -27,6 +27,9 @@ def design_temperatures(day: Ints, temp_f: Floats) -> DesignTemperatures:
     A Gumbel distribution is fitted by moments to the extremes of the latest 30 winters, and of summers.
     With fewer than five, the extreme day on record is taken.
 
+    The result is mean + K * sd of the yearly extremes, in F, where Gumbel's frequency factor for T years is K
+    = -(sqrt(6) / pi) (0.5772 + ln ln(T / (T - 1))), or 1.30 for ten.
+
     Args:
         day: The number since 1970 of each day that has a temperature.
         temp_f: Its mean temperature.

@@ -50,6 +50,9 @@ def fit_class_curves(
 ) -> LoadFit:
     """Estimate each class's daily load curve, and each transformer's true customers by class.
 
+    Transformer i's load on one day is y_i(t) = sum_c M_ic a_c(t) + e_i(t), in kW. M_ic is its true count of
+    class c, a_c the class curve, and e_i its customers' departures and noise (Lenzi and others).
+
     Args:
         load_kw: A row for each day of each transformer, and a column for each equal interval of the day.
         transformer: Per row of ``load_kw``, its row of ``reported``.
@@ -70,6 +73,12 @@ def fit_class_curves(
 
     Raises:
         LoadsError: The input is malformed, or the counts cannot separate the classes.
+
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> fit_class_curves(load_kw, transformer, homes).curves.load_kw.mean().round(1).item()
+    2.0
     """
     loads, owner = np.asarray(load_kw, dtype=float), np.asarray(transformer)
     check_loads(loads, owner, np.asarray(reported, dtype=float))

@@ -10,10 +10,10 @@ import numpy as np
 
 from prism_core.arrays import Floats
 from prism_core.loads.counts import Belief, moments
-from prism_core.loads.regression import Prediction, invert, outer, solve_curves
+from prism_core.loads.regression import LoadPrediction, invert, outer, solve_curves
 from prism_core.loads.results import Variances
 from prism_core.loads.screening import Screening
-from prism_core.loads.spread import Spread
+from prism_core.loads.spread import LoadSpread
 from prism_core.loads.sufficient_statistics import Summary
 
 _MAX_ITERATIONS = 300
@@ -28,14 +28,18 @@ class LastingFit:
     """The estimates that maximise the penalised likelihood."""
 
     curves: Floats
-    spread: Spread
+    spread: LoadSpread
     variances: Variances
     log_likelihood: Floats
     has_converged: bool
 
 
 def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening, observed_kw: Floats) -> LastingFit:
-    """EM over the transformers that screening kept, given what their reported counts say of the true ones."""
+    """EM over the transformers that screening kept, given what their reported counts say of the true ones.
+
+    It maximises sum_i log sum_M p(M | reported_i) N(y_i; M A, V_i), plus the penalty of ``LoadSpread``, over
+    the curves A and the covariances V. The y_i are mean curves in kW, in the summary's coordinates.
+    """
     curves, spread, is_used = start.curves, start.spread, start.spread.is_used
     priors = [beliefs[i].within(_MARGIN) for i in np.flatnonzero(is_used)]
     mean, centre = summary.mean[is_used], start.prediction.counts[is_used]
@@ -43,7 +47,7 @@ def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening, obser
     history: list[float] = []
     while True:
         covariance = spread.covariance()[is_used]
-        prediction = Prediction(curves, centre, mean - centre @ curves, covariance)
+        prediction = LoadPrediction(curves, centre, mean - centre @ curves, covariance)
         posteriors, log_evidence = prediction.weigh(priors)
         log_volume = np.linalg.slogdet(2 * np.pi * covariance).logabsdet.sum()
         history.append(log_evidence - log_volume / 2 + spread.log_penalty())
@@ -59,7 +63,7 @@ def fit_lasting(summary: Summary, beliefs: list[Belief], start: Screening, obser
         spread = spread.updated(products)
 
 
-def _variances(summary: Summary, spread: Spread, observed_kw: Floats) -> Variances:
+def _variances(summary: Summary, spread: LoadSpread, observed_kw: Floats) -> Variances:
     """Split the covariance into its components, given each transformer's mean daily curve."""
     points, is_used = len(summary.basis), spread.is_used
     repeats, weight = summary.days[is_used] - 1, spread.class_weight

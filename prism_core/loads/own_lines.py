@@ -45,7 +45,11 @@ def sum_rows(values: Floats, group: Ints, weight: Floats, n_groups: int) -> Floa
 
 
 def fit_own_lines(load_kw: Floats, transformer: Ints, degrees: Floats) -> OwnLines:
-    """Ordinary least squares. ``degrees`` has a row for each of ``load_kw``, and may have no columns."""
+    """Ordinary least squares. ``degrees`` has a row for each of ``load_kw``, and may have no columns.
+
+    For each transformer and interval, load = level + slopes . (degrees - their mean), in kW and kW per degree
+    F. ``load_kw`` is days by intervals, and ``degrees`` days by slopes.
+    """
     days, slopes = np.bincount(transformer), degrees.shape[1]
     mean_degrees = mean_curves(degrees, transformer)
     centred = degrees - mean_degrees[transformer]
@@ -72,6 +76,8 @@ def class_weights(counts: Floats, variance: Floats, is_used: Bools) -> Floats:
 
     It is weighted least squares on the counts. A transformer's term errs by a lasting part and by the noise
     of its own days, both in step with its size. The two are taken as equal on a well-measured transformer.
+
+    The matrix is (M' W M)^-1 M' W, with M the counts by transformer and class, and W the weights.
     """
     precision = is_used / variance
     weight = is_used / (counts.sum(axis=1) * (variance + precision.sum() / (precision @ precision)))

@@ -25,7 +25,7 @@ _USUAL_DEGREES_F = 20.0
 
 
 @dataclass(frozen=True)
-class Term:
+class LoadTerm:
     """The level of the load on a day of mean weather, or its slope for each degree of heating or cooling.
 
     Attributes:
@@ -61,7 +61,7 @@ class PeakModel:
     response: WeatherResponse | None
     customers: Customers
     is_metered: Bools
-    terms: tuple[Term, ...]
+    terms: tuple[LoadTerm, ...]
     daily: DailyVariation
     mean_degrees: Floats
     own_degrees: Floats
@@ -87,6 +87,10 @@ def fit_peak_model(
 ) -> PeakModel:
     """Fit what is needed to predict any transformer's peak at any temperature.
 
+    A customer of class c is expected to draw a_c(t) + sum_k b_ck(t) (D_k - mean D_k) kW, where D_k are the
+    day's heating and cooling degrees in F. Each transformer's own least-squares line gives its level and
+    slopes, and weighted least squares of those on the counts gives a and b.
+
     Args:
         fit: The result of ``fit_class_curves``, with the ``lasting`` model, for the next five arguments.
         load_kw: A row for each day of each transformer, and a column for each equal interval of the day.
@@ -98,6 +102,14 @@ def fit_peak_model(
 
     Raises:
         LoadsError: The input is malformed, or is not that of ``fit``.
+
+    >>> from prism_core.loads import fit_class_curves
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> fit = fit_class_curves(load_kw, transformer, homes)
+    >>> fit_peak_model(fit, load_kw, transformer, day, unmetered=[[15]]).is_metered.tolist()
+    [True, True, True, False]
     """
     loads, owner, reported = np.asarray(load_kw, dtype=float), np.asarray(transformer), fit.counts.reported
     check_loads(loads, owner, reported.astype(float))
@@ -165,7 +177,7 @@ class _Metered:
 
 def _fit_terms(
     network: _Metered, lines: OwnLines, level_kw: Floats, *, has_repeats: bool
-) -> tuple[tuple[Term, ...], DailyVariation]:
+) -> tuple[tuple[LoadTerm, ...], DailyVariation]:
     counts, owner, mean_degrees = network.customers.mean, network.transformer, network.degrees.mean(axis=0)
     weights = [class_weights(counts, variance, network.is_used) for variance in lines.variance]
     leverage = [np.sum(counts * each.T, axis=1) for each in weights]
@@ -194,7 +206,7 @@ def _fit_terms(
     usual_power = np.median(daily.own_power[network.is_used], axis=0)
     rms = np.sqrt(np.mean(scale**2, axis=1, keepdims=True))
     shared_power = octave_power(to_cosines(daily.shared / np.mean(scale / rms, axis=0))).mean(axis=0) / rms**2
-    terms: list[Term] = []
+    terms: list[LoadTerm] = []
     inherited = Customers(np.zeros_like(counts), network.customers.covariance)
     for k, influence in enumerate(lines.influence**2 + 1e-30):
         # A slope rests on the days of extreme weather, which vary more than the others.
@@ -216,10 +228,10 @@ def _term(
     observed: Observed,
     found: Departures,
     customers: Customers,
-    level: Term | None,
+    level: LoadTerm | None,
     weights: Floats,
     by_date: Floats,
-) -> Term:
+) -> LoadTerm:
     """Add the doubt about the class curves that such departures bring."""
     shares = octaves(observed.scale.shape[1]).mean(axis=1)
 
@@ -231,7 +243,7 @@ def _term(
     sizes = found.carried**2 * inherited + found.size_variance * each
     lasting = along(observed.curves, sizes) + of_habits(found.habit_power)
     left = found.size_doubt + of_habits(found.habit_doubt)
-    return Term(
+    return LoadTerm(
         curves=observed.curves,
         sample_doubt=np.einsum("ci,di,it->tcd", weights, weights, lasting + of_habits(observed.noise)),
         date_doubt=np.einsum("mct,mdt->tcd", by_date, by_date),

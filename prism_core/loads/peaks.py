@@ -33,7 +33,7 @@ Singles = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
-class Peaks:
+class DayPeaks:
     """Per transformer, the highest load of one day, at the data's interval.
 
     Attributes:
@@ -52,13 +52,33 @@ class Peaks:
 
 
 def predict_class_curves(model: PeakModel, temp_f: float | None, *, confidence: float = 0.90) -> ClassCurves:
-    """One customer's expected load at this daily mean temperature, a row per class, with pointwise bands."""
+    """One customer's expected load at this daily mean temperature, a row per class, with pointwise bands.
+
+    The band is the load plus or minus t * sd, with Student's t on the model's degrees of freedom.
+
+    >>> from prism_core.loads import fit_class_curves, fit_peak_model
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> model = fit_peak_model(fit_class_curves(load_kw, transformer, homes), load_kw, transformer, day)
+    >>> predict_class_curves(model, None).load_kw.mean().round(1).item()
+    2.0
+    """
     outlook = class_outlook(model, float(_temperatures(model, temp_f)[0]))
     return _with_bands(model, outlook.load_kw, np.sqrt(outlook.curve_kw2), confidence)
 
 
 def predict_curves(model: PeakModel, temp_f: ArrayLike | None, *, confidence: float = 0.90) -> ClassCurves:
-    """The same with a row per transformer. The bands are for its mean load on such days, not for one day."""
+    """The same with a row per transformer. The bands are for its mean load on such days, not for one day.
+
+    >>> from prism_core.loads import fit_class_curves, fit_peak_model
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> model = fit_peak_model(fit_class_curves(load_kw, transformer, homes), load_kw, transformer, day)
+    >>> predict_curves(model, None).load_kw.mean(axis=1).round().tolist()
+    [20.0, 40.0, 60.0]
+    """
     temps = _temperatures(model, temp_f)
     load_kw, doubt_kw = np.zeros((2, len(temps), model.points))
     for is_in_group in (model.is_metered, ~model.is_metered):
@@ -75,8 +95,11 @@ def predict_peaks(
     limit_kw: ArrayLike = np.nan,
     scenario: Scenario = _TODAY,
     confidence: float = 0.90,
-) -> Peaks:
+) -> DayPeaks:
     """Each transformer's peak on one day.
+
+    The peak is max_t (expected load + lasting errors + the day's shared part + chance), over 1,000 simulated
+    days. The results are its quantiles, and the share of those days above the limit.
 
     Args:
         model: The result of ``fit_peak_model``.
@@ -84,6 +107,14 @@ def predict_peaks(
         limit_kw: The load above which a transformer is overloaded: one, or one each, with NaN for none.
         scenario: A change in the customers.
         confidence: The coverage of the interval.
+
+    >>> from prism_core.loads import fit_class_curves, fit_peak_model
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> model = fit_peak_model(fit_class_curves(load_kw, transformer, homes), load_kw, transformer, day)
+    >>> predict_peaks(model, None, limit_kw=50).p_overload.round(1).tolist()
+    [0.0, 0.0, 1.0]
     """
     check_confidence(confidence)
     temps, limits = _temperatures(model, temp_f), _each(model, limit_kw, "limit_kw")
@@ -94,7 +125,7 @@ def predict_peaks(
         quantiles[:, rows] = np.quantile(highest, [0.5, tail, 1 - tail], axis=1)
         p_overload[rows] = np.mean(highest > limits[rows, np.newaxis], axis=1)
         minute[rows] = outlook.load_kw.argmax(axis=1) * 1440 // len(days)
-    return Peaks(
+    return DayPeaks(
         quantiles[0], quantiles[1], quantiles[2], np.where(np.isnan(limits), np.nan, p_overload), minute
     )
 
@@ -106,6 +137,17 @@ def predict_headroom(
 
     The new customers bring their own chance variation and lasting differences. The result is NaN where
     there is no limit, and infinite for a class that draws no load.
+
+    Each simulated day is solved for the k at which load + k * each + sqrt(k) * scatter first reaches the
+    limit, all in kW. The result is the ``max_p_overload`` quantile of k, rounded down.
+
+    >>> from prism_core.loads import fit_class_curves, fit_peak_model
+    >>> homes = np.array([[10], [20], [30]])
+    >>> transformer, day = np.indices((3, 8)).reshape(2, -1)
+    >>> load_kw = np.random.default_rng(0).normal(2.0 * homes[transformer], 0.1, (24, 12))
+    >>> model = fit_peak_model(fit_class_curves(load_kw, transformer, homes), load_kw, transformer, day)
+    >>> predict_headroom(model, None, limit_kw=50)[2].tolist()
+    [0.0]
     """
     if not 0 < max_p_overload < 1:
         raise LoadsError(f"max_p_overload must lie between 0 and 1, not {max_p_overload}")

@@ -47,7 +47,7 @@ def solve_curves(mean: Floats, counts: Floats, count_products: Floats, precision
 
 
 @dataclass(frozen=True)
-class Prediction:
+class LoadPrediction:
     """What the other transformers say that each one's mean curve should be.
 
     Attributes:
@@ -90,7 +90,7 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class Regression:
+class LoadRegression:
     """Class curves, their covariance, and each transformer as the others predict it.
 
     The covariance has the axes class, coordinate, class, coordinate.
@@ -98,13 +98,17 @@ class Regression:
 
     curves: Floats
     curve_covariance: Floats
-    prediction: Prediction
+    prediction: LoadPrediction
 
 
 def regress(
     mean: Floats, covariance: Floats, counts: Floats, count_covariance: Floats, curves: Floats, is_used: Bools
-) -> Regression:
+) -> LoadRegression:
     """Generalised least squares in which doubt about the counts is one more source of error.
+
+    With y_i a mean curve in kW, m_i its counts and A the curves, the estimate minimises sum_i (y_i - m_i A)
+    (V_i + A' C_i A)^-1 (y_i - m_i A)', where V is ``covariance`` and C is ``count_covariance`` (Eq. 6 of
+    Lenzi and others, with the second term added).
 
     Args:
         mean: Per transformer, its mean curve.
@@ -126,5 +130,7 @@ def regress(
     doubt = np.tensordot(outer(counts), curve_covariance, ((1, 2), (0, 2)))
     inflation = invert(np.eye(mean.shape[1]) - doubt @ precision)
     doubt = inflation @ doubt
-    prediction = Prediction(curves, counts, apply(inflation, residual), covariance + (doubt + doubt.mT) / 2)
-    return Regression(fitted, curve_covariance, prediction)
+    prediction = LoadPrediction(
+        curves, counts, apply(inflation, residual), covariance + (doubt + doubt.mT) / 2
+    )
+    return LoadRegression(fitted, curve_covariance, prediction)

@@ -50,7 +50,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Suspects:
+class SuspectTransformers:
     """How well each transformer's load agrees with what the others say of its classes.
 
     Attributes:
@@ -116,7 +116,7 @@ class LoadFit:
     perturbation_splines: int
     curves: ClassCurves
     counts: Counts
-    suspects: Suspects
+    suspects: SuspectTransformers
     variances: Variances
     observed_kw: Floats
     fitted_kw: Floats

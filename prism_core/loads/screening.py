@@ -11,8 +11,8 @@ import scipy
 
 from prism_core.arrays import Bools, Floats
 from prism_core.loads.checks import least_contrast
-from prism_core.loads.regression import Prediction, apply, distances, invert, outer, regress, solve_curves
-from prism_core.loads.spread import Spread, daily_covariance, structured_spread
+from prism_core.loads.regression import LoadPrediction, apply, distances, invert, outer, regress, solve_curves
+from prism_core.loads.spread import LoadSpread, daily_covariance, structured_spread
 from prism_core.loads.sufficient_statistics import Summary
 
 OUTLIER_P = 1e-4
@@ -26,17 +26,20 @@ class Screening:
     """The class curves, the covariance, and each transformer as the others predict it."""
 
     curves: Floats
-    spread: Spread
-    prediction: Prediction
+    spread: LoadSpread
+    prediction: LoadPrediction
 
 
-def tail_freedom(spread: Spread) -> int:
+def tail_freedom(spread: LoadSpread) -> int:
     """The degrees of freedom of a predicted load's t distribution. Real loads are never quite Gaussian."""
     return min(spread.freedom, 30)
 
 
 def chance_of(squared_distance: Floats, dimensions: int, freedom: int) -> Floats:
-    """The probability of a greater Mahalanobis distance under a multivariate t distribution."""
+    """The probability of a greater Mahalanobis distance under a multivariate t distribution.
+
+    The squared distance over ``dimensions`` has the F distribution on (dimensions, freedom).
+    """
     return np.asarray(scipy.stats.f.sf(squared_distance / dimensions, dimensions, freedom))
 
 

@@ -24,7 +24,7 @@ _PRIOR_TRANSFORMERS = 2
 
 
 @dataclass(frozen=True)
-class Spread:
+class LoadSpread:
     """The covariance described above, and the structured matrix ``target`` that ``lasting`` shrinks to.
 
     Attributes:
@@ -86,7 +86,11 @@ class Spread:
 
 
 def daily_covariance(summary: Summary, size: Floats, is_used: Bools) -> Floats:
-    """The day-to-day covariance for a size of one, shrunk towards the shape of the paper's perturbations."""
+    """The day-to-day covariance for a size of one, shrunk towards the shape of the paper's perturbations.
+
+    It is (S + p * level * shape) / (n + p), in kW squared, where S sums the transformers' scatter matrices
+    over their sizes, n is its degrees of freedom, and p the number of coordinates.
+    """
     freedom, dimensions = int((summary.days[is_used] - 1).sum()), len(summary.eigenvalues)
     pooled = np.tensordot(1 / size[is_used], summary.scatter[is_used], 1)
     level = max(np.trace(pooled) / max(freedom, 1) / dimensions, summary.least_variance / size.mean())
@@ -96,7 +100,7 @@ def daily_covariance(summary: Summary, size: Floats, is_used: Bools) -> Floats:
 
 def structured_spread(
     summary: Summary, counts: Floats, count_covariance: Floats, curves: Floats, is_used: Bools
-) -> Spread:
+) -> LoadSpread:
     """Fit a covariance with so few parameters that a handful of transformers can support it.
 
     Customers differ from their class in size, which moves a load along the class curves, and in habits,
@@ -139,6 +143,6 @@ def structured_spread(
     )
     size = counts @ weight
     own_part = np.zeros((transformers, dimensions, dimensions))
-    return Spread(
+    return LoadSpread(
         weight, size, shortfall, daily_covariance(summary, size, is_used), target, target, is_used, own_part
     )

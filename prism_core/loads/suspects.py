@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from prism_core.arrays import Bools, Floats, Ints
-from prism_core.loads.regression import Prediction, distances
-from prism_core.loads.results import Counts, Suspects
+from prism_core.loads.regression import LoadPrediction, distances
+from prism_core.loads.results import Counts, SuspectTransformers
 from prism_core.loads.screening import OUTLIER_P, Screening, chance_of, tail_freedom
 
 _OTHER_MIX_P = 1e-3
@@ -15,7 +15,7 @@ _OTHER_MIX_P = 1e-3
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CountEvidence:
     """What each transformer's load says of it, with no regard to the misreporting matrix.
 
     Attributes:
@@ -35,7 +35,7 @@ class Evidence:
         return (self.p_misfit < OUTLIER_P) | (self.is_outlier & ~self.favours_other_mix)
 
 
-def examine_loads(screening: Screening, reported: Ints) -> Evidence:
+def examine_loads(screening: Screening, reported: Ints) -> CountEvidence:
     """Split each load's distance from its reported mix into what another mix removes, and what none does."""
     prediction, freedom = screening.prediction, tail_freedom(screening.spread)
     classes, dimensions = prediction.curves.shape
@@ -45,7 +45,7 @@ def examine_loads(screening: Screening, reported: Ints) -> Evidence:
     residual = prediction.residual - (reported - prediction.counts) @ prediction.curves
     gain = np.maximum(distances(residual, prediction.covariance) - at_best, 0.0)
     p_gain = chance_of(gain * (freedom + spare) / (freedom + at_best), max(classes - 1, 1), freedom + spare)
-    return Evidence(
+    return CountEvidence(
         best_mix=best_mix,
         misfit=np.sqrt(at_best / spare),
         p_misfit=chance_of(at_best, spare, freedom),
@@ -54,7 +54,9 @@ def examine_loads(screening: Screening, reported: Ints) -> Evidence:
     )
 
 
-def find_suspects(evidence: Evidence, counts: Counts, is_in_curves: Bools, confidence: float) -> Suspects:
+def find_suspects(
+    evidence: CountEvidence, counts: Counts, is_in_curves: Bools, confidence: float
+) -> SuspectTransformers:
     """Judge each transformer. Unexplained loads rank first, then miscounts by the customers at stake."""
     is_unexplained, is_doubted = evidence.is_unexplained, counts.p_all_reported < 1 - confidence
     is_miscount = ~is_unexplained & (is_doubted | evidence.favours_other_mix)
@@ -64,7 +66,7 @@ def find_suspects(evidence: Evidence, counts: Counts, is_in_curves: Bools, confi
     moved = np.abs(best_mix - counts.reported).sum(axis=1) / 2
     at_stake = np.where(is_beyond_matrix, moved, counts.expected_misreported)
     order = np.lexsort((-np.where(is_unexplained, evidence.misfit, at_stake), ~is_unexplained))
-    return Suspects(
+    return SuspectTransformers(
         verdict=np.select([is_unexplained, is_miscount], ["unexplained", "miscount"], "ok"),
         order=order[(is_unexplained | is_miscount)[order]],
         likely_mix=np.where(is_beyond_matrix[:, np.newaxis], best_mix, counts.estimated),
@@ -74,7 +76,7 @@ def find_suspects(evidence: Evidence, counts: Counts, is_in_curves: Bools, confi
     )
 
 
-def _best_mixes(prediction: Prediction) -> tuple[Floats, Floats]:
+def _best_mixes(prediction: LoadPrediction) -> tuple[Floats, Floats]:
     """Per transformer, the division of its customers nearest to its load, and the squared distance left."""
     whiten = np.linalg.inv(np.linalg.cholesky(prediction.covariance))
     loads = prediction.residual + prediction.counts @ prediction.curves

@@ -66,6 +66,9 @@ def choose_response(load_kw: Floats, transformer: Ints, day: Ints, temp_f: Float
 
     A slope is kept only if it is positive, and lowers the error by more than one standard error of the gain.
     The arguments have a row for each day of each transformer, and every temperature is known.
+
+    The model is load / mean load = own level + b_h max(ref_h - T, 0) + b_c max(T - ref_c, 0), with T the
+    day's mean in F. ``load_kw`` has a column for each interval of the day.
     """
     coldest, hottest = float(temp_f.min()), float(temp_f.max())
 

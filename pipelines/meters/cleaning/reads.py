@@ -47,8 +47,6 @@ BAD_ROW_CODES = (
 )
 """Causes that speak of a faulty file. Rows that were superseded, cancelled or estimated are not bad."""
 
-_DISPUTES = ("conflict", "long_period", "overlap", "other_fuel", "superseded")
-
 
 @dataclass(frozen=True)
 class Cleaned:
@@ -106,17 +104,6 @@ def clean_reads(
     periods = settle_zeros(periods, is_electric, rules, is_level, issues)
     flag_extremes(periods, issues)
     return replace(settled, periods=periods, is_net_metered=is_net_metered)
-
-
-def dispute_warning(issues: pa.Table) -> str | None:
-    """For the run's summary: the meters for which a rule had to choose between rows, and may have erred."""
-    disputed = issues.filter(pc.field("code").isin(_DISPUTES))
-    if not len(disputed):
-        return None
-    first, *others = sorted(disputed["meter_id"].unique().to_pylist())
-    codes = ", ".join(sorted(disputed["code"].unique().to_pylist()))
-    more = f" and {len(others):,} more" if others else ""
-    return f"rows disagree or look mistyped for meter {first}{more}; see {codes} in data_issues"
 
 
 def meter_zones(listed: pa.Table) -> dict[str, str]:

@@ -1,8 +1,6 @@
 """Two meters with the same bills are one supply listed twice, as by the utility and by its supplier."""
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.periods import Periods
@@ -54,12 +52,3 @@ def flag_twins(periods: Periods, issues: Issues) -> None:
         for other in periods.meter_ids.take(meter[earlier[is_twin]]).to_pylist()
     ]
     periods.report(issues, later[is_twin], "repeated_meter", "flagged", messages)
-
-
-def twins_warning(issues: pa.Table) -> str | None:
-    """For the run's summary, as totals over meters would count such a supply twice."""
-    twins = sorted(issues.filter(pc.field("code") == "repeated_meter")["meter_id"].unique().to_pylist())
-    if not twins:
-        return None
-    more = f" and {len(twins) - 1:,} more" if len(twins) > 1 else ""
-    return f"the reads of meter {twins[0]}{more} repeat another meter's; see repeated_meter in data_issues"

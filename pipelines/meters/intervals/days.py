@@ -24,6 +24,7 @@ from pipelines.meters.intervals.spool import BLOCK_DAYS, Spool, is_interval
 from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
 from prism_core.arrays import Bools
+from prism_core.notices import note
 
 _ABOUT_HOURS = ["n_hours", "hours_hash", "is_utc_known", "hour_file"]
 
@@ -174,10 +175,9 @@ class _Intervals:
         n_rows = sum(listing.n_rows for listing in (*read, *cleaned))
         is_summarised = n_rows > step.settings.reads.max_listed_intervals
         if is_summarised:
-            step.warn(
-                f"{n_rows:,} interval rows have issues, so data_issues has one row for each meter, file and "
-                "cause; raise reads.max_listed_intervals to list them all"
-            )
+            finding = f"{n_rows:,} interval rows have issues, which are listed once for each meter and cause"
+            advice = "raise reads.max_listed_intervals to have them all in data_issues"
+            step.notify(note("issues_summarised", finding, advice=advice))
         unreadable, others = (listed(each, is_summarised=is_summarised) for each in (read, cleaned))
         step.issues.extend(unreadable)
         step.issues.extend(others)

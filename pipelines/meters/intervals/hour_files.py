@@ -15,18 +15,20 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from pipelines.base.clocks import HOUR, clock_offsets, utc_offsets
-from pipelines.meters.periods.intervals import NO_OFFSET, Intervals, by_zone
+from pipelines.base.whole_file import whole_file
+from pipelines.meters.periods.intervals import NO_OFFSET, IntervalReads, by_zone
 from pipelines.sourced.keys import runs, sort_order
 from prism_core.arrays import Bools, Ints, first_of_runs
 
-FILE_NAME = re.compile(r"[\d-]{10}-[\da-f]{32}\.(parquet|partial)")
+FILE_NAME = re.compile(r"\.?[\d-]{10}-[\da-f]{32}\.parquet(\.\d+\.tmp)?")
+"""A file of hours, or the draft of one that a killed run left."""
 
 _GROUP_ROWS = 1 << 15
 _ODD = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9))
 
 
 @dataclass(frozen=True)
-class HourRows:
+class WholeHours:
     """Whole hours, in order of meter and time.
 
     Attributes:
@@ -38,7 +40,7 @@ class HourRows:
     by_day: pa.Table
 
 
-def hours_of(intervals: Intervals, zones: Sequence[str | None]) -> HourRows:
+def hours_of(intervals: IntervalReads, zones: Sequence[str | None]) -> WholeHours:
     """Each interval goes to the local hour in which it starts. Only an hour that they fill is kept."""
     day = runs(intervals.meter, intervals.day)
     utc, offset, is_known = _in_utc(intervals, day, zones)
@@ -65,7 +67,7 @@ def hours_of(intervals: Intervals, zones: Sequence[str | None]) -> HourRows:
         "utc_offset_minutes": (offset[at] // 60).astype(np.int16),
         "usage": usage,
     }
-    return HourRows(_as_parquet(pa.table(hours)) if len(at) else b"", pa.table(by_day))
+    return WholeHours(_as_parquet(pa.table(hours)) if len(at) else b"", pa.table(by_day))
 
 
 def keep_file(folder: Path, first_day: int, content: bytes) -> str:
@@ -73,13 +75,10 @@ def keep_file(folder: Path, first_day: int, content: bytes) -> str:
     name = f"{np.datetime64(first_day, 'D')}-{_hash(content)}.parquet"
     path = folder / name
     if not is_sound(path):
-        folder.mkdir(exist_ok=True)
-        partial = path.with_suffix(".partial")
-        with partial.open("wb") as stream:
+        with whole_file(path) as draft, draft.open("wb") as stream:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
     return name
 
 
@@ -92,7 +91,7 @@ def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def _in_utc(intervals: Intervals, day: Ints, zones: Sequence[str | None]) -> tuple[Ints, Ints, Bools]:
+def _in_utc(intervals: IntervalReads, day: Ints, zones: Sequence[str | None]) -> tuple[Ints, Ints, Bools]:
     """Each interval's start in UTC, its clock's offset (0 if unknown), and whether they are known."""
     is_known = intervals.offset != NO_OFFSET
     offset = np.where(is_known, intervals.offset, 0)

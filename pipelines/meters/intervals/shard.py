@@ -70,7 +70,7 @@ class CleanShard:
     """What a shard gave.
 
     Attributes:
-        days: Periods of one day, with the columns of ``HourRows.by_day``; None if there are none.
+        days: Periods of one day, with the columns of ``WholeHours.by_day``; None if there are none.
         hours: A Parquet file; empty if there is no whole hour.
     """
 

@@ -8,7 +8,7 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.periods.rows import TimedReads
 from pipelines.readers.options import ReadOptions
 from pipelines.sourced.keys import runs
-from pipelines.sourced.precedence import Choice
+from pipelines.sourced.precedence import Contest
 from prism_core.arrays import first_of_runs, last_of_runs
 
 _MONTH_DAYS = (25, 36)
@@ -57,7 +57,7 @@ def _one_file_per_date(reads: TimedReads, issues: Issues) -> TimedReads:
     reads = reads.take(np.lexsort((reads.source, reads.time, reads.meter)))
     current = np.flatnonzero(last_of_runs(reads.meter, reads.time))[runs(reads.meter, reads.time)]
     is_old = (reads.source != reads.source[current]) | (reads.unit != reads.unit[current])
-    Choice(np.flatnonzero(~is_old), np.flatnonzero(is_old), current[is_old]).report(
+    Contest(np.flatnonzero(~is_old), np.flatnonzero(is_old), current[is_old]).report(
         reads, issues, reads.value
     )
     return reads.without(is_old)

@@ -19,7 +19,7 @@ NO_OFFSET = -(10**6)
 
 
 @dataclass(frozen=True)
-class Intervals(TimedReads):
+class IntervalReads(TimedReads):
     """Reads whose `time` is their local start.
 
     Attributes:
@@ -63,7 +63,7 @@ def clean_intervals(
     zones: Sequence[str | None],
     options: ReadOptions,
     issues: Issues,
-) -> Intervals:
+) -> IntervalReads:
     """The intervals that count, in order of meter and local time. Each day is judged by its own rows alone.
 
     Args:
@@ -82,7 +82,7 @@ def clean_intervals(
     return intervals.set_aside(issues, is_short, "incomplete_day", message)
 
 
-def daily_sums(intervals: Intervals, issues: Issues) -> pa.Table:
+def daily_sums(intervals: IntervalReads, issues: Issues) -> pa.Table:
     """A period for each meter and day of cleaned intervals, scaled up if some are missing."""
     day, covered, length = _coverage(intervals)
     firsts = np.flatnonzero(first_of_runs(day))
@@ -101,7 +101,7 @@ def daily_sums(intervals: Intervals, issues: Issues) -> pa.Table:
 
 def localise(
     reads: TimedReads, seconds: Ints, is_first_in_utc: Bools, zones: Sequence[str | None], issues: Issues
-) -> Intervals:
+) -> IntervalReads:
     """Give each read its local start, in order of file and time."""
     is_end = reads.column("is_end_stamp", False)
     minutes = reads.column("utc_offset_minutes", NO_OFFSET)
@@ -120,7 +120,7 @@ def localise(
             reads.report(issues, rows & is_first_in_utc, "no_timezone", "flagged", message)
         gain[rows], is_near_change[rows] = clock_changes(zone, time[rows])
     fold = np.zeros(len(reads), bool)
-    intervals = Intervals(
+    intervals = IntervalReads(
         **vars(replace(reads, time=time)),
         seconds=seconds,
         offset=offset,
@@ -133,7 +133,7 @@ def localise(
     return intervals.take(sort_order(intervals.source, intervals.time, intervals.row))
 
 
-def without_repeats(intervals: Intervals, issues: Issues) -> Intervals:
+def without_repeats(intervals: IntervalReads, issues: Issues) -> IntervalReads:
     """One read for each time and length, in order of meter and time. A repeated hour keeps both passes."""
     if not len(intervals):
         return intervals
@@ -147,7 +147,7 @@ def by_zone(reads: TimedReads, zones: Sequence[str | None]) -> Iterator[tuple[st
         yield zone, np.array([zone == other for other in zones])[reads.meter]
 
 
-def _as_energy(intervals: Intervals) -> Intervals:
+def _as_energy(intervals: IntervalReads) -> IntervalReads:
     """Average power, and Wh, as kWh."""
     units = intervals.units.to_pylist()
     value = intervals.value.copy()
@@ -162,7 +162,7 @@ def _as_energy(intervals: Intervals) -> Intervals:
     )
 
 
-def _folds(intervals: Intervals) -> np.ndarray:
+def _folds(intervals: IntervalReads) -> np.ndarray:
     """Tell the second 01:00 of an autumn night from a row that is merely there twice."""
     slot, day = runs(intervals.source, intervals.time), runs(intervals.source, intervals.day)
     firsts = np.flatnonzero(first_of_runs(slot))
@@ -182,7 +182,7 @@ def _folds(intervals: Intervals) -> np.ndarray:
     return np.asarray(fold)
 
 
-def _without_overlaps(intervals: Intervals, issues: Issues) -> Intervals:
+def _without_overlaps(intervals: IntervalReads, issues: Issues) -> IntervalReads:
     """Where a day is cut in two ways, such as hours and quarters, the one that covers more of it stays."""
     is_tangled = _is_tangled(intervals)
     if not is_tangled.any():
@@ -203,7 +203,7 @@ def _without_overlaps(intervals: Intervals, issues: Issues) -> Intervals:
     )
 
 
-def _is_tangled(intervals: Intervals) -> np.ndarray:
+def _is_tangled(intervals: IntervalReads) -> np.ndarray:
     """Whether each read's day has intervals that overlap, or two units."""
     day = runs(intervals.meter, intervals.day)
     ends = intervals.time + intervals.seconds
@@ -215,7 +215,7 @@ def _is_tangled(intervals: Intervals) -> np.ndarray:
     )
 
 
-def _coverage(intervals: Intervals) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _coverage(intervals: IntervalReads) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A number for each read's meter and day; and each day's covered seconds and its length."""
     day = runs(intervals.meter, intervals.day)
     firsts, lasts = np.flatnonzero(first_of_runs(day)), np.flatnonzero(last_of_runs(day))

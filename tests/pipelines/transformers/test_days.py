@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
-from pipelines.readers import SCHEMAS, ReadOptions
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.schemas import SCHEMAS
 from pipelines.transformers.days import whole_days
 
 

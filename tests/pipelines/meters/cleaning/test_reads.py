@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.reads import clean_reads, settle_periods
-from pipelines.readers import SCHEMAS, ReadOptions
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.schemas import SCHEMAS
 from pipelines.settings.refresh import ReadsSettings
 
 ZERO = date(2023, 1, 1)

@@ -1,0 +1,44 @@
+"""Which of the reads' issues the user is told of, and what to do about each."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from prism_core.notices import Notice, check, note
+
+_TOLD = (
+    (
+        note,
+        "rows_disagree",
+        ("conflict", "long_period", "overlap", "superseded"),
+        "rows disagree or look mistyped for {meters}",
+        "",
+    ),
+    (
+        check,
+        "other_fuel",
+        ("other_fuel",),
+        "the reads of a second fuel are left out for {meters}",
+        "give each fuel its own meter_id, and ",
+    ),
+    (
+        check,
+        "repeated_meter",
+        ("repeated_meter",),
+        "the reads of {meters} repeat another meter's",
+        "if they are one supply, delete one's rows; ",
+    ),
+)
+"""Each notice's severity and code, the issues that raise it, its finding, and the start of its advice."""
+
+
+def read_notices(issues: pa.Table) -> Iterator[Notice]:
+    """Each names the first meter concerned, and counts the others. None quotes a cell."""
+    for notice, code, causes, finding, advice in _TOLD:
+        listed = issues.filter(pc.field("code").isin(causes))
+        if len(listed):
+            first, *others = sorted(listed["meter_id"].unique().to_pylist())
+            meters = f"meter {first}" + (f" and {len(others):,} more" if others else "")
+            see = f"see {', '.join(sorted(listed['code'].unique().to_pylist()))} in data_issues"
+            yield notice(code, finding.format(meters=meters), advice=advice + see, meter_id=first)
