@@ -1,10 +1,9 @@
 """What the end of ``prism run``, and the page of a rerun, say of transformers."""
 
-import json
 from collections.abc import Iterator
 
+from pipelines.engine.notices import notice_lines, stored_notices
 from pipelines.settings.transformers import TODAY
-from pipelines.tables.operations import STAGES
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 
@@ -61,6 +60,4 @@ def rerun_outcome(db: Connection, run_id: str) -> Iterator[str]:
     ).fetchall()
     if has_peaks and not has_ratings:
         yield "The peaks are in transformer_peaks. To rank them, give rating_kva in transformer_details."
-    query = f"select warnings from {STAGES.sql_name} where stage = 'fit_transformers'"
-    for (warnings,) in db.execute(query).fetchall():
-        yield from (f"Warning: {text}" for text in json.loads(warnings))
+    yield from notice_lines(stored_notices(db, stage="fit_transformers"))

@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from pipelines.settings.transformers import TODAY, TransformerSettings
 from pipelines.tables import transformer_plans as tables
 from pipelines.tables.declare import Table
-from pipelines.tables.validate import Rows
+from pipelines.tables.rows import Rows, to_rows
 from pipelines.transformers.network import Network
 from pipelines.transformers.rows import grid
 from prism_core.arrays import Bools, Floats
@@ -74,7 +73,10 @@ class TransformerPlan:
                 yield tables.CLASS_WEATHER_CURVES, _curve_rows("class", self.network.classes, temps, curves)
         for index, temps in enumerate(days):
             curves = predict_curves(self.model, temps, confidence=self.confidence)
-            rows = _curve_rows("transformer_id", self.network.all_ids, temps, curves)
+            rows = to_rows(
+                tables.TRANSFORMER_WEATHER_CURVES,
+                _curve_rows("transformer_id", self.network.all_ids, temps, curves),
+            )
             is_new = (days[:index] != temps).all(axis=0)
             yield tables.TRANSFORMER_WEATHER_CURVES, rows.filter(np.repeat(is_new, len(curves.minute)))
 
@@ -135,8 +137,7 @@ class TransformerPlan:
         )
 
 
-def _curve_rows(label: str, names: list[str], temps: Floats, curves: ClassCurves) -> pa.Table:
+def _curve_rows(label: str, names: list[str], temps: Floats, curves: ClassCurves) -> Rows:
     temp_f = np.broadcast_to(temps[:, np.newaxis], curves.load_kw.shape)
     matrices = {"temp_f": temp_f, "load_kw": curves.load_kw, "low": curves.low, "high": curves.high}
-    columns = grid(label, names, "minute", curves.minute.astype(np.int64), **matrices)
-    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+    return grid(label, names, "minute", curves.minute.astype(np.int64), **matrices)

@@ -9,19 +9,18 @@ import pyarrow as pa
 from pipelines.settings.transformers import TransformerSettings
 from pipelines.tables import transformers as tables
 from pipelines.tables.declare import Table
+from pipelines.tables.rows import Row
 from pipelines.transformers.network import Network
 from prism_core.arrays import Bools
 from prism_core.loads import ClassCurves, LoadFit
 from prism_core.notices import Notice, check, note
-
-Columns = dict[str, Any]
 
 _TEMPERATURES = ("heating_ref_f", "cooling_ref_f", "coldest_f", "hottest_f", "mild_f")
 
 
 def fit_rows(
     network: Network, fit: LoadFit, settings: TransformerSettings, confidence: float
-) -> dict[Table, Columns]:
+) -> dict[Table, Row]:
     """The columns of every fitted table."""
     minute, curves, variances = fit.curves.minute.astype(np.int64), fit.curves, fit.variances
     return {
@@ -56,9 +55,7 @@ def fit_rows(
             "verdict": fit.suspects.verdict[fit.suspects.order].tolist(),
             "reason": [_reason(network, fit, i) for i in fit.suspects.order],
         },
-        tables.TRANSFORMER_FIT: {
-            name: [value] for name, value in _about(network, fit, settings, confidence).items()
-        },
+        tables.TRANSFORMER_FIT: _about(network, fit, settings, confidence),
     }
 
 
@@ -89,14 +86,14 @@ def is_loose(curves: ClassCurves) -> Bools:
     return np.asarray((curves.high - curves.low).mean(axis=1) > 2 * np.abs(curves.load_kw).mean(axis=1))
 
 
-def grid(outer: str, outer_values: Any, inner: str, inner_values: Any, **matrices: Any) -> Columns:
+def grid(outer: str, outer_values: Any, inner: str, inner_values: Any, **matrices: Any) -> Row:
     """One row for each cell of the matrices, with the labels of its row and column."""
     row, column = np.indices((len(outer_values), len(inner_values))).reshape(2, -1)
     labels = {outer: pa.array(outer_values).take(row), inner: pa.array(inner_values).take(column)}
     return labels | {name: matrix.ravel() for name, matrix in matrices.items()}
 
 
-def _transformers(network: Network, fit: LoadFit) -> Columns:
+def _transformers(network: Network, fit: LoadFit) -> Row:
     minute = fit.curves.minute.astype(np.int64)
     return {
         "transformer_id": network.ids,
@@ -115,7 +112,7 @@ def _transformers(network: Network, fit: LoadFit) -> Columns:
     }
 
 
-def _classes(network: Network, fit: LoadFit) -> Columns:
+def _classes(network: Network, fit: LoadFit) -> Row:
     counts = fit.counts
     at_peak = counts.estimated * fit.curves.load_kw[:, fit.fitted_kw.argmax(axis=1)].T
     total = at_peak.sum(axis=1, keepdims=True)
@@ -135,7 +132,7 @@ def _classes(network: Network, fit: LoadFit) -> Columns:
     )
 
 
-def _about(network: Network, fit: LoadFit, settings: TransformerSettings, confidence: float) -> Columns:
+def _about(network: Network, fit: LoadFit, settings: TransformerSettings, confidence: float) -> Row:
     return {
         "model": fit.model,
         "days": settings.days,

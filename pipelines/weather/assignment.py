@@ -7,6 +7,9 @@ from scipy.spatial import KDTree
 
 from pipelines.base.errors import PrismError
 from pipelines.engine.issues import Issues
+from pipelines.sourced.keys import decoded
+from pipelines.tables.rows import coded, to_rows
+from pipelines.tables.weather import METER_STATIONS
 from pipelines.weather.filling import FAR_KM
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Bools, Floats, Ints
@@ -26,7 +29,7 @@ METER_SPANS = """
         coalesce(first_date - date '1970-01-01', 0) as start_day,
         coalesce(last_date - date '1970-01-01', 0) as end_day,
         coalesce(mean_days < 4, false) as is_daily
-    from (select meter_id, station_id, latitude, longitude from meters) left join (
+    from bare_meters left join (
         select meter_id, min(start_date) as first_date, max(end_date) as last_date, avg(days) as mean_days
         from reads
         group by meter_id
@@ -100,16 +103,13 @@ def assign_stations(
 
     reason = _reasons(meters, station, is_located, len(stations))
     issues.add("no_station", "flagged", reason.drop_null(), meter_id=meters["meter_id"].filter(station < 0))
-    return pa.table(
-        {
-            "meter_id": meters["meter_id"],
-            "station_id": stations.ids.take(pa.array(station, mask=station < 0)),
-            "chosen_as": pa.array(["named", "nearest", "default"]).take(
-                pa.array(chosen_as, mask=station < 0)
-            ),
-            "distance_km": pa.array(distance, from_pandas=True),
-            "reason": reason,
-        }
+    return to_rows(
+        METER_STATIONS,
+        meter_id=meters["meter_id"],
+        station_id=decoded(stations.ids, station),
+        chosen_as=coded(chosen_as, ("named", "nearest", "default")),
+        distance_km=distance,
+        reason=reason,
     )
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.engine.issues import Issues
+from pipelines.tables.rows import to_rows
+from pipelines.tables.weather import DEGREE_DAY_NORMALS, DEGREE_DAYS
 from pipelines.weather.stations import Stations
 from prism_core.arrays import year_of
 from prism_core.degree_days import cooling_degree_days, heating_degree_days, normal_degree_days
@@ -20,16 +22,15 @@ def monthly_rows(stations: Stations, station: int) -> pa.Table:
     month, first, n_days = np.unique(month_of_day, return_index=True, return_counts=True)
     first_date = month.astype("datetime64[D]")
     length = ((month + 1).astype("datetime64[D]") - first_date).astype(np.int64)
-    return pa.table(
-        {
-            "station_id": pa.repeat(stations.ids[station], len(month) * len(BASES_F)),
-            "month": np.repeat(first_date, len(BASES_F)),
-            "base_f": np.tile(BASES_F, len(month)),
-            "hdd": np.add.reduceat(heating_degree_days(temp_f, BASES_F), first).ravel(),
-            "cdd": np.add.reduceat(cooling_degree_days(temp_f, BASES_F), first).ravel(),
-            "n_days": np.repeat(n_days, len(BASES_F)),
-            "is_complete": np.repeat(n_days == length, len(BASES_F)),
-        }
+    return to_rows(
+        DEGREE_DAYS,
+        station_id=stations.ids[station].as_py(),
+        month=np.repeat(first_date, len(BASES_F)),
+        base_f=np.tile(BASES_F, len(month)),
+        hdd=np.add.reduceat(heating_degree_days(temp_f, BASES_F), first).ravel(),
+        cdd=np.add.reduceat(cooling_degree_days(temp_f, BASES_F), first).ravel(),
+        n_days=np.repeat(n_days, len(BASES_F)),
+        is_complete=np.repeat(n_days == length, len(BASES_F)),
     )
 
 
@@ -41,14 +42,9 @@ def normal_rows(stations: Stations, station: int) -> pa.Table | None:
     if not len(years):
         return None
     hdd, cdd = normal_degree_days(weather.temp_f, weather.normal_weight, BASES_F)
-    about = {
-        "station_id": stations.ids[station],
-        "first_year": years[0],
-        "last_year": years[-1],
-        "n_years": len(years),
-    }
-    repeated = {name: pa.repeat(value, len(BASES_F)) for name, value in about.items()}
-    return pa.table({"base_f": BASES_F, "hdd": hdd, "cdd": cdd} | repeated)
+    span = {"first_year": years[0], "last_year": years[-1], "n_years": len(years)}
+    station_id = stations.ids[station].as_py()
+    return to_rows(DEGREE_DAY_NORMALS, span, station_id=station_id, base_f=BASES_F, hdd=hdd, cdd=cdd)
 
 
 def list_short_normals(station_id: str, normals: pa.Table | None, issues: Issues) -> None:

@@ -4,6 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.engine.issues import Issues
+from pipelines.sourced.keys import decoded
+from pipelines.tables.rows import coded, to_rows
+from pipelines.tables.weather import TEMPERATURES
 from pipelines.weather.stations import Stations
 from prism_core.arrays import Floats, Ints
 from prism_core.degree_days import normal_weights
@@ -28,17 +31,15 @@ def temperature_rows(
         first = np.datetime64(int(record.days[~is_known][0]), "D")
         message = f"station {stations.ids[station]} lacks {n_open:,} days that cannot be filled, from {first}"
         issues.add("weather_gap", "flagged", message)
-    neighbour = np.append(nearby, 0)[filled.neighbour]
-    rows = {
-        "station_id": pa.repeat(stations.ids[station], len(is_known)),
-        "date": record.days,
-        "temp_f": filled.temp_f,
-        "origin": pa.array(ORIGINS).take(filled.origin),
-        "neighbour_id": stations.ids.take(pa.array(neighbour, mask=filled.neighbour < 0)),
-        "normal_weight": _weights(record.days, filled, normal_years)
-        * (station not in stations.typical_years),
-    }
-    return pa.table(rows).filter(is_known)
+    return to_rows(
+        TEMPERATURES,
+        station_id=stations.ids[station].as_py(),
+        date=record.days,
+        temp_f=filled.temp_f,
+        origin=coded(filled.origin, ORIGINS),
+        neighbour_id=decoded(stations.ids, np.append(nearby, -1)[filled.neighbour]),
+        normal_weight=_weights(record.days, filled, normal_years) * (station not in stations.typical_years),
+    ).filter(is_known)
 
 
 def _nearby(stations: Stations, station: int) -> Ints:

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.base.clocks import standard_offset, utc_offsets
+from pipelines.base.clocks import DAY, HOUR, standard_offset, utc_offsets
 from pipelines.engine.issues import Issues
+from pipelines.tables.rows import to_rows
+from pipelines.tables.weather import WEATHER_HOURS
 from pipelines.weather.zones import Zones
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, year_of
 from prism_core.temperature_curves import MAX_INTERPOLATED_HOURS, days_from_hours
@@ -56,18 +58,19 @@ def settle_hours(
         file = rows["file_rank"].to_numpy()
         utc, local, doubt = _times(rows, file, zones.at(station_id, longitude), longitude)
         temp_f, is_utc = rows["temp_f"].to_numpy(), ~np.isnan(utc)
-        hour = np.where(is_utc, utc, local).astype(np.int64) // 3600
+        hour = np.where(is_utc, utc, local).astype(np.int64) // HOUR
         row, hourly_f = _one_for_each(2 * hour + is_utc, file, temp_f)
-        columns = {
-            "station_id": pa.repeat(station_id, len(row)),
-            "timestamp": hour[row].astype("datetime64[h]").astype("datetime64[s]"),
-            "is_utc": is_utc[row],
-            "local_time": (local[row] // 3600).astype("datetime64[h]").astype("datetime64[s]"),
-            "temp_f": hourly_f.round(6),
-        }
-        settled.hours.append(pa.table(columns))
+        hours = to_rows(
+            WEATHER_HOURS,
+            station_id=station_id,
+            timestamp=(hour[row] * HOUR).astype("datetime64[s]"),
+            is_utc=is_utc[row],
+            local_time=(local[row] // HOUR * HOUR).astype("datetime64[s]"),
+            temp_f=hourly_f.round(6),
+        )
+        settled.hours.append(hours)
         if (makes_days := np.asarray(rows["date"].is_valid())).any():
-            local_hour = local[makes_days] // 3600
+            local_hour = local[makes_days] // HOUR
             row, hourly_f = _one_for_each(local_hour, file[makes_days], temp_f[makes_days])
             settled.days.append(_days(rows.filter(makes_days).take(row), local_hour[row], hourly_f, issues))
             if doubt := doubt or _odd_clock(local_hour[row], hourly_f):
@@ -85,12 +88,12 @@ def _times(
     # A file on London's clock has an offset of zero too, but only in winter.
     is_in_utc = (offset == 0) & ~is_standard & ~np.isin(file, file[np.abs(offset) > 0])
     if zone and (lacks_offset := is_standard & np.isnan(offset)).any():
-        offset[lacks_offset] = standard_offset(zone, int(year_of(written[-1:] // 86400)[0]))
+        offset[lacks_offset] = standard_offset(zone, int(year_of(written[-1:] // DAY)[0]))
     local, doubt = written.copy(), None
     if zone:
         local[is_in_utc] += utc_offsets(zone, written[is_in_utc])
     elif longitude is not None:
-        local[is_in_utc] += 3600 * round(longitude / 15)
+        local[is_in_utc] += HOUR * round(longitude / 15)
     elif is_in_utc.all():
         doubt = "has hours in UTC and no known time zone, so its days run from midnight UTC"
     return written - offset, local, doubt

@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 
 from pipelines.base.errors import PrismError
 from pipelines.engine.issues import Issues
+from pipelines.tables.rows import to_rows
+from pipelines.tables.weather import TYPICAL_YEARS
 from pipelines.weather.observations import Places
 from prism_core.arrays import year_of
 from prism_core.degree_days import calendar_day
@@ -36,12 +38,13 @@ class TypicalYears:
                 message = f"{file} is a typical year of {len(own):,} days, not 365, so it is not used"
                 self.issues.add("typical_year_unused", "flagged", message)
                 continue
-            columns = {
-                "day_of_year": np.arange(1, 366),
-                "year": year_of(day[row]),
-                "temp_f": own["temp_f"].take(row),
-            }
-            self.years[typical_id] = pa.table(columns | {"typical_id": pa.repeat(typical_id, 365)})
+            self.years[typical_id] = to_rows(
+                TYPICAL_YEARS,
+                own.take(row),
+                typical_id=typical_id,
+                day_of_year=range(1, 366),
+                year=year_of(day[row]),
+            )
 
     def rows(self, station_ids: list[str], places: Places, chosen: dict[str, str]) -> list[pa.Table]:
         """The year of each station that has one. ``chosen`` is the setting that pairs them by name."""
@@ -67,7 +70,7 @@ class TypicalYears:
         ]
         self.issues.add("typical_year_unused", "flagged", messages)
         return [
-            self.years[typical_id].append_column("station_id", pa.repeat(station_id, 365))
+            to_rows(TYPICAL_YEARS, self.years[typical_id], station_id=station_id)
             for station_id, typical_id in pairs.items()
             if typical_id
         ]

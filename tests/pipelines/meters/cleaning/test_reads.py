@@ -1,4 +1,4 @@
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import pyarrow as pa
 import pytest
@@ -35,7 +35,7 @@ class Outcome:
         ]
         issues = Issues()
         settled = settle_periods(
-            table, pa.Table.from_pylist(meters, SCHEMAS["meters"]), options or ReadOptions(), issues
+            table, pa.Table.from_pylist(meters, SCHEMAS["meters"]), options or ReadOptions(), issues, levels
         )
         self.cleaned = clean_reads(settled, ReadsSettings(max_estimated_days=70), levels, issues)
         self.reads = self.cleaned.periods.to_arrow().to_pylist()
@@ -209,6 +209,17 @@ def test_an_estimate_is_merged_into_the_next_actual_read():
         11,
         30,
     ]
+
+
+def test_a_level_driver_is_averaged_over_the_readings_of_a_register():
+    start, drivers = datetime(2023, 1, 1), {"driver:occupied": 80, "driver:made": 2}
+    rows = [
+        {"meter_id": "m", "shape": "register", "file": "a.csv", "usage": 5.0 * hour, **drivers}
+        | {"timestamp": start + timedelta(hours=hour)}
+        for hour in range(49)
+    ]
+    reads = Outcome(rows, levels=("occupied",)).reads
+    assert [(read["usage"], read["occupied"], read["made"]) for read in reads] == [(120, 80, 48)] * 2
 
 
 def test_estimates_with_no_actual_read_after_them_wait():

@@ -100,6 +100,15 @@ def test_a_file_is_a_correction_only_if_all_its_rows_amend_in_every_block(tmp_pa
         assert used.fetchall() == [([48, 72, 72, 72, 72, 48, 48],), ([48] * 7,)]
 
 
+def test_a_correction_stands_above_its_hour_in_a_file_that_lists_the_newest_first(tmp_path):
+    header, *lines = hourly("a", 0, 24 * 5).splitlines(keepends=True)
+    lines.insert(25, lines[24].replace(",1\n", ",11\n"))
+    with loaded(write_workspace(tmp_path, reads=header + "".join(lines[::-1]))) as (db, _):
+        assert db.execute("select list(usage order by start_date) from reads").fetchone() == (
+            [48, 58, 48, 48, 48],
+        )
+
+
 def test_a_cache_that_is_damaged_within_is_made_again(tmp_path):
     workspace = write_workspace(tmp_path, CHICAGO, reads__old=hourly("ab", 0, 24 * 30))
     outcome(workspace)

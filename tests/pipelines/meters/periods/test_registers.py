@@ -103,3 +103,12 @@ def test_a_register_headed_as_use_is_refused_until_a_setting_says_which(tmp_path
 def test_use_headed_as_a_reading_is_refused(tmp_path):
     with pytest.raises(InputError, match="falls too often"):
         read(tmp_path, monthly(*[50, 80] * 7))
+
+
+@pytest.mark.parametrize("corrected", [1180, 1220])
+def test_a_corrected_reading_wins_in_either_order_of_listing(tmp_path, corrected):
+    header, *lines = monthly(1000, 1100, 1200, 1300, 1400).splitlines(keepends=True)
+    lines.insert(3, lines[2].replace("1200", str(corrected)))
+    for listed in (lines, lines[::-1]):
+        made, _ = periods(tmp_path, header + "".join(listed))
+        assert values(made, "usage") == [100, corrected - 1100, 1300 - corrected, 100]
