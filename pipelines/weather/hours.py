@@ -50,7 +50,7 @@ def settle_hours(
     """An hour is the mean of its readings in the most current file that has any.
 
     Args:
-        readings: Rows with a ``timestamp`` and a ``file_rank``. Those with no ``date`` add hours, and no days.
+        readings: Rows with a ``timestamp`` and a ``file_rank``. Those with no ``date`` make no days.
     """
     settled = HourlyWeather()
     for station_id, rows in by_station(readings):

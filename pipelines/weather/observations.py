@@ -66,7 +66,7 @@ def observe(rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Obs
     hourly = settle_hours(_ranked(rows.filter(is_reading), "timestamp"), longitudes, zones, issues)
     given = _current_days(_ranked(rows.filter(~is_reading), "date"), issues)
     days = pa.concat_tables([*hourly.days, given])
-    keys = [sorted_codes(days["station_id"])[1], _times(days, "date")]
+    keys: precedence.Keys = [sorted_codes(days["station_id"])[1], _times(days, "date")]
     days = days.take(precedence.choose(keys, []).winners).drop_columns("file_rank")
     return Observations(days, hourly.hours)
 

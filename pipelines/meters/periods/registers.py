@@ -33,7 +33,7 @@ def difference_registers(reads: TimedReads, options: ReadOptions, issues: Issues
     is_bound &= ~is_frequent | (seconds <= 3660)
     bounds = np.flatnonzero(is_bound)
     period: np.ndarray = np.cumsum(is_bound) - is_bound
-    usage = np.bincount(period, steps, minlength=len(bounds) + 1)
+    usage: np.ndarray = np.bincount(period, steps, minlength=len(bounds) + 1)
     is_whole = np.zeros(len(usage), bool)
     is_whole[1:-1] = np.isfinite(usage[1:-1]) & (reads.meter[bounds[1:]] == reads.meter[bounds[:-1]])
 

@@ -109,7 +109,7 @@ def test_counts_that_cannot_separate_the_classes_publish_nothing(tmp_path):
 def test_loads_with_no_counts_at_all_give_empty_tables_and_a_warning(tmp_path):
     workspace = run_workspace(tmp_path, transformer_loads=LOADS, transformer_counts=COUNTS[:0])
     assert query(workspace, "from class_curves") == []
-    assert "no usable transformer_counts" in summary(workspace)
+    assert "no usable counts; supply transformer_counts" in summary(workspace)
 
 
 def test_the_demos_planted_faults_lead_its_suspects(tmp_path):
