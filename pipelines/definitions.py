@@ -24,7 +24,7 @@ from pipelines.hours import assets as hours
 from pipelines.meters import assets as meters
 from pipelines.portfolio import assets as portfolio
 from pipelines.prices import assets as prices
-from pipelines.readers import KINDS
+from pipelines.readers.schemas import KINDS
 from pipelines.report.asset_plots import plot_markdown
 from pipelines.report.build import report_on_refresh
 from pipelines.settings import Settings, load_settings
@@ -66,6 +66,12 @@ def build_definitions(
             ``east/reads``, the job ``refresh`` is ``east_refresh``, and so on for every other name.
         upstream: By input, such as ``"reads"``, the keys of your own assets that write its files. The
             refresh runs them first.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     definitions = build_definitions(folder, key_prefix="east")
+    >>> [job.name for job in definitions.jobs]
+    ['east_refresh', 'east_evaluate', 'east_refit_transformers']
     """
     place = Workspace.at(workspace, out)
     pipeline, writers = pipeline_of(key_prefix), _writers(upstream or {})
@@ -90,7 +96,16 @@ def build_definitions(
 
 @dg.definitions
 def defs() -> dg.Definitions:
-    """For the workspace in ``PRISM_WORKSPACE`` (by default data/demo), writing to ``PRISM_OUT`` if set."""
+    """For the workspace in ``PRISM_WORKSPACE`` (by default data/demo), writing to ``PRISM_OUT`` if set.
+
+    It is what ``dagster dev -m pipelines.definitions`` loads.
+
+    >>> import tempfile
+    >>> from unittest.mock import patch
+    >>> with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, PRISM_WORKSPACE=folder):
+    ...     [schedule.name for schedule in defs().schedules]
+    ['nightly_refresh']
+    """
     folder = os.environ.get("PRISM_WORKSPACE", "data/demo")
     if not Path(folder).is_dir():
         raise PrismError(f"{folder} is not a folder; set PRISM_WORKSPACE to a workspace, or run `make demo`")

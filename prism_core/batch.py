@@ -59,6 +59,23 @@ class Batch:
         can_heat: Per series, whether its fuel can serve heating.
         can_cool: Per series, whether its fuel can serve cooling.
         is_aggregate: Per series, whether it is a utility's sales, billed in cycles all through the month.
+
+    A day's number counts from 1970-01-01. This is one gas meter, with two bills:
+
+    >>> edges = np.array(["2024-01-05", "2024-02-05", "2024-03-04"], "datetime64[D]").astype(np.int64)
+    >>> batch = Batch(
+    ...     offsets=np.array([0, 2]),
+    ...     start_day=edges[:-1],
+    ...     end_day=edges[1:],
+    ...     usage=np.array([124.0, 98.0]),
+    ...     drivers=np.empty((2, 0)),
+    ...     station=np.array([0]),
+    ...     can_heat=np.array([True]),
+    ...     can_cool=np.array([False]),
+    ...     is_aggregate=np.array([False]),
+    ... )
+    >>> batch.usage / batch.days
+    array([4. , 3.5])
     """
 
     offsets: Ints

@@ -27,7 +27,10 @@ def fit(
     is_end_inclusive: bool | None = None,
     **options: Any,
 ) -> "BuildingFit":
-    """Fit one meter's use to the weather.
+    """Fit one meter's use to the weather, by the Princeton Scorekeeping Method.
+
+    Use per day is base_load + heating_slope x H + cooling_slope x C, where H and C are a read's degree days
+    per day below ``heating_ref_f`` and above ``cooling_ref_f``. ``prism_core.models.fit_batch`` says more.
 
     Args:
         reads: A frame with the columns ``start``, ``end`` (or ``start_date``, ``end_date``) and ``usage``,
@@ -44,6 +47,13 @@ def fit(
 
     Raises:
         ValueError: If the input is malformed, or too little to fit.
+
+    >>> days = pd.date_range("2023-01-01", "2023-12-31")
+    >>> temp_f = pd.Series(55 - 25 * np.cos(2 * np.pi * np.arange(365) / 365), days)
+    >>> therms = (0.8 + 0.2 * (60 - temp_f).clip(lower=0)).groupby(days.to_period("M")).sum()
+    >>> home = fit(therms, temp_f, can_cool=False)
+    >>> home.model, f"{home.base_load:.1f} + {home.heating_slope:.1f} x ({home.heating_ref_f:.0f} - T)"
+    ('hdd', '0.8 + 0.2 x (60 - T)')
     """
     settings, weather, reads = FitOptions(**options), weather_of(temp_f), whole_days(reads)
     batch, index, is_end_inclusive = batch_of(
@@ -66,6 +76,14 @@ class BuildingFit:
     Attributes:
         fits: The fit as a batch of one, for ``prism_core.models``.
         residuals: Per read, its dates (``end`` exclusive), usage, prediction, band and weight.
+
+    >>> days = pd.date_range("2023-01-01", "2023-12-31")
+    >>> temp_f = pd.Series(55 - 25 * np.cos(2 * np.pi * np.arange(365) / 365), days)
+    >>> therms = (0.8 + 0.2 * (60 - temp_f).clip(lower=0)).groupby(days.to_period("M")).sum()
+    >>> home = fit(therms, temp_f, can_cool=False)
+    >>> ten_days = pd.DataFrame({"start": ["2024-01-01"], "end": ["2024-01-11"]})
+    >>> home.predict(ten_days, pd.Series(40.0, pd.date_range("2024-01-01", periods=10))).round().tolist()
+    [48.0]
     """
 
     fits: Fits

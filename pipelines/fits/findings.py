@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipelines.engine.step import Step
-from pipelines.fits.plan import Plan
+from pipelines.fits.plan import FitPlan
 
 _SCREENED = """
     select file, line, meter_id,
@@ -17,7 +17,7 @@ _SCREENED = """
 """
 
 
-def list_findings(step: Step, plan: Plan) -> None:
+def list_findings(step: Step, plan: FitPlan) -> None:
     step.issues.extend(step.query(_SCREENED), code="screened", action="set_aside")
     portfolio = plan.portfolio
     if plan.usable is portfolio.batch:

@@ -25,7 +25,7 @@ _WORTH_SHARING_READS = 20_000
 
 
 @dataclass(frozen=True)
-class Plan:
+class FitPlan:
     """Every fit that the inputs call for.
 
     Attributes:
@@ -41,10 +41,10 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Shard:
+class FitShard:
     """Some periods, and the series to fit for them. Periods with the very same reads share a series."""
 
-    plan: Plan
+    plan: FitPlan
     indices: Ints
 
     @cached_property
@@ -77,15 +77,15 @@ class Shard:
         return replace(batch, station=station), self.plan.portfolio.stations.weather.take(stations)
 
 
-def make_plan(step: Step) -> Plan:
+def make_plan(step: Step) -> FitPlan:
     """Made once in a run, for both fitting stages."""
     if "plan" not in step.run.memo:
         step.run.memo["plan"] = _plan(step)
-    plan: Plan = step.run.memo["plan"]
+    plan: FitPlan = step.run.memo["plan"]
     return plan
 
 
-def _plan(step: Step) -> Plan:
+def _plan(step: Step) -> FitPlan:
     options = step.settings.fit
     portfolio = load_portfolio(step, options.drivers)
     needs_weather = options.model != "mean" and not portfolio.has_weather.all()
@@ -93,10 +93,10 @@ def _plan(step: Step) -> Plan:
     labels, periods = _labels(portfolio, usable), fit_periods(usable)
     settings = digest(options, build_version())
     hashes = fingerprints(step.db, labels, usable, portfolio.stations, periods, settings)
-    return Plan(portfolio, usable, labels, periods, hashes)
+    return FitPlan(portfolio, usable, labels, periods, hashes)
 
 
-def stale_shards(step: Step, plan: Plan, tables: Sequence[Table]) -> list[Shard]:
+def stale_shards(step: Step, plan: FitPlan, tables: Sequence[Table]) -> list[FitShard]:
     """Delete the stage's fits that no longer hold, and return the work that will replace them."""
     mine = f"{FINGERPRINTS.sql_name} where stage = $1"
     stored = fetch_arrays(step.db, f"select fingerprint from {mine}", step.name)["fingerprint"]
@@ -123,7 +123,7 @@ def _is_among(values: Ints, others: Ints) -> Bools:
     return np.asarray(pc.is_in(values, pa.array(others)))
 
 
-def _shards(plan: Plan, stale: Ints, compute: ComputeSettings) -> Iterator[Shard]:
+def _shards(plan: FitPlan, stale: Ints, compute: ComputeSettings) -> Iterator[FitShard]:
     # A station's normals are prepared once in each shard, so its meters go together.
     periods = plan.periods.take(stale)
     order = np.argsort(plan.usable.station[periods.meter], kind="stable")
@@ -135,7 +135,7 @@ def _shards(plan: Plan, stale: Ints, compute: ComputeSettings) -> Iterator[Shard
     shard = n_reads[:-1] * n_shards // max(n_reads[-1], 1)
     for indices in np.split(stale[order], np.flatnonzero(np.diff(shard)) + 1):
         if len(indices):
-            yield Shard(plan, np.sort(indices))
+            yield FitShard(plan, np.sort(indices))
 
 
 def _labels(portfolio: Portfolio, usable: Batch) -> pa.Table:

@@ -24,7 +24,7 @@ PORTFOLIO_TABLES = (METERS, READS, METER_STATIONS, TEMPERATURES)
 _METERS = """
     select meter_id, building_id, fuel, unit, is_aggregate, meter_stations.station_id,
         meter_stations.reason as no_station_reason, coalesce(n_reads, 0) as n_reads
-    from (select meter_id, building_id, fuel, unit, is_aggregate from meters)
+    from bare_meters
     join meter_stations using (meter_id)
     left join (select meter_id, count(*) as n_reads from reads group by meter_id) using (meter_id)
     order by meter_id

@@ -1,92 +1,78 @@
 """A shard's fits as rows of the result tables."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.fits.plan import Shard
+from pipelines.fits.plan import FitShard
 from pipelines.tables.declare import Table
 from pipelines.tables.fits import FIT_CANDIDATES, FIT_COEFFICIENTS, FIT_INTERVALS, FIT_RESIDUALS, FITS
+from pipelines.tables.operations import FINGERPRINTS
+from pipelines.tables.rows import Row, to_rows
 from prism_core.arrays import Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
 from prism_core.models import Fits
-from prism_core.models import tables as core
-
-Columns = dict[str, Any]
+from prism_core.models.tables import EMPTY
 
 
-def summary_rows(shard: Shard, fits: Fits) -> pa.Table:
+def summary_rows(shard: FitShard, fits: Fits) -> pa.Table:
     """The columns of ``fits``, among which are those of ``ordinary_fits``."""
     plan, periods = shard.plan, shard.periods
-    labels, columns = plan.labels.take(periods.meter), _columns(fits.summary, shard.series)
+    labels, summary = plan.labels.take(periods.meter), to_rows(FITS, fits.summary.take(shard.series))
     reads, lengths = ranges(periods.first, periods.stop), periods.stop - periods.first
     start_day, end_day = plan.usable.start_day[reads], plan.usable.end_day[reads]
     stations, station = plan.portfolio.stations, np.repeat(plan.usable.station[periods.meter], lengths)
     filled_days = stations.borrowed_days(station, start_day, end_day)
     edges = offsets_of(lengths)
-    return pa.table(
-        shard.keys()
-        | columns
-        | {
-            "reason": pc.coalesce(labels["reason"], columns["reason"].cast(pa.string())),
-            "unit": labels["unit"],
-            "station_id": labels["station_id"],
-            "start_date": pa.array(np.append(start_day, 0)[edges[:-1]], mask=lengths == 0),
-            "end_date": pa.array(np.append(0, end_day)[edges[1:]], mask=lengths == 0),
-            "filled_days": np.diff(offsets_of(filled_days)[edges]),
-        }
+    return to_rows(
+        FITS,
+        summary,
+        labels,
+        shard.keys(),
+        reason=pc.coalesce(labels["reason"], summary["reason"]),
+        start_date=pa.array(np.append(start_day, 0)[edges[:-1]], mask=lengths == 0),
+        end_date=pa.array(np.append(0, end_day)[edges[1:]], mask=lengths == 0),
+        filled_days=np.diff(offsets_of(filled_days)[edges]),
     )
 
 
-def result_rows(shard: Shard, fits: Fits, batch: Batch, weather: Weather) -> dict[Table, pa.Table]:
-    keys, series = shard.keys(), shard.series
+def result_rows(shard: FitShard, fits: Fits, batch: Batch, weather: Weather) -> dict[Table, pa.Table]:
+    """The rows of ``fits``, and of each table of its details."""
+    series, found = shard.series, {FITS: summary_rows(shard, fits)}
+    keys = shard.keys() | {"unit": shard.plan.labels["unit"].take(shard.periods.meter)}
 
-    def per_period(first: Ints, stop: Ints, **labels: pa.Array) -> tuple[Ints, Columns]:
-        """The rows ``first[s]:stop[s]`` of each period's series ``s``, and their period's labels."""
+    def per_period(first: Ints, stop: Ints) -> tuple[Ints, Row]:
+        """The rows ``first[s]:stop[s]`` of each period's series ``s``, and their period's keys."""
         period = np.repeat(np.arange(len(series)), (stop - first)[series])
-        return ranges(first[series], stop[series]), {
-            name: text.take(period) for name, text in (keys | labels).items()
-        }
+        return ranges(first[series], stop[series]), {name: text.take(period) for name, text in keys.items()}
 
-    def long_table(result: core.CandidateTable | core.IntervalTable | core.CoefficientTable) -> pa.Table:
+    for table, result in (
+        (FIT_CANDIDATES, fits.candidates),
+        (FIT_INTERVALS, fits.intervals),
+        (FIT_COEFFICIENTS, fits.coefficients),
+    ):
         edges = np.searchsorted(result.series, np.arange(len(fits) + 1))
         rows, labels = per_period(edges[:-1], edges[1:])
-        return pa.table(labels | _columns(result, rows))
-
-    first, is_fitted = batch.offsets[:-1], fits.summary.model != core.EMPTY
-    unit = shard.plan.labels["unit"].take(shard.periods.meter)
-    reads, labels = per_period(first, np.where(is_fitted, batch.offsets[1:], first), unit=unit)
-    about_reads = {
-        "start_date": batch.start_day[reads],
-        "end_date": batch.end_day[reads],
-        "usage": batch.usage[reads],
-        "temp_f": pa.array(_mean_temperatures(batch, weather)[reads], from_pandas=True),
-    }
-    return {
-        FITS: summary_rows(shard, fits),
-        FIT_CANDIDATES: long_table(fits.candidates),
-        FIT_INTERVALS: long_table(fits.intervals),
-        FIT_COEFFICIENTS: long_table(fits.coefficients),
-        FIT_RESIDUALS: pa.table(labels | about_reads | _columns(fits.residuals, reads)),
-    }
+        found[table] = to_rows(table, labels, result.take(rows))
+    first = batch.offsets[:-1]
+    reads, labels = per_period(first, np.where(fits.summary.model != EMPTY, batch.offsets[1:], first))
+    found[FIT_RESIDUALS] = to_rows(
+        FIT_RESIDUALS,
+        labels,
+        fits.residuals.take(reads),
+        start_date=batch.start_day[reads],
+        end_date=batch.end_day[reads],
+        usage=batch.usage[reads],
+        temp_f=_mean_temperatures(batch, weather)[reads],
+    )
+    return found
 
 
-def fingerprint_rows(shard: Shard, stage: str) -> pa.Table:
-    hashes = shard.plan.fingerprints[shard.indices]
-    return pa.table(shard.keys() | {"stage": pa.repeat(stage, len(hashes)), "fingerprint": hashes})
-
-
-def _columns(result: core.Table, rows: Ints) -> Columns:
-    columns = {}
-    for name, values in result.columns().items():
-        if (labels := result.labels(name)) is None:
-            columns[name] = pa.array(values[rows], from_pandas=True)
-        else:
-            codes = pa.array(values[rows], mask=values[rows] == core.EMPTY)
-            columns[name] = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
-    return columns
+def fingerprint_rows(shard: FitShard, stage: str) -> pa.Table:
+    """The hash of each of the shard's fits."""
+    return to_rows(
+        FINGERPRINTS, shard.keys(), stage=stage, fingerprint=shard.plan.fingerprints[shard.indices]
+    )
 
 
 def _mean_temperatures(batch: Batch, weather: Weather) -> Floats:

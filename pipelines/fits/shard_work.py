@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pipelines.engine.run import log
 from pipelines.engine.step import Step
-from pipelines.fits.plan import Shard
+from pipelines.fits.plan import FitShard
 from prism_core import models
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions, Fits
@@ -17,7 +17,7 @@ def prepare_kernels(step: Step) -> None:
         models.compile_kernels()
 
 
-def ordinary_shards(step: Step, shards: list[Shard]) -> Iterator[tuple[Shard, Fits]]:
+def ordinary_shards(step: Step, shards: list[FitShard]) -> Iterator[tuple[FitShard, Fits]]:
     if shards:
         prepare_kernels(step)
     results = step.pool.map(models.fit_ordinary, ((*shard.arrays(), step.settings.fit) for shard in shards))
@@ -26,14 +26,14 @@ def ordinary_shards(step: Step, shards: list[Shard]) -> Iterator[tuple[Shard, Fi
         yield shard, fits
 
 
-def robust_shards(step: Step, shards: list[Shard]) -> Iterator[tuple[Shard, Fits]]:
+def robust_shards(step: Step, shards: list[FitShard]) -> Iterator[tuple[FitShard, Fits]]:
     if shards:
         prepare_kernels(step)
     work = ((*shard.arrays(), step.settings.fit, _ordinary(step, shard)) for shard in shards)
     return zip(step.progress(shards, len(shards), "fits"), step.pool.map(_reweight, work), strict=True)
 
 
-def _ordinary(step: Step, shard: Shard) -> Fits | None:
+def _ordinary(step: Step, shard: FitShard) -> Fits | None:
     """The shard's ordinary fits, if this same run made them. The scratch folder starts each run empty."""
     kept = step.run.warehouse.scratch / shard.name
     if not kept.exists():

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from pipelines.portfolio.alert_lines import CURRENT_DAYS
 from pipelines.portfolio.units import common_units
 from pipelines.report.formats import amount, counted, percent, unit_name
-from pipelines.report.plain_words import plain_clause
 from pipelines.report.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
@@ -71,7 +70,7 @@ _METERS = f"""
                 abs(alert.excess), abs(latest.nac - year.nac), abs(latest.nac) * n_bad / n_rows, null
             ][cause] as at_stake
         from latest cross join newest
-        join (select meter_id, building_id, fuel from meters) using (meter_id)
+        join bare_meters using (meter_id)
         left join (from before join fits using (meter_id, period)) as year using (meter_id)
         left join alerts using (meter_id)
         left join faults using (meter_id)
@@ -138,4 +137,4 @@ def _particulars(cause: str, meter: Row) -> str:
         return (
             f"{meter['n_bad']:,} of its latest {counted(meter['n_rows'], 'row')} {verb} set aside or doubted."
         )
-    return f"The latest twelve months have no fit: {plain_clause(meter['reason'])}."
+    return f"The latest twelve months have no fit: {meter['reason']}."

@@ -1,75 +1,74 @@
-"""A run's warnings for a reader who has only the report: grouped, ranked, linked, and naming no table."""
+"""The notices, for a reader who has only the report: their findings, gravest first, without the advice."""
 
-import json
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
-from pipelines.report.pages.evaluation_cautions import evaluation_cautions, leading
-from pipelines.report.plain_words import plain
-from pipelines.report.rows import fetch_rows
+from pipelines.report.formats import words
+from pipelines.report.rows import Row, fetch_rows, grouped
 
-_EVALUATION = re.compile(r'evaluation "(.*?)": (.*)', re.DOTALL)
+LEAST_LEADING = 3
+"""An evaluation's summary has every check, and then notes until it has this many cautions."""
 
-_OTHER = "This run"
-_SUBJECTS = {
-    "Lost data": r"^data loss",
-    "Transformers": r"transformer|class curve|customer class",
-    "Programs": r"^(?:projects|comparisons|events|rates|dispatches)\b|in projects|evaluations\.",
-    "Weather": r"weather|^station |NOAA|download",
-    "Meters and reads": r"\bmeters?\b|\breads?\b|\bfits\b",
+_HEADINGS = {
+    "lost_data": "Lost data",
+    "run": "This run",
+    "meters": "Meters and reads",
+    "fits": "Meters and reads",
+    "weather": "Weather",
+    "evaluations": "Programs",
 }
-"""The first pattern that a warning matches gives its subject."""
-_GRAVEST_FIRST = ("Lost data", _OTHER, "Meters and reads", "Weather", "Programs")
+"""Subjects that bear on every result, in the order in which they are shown. The others follow."""
 
 
-@dataclass
-class Caution:
-    """The warnings on one subject, each as pieces of text with the address that each links to, if any."""
+class CautionGroup(NamedTuple):
+    """The rows of ``notices`` under one heading, and the page that says more, if there is one."""
 
-    subject: str
+    heading: str
     address: str | None
-    warnings: list[list[tuple[str, str | None]]] = field(default_factory=list)
+    notices: list[Row]
 
 
-def linked(edition: Edition, text: str) -> Iterator[tuple[str, str | None]]:
-    """The text in pieces, each meter that it names with the address of its page. A number is never one."""
-    for piece in re.split(r"([,;.]?(?:\s+|$))", text):
-        yield piece, None if piece.replace(",", "").isdigit() else edition.meter_pages.get(piece)
-
-
-def _warnings(edition: Edition) -> Iterator[str]:
-    """The run's warnings, with each evaluation's own replaced by the cautions that lead its page."""
-    db, retold = edition.db, set[str]()
-    for run in fetch_rows(db, "from evaluations order by evaluation"):
-        totals = fetch_rows(db, "from program_savings where evaluation = ? order by fuel", run["evaluation"])
-        about = f'evaluation "{run["evaluation"]}": '
-        retold |= {about + warning for warning in json.loads(run["warnings"])}
-        yield from (about + caution.text for caution in leading(evaluation_cautions(db, run, totals)))
-    yield from (warning for warning in json.loads(edition.run["warnings"]) if warning not in retold)
-
-
-def caution_groups(edition: Edition) -> list[Caution]:
-    """Those that bear on every result come before those on one evaluation, or on the transformers."""
-    has_findings = edition.run["n_issues"] > 0
+def caution_groups(edition: Edition) -> list[CautionGroup]:
+    """All the notices, by subject or by evaluation. Groups that have a check come first."""
     addresses = {
         "Transformers": TRANSFORMERS if edition.has_transformers else None,
-        "Meters and reads": "#findings" if has_findings else None,
+        "Meters and reads": "#findings" if edition.run["n_issues"] else None,
+        **{f"Evaluation {name}": address for name, address in edition.evaluation_pages.items()},
     }
-    groups: dict[str, Caution] = {}
-    for warning in _warnings(edition):
-        if found := _EVALUATION.fullmatch(warning):
-            subject, address, warning = (
-                f"Evaluation {found[1]}",
-                edition.evaluation_pages.get(found[1]),
-                found[2],
-            )
-        else:
-            subject = next((name for name, words in _SUBJECTS.items() if re.search(words, warning)), _OTHER)
-            address = addresses.get(subject)
-        pieces = list(linked(edition, plain(warning)))
-        groups.setdefault(subject, Caution(subject, address)).warnings.append(pieces)
-    first = [groups.pop(subject) for subject in _GRAVEST_FIRST if subject in groups]
-    return [*first, *groups.values()]
+    notices = [row | {"heading": _heading(row)} for row in _notices(edition)]
+    groups = [
+        CautionGroup(name, addresses.get(name), rows) for name, rows in grouped(notices, "heading").items()
+    ]
+    order = list(_HEADINGS.values())
+    return sorted(
+        groups,
+        key=lambda group: (
+            group.notices[0]["severity"] != "check",
+            order.index(group.heading) if group.heading in order else len(order),
+            group.heading,
+        ),
+    )
+
+
+def evaluation_cautions(edition: Edition, name: str) -> tuple[list[Row], list[Row]]:
+    """An evaluation's notices: those for its summary, and the rest. Its hours have a page of their own."""
+    own = [row for row in _notices(edition) if row["evaluation"] == name and row["subject"] != "hours"]
+    n_leading = max(sum(row["severity"] == "check" for row in own), LEAST_LEADING)
+    return own[:n_leading], own[n_leading:]
+
+
+def hours_cautions(edition: Edition, name: str) -> list[Row]:
+    """The notices on an evaluation's hours and events."""
+    return [row for row in _notices(edition) if row["evaluation"] == name and row["subject"] == "hours"]
+
+
+def _notices(edition: Edition) -> list[Row]:
+    """Checks first, and otherwise in the order in which they were raised."""
+    return sorted(fetch_rows(edition.db, "from notices"), key=lambda row: row["severity"] != "check")
+
+
+def _heading(notice: Row) -> str:
+    if notice["evaluation"] is not None:
+        return f"Evaluation {notice['evaluation']}"
+    return _HEADINGS.get(notice["subject"], words(notice["subject"]))

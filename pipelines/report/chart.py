@@ -23,7 +23,7 @@ _GRID = 10
 
 
 @dataclass(frozen=True)
-class Mark:
+class ChartMark:
     """Points that share a look. NaN breaks a line, and an infinite value lies at the edge of the plot.
 
     Attributes:
@@ -46,12 +46,12 @@ class Chart:
     x: Axis
     y: Axis
     caption: str = ""
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[ChartMark] = field(default_factory=list)
 
     def add(self, shape: Shape, x: ArrayLike, y: ArrayLike, style: str, label: str = "") -> None:
         x, y = np.broadcast_arrays(np.array(x, dtype=float, ndmin=1), np.array(y, dtype=float, ndmin=1))
         if not (np.isnan(x) | np.isnan(y)).all():
-            self.marks.append(Mark(shape, x, y, style, label))
+            self.marks.append(ChartMark(shape, x, y, style, label))
 
     def rule(self, style: str, label: str = "", *, x: float | None = None, y: float | None = None) -> None:
         """A line right across the plot, at the given x or y."""
@@ -93,15 +93,15 @@ class Chart:
         return self.y.scale(np.concatenate([[], *(mark.y for mark in self.marks)]))
 
     @property
-    def legend(self) -> list[Mark]:
+    def legend(self) -> list[ChartMark]:
         return sorted((mark for mark in self.marks if mark.label), key=lambda mark: mark.shape == "band")
 
-    def places(self, mark: Mark) -> list[tuple[float, float]]:
+    def places(self, mark: ChartMark) -> list[tuple[float, float]]:
         """Its points, in percent of the plot from the top left."""
         places = self._placed(mark)
         return [(x, y) for x, y in places[~np.isnan(places).any(axis=1)].round(1).tolist()]
 
-    def path(self, mark: Mark) -> str:
+    def path(self, mark: ChartMark) -> str:
         """Its SVG path on a square of 1,000. A dot is a stroke of no length with round ends."""
         places = self._placed(mark)
         is_known = ~np.isnan(places.sum(axis=1))
@@ -111,7 +111,7 @@ class Chart:
         follows = np.append(False, is_known[:-1])[is_known].tolist()
         return "".join(f"{' ' if on else 'M'}{x} {y}" for (x, y), on in zip(points, follows, strict=True))
 
-    def _placed(self, mark: Mark) -> Floats:
+    def _placed(self, mark: ChartMark) -> Floats:
         return np.column_stack([self.x_scale.place(mark.x), 100 - self.y_scale.place(mark.y)])
 
 

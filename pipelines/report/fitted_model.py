@@ -1,37 +1,79 @@
-"""A meter's fitted model where no table holds it: between its reads, and at other reference temperatures.
+"""A meter's published model where no table holds it: between its reads, and at other reference temperatures.
 
-The published reads are fitted again under the run's own options, so the model that is drawn is the one that
-``prism_core`` made, with its day types, smoothing and drivers. It is used only if it gives the published fit.
+The form, parameters and weights are those in the tables. Nothing is chosen, searched for or screened here.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from pipelines.readers.cells.units import can_cool, can_heat
 from pipelines.report.rows import Row, column
-from pipelines.weather.stations import Stations
-from prism_core.arrays import Floats, Ints, offsets_of
+from prism_core.arrays import Floats
 from prism_core.batch import Batch, Weather
-from prism_core.models import WEATHER_LOOKBACK_DAYS, FitOptions, Fits, fit_batch, linearize, predict
+from prism_core.models import FitOptions
 from prism_core.models.climate import smoothed
-from prism_core.models.day_types import day_type_shares
+from prism_core.models.day_types import DAY_TYPES, TERM_NAMES, TERMS, day_type_shares
+from prism_core.models.forms import COOLING, HEATING
+from prism_core.models.robust import final_period_weights, least_fitted
+from prism_core.models.sample import Sample, prepare
+from prism_core.models.solution import day_type_means, exposure, solve
 
 REFERENCES = ("heating_ref_f", "cooling_ref_f")
+_SIDES = {"heating": HEATING, "cooling": COOLING}
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """The fit, the reads and the weather of one series."""
+    """One fit, as it was published.
 
-    fit: Fits
+    Attributes:
+        fit: Its row of ``fits``.
+        coefficients: Those of its drivers and day types, by name.
+        batch: Its reads, as one series.
+        predicted: Per read, the fit's total; NaN for a read that the fit could not use.
+        weight: Per read, its robust weight.
+        weather: That of its station alone.
+    """
+
+    fit: Row
+    coefficients: Mapping[str, float]
     batch: Batch
+    predicted: Floats
+    weight: Floats
     weather: Weather
+    options: FitOptions
+
+    @classmethod
+    def from_rows(
+        cls,
+        fit: Row,
+        coefficients: Sequence[Row],
+        reads: Sequence[Row],
+        weather: Weather,
+        options: FitOptions,
+    ) -> Self:
+        """From a row of ``fits`` with the meter's ``is_aggregate``, and its coefficients and residuals."""
+        drivers = [column(reads, f"driver_{index}") for index in range(len(options.drivers))]
+        batch = Batch(
+            offsets=np.array([0, len(reads)]),
+            start_day=column(reads, "start_day").astype(np.int64),
+            end_day=column(reads, "end_day").astype(np.int64),
+            usage=column(reads, "usage"),
+            drivers=np.column_stack([np.empty((len(reads), 0)), *drivers]),
+            station=np.array([0]),
+            can_heat=np.array([True]),
+            can_cool=np.array([True]),
+            is_aggregate=np.array([fit["is_aggregate"]]),
+        )
+        by_name = {row["term"]: row["coefficient"] for row in coefficients}
+        return cls(fit, by_name, batch, column(reads, "predicted"), column(reads, "weight"), weather, options)
 
     def read_temperatures_f(self) -> Floats:
         """Each read's mean temperature as the fit saw it: smoothed, if the fit smooths."""
-        seen, _ = smoothed(self.weather, self.batch.station, self.fit.summary.smoothing_days)
+        seen, _ = smoothed(self.weather, self.batch.station, self._of_fit("smoothing_days"))
         first, stop = seen.span(self.batch.series, self.batch.start_day, self.batch.end_day)
         sums, known = (np.append(0, np.nancumsum(each)) for each in (seen.temp_f, ~np.isnan(seen.temp_f)))
         n_days = known[stop] - known[first]
@@ -43,90 +85,57 @@ class FittedModel:
         temp_f = self.weather.temp_f[first[0] : stop[0]]
         return temp_f[~np.isnan(temp_f)]
 
-    def day_types(self, start_day: Ints, end_day: Ints) -> Floats:
-        """Per period, its share of each day type: a row to a type, and the first for any day off."""
-        return day_type_shares(start_day, end_day, self.fit.options.holidays, self.fit.options.closures)
+    def days_off(self) -> Floats:
+        """Per read, the share of its days that are weekend days, holidays or closures."""
+        batch, options = self.batch, self.options
+        shares = day_type_shares(batch.start_day, batch.end_day, options.holidays, options.closures)
+        return np.asarray(shares[DAY_TYPES.index("day_off")])
 
     def curves(self, temp_f: Floats) -> Iterator[tuple[bool, Floats]]:
-        """Use per day in steady weather, on a working day and, with day types, on a weekend day."""
-        days = np.arange(self.batch.start_day[0], self.batch.end_day[-1])
-        if not self.fit.summary.has_day_types[0]:
-            yield False, self._use_on(days[0], temp_f)
-            return
-        is_off, *is_special = self.day_types(days, days + 1) > 0
-        is_plain = ~np.any(is_special, axis=0)
-        for is_weekend, of_type in ((False, days[is_plain & ~is_off]), (True, days[is_plain & is_off])):
-            if len(of_type):
-                yield is_weekend, self._use_on(of_type[0], temp_f)
+        """Use per day in steady weather, on a working day and, with day types, on a Sunday.
+
+        It is the sum of each parameter times its regressor, with the drivers at their means. A day type's
+        term adds its coefficient, times the day's being of that type less the type's share of the fit.
+        """
+        fit, sample = self.fit, self._sample
+        regressors = {"base_load": np.ones(len(temp_f))}
+        for side, sign in _SIDES.items():
+            degrees = np.nan_to_num(sign * (self._of_fit(f"{side}_ref_f") - temp_f))
+            regressors[f"{side}_slope"] = degrees if fit["model"] == "2p" else np.maximum(degrees, 0)
+        use = sum((fit[name] or 0) * regressor for name, regressor in regressors.items())
+        for name, levels in zip(self.options.drivers, sample.drivers, strict=True):
+            use += self.coefficients[name] * np.average(levels, weights=sample.days * sample.is_kept)
+        exposures = (exposure(sample, sign, self._of_fit(f"{side}_ref_f")) for side, sign in _SIDES.items())
+        [shares] = np.nan_to_num(day_type_means(sample, *(each.degrees for each in exposures)))
+        for is_off in (False, True) if fit["has_day_types"] else (False,):
+            changes = (
+                self.coefficients.get(name, 0)
+                * ((is_off and DAY_TYPES[term.day_type] == "day_off") - share)
+                * regressors[term.parameter]
+                for name, term, share in zip(TERM_NAMES, TERMS, shares, strict=True)
+            )
+            yield is_off, np.asarray(use + sum(changes))
 
     def profile(self, references: Sequence[str], ref_f: Floats) -> Floats:
         """The least weighted sum of squares with the named references at each value (Goldberg, Eq. 4.8).
 
         The weights are the fit's final ones, and any other reference stays where it was fitted.
         """
-        names, copies = self.fit.parameter_names, np.zeros(len(ref_f), dtype=np.int64)
-        moved = self.fit.take(copies)
-        for name in references:
-            moved.parameters[:, names.index(name)] = ref_f
-        weight = linearize(self.fit, self.batch, self.weather).period_weight * self.fit.residuals.weight
-        is_kept = weight > 0
-        scale = (np.sqrt(weight) / self.batch.days)[is_kept]
-        jacobian = linearize(moved, self.batch.take(copies), self.weather).jacobian
-        is_linear = [name not in REFERENCES for name in names]
-        designs = jacobian.reshape(len(ref_f), len(weight), -1)[:, is_kept][:, :, is_linear] * scale[:, None]
-        response = self.batch.usage[is_kept] * scale
-        designs = designs[:, :, designs.any(axis=(0, 1))]
-        return np.array([np.sum((response - x @ np.linalg.lstsq(x, response)[0]) ** 2) for x in designs])
+        copies = np.zeros(len(ref_f), dtype=np.int64)
+        moved = (ref_f if name in references else self._of_fit(name)[copies] for name in REFERENCES)
+        return solve(self._sample.take(copies), *moved).rss
 
-    def _use_on(self, day: int, temp_f: Floats) -> Floats:
-        """With the drivers at their means, and one imagined station for each temperature."""
-        n, length, batch, options = len(temp_f), WEATHER_LOOKBACK_DAYS + 1, self.batch, self.fit.options
-        steady = Weather(
-            np.arange(n + 1) * length,
-            np.full(n, day + 1 - length),
-            np.repeat(temp_f, length),
-            np.zeros(n * length),
-        )
-        is_kept = self.fit.residuals.weight > 0
-        days, drivers = batch.days[is_kept], batch.drivers[is_kept]
-        is_level = np.isin(options.drivers, options.level_drivers)
-        means = np.where(is_level, days @ drivers, drivers.sum(axis=0)) / days.sum()
-        copies = np.zeros(n, dtype=np.int64)
-        one_day = replace(
-            batch.windows(copies, copies, copies + 1),
-            start_day=np.full(n, day),
-            end_day=np.full(n, day + 1),
-            drivers=np.tile(means, (n, 1)),
-            station=np.arange(n),
-        )
-        return predict(self.fit.take(copies), one_day, steady)
+    def _of_fit(self, name: str) -> Floats:
+        return column([self.fit], name)
 
-
-def fitted_models(
-    meters: Sequence[Row], reads: Sequence[Sequence[Row]], stations: Stations, options: FitOptions
-) -> list[FittedModel | None]:
-    """For each meter, from its published reads and drivers. None where the fit is not repeated."""
-    every_read = [read for own in reads for read in own]
-    station_of = {name: index for index, name in enumerate(stations.ids.to_pylist())}
-    drivers = [column(every_read, f"driver_{index}") for index in range(len(options.drivers))]
-    batch = Batch(
-        offsets=offsets_of(np.array([len(own) for own in reads], dtype=np.int64)),
-        start_day=column(every_read, "start_day").astype(np.int64),
-        end_day=column(every_read, "end_day").astype(np.int64),
-        usage=column(every_read, "usage"),
-        drivers=np.column_stack([np.empty((len(every_read), 0)), *drivers]),
-        station=np.array([station_of.get(meter["station_id"], len(stations)) for meter in meters]),
-        can_heat=np.array([can_heat(meter["fuel"]) for meter in meters]),
-        can_cool=np.array([can_cool(meter["fuel"]) for meter in meters]),
-        is_aggregate=np.array([meter["is_aggregate"] for meter in meters]),
-    )
-    fits = fit_batch(batch, stations.weather, options)
-    models: list[FittedModel | None] = []
-    for series, own in enumerate(reads):
-        fit, alone = fits.take(np.array([series])), batch.take(np.array([series]))
-        is_same = np.allclose(fit.residuals.predicted, column(own, "predicted"), rtol=1e-6, equal_nan=True)
-        weather = stations.weather.take(alone.station)
-        models.append(
-            FittedModel(fit, replace(alone, station=np.array([0])), weather) if own and is_same else None
+    @cached_property
+    def _sample(self) -> Sample:
+        """The reads that the fit used, under its final weights."""
+        is_used = ~np.isnan(self.predicted)
+        batch, weight = self.batch.where(is_used), self.weight[is_used]
+        has_day_types = self._of_fit("has_day_types") > 0
+        sample = prepare(batch, self.weather, self.options, self._of_fit("smoothing_days"), has_day_types)
+        floor = least_fitted(sample.weighted(weight))
+        return sample.weighted(
+            weight * final_period_weights(sample, self.predicted[is_used] / sample.days, floor)
         )
-    return models

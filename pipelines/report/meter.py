@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from pipelines.base.quoting import identifier
 from pipelines.report.context import Edition
-from pipelines.report.fitted_model import FittedModel, fitted_models
+from pipelines.report.fitted_model import FittedModel
 from pipelines.report.rows import Row, fetch_rows, grouped
 from pipelines.report.savings_chart import load_timelines
 from pipelines.tables.portfolio import PARTS
@@ -63,7 +65,7 @@ _RESIDUALS = """
 
 
 @dataclass(frozen=True)
-class Meter:
+class MeterResults:
     """One meter's rows, under the names of their tables.
 
     Attributes:
@@ -74,7 +76,7 @@ class Meter:
         residuals: The reads of the latest fit.
         record: Its use per day over all its reads, by month if they are many.
         timelines: Its reads before and after the works, for each evaluation in which it has savings.
-        model: The latest fit, if there is one and this release repeats it.
+        model: The latest fit, if there is one.
     """
 
     about: Row
@@ -116,9 +118,10 @@ class Meter:
         return None, None
 
 
-def load_meters(edition: Edition, meter_ids: Sequence[str]) -> Iterator[Meter]:
+def load_meters(edition: Edition, meter_ids: Sequence[str]) -> Iterator[MeterResults]:
     db, options = edition.db, edition.fit_options
     stations = Stations.filled(db)
+    station_of = {name: index for index, name in enumerate(stations.ids.to_pylist())}
     drivers = "".join(f", {identifier(name)} as driver_{at}" for at, name in enumerate(options.drivers))
     queries = _QUERIES | {
         "residuals": _RESIDUALS.format(days=_DAYS, latest=_LATEST, wanted=_WANTED, drivers=drivers)
@@ -131,12 +134,10 @@ def load_meters(edition: Edition, meter_ids: Sequence[str]) -> Iterator[Meter]:
             grouped(fetch_rows(db, f"from meters where {_WANTED}", ids), "meter_id"),
             edition.attention.rows_of(ids),
         )
-        models = fitted_models(
-            [about[name][0] | {"station_id": rows["fits"][name][-1]["station_id"]} for name in ids],
-            [rows["residuals"][name] for name in ids],
-            stations,
-            options,
-        )
-        for name, model in zip(ids, models, strict=True):
-            own = {table: by_meter[name] for table, by_meter in rows.items()}
-            yield Meter(about=about[name][0], judged=judged[name], model=model, **own)
+        for name in ids:
+            own, model = {table: by_meter[name] for table, by_meter in rows.items()}, None
+            if own["residuals"]:
+                fit = own["fits"][-1] | {"is_aggregate": about[name][0]["is_aggregate"]}
+                weather = stations.weather.take(np.array([station_of.get(fit["station_id"], len(stations))]))
+                model = FittedModel.from_rows(fit, own["coefficients"], own["residuals"], weather, options)
+            yield MeterResults(about=about[name][0], judged=judged[name], model=model, **own)

@@ -9,11 +9,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pipelines.report import formats
 from pipelines.report.chart import Chart
 from pipelines.report.method_names import method_name
-from pipelines.report.pages.evaluation_cautions import flag_name
-from pipelines.report.plain_words import plain, plain_clause
 from pipelines.report.worth import basis_of
 
-_FILTERS = (basis_of, flag_name, method_name, plain, plain_clause)
+_FILTERS = (basis_of, method_name)
 
 
 def render(template: str, **values: object) -> str:

@@ -22,7 +22,7 @@ LEAST_SHARED_DAYS = 0.6
 _TIMELINES = """
     with own as (
         select savings.*, coalesce(building_id, meter_id) as building_id
-        from savings left join (select meter_id, building_id from meters) using (meter_id)
+        from savings left join bare_meters using (meter_id)
         where status = 'ok' and meter_id in (select unnest($1::varchar[]))
             and evaluation = coalesce($2, evaluation)
     ),

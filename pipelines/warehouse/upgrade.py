@@ -21,11 +21,14 @@ _OLDER_WARNINGS = """
         select unnest(warnings::json::varchar[]) as message
         from (from runs where status = 'published' order by run_number desc limit 1)
     ),
-    standing as (select stage, unnest(warnings::json::varchar[]) as message from internal.stages)
-    select 'earlier_release' as code, 'check' as severity, 'run' as subject, null::varchar as evaluation,
-        message, message as finding, null::varchar as advice, null::varchar as meter_id,
-        coalesce((select min(stage) from standing where standing.message = said.message), 'publish') as stage
-    from said
+    standing as (select stage, unnest(warnings::json::varchar[]) as message from internal.stages),
+    named as (select evaluation, 'evaluation "' || evaluation || '": ' as prefix from evaluations)
+    select 'earlier_release' as code, 'check' as severity,
+        if(stage = 'evaluate_hours', 'hours', 'run') as subject, evaluation,
+        message[length(coalesce(prefix, '')) + 1:] as message,
+        message[length(coalesce(prefix, '')) + 1:] as finding, null::varchar as advice,
+        null::varchar as meter_id, coalesce(stage, 'publish') as stage
+    from said left join standing using (message) left join named on starts_with(message, prefix)
 """
 _CONVERTED = {NOTICES: _OLDER_WARNINGS}
 """For a table that older results lack, the query that gives its rows from what they have."""

@@ -27,6 +27,11 @@ def predict_baseline(fits: Fits, before: Batch, later: Batch, weather: Weather) 
     With ``baseline = "model"`` or a named model it is ``prism_core.models.predict``. A series' result never
     depends on the other series, nor a read's on the other later reads.
 
+    Otherwise, for bills, use per day is the sum over forms f and accounts a of w[f, a] x (form f + the part
+    of its residuals that account a expects to last). The weights w are posterior probabilities, as in
+    Bayesian model averaging, and an account is a Gaussian process: steady, drifting, or with a passing
+    offset. Daily reads keep their one form. docs/baseline.md gives the rules, and ``priors`` the constants.
+
     Args:
         fits: The fits of ``before``.
         before: The baseline reads.
@@ -34,7 +39,16 @@ def predict_baseline(fits: Fits, before: Batch, later: Batch, weather: Weather) 
         weather: The weather of both.
 
     Returns:
-        NaN where there is no fit, or the read lacks its temperatures or drivers.
+        Per later read, in the meter's unit. NaN where there is no fit, or it lacks temperatures or drivers.
+
+    >>> from prism_core.models import FitOptions, fit_batch
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2022, last_year=2024)
+    >>> reads = synthetic_meters(weather, 1, first_date="2022-01-01", n_reads=24).batch
+    >>> before, later = reads.where(np.arange(24) < 12), reads.where(np.arange(24) >= 12)
+    >>> predicted = predict_baseline(fit_batch(before, weather, FitOptions()), before, later, weather)
+    >>> round(float(predicted.sum() / later.usage.sum()), 1)
+    1.0
     """
     if not np.array_equal(fits.offsets, before.offsets):
         raise ValueError("the fits are not of these baseline reads")

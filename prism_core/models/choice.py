@@ -7,7 +7,7 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch, Weather
-from prism_core.models.forms import COOLING, FORMS, HEATING, Form, Shape, candidate_models
+from prism_core.models.forms import COOLING, FORMS, HEATING, ModelForm, Shape, candidate_models
 from prism_core.models.lone_reads import guards_against_lone_reads, rests_on_one_read
 from prism_core.models.options import FitOptions
 from prism_core.models.residuals import variance_inflation
@@ -174,7 +174,7 @@ def _has_lone_term(sample: Sample, sign: int, heating_f: Floats, cooling_f: Floa
     return result
 
 
-def _ruled_out(sample: Sample, form: Form, n_others: Ints) -> Codes:
+def _ruled_out(sample: Sample, form: ModelForm, n_others: Ints) -> Codes:
     """Per series, why ``auto`` need not fit this form; ``LARGER_ERROR`` where only a fit can tell."""
     loss = np.full(len(sample), Loss.LARGER_ERROR, dtype=np.int8)
     if sample.options.model == "auto" and form.shape is not Shape.FLAT:

@@ -10,7 +10,12 @@ from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 
 def compile_kernels() -> None:
-    """Compile every kernel, or load it from numba's cache, by making small fits that use them all."""
+    """Compile every kernel, or load it from numba's cache, by making small fits that use them all.
+
+    >>> compile_kernels()
+    >>> needs_compiling()
+    False
+    """
     from prism_core.baseline import predict_baseline  # It is built on this package.
 
     weather = synthetic_weather(first_year=2023, last_year=2024)
@@ -23,7 +28,11 @@ def compile_kernels() -> None:
 
 
 def needs_compiling() -> bool:
-    """Whether the first fit would stop to compile. If not, the kernels are now loaded."""
+    """Whether the first fit would stop to compile. If not, the kernels are now loaded.
+
+    >>> if needs_compiling():
+    ...     compile_kernels()
+    """
     try:
         with event.install_listener("numba:compile", _Alarm()):
             compile_kernels()

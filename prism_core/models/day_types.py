@@ -19,7 +19,7 @@ day between two holidays at most a week apart, as after Christmas, and differs f
 """
 
 
-class Term(NamedTuple):
+class DayTypeTerm(NamedTuple):
     """A day type's change in one parameter.
 
     Attributes:
@@ -34,9 +34,9 @@ class Term(NamedTuple):
 
 
 TERMS = (
-    *(Term(day_type, "base_load", 1) for day_type in range(len(DAY_TYPES))),
+    *(DayTypeTerm(day_type, "base_load", 1) for day_type in range(len(DAY_TYPES))),
     *(
-        Term(DAY_TYPES.index(day_type), slope, 28)
+        DayTypeTerm(DAY_TYPES.index(day_type), slope, 28)
         for slope in ("heating_slope", "cooling_slope")
         for day_type in ("day_off", "closure")
     ),

@@ -26,7 +26,16 @@ _TAIL_POWER = 0.6
 
 
 def with_expected_errors(fits: FitTable, confidence: float) -> FitTable:
-    """The fits with ``expected_cv_rmse``, ``expected_annual_error`` and ``is_nac_sensitive`` filled in."""
+    """The fits with ``expected_cv_rmse``, ``expected_annual_error`` and ``is_nac_sensitive`` filled in.
+
+    With u the share of a year that a fit has not seen, m the share by which robust fitting moved NAC, and c
+    the confidence, these are, as shares of use and per series:
+
+        expected_cv_rmse = sqrt(0.07^2 + (1.1 x cv_rmse)^2 + (0.2 x u)^2)
+        expected_annual_error = (0.025 + 1.15 x nac_se / |nac| + 0.8 x m + 0.03 x u) x (c / (1 - c))^0.6
+
+    The second is never less than m.
+    """
     unseen = np.maximum(1 - fits.n_days / DAYS_PER_YEAR, 0.0)
     size = np.maximum(np.abs(fits.nac), np.abs(fits.nac_ordinary))
     moved = np.nan_to_num(ratio(np.abs(fits.nac - fits.nac_ordinary), size, 0.0))

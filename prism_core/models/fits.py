@@ -45,6 +45,13 @@ class Fits:
         candidate_rmse: Per series and candidate form, its expected error.
         candidate_loss: Per series and candidate form, the code of why it lost.
         limits: Per series, parameter and method, an interval's two ends. NaN before ``reweight``.
+
+    >>> from prism_core.models import fit_batch
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> fits = fit_batch(synthetic_meters(weather, 3).batch, weather, FitOptions())
+    >>> fits.parameters.shape, fits.covariance.shape, fits.residuals.predicted.shape
+    ((3, 5), (3, 5, 5), (36,))
     """
 
     options: FitOptions

@@ -23,12 +23,41 @@ from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, Reason,
 
 
 def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
-    """Fit every series: ``fit_ordinary``, then ``reweight``. A series' result never depends on the others."""
+    """Fit every series: ``fit_ordinary``, then ``reweight``. A series' result never depends on the others.
+
+    The model is the Princeton Scorekeeping Method's, with a cooling side and other regressors added:
+
+        use per day = base_load + heating_slope x H + cooling_slope x C + drivers + day types
+
+    H is the mean of max(heating_ref_f - T, 0) over a read's days, for daily temperatures T in degrees F, and
+    C is the mean of max(T - cooling_ref_f, 0). The change-point forms of Kissock, Haberl and Claridge take T
+    as the read's mean. Loads are in the meter's unit per day, and slopes in that per degree F.
+
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> truth = synthetic_meters(weather, 2, kinds=("heating", "cooling"))
+    >>> fits = fit_batch(truth.batch, weather, FitOptions())
+    >>> (fits.summary.nac / truth.nac).round(1)
+    array([1., 1.])
+    """
     return reweight(batch, weather, options, fit_ordinary(batch, weather, options))
 
 
 def fit_ordinary(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
-    """Choose each series' form and fit it by weighted least squares. Intervals and expected errors wait."""
+    """Choose each series' form and fit it by weighted least squares. Intervals and expected errors wait.
+
+    The fit minimises RSS = sum of W x (use per day - fitted)^2 over a series' n reads, where W is a read's
+    days by default. The reference temperatures are searched for exactly (Goldberg, Bloomfield and Fels,
+    Eq. 3.4). Of the forms that are sensible, ``auto`` keeps the one with the least generalised
+    cross-validation error, sqrt(RSS / sum of W) x n / (n - p), for p parameters.
+
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> batch = synthetic_meters(weather, 2, kinds=("heating", "cooling")).batch
+    >>> summary = fit_ordinary(batch, weather, FitOptions()).summary
+    >>> [summary.labels("model")[code] for code in summary.model]
+    ['hdd', 'cdd']
+    """
 
     def fit(part: Batch, series: Ints) -> Fits:
         sample, choice = choose(part, weather, options, np.full(len(part.usage), True))
@@ -42,6 +71,17 @@ def reweight(batch: Batch, weather: Weather, options: FitOptions, ordinary: Fits
     """Screen and reweight the ordinary fits of this batch as the options say, and add their intervals.
 
     A series that loses a read to screening has its form chosen again, so that a bad bill cannot pick it.
+    Each read that is kept then gets the Huber weight min(1, 1.345 x s / |r|), where r is its weighted
+    residual and s is 1.48 times the residuals' median absolute deviation (Robust PRISM, A II to A VII).
+    After screening, s is widened so that weights fall from 2 x sqrt(n / (n - p)) standard deviations.
+
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> batch = synthetic_meters(weather, 1, kinds=("heating",)).batch
+    >>> batch.usage[4] *= 10
+    >>> fits = reweight(batch, weather, FitOptions(), fit_ordinary(batch, weather, FitOptions()))
+    >>> np.flatnonzero(fits.residuals.is_set_aside)
+    array([4])
     """
     if ordinary.options != options or not np.array_equal(ordinary.offsets, batch.offsets):
         raise ValueError("the ordinary fits are of another batch, or were made with other options")

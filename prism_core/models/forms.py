@@ -27,7 +27,7 @@ class Shape(Enum):
 
 
 @dataclass(frozen=True)
-class Form:
+class ModelForm:
     """A model form.
 
     Attributes:
@@ -42,15 +42,15 @@ class Form:
 
 
 FORMS = {
-    "mean": Form(Shape.FLAT, 0),
-    "hdd": Form(Shape.HEATING, 2),
-    "cdd": Form(Shape.COOLING, 2),
-    "hdd_cdd": Form(Shape.BOTH, 4),
-    "2p": Form(Shape.LINE, 1, by_mean=True),
-    "3ph": Form(Shape.HEATING, 2, by_mean=True),
-    "3pc": Form(Shape.COOLING, 2, by_mean=True),
-    "4p": Form(Shape.JOINED, 3, by_mean=True),
-    "5p": Form(Shape.BOTH, 4, by_mean=True),
+    "mean": ModelForm(Shape.FLAT, 0),
+    "hdd": ModelForm(Shape.HEATING, 2),
+    "cdd": ModelForm(Shape.COOLING, 2),
+    "hdd_cdd": ModelForm(Shape.BOTH, 4),
+    "2p": ModelForm(Shape.LINE, 1, by_mean=True),
+    "3ph": ModelForm(Shape.HEATING, 2, by_mean=True),
+    "3pc": ModelForm(Shape.COOLING, 2, by_mean=True),
+    "4p": ModelForm(Shape.JOINED, 3, by_mean=True),
+    "5p": ModelForm(Shape.BOTH, 4, by_mean=True),
 }
 
 AUTO_MODELS = ("mean", "hdd", "cdd", "hdd_cdd")
@@ -61,6 +61,6 @@ def candidate_models(options: FitOptions) -> tuple[str, ...]:
     return AUTO_MODELS if options.model == "auto" else (options.model,)
 
 
-def widest_form(options: FitOptions) -> Form:
+def widest_form(options: FitOptions) -> ModelForm:
     """The named form or, for ``auto``, the one that holds all the others."""
     return FORMS[candidate_models(options)[-1]]

@@ -55,6 +55,10 @@ def intervals_of(
 ) -> Floats:
     """Per series, parameter and method, the interval's two ends; NaN where the method does not apply.
 
+    The methods are those of Goldberg, Bloomfield and Fels. The Gaussian interval is the estimate plus or
+    minus t standard errors (Eq. 4.3). The sum-of-squares interval holds every value at which the residual
+    sum of squares is within t^2 x s^2 of its least. Each is in its parameter's unit.
+
     Args:
         fit: The final fits.
         errors: Their uncertainty.

@@ -42,6 +42,12 @@ class FitOptions:
         baseline: How later use is predicted. ``blended`` averages the sensible forms, and adds recurring
             seasonality and some of the level at the end of the baseline. ``model`` is the fitted form alone,
             which is what a named model always gets.
+
+    >>> FitOptions(model="4p", holidays="GB-ENG").is_blended
+    False
+    >>> FitOptions(confidence=90)
+    Traceback (most recent call last):
+    ValueError: confidence must be between 0 and 1, such as 0.9, not 90
     """
 
     model: Model = "auto"

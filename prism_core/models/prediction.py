@@ -50,7 +50,17 @@ class Refits:
 def predict(fits: Fits, batch: Batch, weather: Weather) -> Floats:
     """Each read's predicted total; NaN with no fit, temperatures or drivers. The batch's usage is not used.
 
-    Series ``i`` of the batch is predicted by fit ``i``.
+    Series ``i`` of the batch is predicted by fit ``i``. The result has one value for each read, in the
+    meter's unit: the read's days times the use per day that ``fit_batch`` describes. A least-squares fit
+    predicts the total of its own reads:
+
+    >>> from prism_core.models import FitOptions, fit_batch
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> batch = synthetic_meters(weather, 1, kinds=("heating",)).batch
+    >>> fits = fit_batch(batch, weather, FitOptions(model="hdd", robust="off"))
+    >>> round(float(predict(fits, batch, weather).sum() / batch.usage.sum()), 6)
+    1.0
     """
     predicted = np.full(len(batch.usage), np.nan)
     for sample, series, reads in _samples(fits, batch, weather):
@@ -59,7 +69,20 @@ def predict(fits: Fits, batch: Batch, weather: Weather) -> Floats:
 
 
 def linearize(fits: Fits, batch: Batch, weather: Weather) -> Linearization:
-    """As ``predict``, with each prediction's derivatives and period weight."""
+    """As ``predict``, with each prediction's derivatives and period weight.
+
+    The Jacobian has a row for each read and a column for each of ``Fits.parameter_names``. A reference
+    temperature's column is the slope times the read's days on the sloping side of it (Goldberg, Bloomfield
+    and Fels, section 3), and the base load's is the read's days:
+
+    >>> from prism_core.models import FitOptions, fit_batch
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> batch = synthetic_meters(weather, 1, kinds=("heating",)).batch
+    >>> fits = fit_batch(batch, weather, FitOptions(model="hdd", robust="off"))
+    >>> np.array_equal(linearize(fits, batch, weather).jacobian[:, 0], batch.days)
+    True
+    """
     n_reads, width = len(batch.usage), fits.parameters.shape[1]
     result = Linearization(
         np.full(n_reads, np.nan), np.full((n_reads, width), np.nan), np.full(n_reads, np.nan)
@@ -96,6 +119,18 @@ def refit(
         reporting: A batch of one series: the reads to predict.
         usage: Per draw and read of the series, its total. By default, the one observed.
         multiplicity: Per draw and read, how many times it was drawn. By default, once.
+
+    ``usage`` and ``multiplicity`` have a row for each draw, and ``usage`` is in the meter's unit. Each draw
+    minimises the sum of W x multiplicity x (use per day - fitted)^2. Twice the use gives twice the total:
+
+    >>> from prism_core.models import FitOptions, fit_batch
+    >>> from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
+    >>> weather = synthetic_weather(first_year=2023, last_year=2024)
+    >>> batch = synthetic_meters(weather, 1, kinds=("heating",)).batch
+    >>> fits = fit_batch(batch, weather, FitOptions(model="hdd", robust="off"))
+    >>> draws = refit(fits, batch, weather, 0, batch, usage=np.array([batch.usage, 2 * batch.usage]))
+    >>> (draws.predicted_total / batch.usage.sum()).round(6)
+    array([1., 2.])
     """
     fit, own = fits.take(np.array([series])), batch.take(np.array([series]))
     if fit.summary.model[0] == EMPTY:

@@ -43,7 +43,7 @@ class Ranges(NamedTuple):
         return np.where(steps <= last[:, None], sign * refs_f, np.nan)
 
 
-class Spread(NamedTuple):
+class TemperatureSpread(NamedTuple):
     """How far each series' temperatures reach. Each attribute has two rows: the cold end and the warm.
 
     Attributes:
@@ -58,7 +58,7 @@ class Spread(NamedTuple):
 
     def take(self, series: Ints) -> "Spread":
         """The given series' spreads."""
-        return Spread(*(ends_f.take(series, axis=1) for ends_f in self))
+        return TemperatureSpread(*(ends_f.take(series, axis=1) for ends_f in self))
 
     def ranges(self, *, is_broad: bool = False) -> Ranges:
         """The references allowed or, of them, those whose slopes are broad."""
@@ -66,7 +66,7 @@ class Spread(NamedTuple):
         return Ranges(np.array([coldest_f, low_f]), np.array([high_f, warmest_f]))
 
 
-def spread_of(offsets: Ints, points: Points, days: Floats, is_auto: bool) -> Spread:
+def spread_of(offsets: Ints, points: Points, days: Floats, is_auto: bool) -> TemperatureSpread:
     """The spread of the reads that have any ``days``."""
 
     def ends_f(least_days: Floats, least_reads: int) -> Floats:
@@ -78,9 +78,9 @@ def spread_of(offsets: Ints, points: Points, days: Floats, is_auto: bool) -> Spr
     total = totals(offsets, days)
     observed_f = ends_f(np.zeros(len(total)), 1)
     if not is_auto:
-        return Spread(observed_f, observed_f, observed_f)
+        return TemperatureSpread(observed_f, observed_f, observed_f)
     allowed_f = ends_f(np.full(len(total), LEAST_SIDE_DAYS), LEAST_SIDE_READS)
-    return Spread(
+    return TemperatureSpread(
         observed_f,
         allowed_f,
         ends_f(np.maximum(BROAD_SLOPE_SHARE * total, LEAST_SIDE_DAYS), LEAST_SIDE_READS),

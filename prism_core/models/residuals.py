@@ -9,6 +9,11 @@ from prism_core.models.sample import Sample
 def serial_statistics(sample: Sample, residual: Floats) -> tuple[Floats, Floats]:
     """Per series, the lag-1 autocorrelation and the Durbin-Watson statistic of the weighted residuals.
 
+    With e[t] the residual of use per day in read t, times the root of its weight, they are
+
+        rho = sum of e[t] x e[t - 1] / sum of e[t]^2
+        d = sum of (e[t] - e[t - 1])^2 / sum of e[t]^2    (Durbin and Watson)
+
     Both are NaN for a perfect fit.
     """
     error = residual * np.sqrt(sample.weight)

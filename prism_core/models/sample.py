@@ -14,7 +14,7 @@ from prism_core.models.kernels import points as kernels
 from prism_core.models.kernels.points import Points
 from prism_core.models.kernels.regression import totals
 from prism_core.models.options import FitOptions
-from prism_core.models.ranges import Spread, spread_of
+from prism_core.models.ranges import TemperatureSpread, spread_of
 
 READS_AT_ONCE = 96_000
 """Enough to hide Python's overhead, and few enough that the working arrays take about 100 MB."""
@@ -53,7 +53,7 @@ class Sample:
     drivers: Floats
     day_types: Floats
     points: Points
-    spread: Spread
+    spread: TemperatureSpread
     has_day_types: Bools
     can_heat: Bools
     can_cool: Bools

@@ -69,7 +69,13 @@ def add_up(rows: Floats) -> Floats:
 
 
 def uncertainty_of(fit: WeightedFit) -> Uncertainty:
-    """Linearise the fit about its parameters."""
+    """Linearise the fit about its parameters, whose covariance is then s^2 x inverse(J'WJ).
+
+    J holds each read's derivatives, and W its period weight (Goldberg, Eq. 4.1). For n reads and p
+    parameters, s^2 is the sum of W x residual^2 over n - p. Where Huber weights apply it is instead
+    scale^2 x sum of psi^2 / (n - p) / f^2, where psi is a standardised residual clipped at 1.345, and f is
+    the share of reads that are not clipped (Robust PRISM, A III).
+    """
     sample, solution = fit.sample, fit.solution
     residual, n_kept = sample.rate - solution.fitted, sample.n_kept
     spare = np.maximum(n_kept - solution.n_parameters, 1)
@@ -117,14 +123,14 @@ def _open_parameters(sample: Sample, solution: Solution, is_kept: Bools) -> Bool
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Per series, a quantity and its gradient in the parameters."""
+class NacPart:
+    """Per series, a part of normalised annual consumption, and its gradient in the parameters."""
 
     value: Floats
     gradient: Floats
 
     def __add__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value + other.value, self.gradient + other.gradient)
+        return NacPart(self.value + other.value, self.gradient + other.gradient)
 
 
 def normal_drivers(sample: Sample) -> Floats:
@@ -132,16 +138,17 @@ def normal_drivers(sample: Sample) -> Floats:
     return sample.mean(sample.drivers, sample.days * sample.is_kept).T
 
 
-def nac_parts(sample: Sample, solution: Solution, normals: Normals) -> tuple[Estimate, Estimate, Estimate]:
+def nac_parts(sample: Sample, solution: Solution, normals: Normals) -> tuple[NacPart, NacPart, NacPart]:
     """The base, heating and cooling parts of normalised annual consumption (Robust PRISM, Eq. 2 and A III).
 
-    A flat fit needs no normal year.
+    NAC = 365.25 x (base load + drivers + heating slope x H + cooling slope x C), in the meter's unit, where H
+    and C are a normal year's degree days per day at the fit's references. A flat fit needs no normal year.
     """
     parameters, shape = solution.parameters, widest_form(sample.options).shape
     drivers = slice(FIRST_DRIVER, FIRST_DRIVER + len(sample.drivers))
     gradient = np.zeros(parameters.shape)
     gradient[:, BASE], gradient[:, drivers] = DAYS_PER_YEAR, DAYS_PER_YEAR * normal_drivers(sample)
-    parts = [Estimate(add_up((gradient * np.nan_to_num(parameters)).T), gradient)]
+    parts = [NacPart(add_up((gradient * np.nan_to_num(parameters)).T), gradient)]
     for sign in (HEATING, COOLING):
         slope, every = parameters[:, SLOPE[sign]], np.arange(len(sample))
         degrees, share = normals.degree_days(every, sign, solution.ref_f(sign))
@@ -153,5 +160,5 @@ def nac_parts(sample: Sample, solution: Solution, normals: Normals) -> tuple[Est
         gradient = np.zeros(parameters.shape)
         gradient[:, SLOPE[sign]] = degrees
         gradient[:, HEATING_REF if shape is Shape.JOINED else REF[sign]] = sign * slope * share
-        parts.append(Estimate(slope * degrees, gradient))
+        parts.append(NacPart(slope * degrees, gradient))
     return parts[0], parts[1], parts[2]

@@ -42,7 +42,16 @@ class SyntheticMeters:
 def synthetic_weather(
     n_stations: int = 1, first_year: int = 2010, last_year: int = 2024, *, seed: int = 0
 ) -> Weather:
-    """Whole years of daily temperatures, in tenths of a degree F, for climates with both seasons."""
+    """Whole years of daily temperatures, in tenths of a degree F, for climates with both seasons.
+
+    A day's temperature is mean - swing x w + (6 + 1.5 x w) x z, where w is a cosine that peaks on January 20
+    and z is Gaussian noise whose correlation with the day before is 0.7. Each station draws a mean of 52 to
+    60 F and a swing of 19 to 24 F.
+
+    >>> weather = synthetic_weather(n_stations=2, first_year=2023, last_year=2024)
+    >>> len(weather), weather.offsets
+    (2, array([   0,  731, 1462]))
+    """
     rng = np.random.default_rng(seed)
     first_day, stop_day = year_start(np.array([first_year, last_year + 1]))
     day = np.arange(first_day, stop_day)
@@ -73,6 +82,9 @@ def synthetic_meters(
 ) -> SyntheticMeters:
     """Meters that follow the degree-day model, spread at random over the weather's stations.
 
+    A read's use is days x (base_load + heating_slope x H + cooling_slope x C) plus Gaussian noise, whose
+    variance grows with its days. H and C are its degree days per day at the meter's true references.
+
     Args:
         weather: Temperatures with no gaps, for all the days of the reads.
         n_meters: How many meters.
@@ -85,6 +97,10 @@ def synthetic_meters(
         autocorrelation: Correlation of each read's noise with the one before.
         weekend_share: Use on a weekend day as a share of a weekday's, for daily reads.
         seed: The same seed gives the same meters.
+
+    >>> truth = synthetic_meters(synthetic_weather(), 4)
+    >>> truth.batch.usage.shape, truth.heating_slope > 0
+    ((48,), array([ True, False,  True, False]))
     """
     if not kinds or not set(kinds) <= set(_KINDS):
         raise ValueError(f"kinds must be among {', '.join(_KINDS)}, not {kinds!r}")

@@ -39,7 +39,11 @@ class SyntheticTransformers:
 
 
 def example_curves(points: int = 96) -> dict[str, Floats]:
-    """Invented daily curves in kW, on nine splines: an evening peak, business hours and night heating."""
+    """Invented daily curves in kW, on nine splines: an evening peak, business hours and night heating.
+
+    >>> {name: int(curve.argmax()) for name, curve in example_curves(points=24).items()}
+    {'residential': 18, 'commercial': 13, 'storage_heating': 1}
+    """
     # The middles of a finer grid, since a basis has no more splines than points.
     basis = spline_basis(11 * points, _SPLINES)[5::11]
     return {name: basis @ np.array(kw) for name, kw in _EXAMPLE_COEFFICIENTS_KW.items()}
@@ -65,6 +69,9 @@ def simulate_transformers(
 ) -> SyntheticTransformers:
     """Loads from Eq. 3 of Lenzi and others, to which lasting differences between customers can be added.
 
+    A transformer's load is the sum over its customers of their class's curve and their own departure from
+    it, plus white noise.
+
     Args:
         curves_kw: A row per class and a column per interval.
         true_counts: A row per transformer and a column per class.
@@ -77,6 +84,10 @@ def simulate_transformers(
         noise_variance: Of the white noise on the total, in kW squared. The default is the paper's.
         seed: The same seed gives the same transformers.
         weather_kw: By day, class and interval, what that day's weather adds to the class's curve.
+
+    >>> curves_kw = list(example_curves(points=24).values())
+    >>> simulate_transformers(curves_kw, [[40, 5, 0], [10, 0, 30]], days=3).load_kw.shape
+    (6, 24)
     """
     rng = np.random.default_rng(seed)
     curves, counts = np.asarray(curves_kw, dtype=float), np.asarray(true_counts, dtype=np.int64)

@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from pipelines.cli.reference.settings import settings_template
-    from pipelines.readers import find_files
+    from pipelines.readers.files import find_files
 
     folder = Path(arguments.folder)
     try:

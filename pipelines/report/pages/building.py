@@ -15,7 +15,7 @@ _FUELS = f"""
 """
 _METERS = f"""
     select savings.*, coalesce(building_id, meter_id) as building_id
-    from savings join (select meter_id, building_id from meters) using (meter_id)
+    from savings join bare_meters using (meter_id)
     where coalesce(building_id, meter_id) {_WANTED} order by fuel, meter_id
 """
 

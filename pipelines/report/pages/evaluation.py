@@ -6,10 +6,10 @@ import shlex
 from dataclasses import dataclass
 
 from pipelines.report.axes import Axis, Scale
+from pipelines.report.cautions import evaluation_cautions
 from pipelines.report.chart import Chart
 from pipelines.report.context import Edition
 from pipelines.report.formats import unit_name
-from pipelines.report.pages.evaluation_cautions import evaluation_cautions, leading
 from pipelines.report.pages.evaluation_charts import (
     OF_FUEL,
     against_comparison,
@@ -138,7 +138,8 @@ def evaluation_page(edition: Edition, name: str) -> str:
     db = edition.db
     [run] = fetch_rows(db, "from evaluations where evaluation = ?", name)
     totals, all_fuels = fetch_rows(db, _TOTALS, name), fetch_rows(db, _ALL_FUELS, name)
-    cautions, settings = evaluation_cautions(db, run, totals), json.loads(run["settings"])
+    settings = json.loads(run["settings"])
+    leading_cautions, lesser_cautions = evaluation_cautions(edition, name)
     attrition = fetch_rows(db, 'from attrition where evaluation = ? order by "group" desc, step', name)
     prices = fetch_rows(
         db, "from evaluation_prices where evaluation = ? order by fuel, unit, start_date, source", name
@@ -158,8 +159,8 @@ def evaluation_page(edition: Edition, name: str) -> str:
         carbon_of_all=worth(fuels, "kg_co2e"),
         prices=prices,
         prices_by_fuel=grouped(prices, "fuel", "unit"),
-        cautions=cautions,
-        leading_cautions=leading(cautions),
+        leading_cautions=leading_cautions,
+        lesser_cautions=lesser_cautions,
         all_fuels=all_fuels if len(fuels) > 1 else [],
         buildings=grouped(fetch_rows(db, _BUILDINGS, name), "building_id"),
         attrition=grouped(attrition, "group"),

@@ -23,7 +23,7 @@ THIN_MONTH = 0.5
 _ONLY_BUILDING = f"""
     select list(meter_id)
     from (from savings where {OF_FUEL} and status = 'ok')
-    left join (select meter_id, building_id from meters) using (meter_id)
+    left join bare_meters using (meter_id)
     having count(distinct coalesce(building_id, meter_id)) = 1
 """
 

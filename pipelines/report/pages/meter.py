@@ -8,9 +8,8 @@ from pipelines.report.attention import explain
 from pipelines.report.context import Edition
 from pipelines.report.folder import meter_address
 from pipelines.report.formats import Degrees, amount, counted, fixed, interval, percent, unit_name, words
-from pipelines.report.meter import Meter, load_meters
+from pipelines.report.meter import MeterResults, load_meters
 from pipelines.report.pages.meter_charts import MeterCharts
-from pipelines.report.plain_words import plain_clause
 from pipelines.report.savings_chart import savings_chart
 from pipelines.report.trust import trust_sentences
 from pipelines.tables.inputs import METERS
@@ -63,25 +62,23 @@ def meter_pages(edition: Edition, meter_ids: Sequence[str]) -> Iterator[tuple[st
         yield address, html
 
 
-def _sentences(meter: Meter, degrees: Degrees, confidence: float) -> tuple[str, str]:
+def _sentences(meter: MeterResults, degrees: Degrees, confidence: float) -> tuple[str, str]:
     """What the meter uses, and how far to trust that."""
     fit = meter.latest
     if fit["status"] != "ok":
         n_reads = counted(sum(step["n_reads"] for step in meter.record), "accepted read")
         return (
-            f"The latest twelve months have no fit: {plain_clause(fit['reason'])}.",
+            f"The latest twelve months have no fit: {fit['reason']}.",
             f"The meter has {n_reads} in all.",
         )
     metered = sum(read["usage"] for read in meter.residuals if read["predicted"] is not None)
     return _use(meter, degrees), trust_sentences(fit, metered, confidence)
 
 
-def _use(meter: Meter, degrees: Degrees) -> str:
+def _use(meter: MeterResults, degrees: Degrees) -> str:
     fit = meter.latest
     if fit["nac"] is None:
-        return (
-            f"This meter's use in a normal year cannot be given, because {plain_clause(fit['nac_reason'])}."
-        )
+        return f"This meter's use in a normal year cannot be given, because {fit['nac_reason']}."
     verb = "exports, on balance, about" if fit["nac"] < 0 else "uses about"
     rounded = float(f"{abs(fit['nac']):.3g}")
     use = f"In a year of normal weather this meter {verb} {amount(rounded)} {unit_name(fit['unit'])}"
@@ -105,7 +102,7 @@ def _use(meter: Meter, degrees: Degrees) -> str:
     return f"{use}, of which {' and '.join(shares).replace(' for ', ' is for ', 1)}."
 
 
-def _parameters(meter: Meter, degrees: Degrees) -> Iterator[Parameter]:
+def _parameters(meter: MeterResults, degrees: Degrees) -> Iterator[Parameter]:
     fit, unit = meter.latest, unit_name(meter.about["unit"])
     yield Parameter(
         "Base load", amount(fit["base_load"]), interval(*meter.limits("base_load")), f"{unit}/day"
@@ -127,7 +124,7 @@ def _parameters(meter: Meter, degrees: Degrees) -> Iterator[Parameter]:
     yield Parameter("NAC", amount(fit["nac"]), interval(*meter.limits("nac")), f"{unit}/year")
 
 
-def _terms(meter: Meter, degrees: Degrees, options: FitOptions) -> Iterator[Parameter]:
+def _terms(meter: MeterResults, degrees: Degrees, options: FitOptions) -> Iterator[Parameter]:
     """The drivers and the day types, each with its standard error in the place of an interval."""
     unit = unit_name(meter.about["unit"])
     for row in meter.coefficients:

@@ -9,7 +9,7 @@ from pipelines.report.axes import Axis, CategoryAxis, DateAxis, Scale
 from pipelines.report.chart import Chart, steps
 from pipelines.report.fitted_model import REFERENCES, FittedModel
 from pipelines.report.formats import Degrees, fixed, interval, level, unit_name, words
-from pipelines.report.meter import Meter
+from pipelines.report.meter import MeterResults
 from pipelines.report.rows import Row, column
 from prism_core.arrays import Bools, Floats
 
@@ -22,7 +22,7 @@ _PARTS = {"base": "grey", "heating": "vermilion", "cooling": "sky"}
 class MeterCharts:
     """Each method gives a chart, or None where the meter has nothing for it. Use is shown per day."""
 
-    def __init__(self, meter: Meter, degrees: Degrees, confidence: float) -> None:
+    def __init__(self, meter: MeterResults, degrees: Degrees, confidence: float) -> None:
         self.meter, self.degrees, self.confidence = meter, degrees, confidence
         self.unit = unit_name(meter.about["unit"])
         self.start, self.end, self.weight = (
@@ -34,23 +34,18 @@ class MeterCharts:
 
     def against_temperature(self) -> Chart | None:
         fit, model = self.meter.latest, self.meter.model
-        temp_f = model.read_temperatures_f() if model else column(self.meter.residuals, "temp_f")
-        if np.isnan(temp_f).all():
+        if model is None or np.isnan(temp_f := model.read_temperatures_f()).all():
             return None
-        kind = "Smoothed" if model and fit["smoothing_days"] else "Mean"
+        kind = "Smoothed" if fit["smoothing_days"] else "Mean"
         chart = Chart(
             "Use against temperature", Axis(f"{kind} outdoor temperature, {self.degrees}"), self.use_axis
         )
         temperature = self.degrees.temperature(temp_f)
-        is_off = np.zeros(len(temp_f), dtype=bool)
-        if model and fit["has_day_types"]:
-            is_off = model.day_types(model.batch.start_day, model.batch.end_day)[0] > 0.5
-        self._reads(chart, temperature, self.use, is_off)
-        if model:
-            self._curves(chart, model, temp_f)
-        if not (model and self.meter.is_daily):
+        self._reads(chart, temperature, self.use, model.days_off() > 0.5 if fit["has_day_types"] else None)
+        self._curves(chart, model, temp_f)
+        if not self.meter.is_daily:
             chart.add("dots", temperature, self.predicted, "ink small", "Fitted, for that read")
-        chart.caption = " ".join(self._model_notes())
+        chart.caption = " ".join(self._model_notes(model))
         return chart
 
     def over_time(self) -> Chart:
@@ -199,17 +194,14 @@ class MeterCharts:
             )
             chart.add("line", self.degrees.temperature(corners_f), use, "ink" + " dashed" * is_weekend, label)
 
-    def _model_notes(self) -> Iterator[str]:
-        fit, model = self.meter.latest, self.meter.model
-        if model is None:
-            yield "The model's line is left out: another release made this fit."
-            return
+    def _model_notes(self, model: FittedModel) -> Iterator[str]:
+        fit = self.meter.latest
         if fit["model"] in ("hdd", "cdd", "hdd_cdd") and not self.meter.is_daily:
             yield "The line is for one day. A bill of mixed days is fitted above its bend."
         if fit["smoothing_days"]:
             lag = f"{fit['smoothing_days']:g}-day"
             yield f"The building lags the weather, so temperatures are smoothed with a {lag} time constant."
-        if model.fit.options.drivers:
+        if model.options.drivers:
             yield "The line holds the drivers at their means."
 
     def _profile(self, model: FittedModel, name: str, references: tuple[str, ...]) -> Chart:

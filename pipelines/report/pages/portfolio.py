@@ -43,14 +43,14 @@ _HEADLINES = """
 """
 
 _FUELS = f"""
-    select fuel, unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
+    select fuel, latest.unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
         count(*) filter (is_reliable) as n_reliable, median(r2) filter (model <> 'mean') as r2,
         countif(expected_annual_error <= {GOOD_ERROR} and not is_nac_sensitive) as n_good,
         countif(expected_annual_error <= {FAIR_ERROR} and not is_nac_sensitive) - n_good as n_fair,
         100 * median(expected_annual_error) as annual_percent, 100 * median(expected_cv_rmse) as read_percent,
         sum(nac) as nac
-    from (from fits where period = 'latest') join (select meter_id, fuel from meters) using (meter_id)
-    group by all order by n_meters desc, fuel, unit
+    from (from fits where period = 'latest') as latest join bare_meters using (meter_id)
+    group by all order by n_meters desc, fuel, latest.unit
 """
 
 _YEARS = """
@@ -59,8 +59,7 @@ _YEARS = """
     from (
         select fuel, fits.unit, try_cast(period as bigint) as year, count(*) as n_meters, sum(nac) as total,
             quantile_cont(nac, [0.25, 0.5, 0.75]) as quartiles
-        from (select meter_id, period, unit, nac from fits) as fits
-        join (select meter_id, fuel from meters) using (meter_id)
+        from fits join bare_meters using (meter_id)
         where period <> 'latest' and nac is not null group by all
     ) as years
     left join (

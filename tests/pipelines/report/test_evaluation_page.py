@@ -124,25 +124,6 @@ def test_only_a_clear_saving_is_called_one(copy, net, low, high, expected):
     assert "participants saved" not in text
 
 
-def test_three_cautions_lead_and_a_doubt_about_one_meter_gives_way_to_those_about_all(copy):
-    warnings = ["participants' gas is not in projects, and rose by 9 therms; building_savings has all fuels"]
-    text = rewritten(
-        copy,
-        f"update evaluations set is_up_to_date = false, warnings = $${json.dumps(warnings)}$$",
-        "delete from savings_flags",
-        """insert into savings_flags (evaluation, meter_id, code, message)
-        select evaluation, meter_id, if(meter_id = 'm06', 'implausible_read', 'other_project'), ''
-        from savings where status = 'ok'""",
-    )
-    cautions = re.search("What to bear in mind (.*) How it was", text)[1].replace(" More", "")
-    assert cautions == (
-        "The data or the software have changed since these figures were worked out. "
-        "Participants' gas is not part of the program, and rose by 9 therms. "
-        "Another program also did works at 8 of the 9 meters, so savings may be counted twice."
-    )
-    assert "The savings of meter m06 rest on a read" in text_of(page_of(copy, PROGRAM))
-
-
 def test_monthly_savings_do_not_fade_as_meters_reach_the_end_of_their_year():
     total = {"fuel": "electricity", "unit": "kWh", "net": None, "n_participants": 10}
     months = [

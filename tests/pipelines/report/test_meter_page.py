@@ -98,14 +98,11 @@ def test_the_correlogram_keeps_lags_true_across_missing_days():
     assert correlogram(day, (day % 7 == 0).astype(float))[[6, 13]] == pytest.approx(1, abs=0.05)
 
 
-def test_a_model_that_this_release_would_not_fit_is_not_drawn(copy):
-    assert mark(charts_of(copy, "m12").against_temperature(), "Model")
+def test_the_model_that_is_drawn_is_the_stored_one(copy):
+    before = mark(charts_of(copy, "m12").against_temperature(), "Model")
     with closing(duckdb.connect(copy.published)) as db:
-        db.execute("update fit_residuals set predicted = 1.01 * predicted")
-    charts = charts_of(copy, "m12")
-    assert "Model" not in [each.label for each in charts.against_temperature().marks]
-    assert "another release" in charts.against_temperature().caption
-    assert list(charts.profiles()) == []
+        db.execute("update fits set base_load = base_load + 5")
+    assert mark(charts_of(copy, "m12").against_temperature(), "Model").y == pytest.approx(before.y + 5)
 
 
 @pytest.mark.parametrize("form", ["2p", "4p"])

@@ -10,6 +10,7 @@ import pytest
 
 from pipelines.base.workspace import Workspace
 from pipelines.cli.entry import main
+from pipelines.engine.notices import in_words, stored_notices
 from pipelines.tables.catalogue import TABLES
 from pipelines.warehouse.connect import FORMAT_VERSION, open_published
 from tests.support import query
@@ -54,9 +55,7 @@ def test_sql_the_report_and_an_export_need_no_refresh(workspace):
             "select max(run_number), arg_max(warnings, run_number) from runs"
         ).fetchall()
         assert n_runs == len(before["runs"][1])
-        assert sorted(db.execute("select message from notices").fetchall()) == sorted(
-            zip(json.loads(warnings))
-        )
+        assert sorted(map(in_words, stored_notices(db))) == sorted(json.loads(warnings))
     assert command(workspace, "report") == 0
     assert "half_year" in (workspace.out / "report" / "index.html").read_text()
     assert command(workspace, "export") == 0
