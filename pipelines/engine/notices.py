@@ -8,6 +8,7 @@ import pyarrow as pa
 from pydantic import TypeAdapter
 
 from pipelines.tables.operations import NOTICES
+from pipelines.tables.rows import to_rows
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from prism_core.notices import Notice, Severity
@@ -26,7 +27,7 @@ def notice_rows(notices: Sequence[Notice], stage: str, subject: str) -> pa.Table
         asdict(notice) | {"message": notice.message, "subject": notice.subject or subject, "stage": stage}
         for notice in dict.fromkeys(notices)
     ]
-    return pa.Table.from_pylist(rows, NOTICES.arrow_schema)
+    return to_rows(NOTICES, rows)
 
 
 def stored_notices(

@@ -4,8 +4,6 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
-import pyarrow as pa
-
 from pipelines.base.errors import PrismError
 from pipelines.engine.graph import Graph
 from pipelines.engine.health import DATA_LOSS, WATCHES, finding
@@ -44,7 +42,7 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
         step.notify(*(replace(notice, subject=notice.subject or "run") for notice in own))
         step.notify(*filter(None, (finding(run, watch) for watch in WATCHES)))
         warnings = [in_words(notice) for notice in (*stored_notices(step.db), *step.notices)]
-        step.append(RUNS, pa.Table.from_pylist([run_row(run) | {"warnings": json.dumps(warnings)}]))
+        step.append(RUNS, run_row(run) | {"warnings": json.dumps(warnings)})
         create_views(step.db)
 
     sources = (source for stage in stages for each in stage.lineage.values() for source in each)

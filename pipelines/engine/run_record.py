@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 import duckdb
-import pyarrow as pa
 
 from pipelines.base.version import build_version
 from pipelines.engine.run import Run, utc_now
@@ -73,5 +72,5 @@ def record_failure(run: Run, error: str) -> None:
         db.execute("delete from runs where run_id = ? and status = 'published'", [run.run_id])
         if not db.execute("from runs where run_id = ?", [run.run_id]).fetchall():
             writer = Writer(db)
-            writer.append(RUNS, pa.Table.from_pylist([run_row(run, error)]))
+            writer.append(RUNS, run_row(run, error))
             writer.flush()

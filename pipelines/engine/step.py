@@ -21,7 +21,7 @@ from pipelines.readers.schemas import Reading
 from pipelines.tables.declare import Table
 from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES
 from pipelines.tables.operations import NOTICES, STAGES
-from pipelines.tables.validate import Rows
+from pipelines.tables.rows import Rows, to_rows
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
 from prism_core.notices import Notice, check
@@ -165,11 +165,9 @@ class Step:
             return
         for table in (DATA_ISSUES, NOTICES, INPUT_FILES, STAGES):
             self.db.execute(f"delete from {table.sql_name} where stage = ?", [self.name])
-        issues = self.issues.table()
-        self.append(DATA_ISSUES, issues.append_column("stage", pa.repeat(self.name, len(issues))))
+        self.append(DATA_ISSUES, to_rows(DATA_ISSUES, self.issues.table(), stage=self.name))
         self.append(NOTICES, notice_rows(self.notices, self.name, self.group))
-        if self._files:
-            self.append(INPUT_FILES, pa.Table.from_pylist([self._file_row(file) for file in self._files]))
+        self.append(INPUT_FILES, [self._file_row(file) for file in self._files])
         self.writer.flush()
         self.writer.check_keys()
         self.db.execute(

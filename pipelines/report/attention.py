@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pipelines.portfolio.alert_lines import CURRENT_DAYS
 from pipelines.portfolio.units import common_units
 from pipelines.report.formats import amount, counted, percent, unit_name
-from pipelines.report.rows import Row
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 

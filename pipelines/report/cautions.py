@@ -5,7 +5,8 @@ from typing import NamedTuple
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
 from pipelines.report.formats import words
-from pipelines.report.rows import Row, fetch_rows, grouped
+from pipelines.report.rows import fetch_rows, grouped
+from pipelines.tables.rows import Row
 
 LEAST_LEADING = 3
 """An evaluation's summary has every check, and then notes until it has this many cautions."""

@@ -19,9 +19,10 @@ from pipelines.report.folder import (
 )
 from pipelines.report.formats import Degrees
 from pipelines.report.rendering import render
-from pipelines.report.rows import Row, fetch_rows
+from pipelines.report.rows import fetch_rows
 from pipelines.settings.report import ReportSettings
 from pipelines.tables.programs import SITE_ENERGY
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from prism_core.models import FitOptions
 

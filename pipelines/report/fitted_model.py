@@ -10,7 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from pipelines.report.rows import Row, column
+from pipelines.report.rows import column
+from pipelines.tables.rows import Row
 from prism_core.arrays import Floats
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions

@@ -8,9 +8,10 @@ import numpy as np
 from pipelines.base.quoting import identifier
 from pipelines.report.context import Edition
 from pipelines.report.fitted_model import FittedModel
-from pipelines.report.rows import Row, fetch_rows, grouped
+from pipelines.report.rows import fetch_rows, grouped
 from pipelines.report.savings_chart import load_timelines
 from pipelines.tables.portfolio import PARTS
+from pipelines.tables.rows import Row
 from pipelines.weather.stations import Stations
 
 METERS_AT_ONCE = 200

@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from prism_core.arrays import Floats
-
-Row: TypeAlias = dict[str, Any]
 
 
 def fetch_rows(db: Connection, sql: str, *parameters: object) -> list[Row]:

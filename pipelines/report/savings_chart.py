@@ -9,7 +9,8 @@ import numpy as np
 from pipelines.report.axes import Axis, DateAxis
 from pipelines.report.chart import Chart, steps
 from pipelines.report.formats import day, span, unit_name, words
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats, Ints
 

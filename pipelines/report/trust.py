@@ -1,7 +1,7 @@
 """How far a fit can be trusted, in words. They rest on the error that is expected of it next year."""
 
 from pipelines.report.formats import amount, counted, level, percent, unit_name
-from pipelines.report.rows import Row
+from pipelines.tables.rows import Row
 
 GOOD_ERROR, FAIR_ERROR = 0.2, 0.3
 """The largest expected errors of next year's total for which a fit is a good guide, and a fair one."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipelines.report.rows import Row
+from pipelines.tables.rows import Row
 
 
 class Worth(NamedTuple):

@@ -92,10 +92,10 @@ METER_TARGETS = View(
     """
     with treated as (select meter_id, bare_meters.building_id from projects join bare_meters using (meter_id))
     select meter_id, building_id, fuel, part,
-        row_number() over (partition by fuel, meter_benchmarks.unit, part order by potential desc, meter_id) as rank,
-        potential, potential_cost, meter_benchmarks.unit, annual_use, intensity, peer_median, area_unit, percentile,
+        row_number() over (partition by fuel, used.unit, part order by potential desc, meter_id) as rank,
+        potential, potential_cost, used.unit, annual_use, intensity, peer_median, area_unit, percentile,
         peer_group, n_peers, is_rough, end_date
-    from meter_benchmarks join bare_meters using (meter_id)
+    from meter_benchmarks as used join bare_meters using (meter_id)
     anti join treated using (meter_id)
     anti join treated as neighbours using (building_id)
     where part <> 'total' and potential > 0

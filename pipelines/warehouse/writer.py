@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from pipelines.base.quoting import identifier
 from pipelines.tables.declare import Table
-from pipelines.tables.validate import Rows, TableCheckError, conform, validate
+from pipelines.tables.rows import Rows
+from pipelines.tables.validate import TableCheckError, conform, validate
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays, lent
 

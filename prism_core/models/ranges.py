@@ -56,7 +56,7 @@ class TemperatureSpread(NamedTuple):
     allowed_f: Floats
     broad_f: Floats
 
-    def take(self, series: Ints) -> "Spread":
+    def take(self, series: Ints) -> "TemperatureSpread":
         """The given series' spreads."""
         return TemperatureSpread(*(ends_f.take(series, axis=1) for ends_f in self))
 

@@ -129,7 +129,7 @@ class NacPart:
     value: Floats
     gradient: Floats
 
-    def __add__(self, other: "Estimate") -> "Estimate":
+    def __add__(self, other: "NacPart") -> "NacPart":
         return NacPart(self.value + other.value, self.gradient + other.gradient)
 
 

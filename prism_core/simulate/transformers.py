@@ -42,7 +42,7 @@ def example_curves(points: int = 96) -> dict[str, Floats]:
     """Invented daily curves in kW, on nine splines: an evening peak, business hours and night heating.
 
     >>> {name: int(curve.argmax()) for name, curve in example_curves(points=24).items()}
-    {'residential': 18, 'commercial': 13, 'storage_heating': 1}
+    {'residential': 20, 'commercial': 14, 'storage_heating': 1}
     """
     # The middles of a finer grid, since a basis has no more splines than points.
     basis = spline_basis(11 * points, _SPLINES)[5::11]

@@ -14,5 +14,18 @@ def add_out(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="the folder of results (default: WORKSPACE/results)")
 
 
+def add_set(parser: ArgumentParser, about: str) -> None:
+    """The flag whose values ``parse_assignments`` reads."""
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help=f"{about}; may be repeated"
+    )
+
+
+def add_verbatim(parser: ArgumentParser) -> None:
+    """The flag of every command that writes CSV."""
+    about = "in CSV, put no apostrophe before text that a spreadsheet would take for a formula"
+    parser.add_argument("--verbatim", action="store_true", help=about)
+
+
 def workspace_of(arguments: Namespace) -> Workspace:
     return Workspace.at(arguments.workspace, arguments.out)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.cli.assignments import parse_assignments
-from pipelines.cli.commands import add_workspace, workspace_of
+from pipelines.cli.commands import add_set, add_workspace, workspace_of
 
 _USUAL_SETTINGS: dict[str, tuple[type, str, str]] = {
     "program": (str, "PROGRAM", "the program to evaluate, if NAME is new"),
@@ -33,13 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="take the rerun NAME out of the result tables and the report; its history is kept",
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="any key of [evaluations.NAME], such as matches=5; may be repeated",
-    )
+    add_set(parser, "any key of [evaluations.NAME], such as matches=5")
 
 
 def run(arguments: Namespace) -> None:

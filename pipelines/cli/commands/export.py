@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from pipelines.cli.commands import add_workspace, workspace_of
+from pipelines.cli.commands import add_verbatim, add_workspace, workspace_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,11 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="a table or view to write; may be repeated (default: all the current results)",
     )
-    parser.add_argument(
-        "--verbatim",
-        action="store_true",
-        help="in CSV, put no apostrophe before text that a spreadsheet would take for a formula",
-    )
+    add_verbatim(parser)
 
 
 def run(arguments: Namespace) -> None:

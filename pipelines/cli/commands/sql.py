@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from pipelines.base.errors import PrismError, UsageError
-from pipelines.cli.commands import add_workspace, workspace_of
+from pipelines.cli.commands import add_verbatim, add_workspace, workspace_of
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyRelation
@@ -19,11 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_workspace(parser)
     parser.add_argument("query", metavar="QUERY", help="in DuckDB's SQL; try 'show tables'")
     parser.add_argument("--csv", action="store_true", help="print every row as CSV")
-    parser.add_argument(
-        "--verbatim",
-        action="store_true",
-        help="with --csv, put no apostrophe before text that a spreadsheet would take for a formula",
-    )
+    add_verbatim(parser)
 
 
 def run(arguments: Namespace) -> None:

@@ -17,9 +17,10 @@ from pipelines.report.pages.evaluation_charts import (
     of_only_building,
     spread,
 )
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.report.worth import basis_of, worth
 from pipelines.tables.programs import PROGRAM_ESTIMATORS, SITE_ENERGY
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 
 MOST_PARTICIPANTS = 200

@@ -8,9 +8,10 @@ from pipelines.report.axes import Axis, DateAxis
 from pipelines.report.chart import Chart
 from pipelines.report.formats import level, unit_name, words
 from pipelines.report.histogram import Bins
-from pipelines.report.rows import Row, column
+from pipelines.report.rows import column
 from pipelines.report.savings_chart import building_charts, load_timelines
 from pipelines.report.worth import basis_of
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats

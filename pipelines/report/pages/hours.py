@@ -14,8 +14,9 @@ from pipelines.report.context import Edition
 from pipelines.report.folder import hours_address
 from pipelines.report.formats import counted, day, unit_name, words
 from pipelines.report.heat_map import HeatMap
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.settings.hours import HourlySettings, PeriodSettings
+from pipelines.tables.rows import Row
 from prism_core.hourly.participants import SEASONS
 
 MOST_DRAWN_EVENTS = 40

@@ -10,7 +10,8 @@ from pipelines.report.chart import Chart, steps
 from pipelines.report.fitted_model import REFERENCES, FittedModel
 from pipelines.report.formats import Degrees, fixed, interval, level, unit_name, words
 from pipelines.report.meter import MeterResults
-from pipelines.report.rows import Row, column
+from pipelines.report.rows import column
+from pipelines.tables.rows import Row
 from prism_core.arrays import Bools, Floats
 
 LAGS_DAYS = 28

@@ -13,8 +13,9 @@ from pipelines.report.folder import INDEX
 from pipelines.report.formats import level, unit_name, words
 from pipelines.report.histogram import Bins
 from pipelines.report.pages.meter_list import meter_list
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.report.trust import FAIR_ERROR, GOOD_ERROR
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 from prism_core.arrays import Floats
 

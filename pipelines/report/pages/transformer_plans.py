@@ -9,8 +9,9 @@ from pipelines.report.axes import Axis, ClockAxis, Scale
 from pipelines.report.chart import SERIES_STYLES, Chart
 from pipelines.report.context import Edition
 from pipelines.report.formats import fixed, level
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.settings.transformers import TODAY
+from pipelines.tables.rows import Row
 from pipelines.transformers.planning import FAR_OUTSIDE_F
 
 MOST_RANKED, MOST_CROSSING, DRAWN_TRANSFORMERS = 20, 10, 2

@@ -8,7 +8,8 @@ from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
 from pipelines.report.formats import level
 from pipelines.report.pages.transformer_plans import MIDDLE, TIME_OF_DAY, banded_curves, plan_section
-from pipelines.report.rows import Row, column, fetch_rows, grouped
+from pipelines.report.rows import column, fetch_rows, grouped
+from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
 
 MOST_SUSPECTS = 100

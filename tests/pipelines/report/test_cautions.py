@@ -58,8 +58,5 @@ def test_no_page_names_a_table_a_setting_or_a_command(request, workspace):
     }
     for page in (request.getfixturevalue(workspace).out / "report").rglob("*.html"):
         text = text_of(page)
-        assert names.isdisjoint(re.findall(r"\w+_\w+", text)), (
-            page,
-            names & set(re.findall(r"\w+_\w+", text)),
-        )
+        assert names & set(re.findall(r"\w+_\w+", text)) == set(), page
         assert "prism " not in text, page
