@@ -3,16 +3,33 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ratio
 from prism_core.batch import Batch
 from prism_core.columns import Columns
+
+AnyInts = NDArray[np.integer]
 
 _SLIVER_DAYS = 15
 """A read that reaches past a window's far edge is left out if no more than this lies inside."""
 
 DAYS_PER_METER = 1 << 24
 """Room for any date, so that meter and day make one sortable number."""
+
+
+def meter_days(meter: Ints, day: Ints) -> Ints:
+    """Each meter and day as one number, which sorts by meter and then by date."""
+    return meter * DAYS_PER_METER + day
+
+
+def bare_reads(series: AnyInts, start_day: AnyInts, end_day: AnyInts, usage: Floats, n_series: int) -> Batch:
+    """Reads in order of series and date, as a batch with no weather, for finding them by date."""
+    offsets, unused = offsets_of(np.bincount(series, minlength=n_series)), np.zeros(n_series, dtype=bool)
+    days = start_day.astype(np.int64), end_day.astype(np.int64)
+    return Batch(
+        offsets, *days, usage, np.zeros((len(usage), 0)), np.full(n_series, -1), unused, unused, unused
+    )
 
 
 @dataclass(frozen=True)
@@ -46,8 +63,8 @@ class ReadIndex:
 
     def __init__(self, reads: Batch) -> None:
         self.reads = reads
-        origin = reads.series * DAYS_PER_METER
-        self._start_key, self._end_key = origin + reads.start_day, origin + reads.end_day
+        self._start_key = meter_days(reads.series, reads.start_day)
+        self._end_key = self._start_key + reads.days
         self._days_before = offsets_of(reads.days)
         # One value more, so that the indices just outside the batch, -1 and its length, can be read.
         self.start_day, self.end_day = np.append(reads.start_day, 0), np.append(reads.end_day, 0)
@@ -84,11 +101,11 @@ class ReadIndex:
 
     def count_ended(self, meter: Ints, day: Ints) -> Ints:
         """The index after each meter's last read that has no day on or after ``day``."""
-        return np.searchsorted(self._end_key, meter * DAYS_PER_METER + day, side="right")
+        return np.searchsorted(self._end_key, meter_days(meter, day), side="right")
 
     def count_started(self, meter: Ints, day: Ints) -> Ints:
         """The index after each meter's last read that has a day before ``day``."""
-        return np.searchsorted(self._start_key, meter * DAYS_PER_METER + day, side="left")
+        return np.searchsorted(self._start_key, meter_days(meter, day), side="left")
 
     def _length(self, meter: Ints, read: Ints) -> Ints:
         is_own = (self.reads.offsets[meter] <= read) & (read < self.reads.offsets[meter + 1])

@@ -28,6 +28,7 @@ from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch
 from prism_core.columns import Texts, codes, pairs
 from prism_core.dates import YEAR_DAYS
+from prism_core.notices import check
 from prism_core.savings import Events, Meters, Projects
 
 MAX_BREAKDOWN_VALUES = 12
@@ -248,7 +249,8 @@ def _billed_price(step: Step, request: Request, ids: pa.Array, works: Projects) 
 def _trusted(step: Step, request: Request, meters: Meters) -> Ints:
     named = request.settings.trusted_meters
     if unknown := sorted(set(named) - set(meters.name)) if named else []:
-        step.warn(f'evaluations.{request.name}.trusted_meters: there is no meter "{unknown[0]}"')
+        advice = f"mend evaluations.{request.name}.trusted_meters"
+        step.notify(check("unknown_trusted_meter", f'there is no meter "{unknown[0]}"', advice=advice))
     return np.flatnonzero(np.isin(meters.name, [*named, *step.settings.reads.real_zero_meters]))
 
 

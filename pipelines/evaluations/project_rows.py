@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from pipelines.engine.step import Step
 from pipelines.warehouse.fetch import lent
+from prism_core.notices import check
 
 _BY_METER = """
     select
@@ -48,9 +49,8 @@ def rows_by_meter(step: Step, kind: str, rows: pa.Table) -> pa.Table:
         message = f'{what} "{row[f"{what}_id"]}" is in neither meters nor reads; check its id'
         list_issue(step, row, f"unknown_{what}", "flagged", message)
     if len(unknown):
-        step.warn(
-            f"{kind}: unknown meter or building in {len(unknown):,} of {len(rows):,} rows; see data_issues"
-        )
+        finding = f"{kind}: unknown meter or building in {len(unknown):,} of {len(rows):,} rows"
+        step.notify(check("unknown_meter", finding, advice="see data_issues"))
     return found
 
 
@@ -77,7 +77,7 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
                 f"an adjustment needs one meter and an end, and this has {cause}; its dates are left out"
             )
             list_issue(step, row, "unplaced_adjustment", "changed", message)
-            step.warn(f"{row['file']} line {row['line']}: {message}")
+            step.notify(check("unplaced_adjustment", f"{row['file']} line {row['line']}: {message}"))
             row["adjustment"] = None
         events.append(row)
     return pa.Table.from_pylist(events, found.schema)
@@ -86,15 +86,12 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
 def warn_of_mistakes(step: Step) -> None:
     """Says when a slip in these files would change savings with no other sign."""
     if n_bad := len(step.issues.table().filter(pc.field("action") == "set_aside")):
-        step.warn(
-            f"bad rows in projects, comparisons or events: {n_bad:,}; savings ignore them, so a meter whose "
-            "project was set aside may be in a comparison group; see data_issues"
-        )
+        finding = f"bad rows in projects, comparisons or events: {n_bad:,}"
+        step.notify(check("bad_program_rows", finding, advice="savings ignore them; see data_issues"))
     strays = "select distinct program from comparisons anti join projects using (program) order by all"
     for (program,) in step.db.execute(strays).fetchall():
-        step.warn(
-            f'comparisons lists meters for "{program}", which is not a program in projects; check its name'
-        )
+        finding = f'comparisons lists meters for "{program}", which is not a program in projects'
+        step.notify(check("unknown_program", finding, advice="check its name"))
 
 
 def list_issue(step: Step, row: dict[str, Any], code: str, action: str, message: str) -> None:

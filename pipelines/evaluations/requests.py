@@ -10,6 +10,7 @@ from pipelines.base.toml_file import checked
 from pipelines.engine.step import Step
 from pipelines.settings.evaluations import EvaluationSettings
 from prism_core.models import FitOptions
+from prism_core.notices import check
 from prism_core.savings import SavingsOptions
 
 _SHOWN_PROGRAMS = 10
@@ -56,9 +57,8 @@ def standing_requests(step: Step) -> list[Request]:
         if request.program in known:
             requests.append(request)
         else:
-            step.warn(
-                f"prism.toml: evaluations.{name} was not run, because {_unknown(request.program, known)}"
-            )
+            finding = f'the evaluation "{name}" was not run, because {_unknown(request.program, known)}'
+            step.notify(check("unknown_program", finding, advice=f"mend evaluations.{name} in prism.toml"))
     return requests
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pipelines.engine.notices import notice_lines, stored_notices
 from pipelines.evaluations.savings_lines import amount, summary_lines
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
@@ -25,14 +26,11 @@ def rerun_outcome(db: Connection, run_id: str) -> Iterator[str]:
     withdrawn = "select distinct evaluation from evaluation_runs where withdrawn_by = ?"
     for (name,) in db.execute(withdrawn, [run_id]).fetchall():
         yield f'The rerun "{name}" is withdrawn. Its rows stay in the history tables.'
-    [(warnings,)] = db.execute("select warnings from runs where run_id = ?", [run_id]).fetchall()
     for run in fetch_table(db, "from evaluation_runs where run_id = ? order by 1", run_id).to_pylist():
         name = run["evaluation"]
         yield f'Evaluation run {run["evaluation_run"]} is "{name}", of the program "{run["program"]}"'
         yield from summary_lines(db, name)
-        yield from (
-            f"Warning: {text}" for text in json.loads(warnings) if text.startswith(f'evaluation "{name}"')
-        )
+        yield from notice_lines(stored_notices(db, evaluation=name))
         for standing in fetch_table(db, _STANDING, run["program"], run["evaluation_run"]).to_pylist():
             yield f"Against the program's standing evaluation, which is run {standing['evaluation_run']}:"
             yield from (f"  {line}" for line in _changed_settings(standing, run))

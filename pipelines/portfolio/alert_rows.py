@@ -11,7 +11,8 @@ from pipelines.engine.step import Step
 from pipelines.evaluations.savings_lines import amount
 from pipelines.portfolio.pricing import price_of
 from pipelines.portfolio.units import common_units
-from pipelines.tables.validate import Rows
+from pipelines.tables.portfolio import METER_ALERTS
+from pipelines.tables.rows import Rows, to_rows
 from pipelines.warehouse.fetch import lent
 from pipelines.warehouse.writer import BATCH_ROWS
 from prism_core.alerts import Alerts
@@ -73,12 +74,8 @@ def alert_rows(step: Step, meters: pa.Table, alerts: Alerts) -> Iterator[Rows]:
     ranked = ranked.append_column("excess_cost", [cost])
     for first in range(0, len(ranked), BATCH_ROWS):
         rows = ranked.slice(first, BATCH_ROWS)
-        yield {name: rows[name] for name in rows.column_names} | {
-            "kind": pa.array(KINDS.values()).take(rows["pattern"]),
-            "score": rows["score"].to_numpy(),
-            "excess_cost": rows["excess_cost"].to_numpy(),
-            "message": [_message(row) for row in rows.to_pylist()],
-        }
+        kind, messages = pa.array(KINDS.values()).take(rows["pattern"]), list(map(_message, rows.to_pylist()))
+        yield to_rows(METER_ALERTS, rows, kind=kind, message=messages)
 
 
 def _message(alert: dict[str, Any]) -> str:

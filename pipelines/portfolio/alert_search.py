@@ -21,6 +21,7 @@ from prism_core.alerts.silence import find_silences
 from prism_core.arrays import Ints, offsets_of, ranges
 from prism_core.batch import Batch
 from prism_core.models.sample import are_daily
+from prism_core.notices import check
 
 SAMPLED_BILLED, SAMPLED_DAILY = 2000, 400
 """The most meters of a cohort that its norms are learnt from."""
@@ -63,11 +64,12 @@ def _warn_of_shifts(step: Step, norms: Norms, fuels: list[str]) -> None:
         if fuel not in warned:
             warned.add(fuel)
             when, name = np.datetime64(month, "M").item(), fuels[fuel].replace("_", " ")
-            step.warn(
+            finding = (
                 f"in {when:%B %Y} most {name} meters used far {'more' if ratio > 1 else 'less'} than "
-                "expected, which is no alert on any one of them; if no real event explains it, check the "
-                "units and dates of those reads"
+                "expected, which is no alert on any one of them"
             )
+            advice = "if no real event explains it, check the units and dates of those reads"
+            step.notify(check("common_shift", finding, advice=advice))
 
 
 def _search(

@@ -10,7 +10,8 @@ from pipelines.engine.step import Step
 from pipelines.portfolio.attributes import floor_area, peer_labels
 from pipelines.portfolio.pricing import price_of
 from pipelines.portfolio.units import common_units
-from pipelines.tables.portfolio import PARTS
+from pipelines.tables.portfolio import METER_BENCHMARKS, PARTS
+from pipelines.tables.rows import to_rows
 from pipelines.warehouse.fetch import lent
 from prism_core.arrays import Floats, Ints
 from prism_core.peers import among_peers
@@ -79,23 +80,20 @@ def benchmark_rows(step: Step) -> Iterator[pa.Table]:
         standing = among_peers(intensity, [each[rows[first]] for each in groups], settings.min_peers)
         group = np.array(groups)[standing.grouping, rows[first]]
         potential = use * _share_above(intensity, standing.median)[site]
-        yield pa.table(
-            {
-                "meter_id": own["meter_id"],
-                "part": pa.repeat(part, len(own)),
-                "annual_use": use,
-                "unit": own["unit"],
-                "intensity": intensity[site] / factor,
-                "area_unit": pc.if_else(own["area"].is_valid(), pa.scalar(area.unit, pa.string()), None),
-                "peer_group": all_names.take((standing.grouping * len(meters) + group)[site]),
-                "n_peers": standing.n_peers[site],
-                "peer_median": _nullable(standing.median[site] / factor),
-                "percentile": _nullable(standing.percentile[site]),
-                "potential": _nullable(potential),
-                "potential_cost": _nullable(potential * price[rows]),
-                "is_rough": pc.or_(own["is_sensitive"], pc.and_(own["is_undetermined"], part != "total")),
-                "end_date": own["end_date"],
-            }
+        yield to_rows(
+            METER_BENCHMARKS,
+            own,
+            part=part,
+            annual_use=use,
+            intensity=intensity[site] / factor,
+            area_unit=pc.if_else(own["area"].is_valid(), pa.scalar(area.unit, pa.string()), None),
+            peer_group=all_names.take((standing.grouping * len(meters) + group)[site]),
+            n_peers=standing.n_peers[site],
+            peer_median=standing.median[site] / factor,
+            percentile=standing.percentile[site],
+            potential=potential,
+            potential_cost=potential * price[rows],
+            is_rough=pc.or_(own["is_sensitive"], pc.and_(own["is_undetermined"], part != "total")),
         )
 
 
@@ -107,7 +105,3 @@ def _group_numbers(names: pa.ChunkedArray) -> Ints:
 
 def _share_above(intensity: Floats, median: Floats) -> Floats:
     return np.asarray(np.maximum(intensity - median, 0) / np.where(intensity > 0, intensity, 1))
-
-
-def _nullable(values: Floats) -> pa.Array:
-    return pa.array(values, from_pandas=True)

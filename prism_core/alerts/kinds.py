@@ -10,6 +10,7 @@ from prism_core.alerts.scanning import LULL_DAYS
 from prism_core.alerts.stretches import Stretches, find_stretches
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
+from prism_core.faults.expected import makes_up_for
 from prism_core.models.tables import Table
 
 KINDS = {
@@ -38,9 +39,8 @@ TOO_HIGH_RATIO = 5.0
 """Use of this many times the expected, and above any in the year before, is likely an error."""
 TENFOLD = (8.0, 13.0)
 """A ratio between these speaks of a slipped digit or a wrong multiplier."""
-MADE_UP_SHARE = 0.3
-"""A read that is off by more than this share, and whose neighbour leaves less than this share of the
-difference, was likely misread."""
+MISREAD_SHARE = 0.3
+"""A read that is off by more than this share was likely misread, if it and its neighbour cancel out."""
 
 
 @dataclass(frozen=True)
@@ -122,11 +122,11 @@ def _with_catch_ups(forecasts: Forecasts, stretches: Stretches) -> tuple[Ints, I
     read_excess = np.append(forecasts.batch.usage - stretches.expected, np.nan)
     excess = reduced(np.add, read_excess, first, stop)
     is_lone = stop - first == 1
-    is_far = np.abs(excess) > MADE_UP_SHARE * np.abs(reduced(np.add, stretches.expected, first, stop))
+    is_far = np.abs(excess) > MISREAD_SHARE * np.abs(reduced(np.add, stretches.expected, first, stop))
 
     def is_cancelled_by(read: Ints) -> Bools:
-        is_beside = (series[read] == series[first]) & is_far
-        return np.asarray(is_beside & (np.abs(excess + read_excess[read]) < MADE_UP_SHARE * np.abs(excess)))
+        is_beside: Bools = (series[read] == series[first]) & is_far
+        return is_beside & makes_up_for(excess, read_excess[read]) & makes_up_for(read_excess[read], excess)
 
     next_first, next_stop = np.append(first[1:], -1), np.append(stop[1:], -1)
     takes_next = is_cancelled_by(stop) & ((next_first != stop) | (next_stop == stop + 1))

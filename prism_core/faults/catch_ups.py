@@ -1,44 +1,45 @@
-"""Finds reads that hold the use of the gap before them, though their dates do not say so."""
+"""Finds reads that hold the use of the days before them, though their dates do not say so."""
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, ratio
+from prism_core.arrays import Bools
 from prism_core.batch import Batch
-from prism_core.faults.expected import UsePerDay
-
-HELD_SHARE = 0.6
-"""A read holds its gap's use if it is too high by this share of what the gap would have held."""
+from prism_core.dates import YEAR_DAYS
+from prism_core.faults.expected import BESIDE_DAYS, ExpectedUse
+from prism_core.faults.runs import Runs
 
 LEAST_GAP_SHARE = 0.5
 """The use of a gap that is shorter than this share of the read cannot be told from ordinary scatter."""
 
-BESIDE_DAYS = 14
+LEAST_UNREAD_DAYS = 7
+"""Zeros that may be real are taken for an unread meter only if they last this long."""
 
 
 def catch_up_reads(reads: Batch) -> Bools:
-    """Per read, whether it follows a gap and is so high that it seems to make up for it.
-
-    It must be too high for the use on either side, and also for the same dates in another year, so that a
-    cold January is not taken for two months.
-    """
-    gap_days = np.where(
-        np.roll(reads.series, 1) == reads.series, reads.start_day - np.roll(reads.end_day, 1), 0
-    )
-    is_found: Bools = gap_days >= LEAST_GAP_SHARE * reads.days
-    if not is_found.any():
-        return is_found
-    meter, series = np.unique(reads.series[is_found], return_inverse=True)
-    use, start, end = UsePerDay(reads.take(meter)), reads.start_day[is_found], reads.end_day[is_found]
-    opening = start - gap_days[is_found]
-    sides = (series, opening - BESIDE_DAYS, opening), (series, end, end + BESIDE_DAYS)
-    now, then = (np.array([rate(*side) for side in sides]) for rate in (use.rate, use.usual))
-    is_known = np.isfinite(now)
-    level = ratio(np.nansum(now, axis=0), is_known.sum(axis=0))
-    change = ratio(np.nansum(now, axis=0), np.where(is_known, then, 0.0).sum(axis=0))
-
-    def surplus(own_rate: Floats, gap_rate: Floats) -> Floats:
-        return reads.usage[is_found] - own_rate * (end - start) - HELD_SHARE * gap_rate * (start - opening)
-
-    by_season = surplus(change * use.usual(series, start, end), change * use.usual(series, opening, start))
-    is_found[is_found] = (level > 0) & (surplus(level, level) > 0) & ~(by_season <= 0)
+    """Per read, whether it follows a gap and is so high that it seems to make up for it."""
+    series = reads.series
+    opening = np.where(np.roll(series, 1) == series, np.roll(reads.end_day, 1), reads.start_day)
+    is_found: Bools = reads.start_day - opening >= LEAST_GAP_SHARE * reads.days
+    meter, place = np.unique(series[is_found], return_inverse=True)
+    dates = opening[is_found], reads.start_day[is_found], reads.end_day[is_found]
+    is_found[is_found] = ExpectedUse(reads.take(meter)).holds_gap(place, *dates)
     return is_found
+
+
+def unread_zeros(reads: Batch, is_zero: Bools, may_be_real: Bools, max_days: int) -> Bools:
+    """Per read, whether it is in a run of the marked zeros whose use is in the read that follows them.
+
+    A zero that ``may_be_real`` also needs use before it, and a sign that the season has use: later reads, or
+    last year's. The run and that read may span ``max_days`` together.
+    """
+    runs, use = Runs.of(reads, is_zero, spans_gaps=False), ExpectedUse(reads.where(reads.usage > 0))
+    after = np.minimum(runs.stop, len(reads.usage) - 1)
+    series, start, end = runs.series, runs.start_day, reads.end_day[after]
+    is_followed = ~runs.is_last & (reads.start_day[after] == runs.end_day) & (end - start <= max_days)
+    before, later = use.beside(series, start, end)
+    year_ago = start - YEAR_DAYS + BESIDE_DAYS
+    is_in_season = np.isfinite(later) | (use.rate(series, year_ago, year_ago + BESIDE_DAYS) > before / 2)
+    is_suspect = ~may_be_real[runs.first] | np.isfinite(before) & is_in_season & (
+        runs.days >= LEAST_UNREAD_DAYS
+    )
+    return runs[is_followed & is_suspect & use.holds_gap(series, start, runs.end_day, end)].marks(reads)

@@ -10,6 +10,7 @@ import numpy as np
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
 from prism_core.batch import Batch
 from prism_core.columns import total
+from prism_core.faults.expected import makes_up_for
 from prism_core.windows import ReadIndex
 
 _SPIKE_FACTOR = 3.0
@@ -22,7 +23,7 @@ _MIN_NEIGHBOURLY_READS = 10
 """With fewer reads in a year, the seasons alone can set one far above the next."""
 
 _REPEATED_SHARE = 0.4
-_MADE_UP_SHARE, _MOST_ESTIMATES = 0.5, 4
+_MOST_ESTIMATES = 4
 
 _ODD_MISS, _MOST_ODD_READS = 0.4, 3
 """A reporting read is odd if it misses by as much as screening asks of a baseline read, and few others do."""
@@ -121,7 +122,7 @@ def is_made_up(reads: Batch, miss: Floats) -> Bools:
             other = np.arange(len(miss)) + step
             is_own = (other >= reads.offsets[reads.series]) & (other < reads.offsets[reads.series + 1])
             beside += np.where(is_own, miss.take(other, mode="clip"), 0.0)
-            found |= -np.sign(miss) * beside > _MADE_UP_SHARE * np.abs(miss)
+            found |= makes_up_for(miss, beside)
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_core.arrays import Bools, Ints
-from prism_core.faults.zeros import MIN_PROGRAM_METERS, WORKS_DAYS
+from prism_core.faults.stops import MIN_PROGRAM_METERS, WORKS_DAYS
 from prism_core.savings.comparison.pool import has_baseline
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.inputs import Projects

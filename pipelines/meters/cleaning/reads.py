@@ -54,6 +54,7 @@ class Cleaned:
 
     Attributes:
         notes: By file, what was inferred about its end dates.
+        lost_zeros: The zeros that cleaning set aside as lost reads.
     """
 
     periods: Periods
@@ -61,6 +62,7 @@ class Cleaned:
     unit: pa.Array
     is_net_metered: Bools
     notes: dict[str, str]
+    lost_zeros: Periods | None = None
 
 
 def settle_periods(
@@ -101,9 +103,9 @@ def clean_reads(
     flag_long_periods(settled.periods, issues)
     periods = merge_estimates(settled.periods, rules.max_estimated_days, is_level, issues)
     is_net_metered = flag_negatives(periods, is_electric | is_unknown, issues)
-    periods = settle_zeros(periods, is_electric, rules, is_level, issues)
+    periods, zeros = settle_zeros(periods, is_electric, rules, is_level, issues)
     flag_extremes(periods, issues)
-    return replace(settled, periods=periods, is_net_metered=is_net_metered)
+    return replace(settled, periods=periods, is_net_metered=is_net_metered, lost_zeros=zeros)
 
 
 def meter_zones(listed: pa.Table) -> dict[str, str]:

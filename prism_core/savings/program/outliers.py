@@ -6,7 +6,7 @@ import numpy as np
 
 from prism_core.arrays import DAYS_PER_YEAR, MAD_TO_SD, Bools, Floats, ratio
 from prism_core.columns import codes, sum_by
-from prism_core.faults.zeros import CLAIMED_SHARE, MIN_PROGRAM_METERS
+from prism_core.faults.stops import CLAIMED_SHARE, MIN_PROGRAM_METERS
 from prism_core.savings.meter.findings import BaselineReads, ReadSavings
 from prism_core.savings.results import Evaluation
 

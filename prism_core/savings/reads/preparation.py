@@ -9,7 +9,7 @@ from prism_core.batch import Batch, Weather
 from prism_core.columns import codes
 from prism_core.faults.catch_ups import catch_up_reads
 from prism_core.faults.exports import new_export_reads
-from prism_core.faults.zeros import MIN_PROGRAM_METERS, stopped_reads
+from prism_core.faults.stops import MIN_PROGRAM_METERS, stopped_reads
 from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.meter import caltrack
 from prism_core.savings.options import Rule, SavingsOptions
