@@ -6,12 +6,12 @@ from pipelines.base.errors import PrismError
 from pipelines.engine.stage import Files, Rerun, stage
 from pipelines.engine.step import Step
 from pipelines.evaluations.dispatches import load_dispatches
-from pipelines.evaluations.history import bring_up_to_date, show_newest, withdraw
 from pipelines.evaluations.launchpad import EvaluationConfig, filled_form
 from pipelines.evaluations.project_facts import project_rows
 from pipelines.evaluations.project_rows import event_rows, rows_by_meter, warn_of_mistakes
 from pipelines.evaluations.requests import rerun_request, standing_requests
 from pipelines.evaluations.rerun_outcome import rerun_outcome
+from pipelines.evaluations.shown_runs import bring_up_to_date, show_newest, withdraw
 from pipelines.fits.portfolio import PORTFOLIO_TABLES
 from pipelines.tables.evaluations import EVALUATION_RUNS, EVALUATIONS, HISTORY, SAVINGS
 from pipelines.tables.hours import DISPATCHES

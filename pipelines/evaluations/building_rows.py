@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 
 from pipelines.base.errors import InputError
 from pipelines.evaluations.amounts import Amounts, Columns, added_up, percents, take
-from pipelines.evaluations.rows import Row, rows_of
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.tables.programs import SITE_ENERGY
+from pipelines.tables.rows import Row
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.columns import Texts, codes
 from prism_core.savings import Evaluation, Exclusion, Meters
@@ -33,7 +34,7 @@ _ENERGY = (
 _LIKE_DAYS = 0.9
 
 
-class Measured(NamedTuple):
+class ValuedEvaluation(NamedTuple):
     """The evaluation of the meters that projects names, or of their buildings' other fuels."""
 
     evaluation: Evaluation
@@ -42,7 +43,7 @@ class Measured(NamedTuple):
 
 
 def building_rows(
-    parts: Sequence[Measured], building_id: Texts, cost: Floats, heat_contents: HeatContents
+    parts: Sequence[ValuedEvaluation], building_id: Texts, cost: Floats, heat_contents: HeatContents
 ) -> list[Row]:
     """``building_id`` and ``cost`` are per meter of the workspace. A building with no savings has no rows."""
     meters, columns = parts[0].evaluation.meters, [_meter_columns(part) for part in parts]
@@ -82,7 +83,7 @@ def _totals(each: Columns, group: Ints) -> list[tuple[int, Row]]:
     totals, first = added_up(each, group), np.unique(group, return_index=True)[1]
     totals |= percents(totals) | {"is_enrolled": totals["n_enrolled"] == totals["n_meters"]}
     totals["metered_share"] = np.minimum(ratio(totals["meter_days"], totals["period_days"]), 1.0)
-    return list(zip(first.tolist(), rows_of(totals), strict=True))
+    return list(zip(first.tolist(), pa.table(totals).to_pylist(), strict=True))
 
 
 def _sites(each: Columns, meters: Meters, heat_contents: HeatContents) -> Iterator[tuple[int, Row]]:
@@ -117,7 +118,7 @@ def _years(cost: float, annual_value: float) -> float:
     return cost / annual_value if annual_value > 0 else np.nan
 
 
-def _meter_columns(part: Measured) -> Columns:
+def _meter_columns(part: ValuedEvaluation) -> Columns:
     savings = part.evaluation.savings
     so_far = np.minimum(savings.period_end_day, savings.reporting_end_day.max(initial=0))
     return part.amounts.by_meter | {

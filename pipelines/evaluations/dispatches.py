@@ -1,17 +1,19 @@
 """Loads the times of demand-response events, and says which days they touch for each meter."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.base.clocks import utc_offsets
 from pipelines.engine.stage import Files, stage
 from pipelines.engine.step import Step
 from pipelines.tables.hours import DISPATCHES
 from pipelines.tables.projects import PROJECTS
 from pipelines.warehouse.fetch import lent
+from prism_core.notices import check
 
 LONGEST_HOURS = 24
 
@@ -19,7 +21,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 _ENROLLED = """
     select distinct program, meter_id, coalesce(timezone, ?) as zone
-    from projects join (select meter_id, timezone from meters) using (meter_id)
+    from projects join bare_meters using (meter_id)
     where program in (select program from dispatches)
 """
 
@@ -32,18 +34,18 @@ def load_dispatches(step: Step) -> None:
         return
     rows = step.read(source).to_pylist()
     events = _joined(step, [event for row in rows if (event := _event(step, row))])
-    step.replace(DISPATCHES, pa.Table.from_pylist(events, DISPATCHES.arrow_schema))
+    step.replace(DISPATCHES, events)
     if n_bad := len(step.issues.table().filter(pc.field("action") == "set_aside")):
-        step.warn(
-            f"bad rows in dispatches: {n_bad:,}; those events are not measured, and their days may be in "
-            "baselines; see data_issues"
+        finding = f"{n_bad:,} demand-response events could not be read, and are not measured"
+        advice = (
+            "mend those rows of dispatches, which data_issues lists, so that their days leave the baselines"
         )
+        step.notify(check("bad_dispatches", finding, advice=advice))
     strays = "select distinct program from dispatches anti join projects using (program) order by all"
     for (program,) in step.db.execute(strays).fetchall():
-        step.warn(
-            f'dispatches has events of "{program}", which is not a program in projects; list its meters '
-            "there, with the date on which each joined as both start and end"
-        )
+        finding = f'dispatches has events of "{program}", which is not a known program'
+        advice = "list its meters in projects, with the date on which each joined as both start and end"
+        step.notify(check("unknown_dispatch_program", finding, advice=advice))
 
 
 def local_times(event: dict[str, Any], zone: str | None) -> tuple[datetime, datetime]:
@@ -51,11 +53,9 @@ def local_times(event: dict[str, Any], zone: str | None) -> tuple[datetime, date
     start, end, offset = event["start_time"], event["end_time"], event["utc_offset_minutes"]
     if zone is None or offset is None:
         return start, end
-    start, end = (
-        (time - timedelta(minutes=offset)).replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
-        for time in (start, end)
-    )
-    return start.replace(tzinfo=None), end.replace(tzinfo=None)
+    utc = np.array([start, end], "datetime64[s]").astype(np.int64) - 60 * offset
+    start, end = (utc + utc_offsets(zone, utc)).astype("datetime64[s]").tolist()
+    return start, end
 
 
 def dispatch_days(step: Step) -> pa.Table:

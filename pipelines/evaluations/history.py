@@ -1,118 +1,116 @@
-"""Decides when an evaluation needs a new run, and shows the newest run of each."""
+"""Keeps each run of an evaluation, by the day or by the hour, and brings a kept run's results back."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import pyarrow as pa
-
-from pipelines.base.errors import PrismError
-from pipelines.base.toml_file import checked
-from pipelines.base.version import build_version
+from pipelines.engine.run import utc_now
 from pipelines.engine.step import Step
-from pipelines.evaluations.program_data import load_program
-from pipelines.evaluations.requests import Request, programs
-from pipelines.evaluations.running import add_run
-from pipelines.settings.evaluations import EvaluationSettings
-from pipelines.tables import evaluations as tables
-from prism_core.models import FitOptions
-from prism_core.savings.messages import WARNED_FLAGS
+from pipelines.tables import evaluations, hours
+from pipelines.tables.declare import Table
+from pipelines.tables.history import EVALUATION_NOTICES
+from pipelines.tables.rows import Row, Rows, to_rows
+from prism_core.notices import Notice, Severity
 
-_DETAILS = (
-    tables.SAVINGS_PERIODS,
-    tables.SAVINGS_BASELINES,
-    tables.COMPARISON_MATCHES,
-    tables.EVALUATION_METERS,
-)
-
-_OUT_OF_DATE = "its data or version changed since it was run; run it again, or add it to prism.toml"
-
-_OVERRIDDEN = "the next refresh goes back to the settings in prism.toml; this run then stays in the history"
-
-_FLAGS = """
-    select meter_id, code, 'evaluation "' || evaluation || '": ' || message as message
-    from savings_flags
-    where list_contains(?, code)
-"""
-
-_NEWEST = """
-    from evaluation_runs
-    where withdrawn_by is null
-    qualify evaluation_run = max(evaluation_run) over (partition by evaluation)
-    order by evaluation
+_NOTICES = """
+    select code, severity, finding, advice, evaluation, meter_id from evaluation_notices
+    where evaluation_run = ? and hourly_run is not distinct from ?
 """
 
 
-def bring_up_to_date(step: Step, request: Request, *, is_rerun: bool = False) -> None:
-    """Adds a run. A refresh adds none if the evaluation's newest had the same data, settings and version."""
-    data = load_program(step, request)
-    fingerprint = data.fingerprint(request)
-    newest = {row["evaluation"]: row["fingerprint"] for row in step.query(_NEWEST).to_pylist()}
-    if is_rerun or newest.get(request.name) != fingerprint:
-        add_run(step, request, data, fingerprint, "rerun" if is_rerun else "refresh")
-    if request.settings.keep_details:
-        _drop_old_details(step, request.name, request.settings.keep_details)
+@dataclass(frozen=True)
+class History:
+    """One kind of run, and the tables that keep it.
 
-
-def withdraw(step: Step, name: str) -> None:
-    """Take an evaluation's reruns out of the result tables. Their rows stay in the history."""
-    reruns = "origin = 'rerun' and withdrawn_by is null"
-    update = f"update evaluation_runs set withdrawn_by = ? where evaluation = ? and {reruns}"
-    if step.db.execute(update, [step.run.run_id, name]).fetchall() == [(0,)]:
-        names = step.query(f"select distinct evaluation from evaluation_runs where {reruns} order by 1")[0]
-        known = f"the reruns are {', '.join(names.to_pylist())}" if len(names) else "there are none"
-        raise PrismError(
-            f'"{name}" is not a rerun, so it cannot be withdrawn ({known}). An evaluation that every refresh '
-            "makes goes when you take it out of prism.toml, or its program out of projects"
-        )
-
-
-def show_newest(step: Step, standing: Iterable[Request], checked_names: Iterable[str]) -> None:
-    """Fills the result tables with the newest run of each evaluation whose program is still in ``projects``.
-
-    One that only prism.toml asked for goes when that stops asking. A rerun stays, marked if out of date.
-
-    Args:
-        step: The stage.
-        standing: What a refresh evaluates.
-        checked_names: Evaluations that this run has already brought up to date.
+    Attributes:
+        runs: The table that has a row for each run. Its key is the run's number.
+        twins: For each result table that is kept, the table that keeps it.
+        details: The bulky result tables, of which ``keep_details`` keeps only the newest runs.
     """
-    known, fresh = programs(step), set(checked_names)
-    wanted = {request.name: request.resolved_json() for request in standing}
-    shown = [
-        run | {"is_up_to_date": run["evaluation"] in fresh or _is_up_to_date(step, run)}
-        for run in step.query(_NEWEST).to_pylist()
-        if run["program"] in known and (run["evaluation"] in wanted or run["origin"] == "rerun")
-    ]
-    step.replace(tables.EVALUATIONS, pa.Table.from_pylist(shown, tables.EVALUATIONS.arrow_schema))
-    for table, history in tables.HISTORY.items():
-        step.replace(table)
-        rows = f"select * exclude (evaluation_run) from {history.sql_name} where evaluation_run = ?"
-        for run in shown:
-            step.db.execute(f"insert into {table.sql_name} by name {rows}", [run["evaluation_run"]])
-    for run in shown:
-        notes = json.loads(run["warnings"]) if run["is_up_to_date"] else [_OUT_OF_DATE]
-        if wanted.get(run["evaluation"], run["settings"]) != run["settings"]:
-            notes.append(_OVERRIDDEN)
-        for note in notes:
-            step.warn(f'evaluation "{run["evaluation"]}": {note}')
-    step.issues.extend(step.query(_FLAGS, list(WARNED_FLAGS)), action="flagged")
+
+    runs: Table
+    twins: Mapping[Table, Table]
+    details: tuple[Table, ...]
+
+    @property
+    def number(self) -> str:
+        """The name of the column that numbers the runs."""
+        return self.runs.key[0]
+
+    def start(self, step: Step, **labels: Any) -> "NewRun":
+        """The next run. Each of its rows is given its number and these labels, such as ``evaluation``."""
+        [last] = step.query(f"select max({self.number}) from {self.runs.sql_name}")[0].to_pylist()
+        return NewRun(step, self, labels | {self.number: (last or 0) + 1})
+
+    def restore(self, step: Step, run: Row) -> None:
+        """Add a run's rows to the result tables that have twins."""
+        step.writer.flush()
+        for table, twin in self.twins.items():
+            labels = ", ".join(column.name for column in twin.columns if column not in table.columns)
+            rows = f"select * exclude ({labels}) from {twin.sql_name} where {self.number} = ?"
+            step.db.execute(f"insert into {table.sql_name} by name {rows}", [run[self.number]])
+
+    def drop_old_details(self, step: Step, evaluation: str, keep: int | None) -> None:
+        """Delete the details of all but an evaluation's last ``keep`` runs. None keeps them all."""
+        old = f"select {self.number} from {self.runs.sql_name} where evaluation = ? order by 1 desc offset ?"
+        for table in self.details if keep else ():
+            twin = self.twins[table].sql_name
+            step.db.execute(f"delete from {twin} where {self.number} in ({old})", [evaluation, keep])
 
 
-def _drop_old_details(step: Step, name: str, keep: int) -> None:
-    old = "select evaluation_run from evaluation_runs where evaluation = ? order by 1 desc offset ?"
-    for table in _DETAILS:
-        step.db.execute(
-            f"delete from {tables.HISTORY[table].sql_name} where evaluation_run in ({old})", [name, keep]
-        )
+@dataclass
+class NewRun:
+    """A run that is being made. It takes rows and notices, and then ``finish`` enters it in the history.
+
+    Attributes:
+        labels: The columns that each of its rows is given.
+        is_kept: False if the history has these very results, and only the tables with no twin need them.
+    """
+
+    step: Step
+    history: History
+    labels: Row
+    is_kept: bool = True
+    notices: list[Notice] = field(default_factory=list)
+
+    def write(self, table: Table, /, *sources: Rows, **columns: Any) -> None:
+        """Add rows, given as for ``to_rows``, to the table's twin, or to the table itself if it has none."""
+        target = self.history.twins.get(table, table)
+        if self.is_kept or target is table:
+            self.step.append(target, to_rows(target, *sources, self.labels, **columns))
+
+    def notify(self, *notices: Notice) -> None:
+        """Keep notices with the run. They are raised on every night on which the results show it."""
+        self.notices += notices
+
+    def finish(self, **columns: Any) -> Row:
+        """Write the run's notices, and its own row with these further columns. Gives that row."""
+        notices = [asdict(notice) | {"message": notice.message} for notice in dict.fromkeys(self.notices)]
+        messages = json.dumps([notice["message"] for notice in notices])
+        row = self.labels | {"run_id": self.step.run.run_id, "finished_at": utc_now(), "warnings": messages}
+        self.write(EVALUATION_NOTICES, notices)
+        self.write(self.history.runs, row, **columns)
+        self.step.writer.flush()
+        return row | columns
 
 
-def _is_up_to_date(step: Step, run: Mapping[str, Any]) -> bool:
-    if run["version"] != build_version():
-        return False
-    try:
-        settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
-        request = Request.of(run["evaluation"], settings, FitOptions())
-        return bool(load_program(step, request).fingerprint(request) == run["fingerprint"])
-    except PrismError:  # A driver or an attribute that it used is gone.
-        return False
+def notices_of(step: Step, run: Row) -> list[Notice]:
+    """The notices that were kept with a row of ``evaluation_runs`` or ``hourly_runs``."""
+    rows = step.query(_NOTICES, run["evaluation_run"], run.get("hourly_run")).to_pylist()
+    return [Notice(**row | {"severity": Severity(row["severity"])}) for row in rows]
+
+
+DAILY_HISTORY = History(
+    evaluations.EVALUATION_RUNS,
+    evaluations.HISTORY,
+    (
+        evaluations.SAVINGS_PERIODS,
+        evaluations.SAVINGS_BASELINES,
+        evaluations.COMPARISON_MATCHES,
+        evaluations.EVALUATION_METERS,
+    ),
+)
+HOURLY_HISTORY = History(
+    hours.HOURLY_RUNS, hours.HISTORY, (hours.METER_PEAK_SAVINGS, hours.METER_DISPATCH_SAVINGS)
+)

@@ -11,16 +11,18 @@ from pipelines.base.errors import InputError
 from pipelines.engine.step import Step
 from pipelines.evaluations.project_rows import list_issue, rows_by_meter
 from pipelines.readers.cells.units import conversion_factor
+from pipelines.tables.rows import Rows
 from pipelines.warehouse.fetch import lent
 from prism_core.arrays import Floats, Ints
 from prism_core.columns import Columns, Texts, sum_by
+from prism_core.notices import check
 
 _WITH_UNITS = """
     select given.*, fuel, unit,
         count(distinct (fuel, unit)) over (partition by place) as n_kinds,
         count(distinct fuel) filter (unit = claimed_unit) over (partition by place) as n_fuels_in_unit,
         count(*) filter (unit = claimed_unit) over (partition by place) as n_meters_in_unit
-    from given left join (select meter_id, fuel, unit from meters) using (meter_id)
+    from given left join bare_meters using (meter_id)
     order by place, meter_id
 """
 _IDENTITY = ("program", "meter_id", "start_date", "end_date", "measure", "claimed_savings", "cost")
@@ -51,7 +53,7 @@ class ProjectFacts(Columns):
         return type(self)(np.arange(n), measure, claimed, cost)
 
 
-def project_rows(step: Step, rows: pa.Table) -> pa.Table:
+def project_rows(step: Step, rows: pa.Table) -> Rows:
     """Projects by meter. A building's cost and claim are shared among its meters, to count once."""
     with lent(step.db, given=rows_by_meter(step, "projects", rows)):
         found = step.query(_WITH_UNITS)
@@ -77,11 +79,12 @@ def project_rows(step: Step, rows: pa.Table) -> pa.Table:
                 )
                 list_issue(step, row, "unplaced_claim", "changed", message)
     if unplaced:
-        step.warn(
-            f"projects: {len(unplaced):,} claims are left out of realization rates, because their fuel or "
-            "unit is unclear; give each fuel's meter its own row, with the claim in that meter's unit"
+        finding = (
+            f"{len(unplaced):,} claims are left out of realization rates, as their fuel or unit is unclear"
         )
-    return pa.Table.from_pylist(projects, found.schema)
+        advice = "give each fuel's meter its own row in projects, with the claim in that meter's unit"
+        step.notify(check("unplaced_claims", finding, advice=advice))
+    return projects
 
 
 def _share_of_claim(step: Step, row: dict[str, Any]) -> float | None:

@@ -14,8 +14,9 @@ from pipelines.engine.run_record import input_hashes
 from pipelines.engine.step import Step
 from pipelines.evaluations import program_notes
 from pipelines.evaluations.amounts import Amounts
-from pipelines.evaluations.building_rows import Measured, building_rows, payback
+from pipelines.evaluations.building_rows import ValuedEvaluation, building_rows, payback
 from pipelines.evaluations.fate_rows import fate_tables
+from pipelines.evaluations.history import DAILY_HISTORY
 from pipelines.evaluations.meter_rows import meter_tables
 from pipelines.evaluations.period_rows import period_tables
 from pipelines.evaluations.program_data import ProgramData
@@ -23,9 +24,9 @@ from pipelines.evaluations.program_rows import program_tables
 from pipelines.evaluations.requests import Request
 from pipelines.evaluations.rows import from_rows
 from pipelines.fits.shard_work import prepare_kernels
-from pipelines.tables import evaluations as tables
 from pipelines.tables import worth
 from pipelines.tables.declare import Table
+from prism_core.notices import check
 from prism_core.savings import Evaluation, Projects, evaluate_program, messages
 from prism_core.savings.workers import Shards
 
@@ -36,29 +37,21 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
     evaluation = _evaluate(step, request, data)
     results, warnings = _results(step, request, data, evaluation)
 
-    [last] = step.query("select coalesce(max(evaluation_run), 0) from evaluation_runs")[0].to_pylist()
-    labels = {"evaluation": request.name, "evaluation_run": last + 1}
+    run = DAILY_HISTORY.start(step, evaluation=request.name)
     for table, rows in results.items():
-        for column, value in labels.items():
-            rows = rows.append_column(column, pa.repeat(value, len(rows)))
-        step.append(tables.HISTORY[table], rows)
-    run = labels | {
-        "program": request.program,
-        "run_id": step.run.run_id,
-        "origin": origin,
-        "started_at": started_at,
-        "finished_at": utc_now(),
-        "version": build_version(),
-        "settings": request.resolved_json(),
-        "input_hashes": json.dumps(input_hashes(step.db)),
-        "fingerprint": fingerprint,
-        "withdrawn_by": None,
-        "n_participants": len(evaluation.savings),
-        "n_comparison": len(np.unique(evaluation.placebos.meter[evaluation.placebos.years_back == 0])),
-        "warnings": json.dumps(warnings),
-    }
-    step.append(tables.EVALUATION_RUNS, pa.Table.from_pylist([run]))
-    step.writer.flush()
+        run.write(table, rows)
+    run.notify(*(check("warning", text) for text in warnings))
+    run.finish(
+        program=request.program,
+        origin=origin,
+        started_at=started_at,
+        version=build_version(),
+        settings=request.resolved_json(),
+        input_hashes=json.dumps(input_hashes(step.db)),
+        fingerprint=fingerprint,
+        n_participants=len(evaluation.savings),
+        n_comparison=len(np.unique(evaluation.placebos.meter[evaluation.placebos.years_back == 0])),
+    )
 
 
 def _results(
@@ -67,12 +60,12 @@ def _results(
     """Each result table's rows, and the run's warnings."""
     savings, facts = evaluation.savings, data.facts.by_meter(evaluation.joined_to)
     amounts = Amounts.of(evaluation, data)
-    parts = [Measured(evaluation, amounts, is_enrolled=True)]
+    parts = [ValuedEvaluation(evaluation, amounts, is_enrolled=True)]
     if len(data.other_fuels) and len(savings):
         others = Projects.concatenate([data.projects, data.other_projects])
         plain = replace(request, options=replace(request.options, bootstrap=()))
         found = _evaluate(step, plain, replace(data, projects=data.other_fuels, other_projects=others))
-        parts.append(Measured(found, Amounts.of(found, data), is_enrolled=False))
+        parts.append(ValuedEvaluation(found, Amounts.of(found, data), is_enrolled=False))
     buildings = building_rows(parts, data.building_id, facts.cost, data.rates.heat_contents)
 
     breakdowns = data.breakdowns | ({"measure": facts.measure} if any(facts.measure) else {})

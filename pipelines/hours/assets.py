@@ -2,8 +2,7 @@
 
 from pipelines.engine.stage import stage
 from pipelines.engine.step import Step
-from pipelines.hours.history import follow_evaluations
-from pipelines.hours.output import Output
+from pipelines.hours.shown_runs import follow_evaluations
 from pipelines.hours.time_of_use import time_of_use_rows
 from pipelines.tables import hours as tables
 from pipelines.tables.evaluations import COMPARISON_MATCHES, EVALUATIONS, SAVINGS, SAVINGS_PERIODS
@@ -12,6 +11,7 @@ from pipelines.tables.prices import RATES
 from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
 from pipelines.tables.weather import METER_STATIONS
 from pipelines.weather.hourly_temperatures import HOURLY_SOURCES
+from prism_core.notices import note
 
 _HOURS = (METERS, READS, METER_STATIONS, *HOURLY_SOURCES, EVALUATIONS, PROJECTS, COMPARISONS, EVENTS)
 _FROM_FITS = (tables.SAVINGS_HOURS, tables.PROGRAM_HOURS, tables.SAVINGS_SHAPES, tables.METER_PEAK_SAVINGS)
@@ -39,11 +39,12 @@ def evaluate_hours(step: Step) -> None:
     if step.is_current(settings.hourly, settings.periods, settings.inputs, shown):
         return
     follow_evaluations(step)
-    rows = list(time_of_use_rows(step))
-    step.replace(tables.TIME_OF_USE_SAVINGS)
-    Output(step, {}).write_rows(tables.TIME_OF_USE_SAVINGS, rows)
+    step.replace(tables.TIME_OF_USE_SAVINGS, list(time_of_use_rows(step)))
     if settings.hourly.model == "off" and len(step.query("from dispatches limit 1")):
-        step.warn('the events in dispatches are not measured, because prism.toml sets hourly.model = "off"')
+        finding = "demand-response events are not measured, because hourly models are turned off"
+        step.notify(
+            note("hours_off", finding, advice='to measure them, take hourly.model = "off" out of prism.toml')
+        )
 
 
 STAGES = (evaluate_hours,)

@@ -1,21 +1,21 @@
 """Groups participants whose dates are alike, and analyses meters with no project over each group's dates."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pipelines.hours.shards import Shards
-from pipelines.hours.study import EARLIER_YEARS, Meter, Study, grouped
-from prism_core.arrays import DAYS_PER_YEAR
+import numpy as np
+
+from pipelines.hours.shards import HourReader
+from pipelines.hours.study import HourlyMeter, Study, grouped
 from prism_core.hourly.analysis import PeriodMeans, Span
 from prism_core.hourly.periods import Period
-from prism_core.hourly.placebos import Drift, analyse_placebos
+from prism_core.hourly.placebos import Drift, analyse_placebos, earlier_spans, match_weights
+from prism_core.savings.comparison.cohorts import number_cohorts
 from prism_core.savings.program.totals import MIN_COMPARISON_BUILDINGS
 
 COHORT_DAYS = 30
-MOST_MATCHES = 100
-"""A cohort's participants at one station use this many of their matches, or one each if that is more."""
 FEWEST_ANALYSED = 60
 """Other meters with no project make the number up to this, to size the intervals."""
 
@@ -38,44 +38,43 @@ class Cohort:
         matches: By participant, its matched comparison meters that have hours.
     """
 
-    meters: list[Meter]
+    meters: list[HourlyMeter]
     baseline: Span
     reporting: Span
     span: Span
     matches: dict[str, list[str]]
 
 
-class StandIn(NamedTuple):
+class Placebo(NamedTuple):
     """One analysis with no project, and the participants that it stands in for."""
 
-    meter: Meter
+    meter: HourlyMeter
     years_back: int
     participants: list[str]
 
 
-class Findings(NamedTuple):
+class CohortPlacebos(NamedTuple):
     """Analyses with no project. ``means`` has a row for each.
 
     Attributes:
         drifts: By the participants' station, what their matches seemed to save; absent with too few of them.
     """
 
-    stand_ins: list[StandIn]
+    placebos: list[Placebo]
     means: PeriodMeans
     drifts: dict[Hashable, Drift]
 
 
-def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
+def cohorts_of(study: Study, meters: Sequence[HourlyMeter]) -> list[Cohort]:
     """``meters`` have savings and hours, and share a fuel and a unit."""
     savings = study.savings
     matches = dict(study.step.db.execute(_MATCHES, [study.request.name]).fetchall())
-
-    def key(meter: Meter) -> tuple[object, ...]:
-        row = savings[meter.meter_id]
-        return row["works_start"] // COHORT_DAYS, row["works_end"] // COHORT_DAYS
-
-    cohorts = []
-    for members in grouped(meters, key).values():
+    start_day, end_day = (
+        np.array([savings[meter.meter_id][name] for meter in meters]) for name in ("works_start", "works_end")
+    )
+    numbers, cohorts = number_cohorts(start_day, end_day, bins_days=[COHORT_DAYS]), []
+    for number in np.unique(numbers):
+        members = [meters[place] for place in np.flatnonzero(numbers == number).tolist()]
         rows = [savings[meter.meter_id] for meter in members]
         end = min(row["works_start"] for row in rows)
         baseline = Span(end - study.request.options.baseline_days, end)
@@ -93,7 +92,8 @@ def cohorts_of(study: Study, meters: Sequence[Meter]) -> list[Cohort]:
     return cohorts
 
 
-def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Period]) -> Findings:
+def compare(study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[Period]) -> CohortPlacebos:
+    """Analyses the cohort's matches over its dates, and enough other meters to size the intervals."""
     weights = _weights(study, cohort)
     meters = [study.meters[meter_id] for meter_id in weights]
     if periods and len(meters) < FEWEST_ANALYSED:
@@ -102,7 +102,7 @@ def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Peri
         )
         meters += study.most_like(cohort.meters[0], others, cohort.span)[: FEWEST_ANALYSED - len(meters)]
     analysed, means, drifts = _analyse(
-        study, shards, meters, weights, cohort.baseline, cohort.reporting, periods
+        study, reader, meters, weights, cohort.baseline, cohort.reporting, periods
     )
     matched_to, buildings = defaultdict(list), defaultdict(set)
     for meter_id, matches in cohort.matches.items():
@@ -111,8 +111,8 @@ def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Peri
     for meter in analysed:
         for station in weights.get(meter.meter_id, ()):
             buildings[station].add(meter.building)
-    return Findings(
-        [StandIn(meter, 0, matched_to[meter.meter_id]) for meter in analysed],
+    return CohortPlacebos(
+        [Placebo(meter, 0, matched_to[meter.meter_id]) for meter in analysed],
         means,
         {
             station: drift
@@ -123,38 +123,32 @@ def compare(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Peri
 
 
 def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
-    """By match and station, the use that it stands for: an equal part of each participant matched to it."""
+    """By match and station, the use that it stands for."""
     weights: dict[str, dict[Hashable, float]] = defaultdict(dict)
     for station, members in grouped(cohort.meters, lambda meter: meter.station_id).items():
-        use: Counter[str] = Counter()
-        for meter in members:
-            matches = cohort.matches[meter.meter_id]
-            use.update(dict.fromkeys(matches, study.savings[meter.meter_id]["size"] / max(len(matches), 1)))
-        for meter_id, weight in use.most_common(max(MOST_MATCHES, len(members))):
+        ids = [meter.meter_id for meter in members]
+        sizes = [study.savings[meter_id]["size"] for meter_id in ids]
+        for meter_id, weight in match_weights([cohort.matches[each] for each in ids], sizes).items():
             weights[meter_id][station] = weight
     return dict(weights)
 
 
-def earlier_years(study: Study, shards: Shards, cohort: Cohort, periods: Sequence[Period]) -> list[Findings]:
+def earlier_years(
+    study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[Period]
+) -> list[CohortPlacebos]:
     """The participants themselves, as if their works had been a year or two earlier."""
     found = []
-    for years_back in range(1, EARLIER_YEARS + 1):
-        shift = round(years_back * DAYS_PER_YEAR)
-        baseline = Span(*(day - shift for day in cohort.baseline))
-        end_day = min(cohort.reporting.end_day - shift, cohort.baseline.end_day)
-        reporting = Span(cohort.reporting.first_day - shift, end_day)
-        if reporting.first_day >= reporting.end_day:
-            continue
+    for years_back, baseline, reporting in earlier_spans(cohort.baseline, cohort.reporting):
         least = study.request.options.baseline_days - study.request.options.allowed_missing_days
-        worked_on = _worked_on(study, Span(baseline.first_day, end_day))
+        worked_on = _worked_on(study, Span(baseline.first_day, reporting.end_day))
         meters = [
             meter
             for meter in cohort.meters
             if meter.days_within(baseline) >= least and meter.meter_id not in worked_on
         ]
-        analysed, means, _ = _analyse(study, shards, meters, {}, baseline, reporting, periods)
+        analysed, means, _ = _analyse(study, reader, meters, {}, baseline, reporting, periods)
         found.append(
-            Findings([StandIn(meter, years_back, [meter.meter_id]) for meter in analysed], means, {})
+            CohortPlacebos([Placebo(meter, years_back, [meter.meter_id]) for meter in analysed], means, {})
         )
     return found
 
@@ -166,17 +160,17 @@ def _worked_on(study: Study, span: Span) -> set[str]:
 
 def _analyse(
     study: Study,
-    shards: Shards,
-    meters: Sequence[Meter],
+    reader: HourReader,
+    meters: Sequence[HourlyMeter],
     weights: Mapping[str, Mapping[Hashable, float]],
     baseline: Span,
     reporting: Span,
     periods: Sequence[Period],
-) -> tuple[list[Meter], PeriodMeans, dict[Hashable, Drift]]:
+) -> tuple[list[HourlyMeter], PeriodMeans, dict[Hashable, Drift]]:
     analysed, means = [], []
     drifts: dict[Hashable, Drift] = {}
     shared = (baseline, reporting, study.step.settings.hourly.model, periods)
-    for shard, found in shards.map(
+    for shard, found in reader.map(
         analyse_placebos,
         meters,
         Span(baseline.first_day - _WARM_UP_DAYS, reporting.end_day),

@@ -7,25 +7,28 @@ from operator import add
 
 import numpy as np
 
-from pipelines.hours.output import NO_KW, ON_UTC, Output, with_limits
-from pipelines.hours.shards import Shard
-from pipelines.hours.study import Meter, Row, Study
+from pipelines.evaluations.history import NewRun
+from pipelines.hours.demand_columns import NO_KW, ON_UTC, demand_columns, only_in_percent
+from pipelines.hours.shards import HourShard
+from pipelines.hours.study import HourlyMeter, Study
 from pipelines.tables import hours as tables
-from prism_core.arrays import ratio
+from pipelines.tables.rows import Row, around, to_rows
+from prism_core.hourly.demand import DemandSavings
 from prism_core.hourly.reductions import (
     EventSums,
     MeterReductions,
-    ProgramReduction,
     program_reduction,
     season_reduction,
 )
+from prism_core.notices import check, note
 
 _NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"
-_OFFSET_IGNORED = (
-    "some meters have no time zone, so the events' offsets from UTC are ignored for them; give their "
-    "timezone in meters"
+_OFFSET_IGNORED = check(
+    "event_offsets_ignored",
+    "some meters have no time zone, so the events' offsets from UTC are ignored for them",
+    advice="give their timezone in meters",
 )
 _REASONS = np.array(
     ["some of the event's hours have no read", "too few like days before the event have its hours", None]
@@ -40,12 +43,12 @@ def season_of(time: datetime) -> str:
     return f"Nov {year} to Apr {year + 1}"
 
 
-class EventRows:
+class EventTables:
     """Takes each station's meters and sums; ``finish`` writes the program's rows."""
 
-    def __init__(self, study: Study, output: Output, meter: Meter, events: Sequence[Row]) -> None:
-        self._output, self._events, self._confidence = output, events, study.request.options.confidence
-        self._to_kw = study.kw_factor(meter.fuel, meter.unit)
+    def __init__(self, study: Study, run: NewRun, meter: HourlyMeter, events: Sequence[Row]) -> None:
+        self._run, self._events, self._confidence = run, events, study.request.options.confidence
+        self._fuel, self._to_kw = meter.fuel, study.kw_factor(meter.fuel, meter.unit)
         self._labels = {
             "fuel": meter.fuel,
             "unit": meter.unit,
@@ -55,12 +58,12 @@ class EventRows:
         self._n_called = np.zeros(len(events), dtype=np.int64)
         self._sites: list[tuple[list[EventSums], list[EventSums]]] = []
 
-    def add_meters(self, shard: Shard, reductions: Sequence[MeterReductions]) -> None:
+    def add_meters(self, shard: HourShard, reductions: Sequence[MeterReductions]) -> None:
         has_offset = [event["utc_offset_minutes"] is not None for event in self._events]
         if shard.is_on_utc and not all(has_offset):
-            self._output.warn(ON_UTC)
+            self._run.notify(ON_UTC)
         if not shard.meters[0].is_utc_known and any(has_offset):
-            self._output.warn(_OFFSET_IGNORED)
+            self._run.notify(_OFFSET_IGNORED)
         ids = np.array([meter.meter_id for meter in shard.meters], dtype=object)
         for number, (event, found) in enumerate(zip(self._events, reductions, strict=True)):
             to_kw, is_measured = self._to_kw / _length(event), ~np.isnan(found.usage)
@@ -70,11 +73,11 @@ class EventRows:
                 "adjustment_percent": np.where(is_measured, 100 * found.adjustment, np.nan),
                 "baseline_kw": to_kw * found.baseline,
                 "usage_kw": to_kw * found.usage,
-                **with_limits("gross_kw", to_kw * (found.baseline - found.usage), to_kw * found.half_width),
+                "gross_kw": around(to_kw * (found.baseline - found.usage), to_kw * found.half_width),
                 "reason": _REASONS[found.has_reads.astype(int) + is_measured],
             }
-            called = {name: values[found.is_called] for name, values in columns.items()}
-            self._output.write(tables.METER_DISPATCH_SAVINGS, self._labels | event | called)
+            rows = to_rows(tables.METER_DISPATCH_SAVINGS, self._labels, event, columns)
+            self._run.write(tables.METER_DISPATCH_SAVINGS, rows.filter(found.is_called))
             self._n_called[number] += found.is_called.sum()
 
     def add_site(self, participants: list[EventSums], comparison: list[EventSums]) -> None:
@@ -95,28 +98,27 @@ class EventRows:
             }
             figures: Row = {"note": _NOT_MEASURED}
             if found.n_participants:
-                figures = self._figures(found, _length(event)) | {"note": self._note(found)}
+                figures = demand_columns(found, self._to_kw / _length(event)) | {"note": self._note(found)}
                 measured.append((found, _length(event)))
                 self._write_curves(event, reduce(add, (own for own, _ in sites)))
             rows.append(self._labels | event | counts | figures)
-        self._output.write_rows(tables.DISPATCH_SAVINGS, rows)
+        self._run.write(tables.DISPATCH_SAVINGS, rows)
         if measured:
             self._write_season(*zip(*measured, strict=True))
-        about = f"{self._labels['fuel']} in {self._labels['season']}"
+        about = f"{self._fuel.replace('_', ' ')} in {self._labels['season']}"
         if n_left := sum(row["n_participants"] < row["n_called"] for row in rows if row["n_participants"]):
-            self._output.warn(
-                f"{about}: {n_left:,} of the events leave out meters that lack their hours or like days"
-            )
+            finding = f"{about}: {n_left:,} of the events leave out meters that lack their hours or like days"
+            self._run.notify(note("events_without_some_meters", finding))
         if len(measured) < len(rows):
-            self._output.warn(f"{about}: {len(rows) - len(measured):,} of the events cannot be measured yet")
+            finding = f"{about}: {len(rows) - len(measured):,} of the events cannot be measured yet"
+            self._run.notify(note("events_not_measured", finding))
         if np.isnan(self._to_kw):
-            self._output.warn(f"event savings of {self._labels['fuel']} are only in percent: {NO_KW}")
+            self._run.notify(only_in_percent(self._fuel))
 
-    def _write_season(self, events: Sequence[ProgramReduction], lengths: Sequence[float]) -> None:
-        total = season_reduction(events)
-        about = {"n_events": len(events), "hours": sum(lengths)}
-        self._output.write_rows(
-            tables.DISPATCH_SEASONS, [self._labels | about | self._figures(total, sum(lengths))]
+    def _write_season(self, events: Sequence[DemandSavings], lengths: Sequence[float]) -> None:
+        figures = demand_columns(season_reduction(events), self._to_kw / sum(lengths))
+        self._run.write(
+            tables.DISPATCH_SEASONS, self._labels, figures, n_events=len(events), hours=sum(lengths)
         )
 
     def _write_curves(self, event: Row, sums: EventSums) -> None:
@@ -124,22 +126,11 @@ class EventRows:
         count, baseline, usage = sums.curves[:, place]
         columns = {"hour": place - sums.hours_before, "n_participants": count}
         kw = {"baseline_kw": self._to_kw * baseline, "usage_kw": self._to_kw * usage}
-        self._output.write(tables.DISPATCH_HOURS, self._labels | event | columns | kw)
+        self._run.write(tables.DISPATCH_HOURS, self._labels, event, columns, kw)
 
-    def _figures(self, found: ProgramReduction, hours: float) -> Row:
-        to_kw = self._to_kw / hours
-        return {
-            "baseline_kw": to_kw * found.baseline,
-            "usage_kw": to_kw * found.usage,
-            **with_limits("gross_kw", to_kw * found.gross, to_kw * found.gross_half_width),
-            **with_limits("net_kw", to_kw * found.net, to_kw * found.net_half_width),
-            "gross_percent": float(ratio(np.array(100 * found.gross), np.array(found.size))),
-            "net_percent": float(ratio(np.array(100 * found.net), np.array(found.size))),
-        }
-
-    def _note(self, found: ProgramReduction) -> str | None:
+    def _note(self, found: DemandSavings) -> str | None:
         lacks = {NO_KW: self._to_kw, _NO_INTERVAL: found.gross_half_width, _NO_NET: found.net}
-        return "; ".join(note for note, value in lacks.items() if np.isnan(value)) or None
+        return "; ".join(why for why, value in lacks.items() if np.isnan(value)) or None
 
 
 def _length(event: Row) -> float:

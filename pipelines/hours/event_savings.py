@@ -10,17 +10,19 @@ from operator import add
 import numpy as np
 
 from pipelines.evaluations.dispatches import local_times
-from pipelines.hours.event_rows import EventRows, season_of
-from pipelines.hours.output import Output
-from pipelines.hours.shards import Shard, Shards
-from pipelines.hours.study import Meter, Row, Study, grouped
+from pipelines.evaluations.history import NewRun
+from pipelines.hours.event_rows import EventTables, season_of
+from pipelines.hours.shards import HourReader, HourShard
+from pipelines.hours.study import HourlyMeter, Study, grouped
+from pipelines.tables.rows import Row
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats, Ints
 from prism_core.hourly.analysis import Span
-from prism_core.hourly.day_matching import Dispatch
+from prism_core.hourly.day_matching import Dispatch, quiet_hours
 from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS, EventSums, choose_trial_days, measure_reductions
 from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.models.day_types import DAY_TYPES, day_type_shares
+from prism_core.notices import note
 from prism_core.savings.program.totals import MIN_COMPARISON_BUILDINGS
 
 MOST_COMPARED = 200
@@ -41,19 +43,20 @@ class _Season:
     trial_days: list[Ints]
 
 
-def write_event_savings(study: Study, shards: Shards, output: Output) -> None:
+def write_event_savings(study: Study, reader: HourReader, run: NewRun) -> None:
     """Every meter of the program counts from the end of its first project, with or without daily savings."""
     enrolled = [meter for meter in study.meters.values() if meter.joined_day is not None]
     if study.dispatches and len(enrolled) < len(study.savings):
-        output.warn(
+        finding = (
             f"demand-response events are measured for {len(enrolled):,} of the program's "
             f"{len(study.savings):,} meters; the others have no reads by the hour"
         )
+        run.notify(note("event_meters_without_hours", finding))
     for events in grouped(study.dispatches, lambda event: season_of(event["start_time"])).values():
         for meters in grouped(enrolled, lambda meter: (meter.fuel, meter.unit)).values():
-            season, rows = _season(study, events, meters), EventRows(study, output, meters[0], events)
-            own = _measure(study, shards, meters, season, rows)
-            theirs = _measure(study, shards, _compared(study, meters, season), season, None)
+            season, rows = _season(study, events, meters), EventTables(study, run, meters[0], events)
+            own = _measure(study, reader, meters, season, rows)
+            theirs = _measure(study, reader, _compared(study, meters, season), season, None)
             everywhere = _added(theirs.values())
             for station, sums in own.items():
                 near = theirs.get(station, [])
@@ -62,7 +65,7 @@ def write_event_savings(study: Study, shards: Shards, output: Output) -> None:
             rows.finish(everywhere)
 
 
-def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season:
+def _season(study: Study, events: list[Row], meters: Sequence[HourlyMeter]) -> _Season:
     """Trial days are the same for every meter, and are chosen by the weather of the commonest station."""
     [((station, zone), _)] = Counter((meter.station_id, meter.timezone) for meter in meters).most_common(1)
     event_days = [_hours(event, zone)[0] // HOURS_PER_DAY for event in events]
@@ -75,14 +78,14 @@ def _season(study: Study, events: list[Row], meters: Sequence[Meter]) -> _Season
     )
     temp_f = _temperatures(study, station, days)
     trial_days = [
-        days[choose_trial_days(place, is_free & (is_day_off == is_day_off[place]), temp_f)]
+        days[choose_trial_days(place, is_free, is_day_off, temp_f)]
         for place in np.array(event_days) - days[0]
     ]
     first_day = np.concatenate([event_days, *trial_days]).min() - lookback - 2
     return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days)
 
 
-def _compared(study: Study, participants: Sequence[Meter], season: _Season) -> list[Meter]:
+def _compared(study: Study, participants: Sequence[HourlyMeter], season: _Season) -> list[HourlyMeter]:
     first_day = min(_hours(event, participants[0].timezone)[0] // HOURS_PER_DAY for event in season.events)
     needed = Span(first_day - _FIRST_TRIAL_AFTER_DAYS, first_day + 1)
     free = [
@@ -97,12 +100,12 @@ def _compared(study: Study, participants: Sequence[Meter], season: _Season) -> l
 
 
 def _measure(
-    study: Study, shards: Shards, meters: Sequence[Meter], season: _Season, rows: EventRows | None
+    study: Study, reader: HourReader, meters: Sequence[HourlyMeter], season: _Season, rows: EventTables | None
 ) -> dict[str | None, list[EventSums]]:
     """By station, each event's sums. Single meters' results go to ``rows``."""
     options = study.step.settings.hourly.matching, study.request.options.confidence
     totals: dict[str | None, list[EventSums]] = {}
-    for shard, found in shards.map(
+    for shard, found in reader.map(
         measure_reductions,
         meters,
         season.span,
@@ -124,14 +127,11 @@ def _added(parts: Iterable[list[EventSums]]) -> list[EventSums]:
     return [reduce(add, sums) for sums in zip(*parts, strict=True)]
 
 
-def _dispatches(study: Study, season: _Season, shard: Shard) -> list[Dispatch]:
-    lead_hours, quiet_until = study.step.settings.hourly.matching.lead_hours, {}
-    last_stop = last_quiet = -np.inf
-    for first, stop in sorted(_hours_at(event, shard) for event in study.dispatches):
-        last_quiet = quiet_until[first] = last_quiet if first - lead_hours < last_stop else first
-        last_stop = stop
+def _dispatches(study: Study, season: _Season, shard: HourShard) -> list[Dispatch]:
+    every_event = (_hours_at(event, shard) for event in study.dispatches)
+    quiet_until = quiet_hours(every_event, study.step.settings.hourly.matching)
     return [
-        Dispatch(first, stop, int(quiet_until[first]), trial_days)
+        Dispatch(first, stop, quiet_until[first], trial_days)
         for (first, stop), trial_days in zip(
             (_hours_at(event, shard) for event in season.events), season.trial_days, strict=True
         )
@@ -145,7 +145,7 @@ def _hours(event: Row, zone: str | None) -> tuple[int, int]:
     return first, max(-((_EPOCH - end) // _HOUR), first + 1)
 
 
-def _hours_at(event: Row, shard: Shard) -> tuple[int, int]:
+def _hours_at(event: Row, shard: HourShard) -> tuple[int, int]:
     """The same on the shard's clock. With no time zone, that may be known from the offsets in its files."""
     meter = shard.meters[0]
     if meter.timezone or not meter.is_utc_known or event["utc_offset_minutes"] is None:

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipelines.hours.output import ON_UTC, Output
-from pipelines.hours.shards import Shard
-from pipelines.hours.study import Meter, Row, Study
+from pipelines.evaluations.history import NewRun
+from pipelines.hours.demand_columns import ON_UTC
+from pipelines.hours.shards import HourShard
+from pipelines.hours.study import HourlyMeter, Study
 from pipelines.tables import hours as tables
+from pipelines.tables.rows import Row
 from prism_core.arrays import Floats, Ints
 from prism_core.hourly.participants import (
     HOUR_SUMS,
@@ -17,6 +20,7 @@ from prism_core.hourly.participants import (
     HourlySavings,
     ShardSavings,
 )
+from prism_core.notices import note
 
 NOTED_BUILT_SHARE = 0.1
 """Temperatures that were built from daily ones are mentioned when they are over this share of a meter's."""
@@ -24,27 +28,27 @@ NOTED_BUILT_SHARE = 0.1
 _HOUR_KEY = ["timezone", "timestamp", "local_time"]
 
 
-class HourRows:
+class HourTables:
     """Takes shards of one fuel and unit, then ``finish_group``, and so on for each group."""
 
-    def __init__(self, study: Study, output: Output) -> None:
-        self._study, self._output = study, output
+    def __init__(self, study: Study, run: NewRun) -> None:
+        self._study, self._run = study, run
         self._fits: list[Row] = []
         self._by_hour: list[pa.Table] = []
         self._shape: Floats = np.zeros((len(SHAPE_SUMS), np.prod(SHAPE_CELLS)))
         self._n_uncorrected = 0
 
-    def add_failure(self, meter: Meter, reason: str) -> None:
+    def add_failure(self, meter: HourlyMeter, reason: str) -> None:
         self._add_fit(meter, status="not_fitted", reason=reason, has_savings_hours=False)
 
-    def add(self, shard: Shard, saved: ShardSavings, *, is_corrected: bool) -> None:
+    def add(self, shard: HourShard, saved: ShardSavings, *, is_corrected: bool) -> None:
         for place, reason in saved.reasons.items():
             self.add_failure(shard.meters[place], reason)
         common = {"status": "ok", "built_weather_share": shard.is_built.mean()}
         for place, fit in saved.fits.items():
             self._add_fit(shard.meters[place], **common, **fit, has_savings_hours=place in saved.hours)
         if shard.is_on_utc and self._study.step.settings.periods:
-            self._output.warn(ON_UTC)
+            self._run.notify(ON_UTC)
         self._n_uncorrected += 0 if is_corrected else len(saved.fits)
         if saved.hours:
             self._write_hours(shard, dict(sorted(saved.hours.items())))
@@ -57,59 +61,59 @@ class HourRows:
         self._by_hour = [summed.rename_columns([*_HOUR_KEY, *HOUR_SUMS])]
         self._shape += saved.shape
 
-    def finish_group(self, meter: Meter, *, has_net: bool) -> None:
+    def finish_group(self, meter: HourlyMeter, *, has_net: bool) -> None:
         """``meter`` is any of the group."""
         kind = {"fuel": meter.fuel, "unit": meter.unit}
         for rows in self._by_hour:
             rows = rows.sort_by("timestamp")
-            sums = _with_gross({name: rows[name].to_numpy() for name in HOUR_SUMS})
-            self._output.write(tables.PROGRAM_HOURS, kind | {name: rows[name] for name in _HOUR_KEY} | sums)
+            self._run.write(
+                tables.PROGRAM_HOURS, rows, kind, gross=pc.subtract(rows["predicted"], rows["usage"])
+            )
         cell = np.flatnonzero(self._shape[0])
         season, is_day_off, hour = np.unravel_index(cell, SHAPE_CELLS)
         where = {"season": np.array(SEASONS)[season], "day_type": np.where(is_day_off, "day_off", "workday")}
-        sums = _with_gross(dict(zip(SHAPE_SUMS, self._shape[:, cell], strict=True)))
-        self._output.write(tables.SAVINGS_SHAPES, kind | where | {"hour": hour} | sums)
+        sums = dict(zip(SHAPE_SUMS, self._shape[:, cell], strict=True))
+        self._run.write(
+            tables.SAVINGS_SHAPES, kind, where, sums, hour=hour, gross=sums["predicted"] - sums["usage"]
+        )
         if has_net and self._n_uncorrected:
-            self._output.warn(
-                f"{self._n_uncorrected:,} {meter.fuel} participants have too few comparison meters with "
-                "reads by the hour; their net hours are all corrected by one percentage"
+            finding = (
+                f"{self._n_uncorrected:,} {meter.fuel.replace('_', ' ')} participants have too few "
+                "comparison meters with reads by the hour, so their net hours are corrected evenly"
             )
+            self._run.notify(note("even_hourly_correction", finding))
         self._by_hour, self._shape, self._n_uncorrected = [], np.zeros_like(self._shape), 0
 
     def finish(self) -> None:
-        self._output.write_rows(tables.HOURLY_FITS, sorted(self._fits, key=lambda row: row["meter_id"]))
-        fitted, warn = [row for row in self._fits if row["status"] == "ok"], self._output.warn
+        self._run.write(tables.HOURLY_FITS, sorted(self._fits, key=lambda row: row["meter_id"]))
+        fitted = [row for row in self._fits if row["status"] == "ok"]
         n_saving = sum(row["status"] == "ok" for row in self._study.savings.values())
         if len(fitted) < n_saving:
-            warn(
+            finding = (
                 f"hourly and peak savings cover {len(fitted):,} of the {n_saving:,} participants that have "
                 "savings; the others have too few reads by the hour"
             )
+            self._run.notify(note("participants_without_hours", finding))
         if n_built := sum(row["built_weather_share"] > NOTED_BUILT_SHARE for row in fitted):
-            warn(
-                f"the hourly temperatures of {n_built:,} participants were built from daily ones; hourly "
-                "weather would make their hours a little more accurate"
-            )
+            finding = f"the hourly temperatures of {n_built:,} participants were built from daily ones"
+            advice = "hourly weather would make their hours a little more accurate"
+            self._run.notify(note("built_hourly_weather", finding, advice=advice))
 
-    def _add_fit(self, meter: Meter, **results: object) -> None:
+    def _add_fit(self, meter: HourlyMeter, **results: object) -> None:
         self._fits.append(meter._asdict() | {"model": self._study.step.settings.hourly.model} | results)
 
-    def _write_hours(self, shard: Shard, hours: dict[int, HourlySavings]) -> None:
+    def _write_hours(self, shard: HourShard, hours: dict[int, HourlySavings]) -> None:
         saved = HourlySavings(*map(np.concatenate, zip(*hours.values(), strict=True)))
         ids = pa.array([shard.meters[place].meter_id for place in hours])
         meter = np.repeat(np.arange(len(ids)), [len(own.hour) for own in hours.values()])
-        more = {"meter_id": ids.take(meter), "avoided": saved.predicted - saved.usage}
-        self._output.write(tables.SAVINGS_HOURS, saved._asdict() | more | _times(shard, saved.hour))
+        times, avoided = _times(shard, saved.hour), saved.predicted - saved.usage
+        self._run.write(tables.SAVINGS_HOURS, saved, times, meter_id=ids.take(meter), avoided=avoided)
 
 
-def _times(shard: Shard, hour: Ints) -> dict[str, NDArray[np.datetime64]]:
+def _times(shard: HourShard, hour: Ints) -> dict[str, NDArray[np.datetime64]]:
     utc = 60 * (shard.first_hour + np.arange(len(shard.timeline))) + shard.minutes_past
     minutes = {"timestamp": utc, "local_time": 60 * shard.timeline.local_hour}
     return {
         name: values.astype("datetime64[m]").astype("datetime64[us]")[hour]
         for name, values in minutes.items()
     }
-
-
-def _with_gross(sums: dict[str, Floats]) -> dict[str, Floats]:
-    return sums | {"gross": sums["predicted"] - sums["usage"]}

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.hours.cohorts import Findings, cohorts_of, compare, earlier_years
-from pipelines.hours.hour_rows import HourRows
-from pipelines.hours.output import Output
-from pipelines.hours.peak_rows import PeakRows
-from pipelines.hours.shards import Shard, Shards
-from pipelines.hours.study import Meter, Study, grouped
+from pipelines.evaluations.history import NewRun
+from pipelines.hours.cohorts import CohortPlacebos, cohorts_of, compare, earlier_years
+from pipelines.hours.hour_rows import HourTables
+from pipelines.hours.peak_rows import PeakTables
+from pipelines.hours.shards import HourReader, HourShard
+from pipelines.hours.study import HourlyMeter, Study, grouped
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.participants import Participant, analyse_participants
@@ -28,9 +28,9 @@ _READS = """
 """
 
 
-def write_hour_savings(study: Study, shards: Shards, output: Output) -> None:
+def write_hour_savings(study: Study, reader: HourReader, run: NewRun) -> None:
     """Fills the tables of hours, shapes and peaks, for the participants that have hours."""
-    rows = HourRows(study, output)
+    rows = HourTables(study, run)
     participants = [meter for meter in study.meters.values() if meter.meter_id in study.savings]
     saving = [meter for meter in participants if study.savings[meter.meter_id]["status"] == "ok"]
     for meter in participants:
@@ -38,25 +38,30 @@ def write_hour_savings(study: Study, shards: Shards, output: Output) -> None:
             rows.add_failure(meter, f"it has no daily savings: {own['reason']}")
     kept = set(_keeping_hours(study, saving))
     for meters in grouped(saving, lambda meter: (meter.fuel, meter.unit)).values():
-        _write_group(study, shards, meters, kept, rows, PeakRows(study, output))
+        _write_group(study, reader, meters, kept, rows, PeakTables(study, run))
     rows.finish()
 
 
 def _write_group(
-    study: Study, shards: Shards, meters: list[Meter], kept: set[str], rows: HourRows, peaks: PeakRows
+    study: Study,
+    reader: HourReader,
+    meters: list[HourlyMeter],
+    kept: set[str],
+    rows: HourTables,
+    peaks: PeakTables,
 ) -> None:
     periods = [settings.period for settings in study.step.settings.periods.values()]
     cohorts = cohorts_of(study, meters)
-    compared = [compare(study, shards, cohort, periods) for cohort in cohorts]
+    compared = [compare(study, reader, cohort, periods) for cohort in cohorts]
     has_net = any(found.drifts for found in compared)
     has_few = _n_compared(compared) < meters_needed(study.request.options)
     for number, (cohort, found) in enumerate(zip(cohorts, compared, strict=True)):
         arguments = partial(_arguments, study, kept, found, has_net)
-        for shard, saved in shards.map(analyse_participants, cohort.meters, cohort.span, arguments):
+        for shard, saved in reader.map(analyse_participants, cohort.meters, cohort.span, arguments):
             rows.add(shard, saved, is_corrected=shard.meters[0].station_id in found.drifts)
             peaks.add(number, shard.meters, saved)
         earlier = (
-            earlier_years(study, shards, cohort, periods) if periods and (has_few or not has_net) else []
+            earlier_years(study, reader, cohort, periods) if periods and (has_few or not has_net) else []
         )
         for each in (found, *earlier):
             peaks.add_evidence(number, each)
@@ -64,12 +69,12 @@ def _write_group(
     peaks.finish()
 
 
-def _n_compared(compared: Sequence[Findings]) -> int:
-    return len({each.meter.meter_id for found in compared for each in found.stand_ins})
+def _n_compared(compared: Sequence[CohortPlacebos]) -> int:
+    return len({each.meter.meter_id for found in compared for each in found.placebos})
 
 
 def _arguments(
-    study: Study, kept: set[str], compared: Findings, has_net: bool, shard: Shard
+    study: Study, kept: set[str], compared: CohortPlacebos, has_net: bool, shard: HourShard
 ) -> tuple[Any, ...]:
     ids, settings = [meter.meter_id for meter in shard.meters], study.step.settings
     reads = fetch_arrays(study.step.db, _READS, study.request.name, ids)
@@ -92,11 +97,11 @@ def _arguments(
     return participants, drift, settings.hourly.model, [each.period for each in settings.periods.values()]
 
 
-def _keeping_hours(study: Study, meters: Sequence[Meter]) -> Iterator[str]:
+def _keeping_hours(study: Study, meters: Sequence[HourlyMeter]) -> Iterator[str]:
     """The largest meters whose hours all fit within the limit on ``savings_hours``."""
     room = study.step.settings.hourly.max_savings_hours
 
-    def size_kw(meter: Meter) -> float:
+    def size_kw(meter: HourlyMeter) -> float:
         return float(study.savings[meter.meter_id]["size"] * np.nan_to_num(factors[meter.fuel, meter.unit]))
 
     factors = {kind: study.kw_factor(*kind) for kind in {(meter.fuel, meter.unit) for meter in meters}}

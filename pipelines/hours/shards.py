@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pipelines.base.clocks import HOUR, utc_offsets
 from pipelines.evaluations.dispatches import dispatch_days
-from pipelines.hours.study import Meter, Study, grouped
+from pipelines.hours.study import HourlyMeter, Study, grouped
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.weather.hourly_temperatures import HourlyTemperatures, hourly_temperatures
-from pipelines.weather.zones import offset_seconds
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.meters import MeterHours
@@ -34,7 +34,7 @@ _EVENTS = """
 
 
 @dataclass(frozen=True)
-class Shard:
+class HourShard:
     """Meters that share a timeline.
 
     Attributes:
@@ -43,7 +43,7 @@ class Shard:
         is_built: Whether each hour's temperature was built from daily ones.
     """
 
-    meters: list[Meter]
+    meters: list[HourlyMeter]
     timeline: Timeline
     first_hour: int
     minutes_past: Ints
@@ -61,7 +61,7 @@ class Shard:
         return meter.timezone is None and meter.is_utc_known and not self.hours_ahead.any()
 
 
-class Shards:
+class HourReader:
     """The hours of one study's meters. Only the few shards that are being worked on are in memory."""
 
     def __init__(self, study: Study) -> None:
@@ -77,12 +77,12 @@ class Shards:
     def map(
         self,
         work: Callable[..., Result],
-        meters: Sequence[Meter],
+        meters: Sequence[HourlyMeter],
         span: Span,
-        arguments: Callable[[Shard], tuple[Any, ...]],
-    ) -> Iterator[tuple[Shard, Result]]:
+        arguments: Callable[[HourShard], tuple[Any, ...]],
+    ) -> Iterator[tuple[HourShard, Result]]:
         """``work(hours, *arguments(shard))`` for each shard of meters of one fuel, through the executor."""
-        waiting: deque[Shard] = deque()
+        waiting: deque[HourShard] = deque()
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             for shard, hours in self._read(meters, span):
@@ -92,7 +92,7 @@ class Shards:
         for result in self._step.pool.map(work, tasks()):
             yield waiting.popleft(), result
 
-    def _read(self, meters: Sequence[Meter], span: Span) -> Iterator[tuple[Shard, MeterHours]]:
+    def _read(self, meters: Sequence[HourlyMeter], span: Span) -> Iterator[tuple[HourShard, MeterHours]]:
         """Meters are read in order of id, as they are stored, and only then sorted by station and clock."""
         count = max(SHARD_HOURS // (HOURS_PER_DAY * (span.end_day - span.first_day)), 1)
         batches = _cut(sorted(meters), SHARDS_READ_AT_ONCE * count)
@@ -111,13 +111,13 @@ class Shards:
                     shard = self._shard(own, stored.first_hour + int(first), local_hour[first:stop])
                     yield shard, self._hours(shard, stored.usage[rows, first:stop])
 
-    def _shard(self, meters: list[Meter], first_hour: int, local_hour: Ints) -> Shard:
+    def _shard(self, meters: list[HourlyMeter], first_hour: int, local_hour: Ints) -> HourShard:
         station, zone = meters[0].station_id, meters[0].timezone
         hour = first_hour + np.arange(len(local_hour)) if zone else local_hour
         weather, place = self._weather(station, int(hour[0]), int(hour[-1]) + 1, zone), hour - hour[0]
         timeline = Timeline(local_hour, weather.temp_f[place], self._fit.holidays, self._fit.closures)
-        minutes_past = -offset_seconds(zone, 3600 * hour) % 3600 // 60 if zone else np.zeros_like(hour)
-        return Shard(meters, timeline, first_hour, minutes_past, weather.is_built[place])
+        minutes_past = -utc_offsets(zone, HOUR * hour) % HOUR // 60 if zone else np.zeros_like(hour)
+        return HourShard(meters, timeline, first_hour, minutes_past, weather.is_built[place])
 
     def _read_weather(
         self, station: str | None, first: int, stop: int, zone: str | None
@@ -126,7 +126,7 @@ class Shards:
             return HourlyTemperatures(np.full(stop - first, np.nan), np.full(stop - first, -1))
         return hourly_temperatures(self._step.db, station, first, stop, zone)
 
-    def _hours(self, shard: Shard, usage: Floats) -> MeterHours:
+    def _hours(self, shard: HourShard, usage: Floats) -> MeterHours:
         days = shard.timeline.days
         added = np.zeros((len(usage), len(days)))
         is_dispatched = np.zeros(added.shape, dtype=bool)

@@ -16,17 +16,15 @@ from pipelines.evaluations.requests import Request
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.tables.rows import Row
 from prism_core.hourly.analysis import Span
+from prism_core.hourly.placebos import EARLIER_YEARS
 from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
 from prism_core.models import FitOptions
 from prism_core.savings.reads.portfolio import seed_of
 
-Row = dict[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
-
-EARLIER_YEARS = 2
-"""How many years back participants are analysed, if too few other meters can size their intervals."""
 
 _SAVINGS = """
     select meter_id, status, reason, abs(predicted) / reporting_days as size, avoided - net as correction,
@@ -55,7 +53,7 @@ _METERS = """
             dense_rank() over (order by building_id, if(building_id is null, meter_id, null)) as building,
             meter_id in (select meter_id from comparisons where program = $1 and meter_id is not null)
                 or not exists (from comparisons where program = $1) as is_listed
-        from (select meter_id, building_id, fuel, unit from meters)
+        from bare_meters
         left join meter_stations using (meter_id) left join enrolled using (meter_id)
     )
     select meter_id, fuel, unit, station_id, building, joined_day,
@@ -79,7 +77,7 @@ _OTHER_INPUTS = f"""
 """
 
 
-class Meter(NamedTuple):
+class HourlyMeter(NamedTuple):
     """A meter that has hours.
 
     Attributes:
@@ -120,7 +118,7 @@ class Study:
 
     step: Step
     request: Request
-    meters: dict[str, Meter]
+    meters: dict[str, HourlyMeter]
     savings: dict[str, Row]
     dispatches: list[Row]
     fingerprint: str
@@ -132,7 +130,9 @@ class Study:
         except InputError:
             return np.nan
 
-    def most_like(self, model: Meter, candidates: Iterable[Meter], span: Span) -> list[Meter]:
+    def most_like(
+        self, model: HourlyMeter, candidates: Iterable[HourlyMeter], span: Span
+    ) -> list[HourlyMeter]:
         """Those of its fuel that have hours for half the span: its station's first, in a fixed shuffle."""
         least = (span.end_day - span.first_day) / 2
         able = [
@@ -194,8 +194,8 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return dict(groups)
 
 
-def _meter(row: Row, stored: Row) -> Meter:
+def _meter(row: Row, stored: Row) -> HourlyMeter:
     first_day, end_day = (int(np.datetime64(stored[name]).astype(int)) for name in ("start_date", "end_date"))
-    return Meter(
+    return HourlyMeter(
         **row, timezone=stored["timezone"], is_utc_known=stored["is_utc_known"], span=Span(first_day, end_day)
     )

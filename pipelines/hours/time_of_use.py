@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipelines.engine.step import Step
-from pipelines.hours.study import Row
 from pipelines.prices.rates import Rates
+from pipelines.tables.rows import Row
 from pipelines.warehouse.fetch import fetch_arrays
+from prism_core.hourly.periods import first_period
 from prism_core.hourly.timeline import HOURS_PER_DAY
+from prism_core.notices import check
 
 _GROUPS = """
     select distinct evaluation, fuel, unit, settings
@@ -32,18 +34,16 @@ def time_of_use_rows(step: Step) -> Iterator[Row]:
     for fuel in sorted({group["fuel"] for group in groups}):
         for named in rates.periods(fuel):
             if named not in defined:
-                step.warn(
-                    f'rates has the period "{named}" for {fuel}, and prism.toml has no [periods.{named}] to '
-                    "say when that is; hourly savings of that fuel are given no price until it does"
-                )
+                finding = f'hourly savings of {fuel} have no price, as the period "{named}" is not defined'
+                advice = f"rates names it, so say when it is under [periods.{named}] in prism.toml"
+                step.notify(check("undefined_period", finding, advice=advice))
     for group in groups:
         holidays, fuel = json.loads(group.pop("settings")).get("holidays"), group["fuel"]
         hours, priced = fetch_arrays(step.db, _HOURS, *group.values()), rates.periods(fuel)
-        is_left = np.ones(len(hours["gross"]), dtype=bool)
-        for name in (*(name for name in defined if name in priced or not priced), None):
-            is_in = is_left & (name is None or defined[name].period.contains(hours["local_hour"], holidays))
-            is_left &= ~is_in
-            if not is_in.any():
+        names = [name for name in defined if name in priced or not priced]
+        place = first_period([defined[name].period for name in names], hours["local_hour"], holidays)
+        for number, name in enumerate((*names, None)):
+            if not (is_in := place == number).any():
                 continue
             rate = np.array(
                 rates.on_days(fuel, group["unit"], hours["local_hour"][is_in] // HOURS_PER_DAY, name)

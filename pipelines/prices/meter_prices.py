@@ -21,7 +21,7 @@ _MAX_MISS = 0.03
 
 _KINDS = """
     select fuel, unit, list(place)
-    from wanted join (select meter_id, fuel, unit from meters) using (meter_id) group by all
+    from wanted join bare_meters using (meter_id) group by all
 """
 
 _BILLS = """

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
+from pipelines.tables.history import EVALUATION_RUN, twins_of
 from pipelines.tables.prices import RATES
 from pipelines.tables.programs import (
     COMPARISON_BALANCE,
@@ -28,7 +29,6 @@ from pipelines.tables.savings_columns import (
 )
 from pipelines.tables.worth import BUILDING_SAVINGS, EVALUATION_PRICES
 
-_RUN = Column("evaluation_run", Type.INTEGER, "The number of the run, in evaluation_runs.", at_least=1)
 _GROUP = Column(
     "group", Type.TEXT, "The meter's part in the evaluation.", one_of=("participant", "comparison")
 )
@@ -45,7 +45,7 @@ EVALUATION_RUNS = Table(
     "evaluation_runs",
     "One row per run of an evaluation. A refresh adds one only when its data, settings or version changed.",
     (
-        _RUN,
+        EVALUATION_RUN,
         EVALUATION,
         PROGRAM,
         Column("run_id", Type.TEXT, "The job's run, in runs."),
@@ -246,16 +246,8 @@ ATTRITION = Table(
     key=("evaluation", "group", "reason"),
 )
 
-HISTORY = {
-    table: replace(
-        table,
-        name=f"{table.name}_history",
-        description=f"The rows of {table.name} from every run, told apart by evaluation_run.",
-        columns=(_RUN, *table.columns),
-        key=("evaluation_run", *table.key[1:]),
-        is_history=True,
-    )
-    for table in (
+HISTORY = twins_of(
+    (
         SAVINGS,
         SAVINGS_INTERVALS,
         SAVINGS_PERIODS,
@@ -273,8 +265,9 @@ HISTORY = {
         COMPARISON_MATCHES,
         EVALUATION_METERS,
         ATTRITION,
-    )
-}
+    ),
+    EVALUATION_RUN,
+)
 """Each result table's twin."""
 
 TABLES = (PROJECTS, COMPARISONS, EVENTS, RATES, EVALUATIONS, EVALUATION_RUNS, *HISTORY, *HISTORY.values())

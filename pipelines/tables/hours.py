@@ -1,9 +1,8 @@
 """The tables of hourly savings, peak savings and demand response."""
 
-from dataclasses import replace
-
 from pipelines.tables.common import FILE, LINE, METER_ID, STATION_ID, UNIT
 from pipelines.tables.declare import Column, Table, Type
+from pipelines.tables.history import EVALUATION_NOTICES, EVALUATION_RUN, HOURLY_RUN, twins_of
 from pipelines.tables.projects import PROGRAM
 from pipelines.tables.savings_columns import (
     CONFIDENCE,
@@ -27,8 +26,6 @@ def _text(name: str, description: str, *one_of: str) -> Column:
 
 _GROUP = (EVALUATION, FUEL, UNIT)
 _GROUP_KEY = ("evaluation", "fuel", "unit")
-_EVALUATION_RUN = Column("evaluation_run", Type.INTEGER, "The run, in evaluation_runs.", at_least=1)
-_HOURLY_RUN = Column("hourly_run", Type.INTEGER, "The number of the run, in hourly_runs.", at_least=1)
 _TIMES = (
     Column("timestamp", Type.TIME, "The hour's start, in UTC; as written, if no zone or offset is known."),
     Column("local_time", Type.TIME, "Its start on the local clock. One comes twice when the clocks go back."),
@@ -83,14 +80,14 @@ HOURLY_RUNS = Table(
     "One row each time that an evaluation's hours were worked out: after a new run of it, or a change in its "
     "hours, events, hourly weather or hourly settings.",
     (
-        _HOURLY_RUN,
-        _EVALUATION_RUN,
+        HOURLY_RUN,
+        EVALUATION_RUN,
         EVALUATION,
         Column("run_id", Type.TEXT, "The job's run, in runs."),
         Column("finished_at", Type.TIME, "When it ended.", "UTC"),
         Column("settings", Type.TEXT, "The hourly settings and the periods in force, as JSON."),
         Column("fingerprint", Type.TEXT, "A hash of the version, the settings and the data that it used."),
-        Column("warnings", Type.TEXT, "Its warnings, as JSON."),
+        Column("warnings", Type.TEXT, "The message of each of its notices, as JSON."),
     ),
     key=("hourly_run",),
     is_history=True,
@@ -99,7 +96,7 @@ HOURLY_RUNS = Table(
 SHOWN_HOURLY_RUNS = Table(
     "shown_hourly_runs",
     "One row per evaluation whose hours the result tables hold, with the run that made them.",
-    (EVALUATION, _HOURLY_RUN),
+    (EVALUATION, HOURLY_RUN),
     key=("evaluation",),
     is_internal=True,
 )
@@ -318,26 +315,22 @@ DISPATCH_HOURS = Table(
     key=(*_GROUP_KEY, "start_time", "hour"),
 )
 
-HISTORY = {
-    table: replace(
-        table,
-        name=f"{table.name}_history",
-        description=f"The rows of {table.name} from every run, told apart by hourly_run.",
-        columns=(_HOURLY_RUN, _EVALUATION_RUN, *table.columns),
-        key=("hourly_run", *table.key[1:]),
-        is_history=True,
-    )
-    for table in (
-        PEAK_SAVINGS,
-        METER_PEAK_SAVINGS,
-        DISPATCH_SAVINGS,
-        DISPATCH_SEASONS,
-        METER_DISPATCH_SAVINGS,
-    )
-}
+HISTORY = twins_of(
+    (PEAK_SAVINGS, METER_PEAK_SAVINGS, DISPATCH_SAVINGS, DISPATCH_SEASONS, METER_DISPATCH_SAVINGS),
+    HOURLY_RUN,
+    EVALUATION_RUN,
+)
 """The tables on which money is paid, each with its twin."""
 
 RESULTS = (HOURLY_FITS, SAVINGS_HOURS, PROGRAM_HOURS, SAVINGS_SHAPES, DISPATCH_HOURS, *HISTORY)
 """The tables that a run of an evaluation's hours fills."""
 
-TABLES = (DISPATCHES, *RESULTS, TIME_OF_USE_SAVINGS, HOURLY_RUNS, SHOWN_HOURLY_RUNS, *HISTORY.values())
+TABLES = (
+    DISPATCHES,
+    *RESULTS,
+    TIME_OF_USE_SAVINGS,
+    HOURLY_RUNS,
+    SHOWN_HOURLY_RUNS,
+    *HISTORY.values(),
+    EVALUATION_NOTICES,
+)

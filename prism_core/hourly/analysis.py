@@ -73,7 +73,7 @@ class PeriodMeans(Columns):
 
     @property
     def error_scale(self) -> Floats:
-        """A size for the error that is known without the outcome, as for annual savings."""
+        """A size for the error that is known without the outcome: ``hypot(standard_error, 0.03 * size)``."""
         return np.hypot(np.nan_to_num(self.standard_error), _DRIFT_SHARE * self.size)
 
 
@@ -118,7 +118,11 @@ class Analyst:
         return ratio(np.array([np.nansum(part) for part in parts]), counts)
 
     def period_means(self, baseline: Baseline, usage: Floats, predicted: Floats) -> PeriodMeans:
-        """``usage`` is NaN in the hours that do not count."""
+        """One meter's means in each period. ``usage`` is NaN in the hours that do not count.
+
+        The squared standard error is ``v * (1 + n_baseline_hours / n_hours)``, where v is the cluster-robust
+        variance of the period's mean residual in the baseline, with each week as a cluster.
+        """
         counted = usage + predicted
         usage, predicted = np.where(np.isnan(counted), np.nan, [usage, predicted])
         n_hours = np.array([np.count_nonzero(~np.isnan(counted[hours])) for hours in self._in_period], float)

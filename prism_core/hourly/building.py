@@ -48,6 +48,15 @@ def fit_hourly(
 
     Raises:
         ValueError: If the input is malformed, or has under 28 days of hours with temperatures.
+
+    Example:
+        A synthetic shop uses 10 kWh an hour, and 30 from 09:00 to 17:00. In March it uses a tenth less.
+
+        >>> hours = pd.date_range("2024-01-01", "2024-03-31 23:00", freq="h")
+        >>> usage = pd.Series(np.where((hours.hour >= 9) & (hours.hour < 17), 30.0, 10.0), hours)
+        >>> fit = fit_hourly(usage[:"2024-02-29"], temp_f=pd.Series(50.0, hours))
+        >>> fit.compare(0.9 * usage["2024-03-01":]).loc["2024-03-04 12:00"].round(1).to_dict()
+        {'usage': 27.0, 'predicted': 30.0, 'avoided': 3.0}
     """
     if holidays is not None:
         check_country(holidays)

@@ -3,7 +3,7 @@
 The same baseline is made for like days on which there was no event. Their errors give the intervals.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,10 +84,24 @@ class MatchedDays:
     curves: Floats
 
 
+def quiet_hours(events: Iterable[tuple[int, int]], options: MatchingOptions) -> dict[int, int]:
+    """By each event's first hour, its ``Dispatch.quiet_until``, given every first and stop hour."""
+    quiet_until, last_stop, last_quiet = {}, -np.inf, 0
+    for first, stop in sorted(events):
+        last_quiet = quiet_until[first] = last_quiet if first - options.lead_hours < last_stop else first
+        last_stop = stop
+    return quiet_until
+
+
 def match_days(
     hours: MeterHours, dispatches: Sequence[Dispatch], options: MatchingOptions
 ) -> list[MatchedDays]:
-    """The timeline must begin before the first like day, and end a day after the last event."""
+    """Each event's baseline for each meter, in the meters' unit.
+
+    With m the like days' mean in each hour, the baseline is ``m + a * abs(m)``. The adjustment a is
+    ``sum(use - m) / sum(abs(m))`` over the adjustment hours, limited to the cap. The timeline must begin
+    before the first like day, and end a day after the last event.
+    """
     timeline, everything = hours.timeline, slice(None)
     as_read = np.array([timeline.grid(usage).T.ravel() for usage in hours.usage])
     trusted = np.array([timeline.grid(hours.metered(row, everything)).T.ravel() for row in range(len(hours))])

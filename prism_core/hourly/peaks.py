@@ -8,14 +8,15 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.columns import Columns, Texts
 from prism_core.hourly.analysis import PeriodMeans
+from prism_core.hourly.demand import DemandSavings
+from prism_core.savings.comparison.cohorts import CohortErrors, Tier, calibrate
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.program.totals import Outcomes, OwnErrors, Placebos, group_savings
-from prism_core.savings.uncertainty.calibration import MIN_EARLIER_ERRORS, meters_needed, multiplier
 from prism_core.savings.uncertainty.formulas import t_value
 
 
 @dataclass(frozen=True)
-class Evidence(Columns):
+class PeakPlacebos(Columns):
     """Analyses with no project.
 
     Attributes:
@@ -50,34 +51,36 @@ class PeakGroup:
     net: Floats
     building: Ints
     cohort: Ints
-    evidence: Evidence
+    evidence: PeakPlacebos
     pairs: Ints
 
 
 class Peak(NamedTuple):
-    """One period's intervals, in the meters' unit per hour.
+    """One period's savings, in the meters' unit per hour.
 
     Attributes:
         is_counted: The participants that have metered hours in it.
         half_width: For each participant, half of the interval for its gross savings.
         method: What sized that.
-        gross_half_width: The same for the program's.
+        total: The sum over them. Its net is NaN if too few have comparison meters with hours.
         gross_method: What measured the drift that meters share.
-        net_half_width: NaN if too few participants have comparison meters with hours.
         n_comparison: Those comparison meters.
     """
 
     is_counted: Bools
     half_width: Floats
     method: Texts
-    gross_half_width: float
+    total: DemandSavings
     gross_method: str
-    net_half_width: float
     n_comparison: int
 
 
 def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak | None:
-    """None if no participant has a metered hour in the period."""
+    """The savings in the period of this index; None if no participant has a metered hour in it.
+
+    The program's intervals are those of ``group_savings``, as for a year. Each match is scaled to its
+    participant: it seemed to save its own fraction of the participant's size.
+    """
     means, evidence = group.means, group.evidence
     is_counted = means.n_hours[:, period] > 0
     if not is_counted.any():
@@ -97,43 +100,40 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
         placebos.of(counted, len(size)),
         options.confidence,
     )
-    net_half_width = np.nan
+    net = net_half_width = np.nan
     if found.net is not None:
         # Net hours are moved to add up to annual net savings. The interval holds the unmoved figure's too.
-        value, _, high = found.net.total
-        net_half_width = high - value + abs(value - group.net[counted, period].sum())
-    return Peak(
-        is_counted,
-        half_width,
-        method,
+        net, unmoved = group.net[counted, period].sum(), found.net.total
+        net_half_width = unmoved.high - unmoved.value + abs(unmoved.value - net)
+    predicted = means.predicted[counted, period]
+    total = DemandSavings(
+        len(counted),
+        predicted.sum(),
+        means.usage[counted, period].sum(),
+        np.abs(predicted).sum(),
         found.gross.total.high - found.gross.total.value,
-        found.gross_interval_method,
+        net,
         net_half_width,
-        len(np.unique(placebos.meter[placebos.years_back == 0])),
     )
+    n_comparison = len(np.unique(placebos.meter[placebos.years_back == 0]))
+    return Peak(is_counted, half_width, method, total, found.gross_interval_method, n_comparison)
 
 
 def _half_widths(group: PeakGroup, period: int, options: SavingsOptions) -> tuple[Floats, Texts]:
-    """From other meters' errors over the same dates, or over any dates; or else from earlier years too."""
-    means, evidence, needed = group.means, group.evidence, meters_needed(options)
+    """Calibrated as annual savings are, and never narrower than the baseline's own scatter implies."""
+    means, evidence = group.means, group.evidence
     scores = ratio(np.abs(evidence.means.avoided), evidence.means.error_scale)[:, period]
-    others = np.flatnonzero(~np.isnan(scores) & (evidence.years_back == 0))
-    once_each = others[np.unique(evidence.meter[others], return_index=True)[1]]
-    earlier = np.flatnonzero(~np.isnan(scores) & (evidence.years_back > 0))
-    all_there_are = np.append(once_each, earlier)
+    errors = CohortErrors(evidence.cohort, evidence.meter, np.full(len(scores), Tier.same_fuel), scores)
+    is_scored, is_earlier = np.isfinite(scores), evidence.years_back > 0
+    others, earlier = errors[is_scored & ~is_earlier], errors[is_scored & is_earlier]
+    calibration = calibrate(group.cohort, others, options)
+    all_there_are = np.append(others.score[np.unique(others.meter, return_index=True)[1]], earlier.score)
+    source = "earlier_years" if len(earlier) else "all_dates"
+    calibration.fill(~calibration.is_calibrated, source, all_there_are, options)
     degrees = (means.n_weeks[:, period] - 1).clip(1)
-    half_width = t_value(degrees, options.confidence) * means.standard_error[:, period]
-    method = np.full(len(half_width), "baseline_scatter", dtype=object)
-    for cohort in np.unique(group.cohort):
-        own, same_dates = group.cohort == cohort, others[evidence.cohort[others] == cohort]
-        for name, rows, fewest in (
-            ("calibrated", same_dates, needed),
-            ("calibrated", once_each, needed),
-            ("calibrated_history" if len(earlier) else "calibrated", all_there_are, MIN_EARLIER_ERRORS),
-        ):
-            if len(rows) >= fewest:
-                factor = multiplier(scores[rows], options.confidence, needed)
-                half_width[own] = np.fmax(half_width, factor * means.error_scale[:, period])[own]
-                method[own] = name
-                break
-    return half_width, method
+    scatter = t_value(degrees, options.confidence) * means.standard_error[:, period]
+    method = np.where(calibration.source == "earlier_years", "calibrated_history", "calibrated")
+    return (
+        np.fmax(scatter, calibration.multiplier * means.error_scale[:, period]),
+        np.where(calibration.is_calibrated, method, "baseline_scatter").astype(object),
+    )

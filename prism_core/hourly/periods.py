@@ -1,6 +1,6 @@
 """Peak and time-of-use periods: sets of months, days and hours on the local clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,3 +47,9 @@ class Period:
         is_day = np.any(named, axis=0) & np.isin(month_of(days), self.months)
         is_within: Bools = is_day[place] & np.isin(local_hour % HOURS_PER_DAY, self.hours)
         return is_within
+
+
+def first_period(periods: Sequence[Period], local_hour: Ints, holidays: str | None) -> Ints:
+    """For each hour, the place of the first period that it is in, or one past the last if it is in none."""
+    is_in = [period.contains(local_hour, holidays) for period in periods]
+    return np.asarray(np.argmax([*is_in, np.ones(len(local_hour), dtype=bool)], axis=0))

@@ -3,13 +3,14 @@
 Comparison meters' errors correct the participants' same hours, and size their intervals.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio
 from prism_core.columns import sum_by
 from prism_core.hourly.analysis import Analyst, PeriodMeans, Span, size_of
 from prism_core.hourly.meters import MeterHours
@@ -18,6 +19,10 @@ from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
 
 MIN_REPORTING_SHARE = 0.5
 """A meter stands in for participants only if it has this share of their reporting hours."""
+MOST_MATCHES = 100
+"""A group of participants uses this many of its matches, or one each if that is more."""
+EARLIER_YEARS = 2
+"""How many years back participants are analysed, if too few other meters can size their intervals."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,29 @@ class PlaceboErrors:
     drifts: dict[Hashable, Drift]
 
 
+def match_weights(matches: Sequence[Sequence[str]], sizes: Sequence[float]) -> dict[str, float]:
+    """For a group's weightiest matches, the use that each stands for.
+
+    Each participant's size, which is its predicted use per day, is shared equally among its matches.
+
+    >>> match_weights([["a", "b"], ["b"]], [10.0, 4.0])
+    {'b': 9.0, 'a': 5.0}
+    """
+    use: Counter[str] = Counter()
+    for own, size in zip(matches, sizes, strict=True):
+        use.update(dict.fromkeys(own, size / max(len(own), 1)))
+    return dict(use.most_common(max(MOST_MATCHES, len(sizes))))
+
+
+def earlier_spans(baseline: Span, reporting: Span) -> Iterator[tuple[int, Span, Span]]:
+    """The years back, baseline and reporting days of works done earlier. They end before the real ones."""
+    for years_back in range(1, EARLIER_YEARS + 1):
+        shift = round(years_back * DAYS_PER_YEAR)
+        after = Span(reporting.first_day - shift, min(reporting.end_day - shift, baseline.end_day))
+        if after.first_day < after.end_day:
+            yield years_back, Span(baseline.first_day - shift, baseline.end_day - shift), after
+
+
 def analyse_placebos(
     hours: MeterHours,
     weights: Sequence[Mapping[Hashable, float]],
@@ -72,7 +100,9 @@ def analyse_placebos(
     """Fit the days of ``baseline``, and predict those of ``reporting``.
 
     ``weights`` has, for each meter, how much of each group of participants' use it stands for. One that
-    stands for none only helps to size intervals.
+    stands for none only helps to size intervals. A group's drift in an hour is
+    ``sum(w * (predicted - usage) / m) / sum(w * size / m)`` over its meters, where w is a meter's weight and
+    m its mean size, so that a large meter counts for no more than the use that it stands for.
     """
     analyst, timeline, nothing = Analyst(hours, model, periods), hours.timeline, Drift.none(reporting)
     window, analysed, means = timeline.between(*reporting), [], []

@@ -8,10 +8,10 @@ import numpy as np
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.hourly.day_matching import Dispatch, MatchedDays, MatchingOptions, match_days
+from prism_core.hourly.demand import DemandSavings
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.timeline import HOURS_PER_DAY
-from prism_core.savings.uncertainty.calibration import MIN_EARLIER_ERRORS
-from prism_core.savings.uncertainty.formulas import t_value
+from prism_core.savings.uncertainty.calibration import MIN_EARLIER_ERRORS, multiplier
 
 TRIAL_DAYS = 30
 TRIAL_LOOKBACK_DAYS = 365
@@ -23,16 +23,18 @@ _FEWEST_FOR_QUANTILE = 19
 _MIN_COVERED_SHARE = 0.5
 
 
-def choose_trial_days(event: int, is_candidate: Bools, temp_f: Floats) -> Ints:
+def choose_trial_days(event: int, is_free: Bools, is_day_off: Bools, temp_f: Floats) -> Ints:
     """The earlier days most like the event's, as places in the arrays of days.
 
     Day matching errs when a day is hotter or colder than the days before it. So days are alike if they are
-    near in temperature, and in its rise over the last fortnight's. With no weather the latest are taken.
+    near in temperature, and in its rise over the last fortnight's: the distance, in degrees F, is
+    ``hypot(difference in rise, difference in temperature / 2)``. With no weather the latest are taken.
+    They are chosen among the free days of the event's own type.
     """
     is_known, window = ~np.isnan(temp_f), np.append(0, np.ones(_FORTNIGHT))
     sums, counts = (np.convolve(x, window)[: len(temp_f)] for x in (np.nan_to_num(temp_f), is_known))
     rise = temp_f - ratio(sums, counts)
-    days = np.flatnonzero(is_candidate[:event])[::-1]
+    days = np.flatnonzero((is_free & (is_day_off == is_day_off[event]))[:event])[::-1]
     days = days[days >= event - TRIAL_LOOKBACK_DAYS]
     distance = np.hypot(rise[days] - rise[event], (temp_f[days] - temp_f[event]) / 2)
     return days[np.argsort(distance, kind="stable")[:TRIAL_DAYS]]
@@ -90,20 +92,6 @@ class EventSums:
         )
 
 
-class ProgramReduction(NamedTuple):
-    """One event's totals over its hours, in the meters' unit. Net ones are NaN with no comparison group."""
-
-    n_participants: int
-    n_trial_days: int
-    baseline: float
-    usage: float
-    size: float
-    gross: float
-    gross_half_width: float
-    net: float
-    net_half_width: float
-
-
 def measure_reductions(
     hours: MeterHours,
     dispatches: Sequence[Dispatch],
@@ -137,7 +125,7 @@ def measure_reductions(
 
 def program_reduction(
     sites: Iterable[tuple[EventSums, EventSums | None]], confidence: float
-) -> ProgramReduction:
+) -> DemandSavings:
     """Given the sums of each station's participants, and those of their comparison meters.
 
     Errors are summed over meters within each trial day, so the interval allows for meters erring together.
@@ -155,23 +143,26 @@ def program_reduction(
     errors = np.where(is_covered, [avoided, avoided - drift], np.nan)
     gross_half_width, net_half_width = _half_width(errors, np.array([size, size]), confidence)
     usage = sum(sums.usage for sums in own)
-    return ProgramReduction(
+    return DemandSavings(
         sum(sums.n_meters for sums in own),
-        int(is_covered[1:].sum()),
         avoided[0] + usage,
         usage,
         size[0],
-        avoided[0],
         gross_half_width,
         avoided[0] - drift[0],
         net_half_width,
+        int(is_covered[1:].sum()),
     )
 
 
-def season_reduction(events: Sequence[ProgramReduction]) -> ProgramReduction:
-    """The sum of some events."""
+def season_reduction(events: Sequence[DemandSavings]) -> DemandSavings:
+    """The sum of some events.
+
+    With half widths h and the correlation r between events, that of the sum is
+    ``sqrt(r * sum(h) ** 2 + (1 - r) * sum(h ** 2))``.
+    """
     columns = np.array(events).T
-    total, squares = (ProgramReduction(*sums) for sums in (columns.sum(axis=1), (columns**2).sum(axis=1)))
+    total, squares = (DemandSavings(*sums) for sums in (columns.sum(axis=1), (columns**2).sum(axis=1)))
 
     def half_width(name: str) -> float:
         together, apart = getattr(total, name) ** 2, getattr(squares, name)
@@ -199,23 +190,14 @@ def _sums(days: MatchedDays, is_counted: Bools) -> EventSums:
 def _half_width(errors: Floats, size: Floats, confidence: float) -> Floats:
     """For each row, from the errors of its trial days, which are the columns after the first.
 
-    Errors are scaled by the baseline's size, and the quantile is split conformal prediction's, as for annual
-    savings. With too few days for that they are taken as Gaussian.
+    Each error is divided by the mean of its own baseline's size and the usual one. The half width is the
+    event's own such scale times the ``multiplier`` of those scores, as for annual savings.
     """
     is_known = ~np.isnan(errors)
     usual = ratio(np.where(is_known, size, 0.0).sum(axis=1), is_known.sum(axis=1))
     scale = (size + usual[:, None]) / 2
-    scores = np.sort(np.where(is_known, ratio(np.abs(errors), scale, 0.0), np.nan)[:, 1:], axis=1)
-    count = is_known[:, 1:].sum(axis=1)
+    scores = np.where(is_known, ratio(np.abs(errors), scale, 0.0), np.nan)[:, 1:]
     if scores.shape[1] < MIN_EARLIER_ERRORS:
         return np.full(len(errors), np.nan)
-    rank = confidence * (count + 1) - 1
-    below, above = (
-        np.take_along_axis(scores, place.astype(int).clip(0, np.maximum(count - 1, 0))[:, None], 1)[:, 0]
-        for place in (np.floor(rank), np.ceil(rank))
-    )
-    gaussian = t_value(count.clip(1), confidence) * np.sqrt(ratio(np.nansum(scores**2, axis=1), count))
-    multiplier = np.where(
-        (count >= _FEWEST_FOR_QUANTILE) & (rank <= count - 1), below + rank % 1 * (above - below), gaussian
-    )
-    return np.where(count >= MIN_EARLIER_ERRORS, multiplier * scale[:, 0], np.nan)
+    half_width = multiplier(scores, confidence, _FEWEST_FOR_QUANTILE) * scale[:, 0]
+    return np.where(is_known[:, 1:].sum(axis=1) >= MIN_EARLIER_ERRORS, half_width, np.nan)

@@ -5,8 +5,9 @@ import numpy as np
 from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch, Weather
 from prism_core.models import FitOptions
+from prism_core.savings.comparison.cohorts import CohortErrors, calibrate
 from prism_core.savings.comparison.pairs import measure_pairs
-from prism_core.savings.comparison.pool import ComparisonPlan, Tier, plan_comparison
+from prism_core.savings.comparison.pool import plan_comparison
 from prism_core.savings.eligibility import barred_meters, days_left_out, examine_participants
 from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.inputs import Meters, Projects
@@ -19,7 +20,7 @@ from prism_core.savings.reads.events import Events
 from prism_core.savings.reads.portfolio import Analyses
 from prism_core.savings.reads.preparation import prepare_portfolio
 from prism_core.savings.results import Evaluation, Savings
-from prism_core.savings.uncertainty.calibration import Calibration, meters_needed, scores
+from prism_core.savings.uncertainty.calibration import Calibration, scores
 from prism_core.savings.uncertainty.earlier_years import plan_earlier_years
 from prism_core.savings.uncertainty.intervals import Intervals, calibrated_intervals, formula_intervals
 from prism_core.savings.workers import Map, Workers
@@ -100,7 +101,9 @@ def evaluate_program(
     matches = compared[compared.is_match]
     fate[enrolled.meter[is_included | (fate[enrolled.meter] != Fate.included)]] = Fate.participant
 
-    calibration = _calibrate(plan, scores(calibrators), options)
+    planned = plan.calibrators
+    errors = CohortErrors(planned.cohort, planned.analyses.meter, planned.tier, scores(calibrators))
+    calibration = calibrate(plan.cohort, errors, options)
     is_matched = np.isin(np.arange(len(participants)), matches.placebos.participant)
     earlier = _earlier_years(workers, works, participants, calibration, is_matched)
     intervals = Intervals.concatenate(
@@ -181,21 +184,3 @@ def _earlier_years(
     meter = history.analyses.meter
     outcome = Outcomes(found.avoided, found.size, portfolio.meters.building[meter])
     return Placebos(history.participant, meter, history.years_back, outcome)
-
-
-def _calibrate(plan: ComparisonPlan, score: Floats, options: SavingsOptions) -> Calibration:
-    """Each cohort's multipliers, from as few tiers of other meters as are enough."""
-    calibration, needed = Calibration.none(len(plan.cohort)), meters_needed(options)
-    calibrators, score = plan.calibrators[np.isfinite(score)], score[np.isfinite(score)]
-    for cohort in np.unique(plan.cohort):
-        own = slice(*np.searchsorted(calibrators.cohort, [cohort, cohort + 1]))
-        for tier in Tier:
-            if len(found := score[own][calibrators.tier[own] <= tier]) >= needed:
-                source = "all_fuels" if tier == Tier.other_fuels else "same_fuel"
-                calibration.fill(plan.cohort == cohort, source, found, options)
-                break
-    # Where each date has few meters but all the dates together have enough, each meter lends one error.
-    _, first = np.unique(calibrators.analyses.meter, return_index=True)
-    if len(first) >= needed:
-        calibration.fill(~calibration.is_calibrated, "all_dates", score[first], options)
-    return calibration

@@ -6,12 +6,12 @@ same dates, fuel, unit and matched attributes form a cohort, and share their con
 """
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from prism_core.arrays import Bools, Ints
 from prism_core.columns import Columns, codes
+from prism_core.savings.comparison.cohorts import Tier, number_cohorts
 from prism_core.savings.comparison.matching import are_alike, is_like_any, match, neighbourhood, profiles
 from prism_core.savings.fates import Fate, advance
 from prism_core.savings.inputs import Projects
@@ -28,17 +28,7 @@ CONTROLS, CONTROLS_PER_PARTICIPANT = 600, 5
 MIN_REPORTING_SHARE = 0.9
 """A meter stands in for a participant only if its reads cover this share of the reporting period."""
 
-_MAX_DATES = 60
-_DATE_BINS_DAYS = (1, 7, 30)
 _CANDIDATES, _CANDIDATES_PER_PARTICIPANT = 5000, 50
-
-
-class Tier(IntEnum):
-    """Who may calibrate an interval. A tier is drawn on only when those before it are too few."""
-
-    comparison = 0
-    same_fuel = 1
-    other_fuels = 2
 
 
 @dataclass(frozen=True)
@@ -139,10 +129,8 @@ def plan_comparison(
     pool, station = _Pool(portfolio, barred, strata, options), portfolio.reads.station
     reporting_days, events_of = covered_days(participants), portfolio.events_of[works.meter]
     metered_days = np.minimum(portfolio.kept_days(participants.reporting), reporting_days)
-    cohorts, n_alike = (
-        _cohorts(works, reporting_days, pool.kind[works.meter]),
-        np.bincount(pool.kind[works.meter]),
-    )
+    months, kind = np.rint(reporting_days / DAYS_PER_MONTH), pool.kind[works.meter]
+    cohorts, n_alike = number_cohorts(works.start_day, works.end_day, months, kind), np.bincount(kind)
     participant_profiles, needed = profiles(portfolio, participants), meters_needed(options)
     is_trial, is_any_alike = options.design == "randomized", "unlike" in options.waive
 
@@ -188,16 +176,6 @@ def plan_comparison(
     can_compare = comparison_fate(portfolio, analyses, metered_days[participant], options) == Fate.not_matched
     planned = Pairs(participant, is_match, analyses)[can_compare]
     return ComparisonPlan(planned, Calibrators.concatenate(calibrators), cohorts, pool.fate)
-
-
-def _cohorts(works: Projects, reporting_days: Ints, kind: Ints) -> Ints:
-    """Numbers the cohorts. Dates are exact unless they are many; then they are binned by 7 or 30 days."""
-    months = np.rint(reporting_days / DAYS_PER_MONTH)
-    for width in _DATE_BINS_DAYS:
-        dates = np.column_stack([works.start_day // width, works.end_day // width, months])
-        if len(np.unique(dates, axis=0)) <= _MAX_DATES:
-            break
-    return np.unique(np.column_stack([dates, kind]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _middle(values: Ints) -> int:

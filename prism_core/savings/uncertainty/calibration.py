@@ -75,12 +75,18 @@ def scores(measured: Measured) -> Floats:
     return np.where(measured.is_fitted, ratio(np.abs(measured.avoided), error_scale(measured)), np.nan)
 
 
-def multiplier(scores: Floats, confidence: float, needed: int) -> float:
-    """The number of scales that holds a new error with the given confidence.
+def multiplier(scores: Floats, confidence: float, needed: int) -> Floats:
+    """The number of scales that holds a new error with the given confidence, for each row of ``scores``.
 
-    A new score falls below the k-th of n with probability k / (n + 1), whatever their distribution. With
-    fewer than ``needed``, the errors are taken as Gaussian instead.
+    A new score falls below the k-th of n with probability k / (n + 1), whatever their distribution, so this
+    is the score of rank ``confidence * (n + 1)``. With fewer than ``needed``, or too few to have that rank,
+    the errors are taken as Gaussian, and it is Student's t times their root mean square. NaN is no score.
     """
-    if len(scores) >= needed:
-        return float(np.quantile(scores, confidence, method="weibull"))
-    return float(t_value(len(scores), confidence) * np.sqrt(np.mean(scores**2)))
+    scores, count = np.sort(scores), np.isfinite(scores).sum(axis=-1)
+    rank = np.round(confidence * (count + 1) - 1, 9).clip(0)
+    below, above = (
+        np.take_along_axis(scores, np.minimum(place, count - 1).astype(int)[..., None], -1)[..., 0]
+        for place in (np.floor(rank), np.ceil(rank))
+    )
+    gaussian = t_value(count.clip(1), confidence) * np.sqrt(ratio(np.nansum(scores**2, axis=-1), count))
+    return np.where((count >= needed) & (rank <= count - 1), below + rank % 1 * (above - below), gaussian)

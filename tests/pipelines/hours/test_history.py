@@ -2,6 +2,7 @@
 
 import shutil
 
+import duckdb
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -9,6 +10,7 @@ from distributed import LocalCluster
 from pipelines.base.workspace import Workspace
 from pipelines.cli.entry import main
 from pipelines.cli.jobs import refresh
+from pipelines.tables.history import EVALUATION_NOTICES, OLDER_EVALUATION_NOTICES
 from pipelines.tables.hours import RESULTS
 from prism_core.simulate.hours import synthetic_hours
 from tests.pipelines.hours.smart_meters import projects, write_hours, write_smart_workspace
@@ -77,6 +79,10 @@ def test_hours_that_move_within_a_day_make_a_new_run_that_equals_a_rebuild_on_a_
         refresh(workspace, full=True)
     assert tables(workspace) == after
     assert query(workspace, RUNS) == runs
+    kept = """select code, severity, message from evaluation_notices
+        where evaluation = 'p' and coalesce(hourly_run, 3) = 3 order by all"""
+    raised = "select code, severity, message from notices where evaluation = 'p' order by all"
+    assert query(workspace, raised) == query(workspace, kept) != []
 
 
 def test_reruns_are_followed_when_made_left_behind_and_withdrawn(workspace):
@@ -114,3 +120,18 @@ def test_turning_the_model_off_empties_the_results_and_keeps_the_history(workspa
     refresh(workspace)
     assert not any(tables(workspace).values())
     assert query(workspace, "select count(*) from peak_savings_history") == [(2,)]
+
+
+def test_the_sentences_of_older_runs_become_notes():
+    with duckdb.connect() as db:
+        db.execute(EVALUATION_NOTICES.ddl())
+        db.execute("""
+            create table evaluation_runs as select 1 evaluation_run, 'p' evaluation, '["a", "b"]' warnings;
+            create table hourly_runs as select 7 hourly_run, 1 evaluation_run, 'p' evaluation,
+                '["c"]' warnings
+        """)
+        db.execute(f"insert into evaluation_notices by name {OLDER_EVALUATION_NOTICES}")
+        rows = db.execute(
+            "select finding, severity, hourly_run from evaluation_notices order by 1"
+        ).fetchall()
+    assert rows == [("a", "note", None), ("b", "note", None), ("c", "note", 7)]

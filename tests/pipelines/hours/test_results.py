@@ -11,7 +11,7 @@ from prism_core.simulate.hours import synthetic_hours
 from tests.pipelines.hours.smart_meters import projects, write_smart_workspace
 from tests.pipelines.report.pages import text_of
 from tests.prism_core.hourly.timelines import day, timeline_of, times_between
-from tests.support import query
+from tests.support import notices, query
 
 TIMES = times_between("2023-07-01", "2025-01-01")
 TIMELINE = timeline_of(TIMES)
@@ -191,7 +191,10 @@ def test_the_summary_and_the_report_give_the_figures_and_the_cautions(workspace)
     said = summary(workspace)
     assert "Peak savings of lights, electricity, <evening>: net " in said
     assert 'dispatches has events of "shde"' in said
-    assert "hourly and peak savings cover 5 of the 6 participants" in said
+    assert (
+        "hourly and peak savings cover 5 of the 6 participants"
+        in notices(workspace)["participants_without_hours"]
+    )
     assert main(["report", str(workspace.folder)]) == 0
     lights, shed = (workspace.out / "report" / "hours" / f"{name}.html" for name in ("lights", "shed"))
     assert "<evening>" not in lights.read_text()

@@ -12,13 +12,13 @@ from pipelines.tables.prices import RATES
 from pipelines.warehouse.fetch import fetch_table
 
 SQL = """
-    create table meters as from (values ('e', 'electricity', 'kWh'), ('fixed', 'natural_gas', 'therms'),
+    create table bare_meters as from (values ('e', 'electricity', 'kWh'), ('fixed', 'natural_gas', 'therms'),
         ('erratic', 'natural_gas', 'therms'), ('free', 'natural_gas', 'therms')) t(meter_id, fuel, unit);
     create table reads as
     select meter_id, date '1970-01-01' + 30 * (i::int + 1) as end_date, 30 as days,
         20.0::double + 10 * i as usage,
         case meter_id when 'fixed' then 15 + 1.2 * usage when 'erratic' then (1 + i % 2) * usage end as cost
-    from meters, range(12) t(i);
+    from bare_meters, range(12) t(i);
     insert into rates (fuel, unit, price, kg_co2e, start_date, end_date, period, line) values
         ('electricity', 'MWh', 300, null, '1970-01-11', '1970-01-21', null, 1),
         ('electricity', 'kWh', 0.1, 0.4, null, '1970-02-01', null, 2),

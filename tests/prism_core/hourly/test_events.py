@@ -66,9 +66,11 @@ def test_a_site_may_shed_all_its_load_but_a_dead_meter_saves_nothing():
 def test_intervals_of_empty_events_hold_and_a_comparison_group_removes_a_shared_surprise():
     is_workday = ~TIMELINE.day_types["day_off"]
     places = np.flatnonzero(is_workday)[-40:-4:3]
-    is_free = is_workday & ~np.isin(np.arange(len(is_workday)), places)
+    is_free = ~np.isin(np.arange(len(is_workday)), places)
     days, temp_f = TIMELINE.days, np.nanmean(TIMELINE.grid(TIMELINE.temp_f), axis=0)
-    events = [event(days[at], trial_days=days[choose_trial_days(at, is_free, temp_f)]) for at in places]
+    events = [
+        event(days[at], trial_days=days[choose_trial_days(at, is_free, ~is_workday, temp_f)]) for at in places
+    ]
     usage = USAGE * np.where((TIMELINE.day == days[places[0]]) & (TIMELINE.hour_of_day >= 14), 0.8, 1)
     own, theirs = (
         measure_reductions(

@@ -1,0 +1,107 @@
+"""Decides when an evaluation needs a new run, and shows the newest run of each."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from pipelines.base.errors import PrismError
+from pipelines.base.toml_file import checked
+from pipelines.base.version import build_version
+from pipelines.engine.step import Step
+from pipelines.evaluations.history import DAILY_HISTORY, notices_of
+from pipelines.evaluations.program_data import load_program
+from pipelines.evaluations.requests import Request, programs
+from pipelines.evaluations.running import add_run
+from pipelines.settings.evaluations import EvaluationSettings
+from pipelines.tables import evaluations as tables
+from prism_core.models import FitOptions
+from prism_core.notices import check, note
+from prism_core.savings.messages import WARNED_FLAGS
+
+_OUT_OF_DATE = check(
+    "out_of_date",
+    "its data or version changed since it was run",
+    advice="run it again, or add it to prism.toml",
+)
+_OVERRIDDEN = note(
+    "overridden",
+    "the next refresh goes back to the standing settings, and this run then stays in the history",
+    advice="to keep these settings, put them in prism.toml",
+)
+
+_FLAGS = """
+    select meter_id, code, 'evaluation "' || evaluation || '": ' || message as message
+    from savings_flags
+    where list_contains(?, code)
+"""
+
+_NEWEST = """
+    from evaluation_runs
+    where withdrawn_by is null
+    qualify evaluation_run = max(evaluation_run) over (partition by evaluation)
+    order by evaluation
+"""
+
+
+def bring_up_to_date(step: Step, request: Request, *, is_rerun: bool = False) -> None:
+    """Adds a run. A refresh adds none if the evaluation's newest had the same data, settings and version."""
+    data = load_program(step, request)
+    fingerprint = data.fingerprint(request)
+    newest = {row["evaluation"]: row["fingerprint"] for row in step.query(_NEWEST).to_pylist()}
+    if is_rerun or newest.get(request.name) != fingerprint:
+        add_run(step, request, data, fingerprint, "rerun" if is_rerun else "refresh")
+    DAILY_HISTORY.drop_old_details(step, request.name, request.settings.keep_details)
+
+
+def withdraw(step: Step, name: str) -> None:
+    """Take an evaluation's reruns out of the result tables. Their rows stay in the history."""
+    reruns = "origin = 'rerun' and withdrawn_by is null"
+    update = f"update evaluation_runs set withdrawn_by = ? where evaluation = ? and {reruns}"
+    if step.db.execute(update, [step.run.run_id, name]).fetchall() == [(0,)]:
+        names = step.query(f"select distinct evaluation from evaluation_runs where {reruns} order by 1")[0]
+        known = f"the reruns are {', '.join(names.to_pylist())}" if len(names) else "there are none"
+        raise PrismError(
+            f'"{name}" is not a rerun, so it cannot be withdrawn ({known}). An evaluation that every refresh '
+            "makes goes when you take it out of prism.toml, or its program out of projects"
+        )
+
+
+def show_newest(step: Step, standing: Iterable[Request], checked_names: Iterable[str]) -> None:
+    """Fills the result tables with the newest run of each evaluation whose program is still in ``projects``.
+
+    One that only prism.toml asked for goes when that stops asking. A rerun stays, marked if out of date.
+
+    Args:
+        step: The stage.
+        standing: What a refresh evaluates.
+        checked_names: Evaluations that this run has already brought up to date.
+    """
+    known, fresh = programs(step), set(checked_names)
+    wanted = {request.name: request.resolved_json() for request in standing}
+    shown = [
+        run | {"is_up_to_date": run["evaluation"] in fresh or _is_up_to_date(step, run)}
+        for run in step.query(_NEWEST).to_pylist()
+        if run["program"] in known and (run["evaluation"] in wanted or run["origin"] == "rerun")
+    ]
+    step.replace(tables.EVALUATIONS, shown)
+    for table in DAILY_HISTORY.twins:
+        step.replace(table)
+    for run in shown:
+        DAILY_HISTORY.restore(step, run)
+        notices = notices_of(step, run) if run["is_up_to_date"] else [_OUT_OF_DATE]
+        if wanted.get(run["evaluation"], run["settings"]) != run["settings"]:
+            notices.append(_OVERRIDDEN)
+        step.notify(*(replace(notice, evaluation=run["evaluation"]) for notice in notices))
+    step.issues.extend(step.query(_FLAGS, list(WARNED_FLAGS)), action="flagged")
+
+
+def _is_up_to_date(step: Step, run: Mapping[str, Any]) -> bool:
+    if run["version"] != build_version():
+        return False
+    try:
+        settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
+        request = Request.of(run["evaluation"], settings, FitOptions())
+        return bool(load_program(step, request).fingerprint(request) == run["fingerprint"])
+    except PrismError:  # A driver or an attribute that it used is gone.
+        return False
