@@ -19,7 +19,7 @@ from pipelines.meters.intervals.manifest import (
 from pipelines.meters.notices import read_notices
 from pipelines.meters.totals import totals_of_choices
 from pipelines.tables.declare import Column, Type
-from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.inputs import LOST_ZEROS, METERS, READS
 from pipelines.tables.stored_hours import STORED_HOURS
 
 
@@ -54,6 +54,7 @@ def load_reads(step: Step) -> None:
     drivers = [Column(name, Type.NUMBER, "A driver, as read.", nullable=True) for name in settings.drivers]
     step.replace(meters.table, meters.rows)
     step.replace(READS.with_columns(drivers), cleaned.periods.to_arrow())
+    step.replace(LOST_ZEROS, cleaned.lost_zeros.to_arrow() if cleaned.lost_zeros else None)
     step.replace(
         STORED_HOURS, None if days is None else manifest_rows(days, cleaned, listed, settings.inputs)
     )

@@ -48,6 +48,13 @@ READS = Table(
     ordered=(("start_date", "end_date"),),
 )
 
+LOST_ZEROS = Table(
+    "lost_zeros",
+    "One row per read of zero that was taken for a missing one, and so is not in reads.",
+    (METER_ID, START_DATE, END_DATE),
+    is_internal=True,
+)
+
 DATA_ISSUES = Table(
     "data_issues",
     "One row per input row or meter that was changed, set aside or doubted.",
@@ -81,4 +88,4 @@ INPUT_FILES = Table(
     ),
 )
 
-TABLES = (METERS, READS, DATA_ISSUES, INPUT_FILES)
+TABLES = (METERS, READS, LOST_ZEROS, DATA_ISSUES, INPUT_FILES)
