@@ -6,15 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from pipelines.base.version import build_version
 from pipelines.engine.run import utc_now
 from pipelines.engine.run_record import input_hashes
 from pipelines.engine.step import Step
 from pipelines.evaluations import program_notes
-from pipelines.evaluations.amounts import Amounts
-from pipelines.evaluations.building_rows import ValuedEvaluation, building_rows, payback
 from pipelines.evaluations.fate_rows import fate_tables
 from pipelines.evaluations.history import DAILY_HISTORY
 from pipelines.evaluations.meter_rows import meter_tables
@@ -22,11 +19,11 @@ from pipelines.evaluations.period_rows import period_tables
 from pipelines.evaluations.program_data import ProgramData
 from pipelines.evaluations.program_rows import program_tables
 from pipelines.evaluations.requests import Request
-from pipelines.evaluations.rows import from_rows
+from pipelines.evaluations.worth import value_savings
 from pipelines.fits.shard_work import prepare_kernels
-from pipelines.tables import worth
 from pipelines.tables.declare import Table
-from prism_core.notices import check
+from pipelines.tables.rows import Rows
+from prism_core.notices import Notice, check
 from prism_core.savings import Evaluation, Projects, evaluate_program, messages
 from prism_core.savings.workers import Shards
 
@@ -35,12 +32,12 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
     """``origin`` says what asked for it: a refresh or a rerun."""
     started_at = utc_now()
     evaluation = _evaluate(step, request, data)
-    results, warnings = _results(step, request, data, evaluation)
+    results, notices = _results(step, request, data, evaluation)
 
     run = DAILY_HISTORY.start(step, evaluation=request.name)
     for table, rows in results.items():
         run.write(table, rows)
-    run.notify(*(check("warning", text) for text in warnings))
+    run.notify(*notices)
     run.finish(
         program=request.program,
         origin=origin,
@@ -56,48 +53,39 @@ def add_run(step: Step, request: Request, data: ProgramData, fingerprint: str, o
 
 def _results(
     step: Step, request: Request, data: ProgramData, evaluation: Evaluation
-) -> tuple[dict[Table, pa.Table], list[str]]:
-    """Each result table's rows, and the run's warnings."""
+) -> tuple[dict[Table, Rows], list[Notice]]:
+    """Each result table's rows, and the run's notices."""
     savings, facts = evaluation.savings, data.facts.by_meter(evaluation.joined_to)
-    amounts = Amounts.of(evaluation, data)
-    parts = [ValuedEvaluation(evaluation, amounts, is_enrolled=True)]
+    other_fuels = None
     if len(data.other_fuels) and len(savings):
         others = Projects.concatenate([data.projects, data.other_projects])
         plain = replace(request, options=replace(request.options, bootstrap=()))
-        found = _evaluate(step, plain, replace(data, projects=data.other_fuels, other_projects=others))
-        parts.append(ValuedEvaluation(found, Amounts.of(found, data), is_enrolled=False))
-    buildings = building_rows(parts, data.building_id, facts.cost, data.rates.heat_contents)
+        other_fuels = _evaluate(step, plain, replace(data, projects=data.other_fuels, other_projects=others))
+    worth = value_savings(step, request, data, evaluation, other_fuels)
 
     breakdowns = data.breakdowns | ({"measure": facts.measure} if any(facts.measure) else {})
     claimed = facts.claimed_savings[savings.meter]
-    results, fuel_warnings = program_tables(
-        evaluation, amounts, claimed, payback(buildings), breakdowns, data.matched_on
+    totals, fuel_warnings = program_tables(
+        evaluation, worth.amounts, claimed, worth.payback, breakdowns, data.matched_on
     )
     station = data.reads.station[savings.meter]
     flags = messages.flags(
         evaluation,
         data.stations.borrowed_days(station, savings.baseline_start_day, savings.reporting_end_day),
     )
-    prices = {
-        (row["fuel"], row["unit"], row["source"], row["start_date"]): row
-        for part in parts[::-1]
-        for row in part.amounts.prices
-    }
-    results |= {
-        **meter_tables(evaluation, amounts, facts, flags, data.unknown_meters),
+    results: dict[Table, Rows] = {
+        **totals,
+        **meter_tables(evaluation, worth.amounts, facts, flags, data.unknown_meters),
         **fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings),
-        **period_tables(evaluation, amounts),
-        worth.BUILDING_SAVINGS: from_rows(worth.BUILDING_SAVINGS, buildings),
-        worth.EVALUATION_PRICES: from_rows(worth.EVALUATION_PRICES, list(prices.values())),
+        **period_tables(evaluation, worth.amounts),
+        **worth.tables,
     }
     warnings = [
         *messages.warnings(evaluation, flags, len(data.unknown_meters)),
         *fuel_warnings,
-        *amounts.warnings,
+        *(program_notes.other_fuels(other_fuels) if other_fuels else ()),
     ]
-    return results, warnings + [
-        text for part in parts[1:] for text in program_notes.other_fuels(part.evaluation)
-    ]
+    return results, [*(check("warning", text) for text in warnings), *worth.notices]
 
 
 def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
