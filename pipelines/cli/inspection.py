@@ -127,9 +127,7 @@ def _overridden(options: ReadOptions, overrides: Mapping[str, Any]) -> ReadOptio
         given = checked(ReadOptions, overrides, "--set")
     except PrismError as error:
         raise UsageError(str(error)) from None
-    changes = {key: getattr(given, key) for key in given.model_fields_set}
-    changes |= {"columns": options.columns | given.columns, "amounts": options.amounts | given.amounts}
-    return options.model_copy(update=changes | {"files": given.files})
+    return options.overridden(given.stated() | {"files": given.files})
 
 
 def _meters(workspace: Path, options: ReadOptions) -> pa.Table:

@@ -69,9 +69,7 @@ class DoubtError(InputError):
                     continue
                 if next(tries, None) is None:
                     return
-                changed = options.model_copy(
-                    update=_merged({key: getattr(options, key) for key in whole}, whole)
-                )
+                changed = options.overridden(whole)
                 try:
                     reading = read(changed)
                 except DoubtError as error:

@@ -10,36 +10,18 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.date_arrays import Moments, joined
 from pipelines.readers.cells.numbers import is_missing
+from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.units import KILOWATTS, canonical_fuel, canonical_unit, known_unit
 from pipelines.readers.files import stem
-from pipelines.readers.layout.headers import Layout, squeeze
+from pipelines.readers.layout.kinds import PLACE, SITE, TRANSFORMER
 from pipelines.readers.options import is_timezone
-from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading
-from pipelines.readers.table import Table
-
-_PLACE = ("latitude", "longitude")
-_SITE = ("meter_id", "building_id")
-
-METERS = Layout(
-    (("meter_id", "account"),),
-    ("building_id", "fuel", "unit", "station_id", *_PLACE, "timezone", "is_aggregate"),
-)
-STATIONS = Layout((("station_id", "id"), ("latitude",), ("longitude",)))
-PROJECTS = Layout((("program",), _SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost"))
-COMPARISONS = Layout((("program",), _SITE))
-EVENTS = Layout((_SITE, ("start",)), ("end", "adjustment", "note"))
-TRANSFORMER_LOADS = Layout((("date", "start", "end", "time"), ("load_kw",)), ("transformer_id", "id"))
-TRANSFORMER_COUNTS = Layout((("transformer_id", "id"), ("class",), ("reported_count",)))
-TRANSFORMER_DETAILS = Layout((("transformer_id", "id"),), ("rating_kva", "station_id", *_PLACE))
-DISPATCHES = Layout((("program",), ("start", "time"), ("end", "end_time")), ("date",))
-RATES = Layout((("fuel",), ("unit",)), ("price", "kg_co2e", "start", "end", "rate_period"))
+from pipelines.readers.table import InputTable
 
 
-def read_meters(table: Table) -> Reading:
-    has_own_id = "meter_id" in table
+def read_meters(table: InputTable) -> Reading:
     columns: dict[str, Any] = {
-        "meter_id": table.text("meter_id" if has_own_id else "account", required=True),
+        "meter_id": table.text("meter_id" if "meter_id" in table else "account", required=True),
         "building_id": table.text("building_id"),
         "fuel": table.mapped("fuel", canonical_fuel),
         "unit": table.mapped("unit", canonical_unit),
@@ -55,14 +37,14 @@ def read_meters(table: Table) -> Reading:
     return table.finish("meters", columns)
 
 
-def read_stations(table: Table) -> Reading:
+def read_stations(table: InputTable) -> Reading:
     station_id = station_ids(table, "station_id" if "station_id" in table else "id", required=True)
     return table.finish("stations", {"station_id": station_id, **coordinates(table, required=True)})
 
 
-def read_projects(table: Table) -> Reading:
+def read_projects(table: InputTable) -> Reading:
     columns = {"program": table.text("program", required=True), **_sites(table)}
-    columns |= _dates(table, may_be_open=False)
+    columns |= _dates(table, "start", "end")
     # A bad optional cell must not cost a project its row, which would put its meter in the comparison group.
     columns |= {name: table.optional_numbers(name) for name in ("claimed_savings", "cost")}
     columns |= {
@@ -72,7 +54,7 @@ def read_projects(table: Table) -> Reading:
     return table.finish("projects", columns)
 
 
-def read_dispatches(table: Table) -> Reading:
+def read_dispatches(table: InputTable) -> Reading:
     columns: dict[str, Any] = {"program": table.text("program", required=True)}
     found = table.moments("date", "start", "end", "time", "end_time")
     start = joined(found.get("start"), found.get("time"), found.get("date"))
@@ -93,39 +75,31 @@ def read_dispatches(table: Table) -> Reading:
     return table.finish("dispatches", columns)
 
 
-def read_rates(table: Table) -> Reading:
+def read_rates(table: InputTable) -> Reading:
     columns: dict[str, Any] = {"period": table.text("rate_period")}
     for column, canonical in (("fuel", canonical_fuel), ("unit", canonical_unit)):
         table.reject(table.test(column, is_missing), "missing_value", column, "is empty")
         columns[column] = table.mapped(column, canonical)
     if re.search(r"¢|cent|pence|\b(c|ct|p)\b", table.qualifier("price"), re.I):
-        raise table.refuse(f"{quoted(table.label('price'))} is in cents; give prices such as 0.14, not 14")
+        raise table.refuse(f"{quoted(table.header('price'))} is in cents; give prices such as 0.14, not 14")
     table.money("price")
     columns |= {name: table.numbers(name) for name in ("price", "kg_co2e")}
-    found = table.moments("start", "end")
-    for column, moments in found.items():
-        table.require(moments, ~table.is_missing(column, ~moments.is_valid))
-        columns[f"{column}_date"] = moments.dates()
-    if len(found) == 2:
-        start, end = found.values()
-        is_reversed = start.is_valid & end.is_valid & (end.days < start.days)
-        table.reject(is_reversed, "bad_date", "end", "is before the start")
-    return table.finish("rates", columns)
+    return table.finish("rates", columns | _dates(table))
 
 
-def read_comparisons(table: Table) -> Reading:
+def read_comparisons(table: InputTable) -> Reading:
     return table.finish("comparisons", {"program": table.text("program", required=True), **_sites(table)})
 
 
-def read_events(table: Table) -> Reading:
-    columns = _sites(table) | _dates(table, may_be_open=True)
+def read_events(table: InputTable) -> Reading:
+    columns = _sites(table) | _dates(table, "start")
     return table.finish(
         "events", columns | {"adjustment": table.numbers("adjustment"), "note": table.text("note")}
     )
 
 
-def read_transformer_loads(table: Table) -> Reading:
-    id_column = next((column for column in ("transformer_id", "id") if column in table), None)
+def read_transformer_loads(table: InputTable) -> Reading:
+    id_column = table.first(*TRANSFORMER)
     name = stem(table.name)
     transformer_id = table.text(id_column, required=True) if id_column else name
     if id_column is None:
@@ -138,12 +112,12 @@ def read_transformer_loads(table: Table) -> Reading:
         stamp = stamp.at(clock)
     table.require(stamp)
     if "end" in stamp.columns and table.options.interval_stamps is None and table.n_rows:
-        message = f'if {quoted(table.label("end"))} marks the ends of intervals, set interval_stamps = "end"'
-        table.ledger.remark(0, "end_stamps", "flagged", f"{message} under [inputs]")
+        message = f'if {quoted(table.header("end"))} marks the ends of intervals, set interval_stamps = "end"'
+        table.row_log.remark(0, "end_stamps", "flagged", f"{message} under [inputs]")
     stated = table.qualifier("load_kw")
     unit = known_unit(stated) if stated else "kW"
     if unit not in KILOWATTS:
-        raise table.refuse(f"{quoted(table.label('load_kw'))} is not in W, kW or MW; give the load as power")
+        raise table.refuse(f"{quoted(table.header('load_kw'))} is not in W, kW or MW; give the load as power")
     if unit != "kW":
         table.notes.append(f"Loads were converted from {unit} to kW.")
     load_kw = table.numbers("load_kw", required=True) * KILOWATTS[unit]
@@ -152,7 +126,7 @@ def read_transformer_loads(table: Table) -> Reading:
     )
 
 
-def read_transformer_counts(table: Table) -> Reading:
+def read_transformer_counts(table: InputTable) -> Reading:
     columns = {
         "transformer_id": table.text("transformer_id" if "transformer_id" in table else "id", required=True),
         "class": table.text("class", required=True),
@@ -166,10 +140,10 @@ def read_transformer_counts(table: Table) -> Reading:
     return table.finish("transformer_counts", columns | {"reported_count": np.where(is_count, counts, 0)})
 
 
-def read_transformer_details(table: Table) -> Reading:
+def read_transformer_details(table: InputTable) -> Reading:
     transformer_id = table.text("transformer_id" if "transformer_id" in table else "id", required=True)
     if squeeze(table.qualifier("rating_kva")) not in ("", "kva"):
-        raise table.refuse(f"{quoted(table.label('rating_kva'))} is not in kVA; give the rating in kVA")
+        raise table.refuse(f"{quoted(table.header('rating_kva'))} is not in kVA; give the rating in kVA")
     if "rating_kva" in table:
         table.derive("rating_kva", "rating_kva", lambda text: re.sub(r"(?i)\s*kva$", "", text))
     rating_kva = table.optional_numbers("rating_kva")
@@ -179,16 +153,16 @@ def read_transformer_details(table: Table) -> Reading:
     return table.finish("transformer_details", columns)
 
 
-def station_ids(table: Table, column: str, *, required: bool = False) -> pa.Array | None:
+def station_ids(table: InputTable, column: str, *, required: bool = False) -> pa.Array | None:
     """Station ids without the "GHCND:" that NOAA's web services put before them."""
     ids = table.text(column, required=required)
     return None if ids is None else pc.replace_substring_regex(ids, "^GHCND:", "")
 
 
-def coordinates(table: Table, *, required: bool = False) -> dict[str, np.ndarray]:
+def coordinates(table: InputTable, *, required: bool = False) -> dict[str, np.ndarray]:
     """Latitude and longitude in decimal degrees."""
     degrees = {}
-    for column, limit in zip(_PLACE, (90, 180), strict=True):
+    for column, limit in zip(PLACE, (90, 180), strict=True):
         values = (table.numbers if required else table.lenient_numbers)(column, is_small=True)
         is_bad = ~(np.abs(values) <= limit)
         (table.reject if required else table.ignore)(is_bad, "bad_number", column, f"is not a {column}")
@@ -196,8 +170,8 @@ def coordinates(table: Table, *, required: bool = False) -> dict[str, np.ndarray
     return degrees
 
 
-def _sites(table: Table) -> dict[str, Any]:
-    sites = {column: table.text(column) for column in _SITE if column in table}
+def _sites(table: InputTable) -> dict[str, Any]:
+    sites = {column: table.text(column) for column in SITE if column in table}
     is_unnamed = np.logical_and.reduce(
         [np.asarray(ids.is_null()) for ids in sites.values() if ids is not None]
     )
@@ -205,12 +179,13 @@ def _sites(table: Table) -> dict[str, Any]:
     return sites
 
 
-def _dates(table: Table, *, may_be_open: bool) -> dict[str, Any]:
+def _dates(table: InputTable, *required: str) -> dict[str, Any]:
+    """The start and the end, each of which may be blank unless it is `required`."""
     found = table.moments("start", "end")
-    start, end = found["start"], found.get("end")
-    table.require(start)
-    if end is None:
-        return {"start_date": start.dates()}
-    table.require(end, ~table.is_missing("end", ~end.is_valid) if may_be_open else True)
-    table.reject(end.is_valid & (end.days < start.days), "bad_date", "end", "is before the start")
-    return {"start_date": start.dates(), "end_date": end.dates()}
+    for column, moments in found.items():
+        table.require(moments, column in required or ~table.is_missing(column, ~moments.is_valid))
+    if len(found) == 2:
+        start, end = found.values()
+        is_reversed = start.is_valid & end.is_valid & (end.days < start.days)
+        table.reject(is_reversed, "bad_date", "end", "is before the start")
+    return {f"{column}_date": moments.dates() for column, moments in found.items()}

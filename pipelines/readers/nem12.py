@@ -4,15 +4,14 @@ A 200 record opens a channel of a meter, each 300 record holds one day of it, an
 of stretches of that day. The records are turned into a long table, which is then read like any other.
 """
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from functools import partial
+from itertools import pairwise
 
 from pipelines.base.errors import InputError
-from pipelines.readers.files.sheet import HEAD_ROWS, Grid, Row, gather_rows
+from pipelines.readers.files.delimited import split_rows
+from pipelines.readers.files.sheet import CellFacts, Row, RowSheet
 from pipelines.readers.files.text import Text
 
 _HEADER = ["NMI", "Date", "Start time", "End time", "Usage", "Unit", "Channel", "Quality"]
@@ -21,73 +20,47 @@ _QUALITIES = {"A": "actual", "E": "estimated", "S": "estimated", "F": "estimated
 _MINUTES_PER_DAY, _FEWEST_INTERVALS = 1440, 24
 
 
-@dataclass(frozen=True)
-class Nem12Sheet:
+def nem12_sheet(text: Text, delimiter: str) -> RowSheet:
     """The channels of energy drawn (E) and sent out (B). Reactive and check channels are left out."""
+    return RowSheet(partial(_rows, text, delimiter), delimiter=delimiter)
 
-    text: Text
-    delimiter: str
-    title: None = None
 
-    def head(self) -> list[Row]:
-        return list(islice(chain([(0, _HEADER)], self._rows({})), HEAD_ROWS))
-
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        faults: dict[int, str] = {}
-        grid = Grid(*gather_rows(self._rows(faults), wanted), faults)
-        if not len(grid.lines):
-            raise InputError(f"{self.text.source.name}: the NEM12 file has no 300 records of energy")
-        return grid
-
-    def _rows(self, faults: dict[int, str]) -> Iterator[Row]:
-        channel: list[str] = []
-        day: list[Row] = []
-        for line, raw in self.text.lines():
-            kind, *fields = self._fields(raw)
-            if kind == "400":
-                _mark(day, fields)
-                continue
-            yield from day
-            day = []
-            if kind == "200":
-                channel = self._channel(line, fields)
-            elif kind == "300" and not channel:
-                raise InputError(
-                    f"{self.text.source.name} line {line}: a 300 record comes before any 200 record"
-                )
-            elif kind == "300" and channel[1]:
-                day = _day(line, channel, fields, faults)
-            elif kind in ("250", "550"):
-                raise InputError(
-                    f"{self.text.source.name}: this is NEM13, which is not read; ask for NEM12 or for bills"
-                )
+def _rows(text: Text, delimiter: str, facts: CellFacts) -> Iterator[Row]:
+    name, n_days = text.source.name, 0
+    channel: list[str] = []
+    day: list[Row] = [(0, _HEADER)]
+    for line, cells in split_rows(text, delimiter):
+        kind, *fields = map(str.strip, cells)
+        if kind == "400":
+            _mark(day if channel else [], fields)
+            continue
         yield from day
+        day = []
+        if kind == "200":
+            channel = _channel(f"{name} line {line}", fields)
+        elif kind == "300" and not channel:
+            raise InputError(f"{name} line {line}: a 300 record comes before any 200 record")
+        elif kind == "300" and channel[1]:
+            day = _day(line, channel, fields, facts.faults)
+            n_days += 1
+        elif kind in ("250", "550"):
+            raise InputError(f"{name}: this is NEM13, which is not read; ask for NEM12 or for bills")
+    if not n_days:
+        raise InputError(f"{name}: the NEM12 file has no 300 records of energy")
+    yield from day
 
-    def _fields(self, raw: str) -> list[str]:
-        with suppress(csv.Error):
-            if '"' in raw:
-                return [field.strip() for field in next(csv.reader([raw], delimiter=self.delimiter))]
-        return [field.strip() for field in raw.split(self.delimiter)]
 
-    def _channel(self, line: int, fields: list[str]) -> list[str]:
-        """The meter, the channel's label (empty if it is left out), its unit and its minutes."""
-        nmi, _, _, suffix, _, _, unit, minutes, *_ = *fields, *[""] * 8
-        if not (
-            nmi and suffix and minutes.isascii() and minutes.isdigit() and int(minutes)
-        ) or _MINUTES_PER_DAY % int(minutes):
-            raise InputError(
-                f"{self.text.source.name} line {line}: the 200 record lacks its NMI, suffix or length"
-            )
-        direction = _DIRECTIONS.get(suffix[0].upper())
-        if suffix[0].upper() in "ADN" and "wh" in unit.casefold():
-            direction = {"A": "Export", "D": "Import", "N": "Net"}[suffix[0].upper()] + " tariff"
-        # A number keeps the channels apart, whichever letter or digit the suffix has.
-        return [
-            nmi,
-            f"{direction} {int(suffix[1:] or '1', 36)}" if direction and suffix.isalnum() else "",
-            unit,
-            minutes,
-        ]
+def _channel(place: str, fields: list[str]) -> list[str]:
+    """The meter, the channel's label (empty if it is left out), its unit and its minutes."""
+    nmi, _, _, suffix, _, _, unit, minutes, *_ = *fields, *[""] * 8
+    if not (nmi and suffix and re.fullmatch("0*[1-9][0-9]*", minutes)) or _MINUTES_PER_DAY % int(minutes):
+        raise InputError(f"{place}: the 200 record lacks its NMI, suffix or length")
+    direction = _DIRECTIONS.get(suffix[0].upper())
+    if suffix[0].upper() in "ADN" and "wh" in unit.casefold():
+        direction = {"A": "Export", "D": "Import", "N": "Net"}[suffix[0].upper()] + " tariff"
+    # A number keeps the channels apart, whichever letter or digit the suffix has.
+    label = f"{direction} {int(suffix[1:] or '1', 36)}" if direction and suffix.isalnum() else ""
+    return [nmi, label, unit, minutes]
 
 
 def is_nem12(head: Sequence[Row]) -> bool:

@@ -1,15 +1,17 @@
 """The `[inputs]` settings: what to assume where a file leaves something open."""
 
 import codecs
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
 
+from pipelines.readers.cells.synonyms import ROLES
+from pipelines.readers.cells.texts import squeeze
 from pipelines.readers.cells.units import canonical_fuel, canonical_unit, is_energy
-from pipelines.readers.layout.synonyms import SYNONYMS
 
 
 def is_timezone(name: str) -> bool:
@@ -97,8 +99,8 @@ class FileOptions(BaseModel):
     @field_validator("columns")
     @classmethod
     def _columns_are_ours(cls, columns: dict[str, str | tuple[str, ...]]) -> dict[str, str | tuple[str, ...]]:
-        for name in columns.keys() - SYNONYMS.keys():
-            known = ", ".join(sorted(SYNONYMS))
+        for name in columns.keys() - set(ROLES):
+            known = ", ".join(sorted(ROLES))
             raise ValueError(f'"{name}" is not one of our columns; write ours = "yours", ours being: {known}')
         return columns
 
@@ -112,6 +114,21 @@ class FileOptions(BaseModel):
         except (LookupError, UnicodeError):
             raise ValueError(f'"{encoding}" is not an encoding; try one such as "cp1252"') from None
         return codecs.lookup(encoding).name
+
+    def ruling(self, name: str) -> str | None:
+        """What `amounts` says to do with a column or a label, whatever its case and spacing."""
+        return next(
+            (ruling for key, ruling in reversed(self.amounts.items()) if squeeze(key) == squeeze(name)), None
+        )
+
+    def stated(self) -> dict[str, Any]:
+        """The settings that were given, and not left at their defaults."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        """These settings with others laid over them. `columns` and `amounts` keep their other entries."""
+        tables = {key: getattr(self, key) | changes.get(key, {}) for key in ("columns", "amounts")}
+        return self.model_copy(update={**changes, **tables})
 
 
 class ReadOptions(FileOptions):
@@ -164,8 +181,5 @@ class ReadOptions(FileOptions):
         spellings = (name, PurePosixPath(name).name)
         for pattern, overrides in self.files.items():
             if any(spelling == pattern or fnmatchcase(spelling, pattern) for spelling in spellings):
-                changes = {key: getattr(overrides, key) for key in overrides.model_fields_set}
-                changes["columns"] = options.columns | overrides.columns
-                changes["amounts"] = options.amounts | overrides.amounts
-                options = options.model_copy(update=changes)
+                options = options.overridden(overrides.stated())
         return options

@@ -20,8 +20,8 @@ from pipelines.readers.files import limits
 from pipelines.readers.files.delimited import DelimitedSheet
 from pipelines.readers.files.parquet import ParquetSheet
 from pipelines.readers.files.regrouped import Regrouped
-from pipelines.readers.files.sheet import Grid, Row, Sheet, grid_of
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.sheet import CellGrid, Row, Sheet, grid_of
+from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.text import Text
 from pipelines.readers.layout.finding import find_tables
 from pipelines.readers.options import ReadOptions
@@ -52,7 +52,7 @@ def read_in_parts(
     Raises:
         WholeFileNeededError: A part turned out to be read otherwise than those before it.
     """
-    source = Source.at(path, name, is_streamed=True)
+    source = RawFile.at(path, name, is_streamed=True)
     if _is_huge(source):
         with open_sheets(source, own := options.for_file(name)) as (sheets, text):
             if table := _HugeTable.find(name, sheets, text, own, drivers):
@@ -71,7 +71,7 @@ def check_file_size(path: Path, kind: str, options: ReadOptions, *, name: str) -
     n_bytes = path.stat().st_size
     if kind == "reads" and limits.MAX_FILE_BYTES < n_bytes <= limits.MAX_STREAMED_BYTES:
         with suppress(InputError):
-            source, own = Source.at(path, name, is_streamed=True), options.for_file(name)
+            source, own = RawFile.at(path, name, is_streamed=True), options.for_file(name)
             if _is_huge(source):
                 with open_sheets(source, own) as (sheets, text):
                     if _HugeTable.find(name, sheets, text, own, ()):
@@ -80,7 +80,7 @@ def check_file_size(path: Path, kind: str, options: ReadOptions, *, name: str) -
 
 
 @dataclass(frozen=True)
-class _Cells:
+class _Request:
     """The arguments of `Sheet.load`, and the sheet that was asked."""
 
     sheet: DelimitedSheet | ParquetSheet
@@ -97,15 +97,15 @@ class _Part:
     """A sheet with its own head, but only some of its rows."""
 
     sheet: DelimitedSheet | ParquetSheet
-    rows: Callable[[_Cells], pa.Table | None]
+    rows: Callable[[_Request], pa.Table | None]
     delimiter: str | None
     title: None = None
 
     def head(self) -> list[Row]:
         return self.sheet.head()
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        rows = self.rows(_Cells(self.sheet, header_line, width, wanted))
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
+        rows = self.rows(_Request(self.sheet, header_line, width, wanted))
         return grid_of([] if rows is None else [rows], wanted)
 
 
@@ -119,8 +119,8 @@ class _HugeTable:
         is_wide: Each line is made into several rows, such as one for each hour.
     """
 
-    read: Callable[[Callable[[_Cells], pa.Table | None]], Reading]
-    cells: _Cells
+    read: Callable[[Callable[[_Request], pa.Table | None]], Reading]
+    cells: _Request
     keys: list[str]
     is_wide: bool
 
@@ -134,14 +134,14 @@ class _HugeTable:
         drivers: Sequence[str],
     ) -> "_HugeTable | None":
         """None if the first rows show that it is not, or it has no ids to be parted by."""
-        asked: list[_Cells] = []
+        asked: list[_Request] = []
         whole = [sheet for sheet in sheets if isinstance(sheet, DelimitedSheet | ParquetSheet)]
 
-        def read(rows: Callable[[_Cells], pa.Table | None]) -> Reading:
+        def read(rows: Callable[[_Request], pa.Table | None]) -> Reading:
             parts = [_Part(sheet, rows, sheet.delimiter) for sheet in whole]
             return read_sheets(name, parts, text, "reads", options, drivers)
 
-        def first_rows(cells: _Cells) -> pa.Table | None:
+        def first_rows(cells: _Request) -> pa.Table | None:
             asked.append(cells)
             return next(cells.batches(), None)
 
@@ -153,10 +153,10 @@ class _HugeTable:
             return None
         cells = asked[-1]
         found = find_tables(name, sheets, "reads", options)[0]
-        places = [found.header.positions[role] for role in _ID_COLUMNS if role in found.header.positions]
+        places = [found.layout.positions[role] for role in _ID_COLUMNS if role in found.layout.positions]
         if is_wide := found.sheet is not cells.sheet:
             written = [cell.strip() for cell in dict(cells.sheet.head()).get(cells.header_line, [])]
-            places = [written.index(label) for at in places if (label := found.header.cells[at]) in written]
+            places = [written.index(label) for at in places if (label := found.layout.headers[at]) in written]
         keys = [str(at) for at in places if at in cells.wanted]
         return cls(read, cells, keys, is_wide) if keys else None
 
@@ -190,7 +190,7 @@ class _HugeTable:
         return self.read(lambda _: rows)
 
 
-def _is_huge(source: Source) -> bool:
+def _is_huge(source: RawFile) -> bool:
     if source.format() == "parquet":
         with source.open() as stream, suppress(pa.ArrowException, OSError):
             metadata = parquet.read_metadata(stream)

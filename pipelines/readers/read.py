@@ -1,7 +1,6 @@
-"""From a file to its tidy table: tell the format, find the header, and call the reader of its kind."""
+"""From a file to its tidy table: open it, infer the layout of each of its tables, and apply that."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,30 +10,46 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
+from pipelines.readers import lists
+from pipelines.readers.cells.texts import listed, quoted
 from pipelines.readers.doubts import MAX_TRIED_BYTES, DoubtError, each
 from pipelines.readers.files import stem
 from pipelines.readers.files.archive import members
 from pipelines.readers.files.delimited import DELIMITERS, DelimitedSheet
 from pipelines.readers.files.sheet import Sheet
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.text import Text
 from pipelines.readers.green_button.rows import read_green_button
-from pipelines.readers.layout.finding import COLUMNS_LISTED, TABLES, Found, find_tables, kind_of
-from pipelines.readers.layout.headers import Header, squeeze
-from pipelines.readers.layout.roles import without_drivers
+from pipelines.readers.layout.finding import FoundTable, find_tables, kind_of
+from pipelines.readers.layout.further_columns import with_further_columns
+from pipelines.readers.layout.kinds import TABLE_KINDS
+from pipelines.readers.layout.refusals import check_above, check_ties
 from pipelines.readers.layout.wide import LongSheet
-from pipelines.readers.nem12 import Nem12Sheet, is_nem12
+from pipelines.readers.nem12 import is_nem12, nem12_sheet
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.row_account import quoted
+from pipelines.readers.reads.rows import read_reads
 from pipelines.readers.schemas import Reading
-from pipelines.readers.sibling_tables import Sibling, named_as_export, read_sibling, together
-from pipelines.readers.table import Table
+from pipelines.readers.siblings import Sibling, named_as_export, read_sibling, together
+from pipelines.readers.table import InputTable
 from pipelines.readers.weather import ghcn
-from pipelines.readers.weather import rows as weather
+from pipelines.readers.weather.rows import read_weather
 from pipelines.readers.weather.services import named_layout
 
 _KIND_OF_FORMAT = {"xml": "reads", "dly": "weather", "station_list": "stations"}
-_ROLES_IN_WORDS = {"amount": "an amount", "cost": "cost", "mark": "a mark of quality"}
+_READERS: dict[str, Callable[[InputTable], Reading]] = {
+    "reads": read_reads,
+    "weather": read_weather,
+    "meters": lists.read_meters,
+    "stations": lists.read_stations,
+    "projects": lists.read_projects,
+    "comparisons": lists.read_comparisons,
+    "events": lists.read_events,
+    "dispatches": lists.read_dispatches,
+    "rates": lists.read_rates,
+    "transformer_loads": lists.read_transformer_loads,
+    "transformer_counts": lists.read_transformer_counts,
+    "transformer_details": lists.read_transformer_details,
+}
 _IDS = ("meter_id", "building_id", "station_id", "transformer_id", "account")
 
 
@@ -53,7 +68,7 @@ def read_file(
         InputError: The file cannot be read, or not without guessing.
     """
     options = options.for_file(name)
-    source = Source.at(path, name)
+    source = RawFile.at(path, name)
     if source.format() == "zip":
         return _read_archive(source, kind, options, drivers)
     try:
@@ -64,12 +79,12 @@ def read_file(
         raise doubt.tried(options, lambda changed: _read(source, kind, changed, drivers)) from None
 
 
-def _read_archive(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
+def _read_archive(source: RawFile, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
     """Each member is read as a file of its own, under the name `archive.zip/member.csv`."""
     siblings, passed_over = [], list[str]()
     for path, member in members(source, passed_over):
         name = f"{source.name}/{member}"
-        if Source.at(path, name).format() == "zip":
+        if RawFile.at(path, name).format() == "zip":
             raise InputError(f"{name}: this is a zip archive inside another; unpack the outer one")
         read = partial(read_file, path, kind, name=name, drivers=drivers)
         sibling = read_sibling(stem(member), stem(member), options.for_file(name), read)
@@ -81,7 +96,7 @@ def _read_archive(source: Source, kind: str, options: ReadOptions, drivers: Sequ
     return together(source.name, siblings, unread)
 
 
-def _read(source: Source, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
+def _read(source: RawFile, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
     name, file_format = source.name, source.format()
     if _KIND_OF_FORMAT.get(file_format, kind) != kind:
         belongs = _KIND_OF_FORMAT[file_format]
@@ -122,7 +137,7 @@ def read_sheets(
 
 
 def _read_several(
-    name: str, tables: Sequence[Found], kind: str, options: ReadOptions, drivers: Sequence[str]
+    name: str, tables: Sequence[FoundTable], kind: str, options: ReadOptions, drivers: Sequence[str]
 ) -> list[Sibling]:
     titles = [found.sheet.title or "" for found in tables]
     siblings = [
@@ -134,7 +149,7 @@ def _read_several(
         for found, sibling, is_named in zip(tables, siblings, named_as_export(titles), strict=True)
         if not (sibling.is_export or is_named)
     ]
-    is_unnamed = any(found.header.positions.keys().isdisjoint(_IDS) for found in uses)
+    is_unnamed = any(found.layout.positions.keys().isdisjoint(_IDS) for found in uses)
     if len(uses) > 1 and is_unnamed and options.meter_id is None:
         choices = each("sheet", *titles) + each("meter_id", stem(name)) * (kind == "reads")
         raise DoubtError(
@@ -146,16 +161,16 @@ def _read_several(
 def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
     """Which input a file is: by its format, else by its own or its folder's name, else by its header."""
     options = options.for_file(name)
-    source = Source.at(path, name)
+    source = RawFile.at(path, name)
     if kind := _KIND_OF_FORMAT.get(source.format()):
         return kind
     for label in (stem(path.name), path.absolute().parent.name):
-        if label.lower() in TABLES:
+        if label.lower() in TABLE_KINDS:
             return label.lower()
     if source.format() == "zip":
         with closing(members(source, [])) as files:
             for copy, member in files:
-                if Source.at(copy, name).format() != "zip":
+                if RawFile.at(copy, name).format() != "zip":
                     return detect_kind(copy, options, name=f"{name}/{member}")
         return "reads"
     if named_layout(source.head()):
@@ -165,7 +180,7 @@ def detect_kind(path: Path, options: ReadOptions, *, name: str) -> str:
 
 
 @contextmanager
-def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
+def open_sheets(source: RawFile, options: ReadOptions) -> Iterator[tuple[Sequence[Sheet], Text | None]]:
     """A workbook's sheets, or a text file split at each delimiter in turn, with its text."""
     file_format = source.format()
     # These are imported here because they take longer to load than a small file takes to read.
@@ -190,20 +205,19 @@ def open_sheets(source: Source, options: ReadOptions) -> Iterator[tuple[Sequence
     else:
         text = Text.of(source, options.encoding)
         split = [DelimitedSheet(text, delimiter) for delimiter in DELIMITERS]
-        records = [Nem12Sheet(text, sheet.delimiter) for sheet in split if is_nem12(sheet.head())]
+        records = [nem12_sheet(text, sheet.delimiter) for sheet in split if is_nem12(sheet.head())]
         yield records or split, text
 
 
-def _read_table(name: str, found: Found, kind: str, options: ReadOptions, drivers: Sequence[str]) -> Reading:
-    layout, read = TABLES[kind]
-    sheet, header = found.sheet, found.header
-    if kind == "reads":
-        header = without_drivers(header, drivers)
-    header.check_ties(name)
-    header.check_above(name, sheet.head())
-    table = Table(name, sheet, header, layout, _extra_columns(header, kind, drivers), options)
-    reading = read(table)
-    reading = replace(reading, notes=(*_describe(sheet, header, table.positions, kind), *reading.notes))
+def _read_table(
+    name: str, found: FoundTable, kind: str, options: ReadOptions, drivers: Sequence[str]
+) -> Reading:
+    layout = with_further_columns(found.layout, kind, drivers)
+    check_ties(name, layout)
+    check_above(name, layout, found.sheet.head())
+    table = InputTable(name, found.sheet, layout, TABLE_KINDS[kind], options)
+    reading = _READERS[kind](table)
+    reading = replace(reading, notes=(*_describe(table, kind), *reading.notes))
     if kind == "reads":
         rows = reading.rows
         for driver in dict.fromkeys(f"driver:{driver}" for driver in drivers):
@@ -219,48 +233,16 @@ def _within(reading: Reading, place: str) -> Reading:
     return replace(reading, issues=reading.issues.drop_columns("message").append_column("message", messages))
 
 
-def _extra_columns(header: Header, kind: str, drivers: Sequence[str]) -> dict[str, int]:
-    if kind == "weather":
-        return weather.noaa_columns(header)
-    if kind == "reads":
-        return {f"driver:{name}": at for name in drivers if (at := header.position_of(name)) is not None}
-    if kind != "meters":
-        return {}
-    known = {
-        at
-        for column, at in header.positions.items()
-        if column != "account" or "meter_id" not in header.positions
-    }
-    attributes: dict[str, int] = {}
-    for at, cell in enumerate(header.cells):
-        if cell and at not in known:
-            is_repeat = f"attribute:{cell}".casefold() in map(str.casefold, attributes)
-            attributes[f"attribute:{cell} ({at + 1})" if is_repeat else f"attribute:{cell}"] = at
-    return attributes
-
-
-def _describe(sheet: Sheet, header: Header, positions: dict[str, int], kind: str) -> Iterator[str]:
+def _describe(table: InputTable, kind: str) -> Iterator[str]:
+    sheet = table.sheet
     if sheet.title:
         yield f"The table is on sheet {quoted(sheet.title)}."
     if sheet.delimiter not in (None, ","):
         yield f"Cells are separated by {DELIMITERS[sheet.delimiter]}."
-    if header.line > 1:
-        yield f"The header ends on line {header.line}."
     if isinstance(sheet, LongSheet):
         yield f"The table is wide, with a column for each of {len(sheet.slots)} times."
-    roles: dict[int, str] = {}
-    for role, at in header.positions.items():
-        if not role.startswith("label:") and role != "usual":
-            roles.setdefault(at, _ROLES_IN_WORDS.get(role.partition(":")[0], role.replace(":", "'s ")))
-    renamed = [
-        f"{quoted(header.cells[at])} is {role}"
-        for at, role in sorted(roles.items())
-        if not re.fullmatch(f"{squeeze(role)}(date)?", squeeze(header.cells[at]))
-    ]
-    if renamed and header.line:
-        yield f"Columns: {', '.join(renamed)}."
-    used = {at for role, at in positions.items() if not role.startswith("label:")}
-    unused = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in used]
+    yield from table.layout.describe()
+    used = {at for role, at in table.positions.items() if not role.startswith("label:")}
+    unused = [cell for at, cell in enumerate(table.layout.headers) if cell and at not in used]
     if unused and kind != "weather":
-        more = f" and {len(unused) - COLUMNS_LISTED} more" if len(unused) > COLUMNS_LISTED else ""
-        yield f"Columns not used: {', '.join(unused[:COLUMNS_LISTED])}{more}."
+        yield f"Columns not used: {listed(unused)}."

@@ -1,6 +1,6 @@
 """What reading a file gives: the tidy rows of each kind of input, and the issues met on the way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,6 +109,16 @@ class Reading:
     issues: pa.Table
     notes: tuple[str, ...]
     n_rows: int
+
+
+def combined_reading(readings: Sequence[Reading], notes: Sequence[str] = ()) -> Reading:
+    """The rows, issues and notes of several tables of one file, after some `notes` on the whole."""
+    return Reading(
+        pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
+        pa.concat_tables([reading.issues for reading in readings]),
+        tuple(dict.fromkeys([*notes, *(note for reading in readings for note in reading.notes)])),
+        sum(reading.n_rows for reading in readings),
+    )
 
 
 def issue_table(issues: Iterable[Issue]) -> pa.Table:

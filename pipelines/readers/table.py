@@ -1,7 +1,8 @@
 """The one way in which every table is read: typed columns from a grid, and an account of each bad row."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.date_arrays import Moments, iso_parts
 from pipelines.readers.cells.dates import AmbiguousDateError, parse_hour, parse_moments
+from pipelines.readers.cells.labels import Label, label_of
 from pipelines.readers.cells.numbers import (
     AmbiguousNumberError,
     Hints,
@@ -19,41 +21,60 @@ from pipelines.readers.cells.numbers import (
     parse_numbers,
 )
 from pipelines.readers.cells.plain import plain_numbers, plain_text, without_currency
+from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.vocabulary import NO, YES
 from pipelines.readers.doubts import Choice, DoubtError, each
-from pipelines.readers.files.sheet import Column, Sheet
-from pipelines.readers.layout.headers import Header, Layout, squeeze
+from pipelines.readers.files.sheet import Cells, Sheet
+from pipelines.readers.layout import Layout
+from pipelines.readers.layout.draft import TableKind
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.row_account import Ledger, quoted
+from pipelines.readers.row_log import RowLog
 from pipelines.readers.schemas import Reading, tidy_table
+
+MOST_LABELS = 200
+"""A column with more distinct values holds names or numbers, and not kinds of row."""
 
 _ORDER_IN_HEADER = {"ddmm": "day_first", "mmdd": "month_first", "yymm": "year_first"}
 
 
-class Table:
-    """A sheet with its header understood. Columns are asked for by our names.
+@dataclass(frozen=True)
+class LabelColumn:
+    """A column of a few texts, such as the type of each row.
 
-    A method that meets a bad cell records it in `ledger`, and `finish` leaves those rows out.
+    Attributes:
+        meaning: The sense of its header.
+        labels: The sense of each of `texts`.
+        codes: Each row's place among `texts`.
+    """
+
+    role: str
+    meaning: Label
+    texts: list[str]
+    labels: list[Label]
+    codes: np.ndarray
+
+    def per_row(self, values: Sequence[object]) -> np.ndarray:
+        """Spread a value for each text over the rows."""
+        return np.asarray(np.array(values)[self.codes])
+
+
+class InputTable:
+    """A sheet with its layout applied. Columns are asked for by their roles.
+
+    A method that meets a bad cell records it in `row_log`, and `finish` leaves those rows out.
     """
 
     def __init__(
-        self,
-        name: str,
-        sheet: Sheet,
-        header: Header,
-        layout: Layout,
-        extra: Mapping[str, int],
-        options: ReadOptions,
+        self, name: str, sheet: Sheet, layout: Layout, kind: TableKind, options: ReadOptions
     ) -> None:
-        """`extra` gives the positions of further columns, by the names that they will go by."""
-        self.name, self.sheet, self.header, self.options = name, sheet, header, options
-        self.positions = {**header.positions, **extra}
+        self.name, self.sheet, self.layout, self.options = name, sheet, layout, options
+        self.positions = layout.positions | layout.further
         # The first column is where a total row has its label.
-        self.grid = sheet.load(header.line, len(header.cells), sorted({0, *self.positions.values()}))
+        self.grid = sheet.load(layout.line, len(layout.headings), sorted({0, *self.positions.values()}))
         self.n_rows = len(self.grid.lines)
-        self.ledger = Ledger(name, self.grid, header, layout, options)
+        self.row_log = RowLog(name, self.grid, layout, kind, options)
         self.notes: list[str] = []
-        self._derived: dict[str, Column] = {}
+        self._derived: dict[str, Cells] = {}
         self._numbers: dict[tuple[str, bool], np.ndarray] = {}
         self._categories: dict[str, tuple[list[str], np.ndarray]] = {}
 
@@ -64,24 +85,43 @@ class Table:
         """The columns of a role that several may have, such as `amount:3` and `amount:4`."""
         return [name for name in self.positions if name.startswith(f"{role}:")]
 
-    def column(self, column: str) -> Column:
+    def column(self, column: str) -> Cells:
         return self._derived.get(column) or self.grid.columns[self.positions[column]]
 
-    def label(self, column: str) -> str:
+    def first(self, *columns: str) -> str | None:
+        """The first of these roles that some column has."""
+        return next((column for column in columns if column in self), None)
+
+    def header(self, column: str) -> str:
         """A column's header, as written."""
-        return self.header.cells[self.positions[column]]
+        return self.layout.headings[self.positions[column]].header
+
+    def meaning(self, column: str) -> Label:
+        """The sense of a column's header."""
+        return self.layout.headings[self.positions[column]].label
 
     def qualifier(self, column: str) -> str:
         """What a column's header says beside its name, such as its unit."""
-        return self.header.qualifiers.get(column, "")
+        return (
+            self.layout.headings[self.positions[column]].qualifier(column)
+            if column in self.layout.positions
+            else ""
+        )
+
+    def labelled(self, *columns: str) -> Iterator[LabelColumn]:
+        """Those of some columns that are present and hold a few distinct texts, with the sense of each."""
+        for column in filter(self.__contains__, columns):
+            texts, codes = self.categories(column, MOST_LABELS)
+            if texts:
+                yield LabelColumn(column, self.meaning(column), texts, list(map(label_of, texts)), codes)
 
     def derive(self, new: str, column: str, function: Callable[[str], str]) -> None:
         """Add a column whose cells are a function of another's."""
         cells = self.column(column).distinct()
         values = pa.array([function(text) for text in cells.texts().to_pylist()], pa.string())
-        self.add(new, column, Column(values, cells.codes))
+        self.add(new, column, Cells(values, cells.codes))
 
-    def add(self, new: str, column: str, cells: Column) -> None:
+    def add(self, new: str, column: str, cells: Cells) -> None:
         """Add or replace a column, which messages will call by the header of `column`."""
         self._derived[new], self.positions[new] = cells, self.positions[column]
         self._numbers.pop((new, False), None)
@@ -108,7 +148,7 @@ class Table:
     def join(self, column: str, *others: str, by: str = " ") -> None:
         """Make each cell of `column` its own text and those of `others`. Whole numbers lose their ".0"."""
         texts = [pc.replace_substring_regex(self.text(other), r"\.0$", "") for other in (column, *others)]
-        self.add(column, column, Column(pc.binary_join_element_wise(*texts, by)))
+        self.add(column, column, Cells(pc.binary_join_element_wise(*texts, by)))
 
     def refuse(self, cause: str, column: str | None = None, value: str | None = None) -> InputError:
         """An error about the file, with the line on which `column` first holds `value`."""
@@ -133,18 +173,18 @@ class Table:
 
     def reject(self, rows: np.ndarray, code: str, column: str, complaint: str) -> None:
         """Set rows aside because their cell in `column` is empty, or else is what `complaint` says."""
-        rows = np.flatnonzero(rows & self.ledger.keep)
+        rows = np.flatnonzero(rows & self.row_log.keep)
         for row, cell in zip(rows, self.column(column).cells(rows), strict=True):
-            message = f"{quoted(cell)} {complaint}" if cell else f"{quoted(self.label(column))} is empty"
-            self.ledger.set_aside(row, code if cell else "missing_value", message)
+            message = f"{quoted(cell)} {complaint}" if cell else f"{quoted(self.header(column))} is empty"
+            self.row_log.set_aside(row, code if cell else "missing_value", message)
 
     def ignore(self, rows: np.ndarray, code: str, column: str, complaint: str) -> None:
         """List cells of `column` that will be taken as empty because of what `complaint` says."""
         if column not in self:
             return
-        at = np.flatnonzero(rows & self.ledger.keep & ~self.is_missing(column, rows))
+        at = np.flatnonzero(rows & self.row_log.keep & ~self.is_missing(column, rows))
         for row, cell in zip(at, self.column(column).cells(at), strict=True):
-            self.ledger.remark(
+            self.row_log.remark(
                 row, code, "changed", f"{quoted(cell)} {complaint}; the cell is taken as empty"
             )
 
@@ -239,7 +279,7 @@ class Table:
             values = self.money(column)
         except DoubtError as error:
             cause = error.cause.removeprefix(self.name).partition(": ")[2]
-            self.ledger.remark(
+            self.row_log.remark(
                 0, "bad_number", "changed", f"{cause} (setting: decimal_mark); the column is taken as empty"
             )
             return np.full(self.n_rows, np.nan)
@@ -253,7 +293,7 @@ class Table:
             if (values := plain_numbers(cells.values, is_small=False)) is not None:
                 self._numbers[column, False] = cells.per_row(values)
             else:
-                self.add(column, column, Column(without_currency(cells.texts()), cells.codes))
+                self.add(column, column, Cells(without_currency(cells.texts()), cells.codes))
         return self.lenient_numbers(column)
 
     def attribute(self, column: str) -> pa.Array | None:
@@ -321,7 +361,9 @@ class Table:
         return found
 
     def _is_utc(self, column: str) -> bool:
-        is_in_words = self.header.line > 0 and re.search(r"(?<![a-z])(utc|gmt)\W*$", self.label(column), re.I)
+        is_in_words = self.layout.line > 0 and re.search(
+            r"(?<![a-z])(utc|gmt)\W*$", self.header(column), re.I
+        )
         return squeeze(self.qualifier(column)) in ("utc", "gmt") or bool(is_in_words)
 
     def require(self, moments: Moments, where: np.ndarray | bool = True, *, months: bool = False) -> None:
@@ -335,22 +377,24 @@ class Table:
 
     def finish(self, kind: str, columns: Mapping[str, Any]) -> Reading:
         """The tidy table of the rows that are left, and the account of the others."""
-        issues, n_rows = self.ledger.close(columns.get("meter_id", columns.get("transformer_id")))
-        rows = tidy_table(kind, {"line": self.grid.lines, **columns}, self.ledger.keep)
+        issues, n_rows = self.row_log.close(columns.get("meter_id", columns.get("transformer_id")))
+        rows = tidy_table(kind, {"line": self.grid.lines, **columns}, self.row_log.keep)
         return Reading(rows, issues, tuple(dict.fromkeys(self.notes)), n_rows)
 
     def _flag_rounded_ids(self, column: str, ids: list[str]) -> None:
         if rounded := next((text for text in ids if re.fullmatch(r"\d[.,]\d+E\+\d\d", text)), None):
             message = f'"{rounded}" looks like a long id that a spreadsheet rounded, which can merge two ids'
-            self.ledger.remark(np.argmax(self.test(column, rounded.__eq__)), "rounded_id", "flagged", message)
+            self.row_log.remark(
+                np.argmax(self.test(column, rounded.__eq__)), "rounded_id", "flagged", message
+            )
 
     def _hints(self, is_small: bool) -> Hints:
         head = self.sheet.head() if self.sheet.delimiter else []
-        neighbours = [cell for line, cells in head if line > self.header.line for cell in cells]
+        neighbours = [cell for line, cells in head if line > self.layout.line for cell in cells]
         return Hints(self.options.decimal_mark, self.sheet.delimiter, neighbours, is_small)
 
     def _decimal_doubt(self, column: str, value: str) -> DoubtError:
-        cause = f'the decimal mark of "{value}" cannot be told from the rest of {quoted(self.label(column))}'
+        cause = f'the decimal mark of "{value}" cannot be told from the rest of {quoted(self.header(column))}'
         return self.doubt(
             cause, each("decimal_mark", ".", ","), "write the numbers in one way", column, value
         )
@@ -362,5 +406,5 @@ class Table:
             raise self._decimal_doubt(column, *error.args) from None
         if mark == "," or any("," in texts[at] for at in np.flatnonzero(np.isfinite(values)).tolist()):
             role = "is the decimal mark" if mark == "," else "separates thousands"
-            self.notes.append(f"In {quoted(self.label(column))} the comma {role}.")
+            self.notes.append(f"In {quoted(self.header(column))} the comma {role}.")
         return values

@@ -9,6 +9,7 @@ from itertools import islice
 
 from pipelines.readers.cells.dates import shape_of_moment, split_span
 from pipelines.readers.cells.numbers import is_missing, is_number
+from pipelines.readers.cells.plain import CURRENCY
 from pipelines.readers.cells.units import stated_unit
 
 AMOUNT_WITH_UNIT = re.compile(r"(.*?\d)\s*([^\W\d][\w ]*)")
@@ -43,7 +44,7 @@ def content_of_cell(cell: str) -> Content:
     # Points make 14.05.2024 look like a number with thousands, but its groups are too short.
     if is_number(cell):
         return Content.NUMBER
-    if is_number(re.sub(r"[A-Z]{0,2}\$|[€£¥]|USD|EUR|GBP|CHF", "", cell).strip()):
+    if is_number(re.sub(CURRENCY, "", cell).strip()):
         return Content.MONEY
     if (parts := AMOUNT_WITH_UNIT.fullmatch(cell)) and stated_unit(parts[2]) and is_number(parts[1]):
         return Content.NUMBER

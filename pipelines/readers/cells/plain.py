@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.numbers import shows_decimal_point
 
-_CURRENCY = r"[ \x{a0}]*(?:[A-Z]{0,2}\$|[€£¥]|USD|EUR|GBP|CAD|AUD|NZD|CHF)[ \x{a0}]*"
+CURRENCY = "[ \xa0]*(?:[A-Z]{0,2}\\$|[€£¥]|USD|EUR|GBP|CAD|AUD|NZD|CHF)[ \xa0]*"
 _SAMPLE_VALUES = 1000
 
 
@@ -24,7 +24,7 @@ def plain_text(text: str) -> str:
 
 def without_currency(texts: pa.Array) -> pa.Array:
     """Sums of money without their currency's sign or code."""
-    texts = pc.replace_substring_regex(texts, _CURRENCY, "")
+    texts = pc.replace_substring_regex(texts, CURRENCY, "")
     # Once decimal points are seen, commas separate thousands, and the column needs no parsing cell by cell.
     has_points = shows_decimal_point(texts.slice(0, _SAMPLE_VALUES).to_pylist())
     return pc.replace_substring_regex(texts, r",(\d\d\d)", r"\1") if has_points else texts

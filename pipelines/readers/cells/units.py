@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 
 from pipelines.base.errors import InputError
+from pipelines.readers.cells.texts import squeeze
+from pipelines.readers.cells.vocabulary import FUELS
 
 _BTU_J = 1055.05585262  # The International Table Btu.
 _CUBIC_FOOT_M3 = 0.3048**3
@@ -61,17 +63,21 @@ _OTHER_UNITS = re.compile(
     r"(([km]|kilo)?(lb|pound)|kg|kilogram|(metric|short)?ton(ne)?|cord|[km]gal|mbtu|[sn]m3|smc|mc|[kmg]cal|bbl"
     r"|barrel|mmcf|kl|tj)s?"
 )
+# These name a fuel only as the whole of a cell. The vocabulary has those that do so among other words too.
 _FUEL_SPELLINGS = {
-    "electricity": "electric elec electrical power electricgrid gridelectricity electricitygrid "
-    "electricitygridpurchased electricite électricité strom "
-    "elektriciteit stroom electricidad elettricità",
-    "natural_gas": "gas ng natgas mainsgas gaz gaznaturel erdgas aardgas gasnatural metano",
-    "fuel_oil": "oil heatingoil fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene "
-    "fioul heizöl",
-    "propane": "lpg lpgas liquidpropane",
+    "electricity": "power electricgrid gridelectricity electricitygrid electricitygridpurchased électricité "
+    "elettricità",
+    "natural_gas": "ng natgas mainsgas",
+    "fuel_oil": "fueloilno1 fueloilno2 fueloilno4 fueloilno5andno6 fueloil2 kerosene heizöl",
+    "propane": "lpgas liquidpropane",
     "steam": "districtsteam",
-    "hot_water": "districthotwater districtheat districtheating",
-    "chilled_water": "chw districtchilledwater districtcooling",
+    "hot_water": "districthotwater",
+}
+_TEMPERATURE_UNITS = {
+    prefix + spelling: unit
+    for unit, spellings in {"F": ("f", "fahrenheit"), "C": ("c", "celsius")}.items()
+    for spelling in spellings
+    for prefix in ("", "deg", "degrees", "o")
 }
 _HEATING_FUELS = frozenset({"natural_gas", "fuel_oil", "propane", "steam", "hot_water"})
 
@@ -86,7 +92,7 @@ def _by_spelling(spellings: dict[str, str], *others: str) -> dict[str, str]:
 
 
 _UNITS = _by_spelling(_UNIT_SPELLINGS, *_JOULES)
-_FUELS = _by_spelling(_FUEL_SPELLINGS)
+_FUELS = _by_spelling(_FUEL_SPELLINGS) | {word: fuel for word, fuel in FUELS.items() if fuel != "water"}
 
 
 def known_unit(text: str) -> str | None:
@@ -111,6 +117,11 @@ def canonical_unit(text: str | None) -> str | None:
     if text is None or not text.strip():
         return None
     return known_unit(text) or " ".join(text.casefold().split())
+
+
+def temperature_unit(text: str) -> str | None:
+    """F or C, from any of their spellings."""
+    return _TEMPERATURE_UNITS.get(squeeze(text))
 
 
 def known_fuel(text: str) -> str | None:

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import is_clutter, limits, name_ranks
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.source import RawFile
 
 _PAPERS = re.compile(
     r"(read[ _-]?me|licen[sc]e).*|.*\.(pdf|html?|md|docx?|xslt?|xsd|css|png|jpe?g|gif)", re.I
@@ -18,7 +18,7 @@ _PAPERS = re.compile(
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError)
 
 
-def members(source: Source, passed_over: list[str]) -> Generator[tuple[Path, str], None, None]:
+def members(source: RawFile, passed_over: list[str]) -> Generator[tuple[Path, str], None, None]:
     """A temporary copy of each file of data, with its name in the archive. `passed_over` gains the others."""
     try:
         with (

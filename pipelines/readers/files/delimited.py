@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from pipelines.readers.files import limits
-from pipelines.readers.files.sheet import HEAD_ROWS, Grid, Row, batch_of, gather_rows, grid_of, is_blank
+from pipelines.readers.files.sheet import HEAD_ROWS, CellGrid, Row, batch_of, gather_rows, grid_of, is_blank
 from pipelines.readers.files.text import Text, count_feeds
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -44,7 +44,7 @@ class DelimitedSheet:
     def _head(self) -> list[Row]:
         return [(line, cells) for line, cells, _ in islice(self._records(self.text.lines()), HEAD_ROWS)]
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
         limits.check_size(
             self.text.source.name, "its expanded size", self.text.n_bytes, limits.MAX_EXPANDED_BYTES
         )
@@ -163,3 +163,13 @@ class DelimitedSheet:
         elif len(cells) < min(width, usual_width) and not raw.endswith("\n"):
             return "the file ends in the middle of this row"
         return None
+
+
+def split_rows(text: Text, delimiter: str = ",") -> Iterator[Row]:
+    """Each line's cells, in a format whose cells hold no line breaks."""
+    for line, raw in text.lines():
+        try:
+            cells = next(csv.reader([raw], delimiter=delimiter)) if '"' in raw else raw.split(delimiter)
+        except csv.Error:
+            cells = [raw]
+        yield line, [*cells[:-1], cells[-1].rstrip("\n")]

@@ -2,31 +2,23 @@
 
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from pipelines.base.errors import InputError
-from pipelines.readers.files.sheet import Row, TypedSheet, is_blank
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.sheet import CellFacts, Row, RowSheet
+from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.workbook import DAMAGE, cell_text, check_archive
 
 
-@dataclass(frozen=True)
-class LoadedSheet(TypedSheet):
-    values: list[list[Any]]
-    title: str | None
-    is_hidden: bool
-    delimiter: None = None
-
-    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
-        for line, row in enumerate(self.values[after_line:], start=after_line + 1):
-            if not is_blank(cells := [cell_text(value, numbers) for value in row]):
-                yield line, cells
+def _rows(values: list[list[Any]], facts: CellFacts) -> Iterator[Row]:
+    for line, row in enumerate(values, start=1):
+        yield line, [cell_text(value, facts.typed_numbers) for value in row]
 
 
-def load_sheets(source: Source) -> list[LoadedSheet]:
+def load_sheets(source: RawFile) -> list[RowSheet]:
     with source.open() as stream:
         try:
             if zipfile.is_zipfile(stream):
@@ -34,10 +26,12 @@ def load_sheets(source: Source) -> list[LoadedSheet]:
             stream.seek(0)
             with CalamineWorkbook.from_filelike(stream) as workbook:
                 return [
-                    LoadedSheet(
-                        workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False),
+                    RowSheet(
+                        partial(
+                            _rows, workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                        ),
                         sheet.name,
-                        sheet.visible != SheetVisibleEnum.Visible,
+                        is_hidden=sheet.visible != SheetVisibleEnum.Visible,
                     )
                     for sheet in workbook.sheets_metadata
                     if sheet.typ == SheetTypeEnum.WorkSheet

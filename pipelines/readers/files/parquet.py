@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import limits
-from pipelines.readers.files.sheet import HEAD_ROWS, Column, Grid, Row, batch_of, grid_of, is_blank
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.sheet import HEAD_ROWS, CellGrid, Cells, Row, batch_of, grid_of, is_blank
+from pipelines.readers.files.source import RawFile
 
 _BATCH_CELLS = 400_000
 _BUFFER_BYTES = 1 << 20
@@ -20,7 +20,7 @@ _BUFFER_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class ParquetSheet:
-    source: Source
+    source: RawFile
     title: None = None
     delimiter: None = None
 
@@ -31,11 +31,11 @@ class ParquetSheet:
     def _head(self) -> list[Row]:
         with self._open() as file:
             first = next(file.iter_batches(HEAD_ROWS - 1), None)
-            columns = [] if first is None else [Column(_plain(cells)).texts().to_pylist() for cells in first]
+            columns = [] if first is None else [Cells(_plain(cells)).texts().to_pylist() for cells in first]
             rows = enumerate(map(list, zip(*columns, strict=True)), start=2)
             return [(1, file.schema_arrow.names), *(row for row in rows if not is_blank(row[1]))]
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
         return grid_of(self.batches(header_line, width, wanted, limits.MAX_EXPANDED_BYTES), wanted)
 
     def batches(

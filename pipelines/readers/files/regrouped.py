@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.files import limits
-from pipelines.readers.files.sample import Sample
-from pipelines.readers.files.sheet import Column
+from pipelines.readers.files.sample import LayoutSample
+from pipelines.readers.files.sheet import Cells
 
 _SEGMENT_ROWS = 8192
 _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
@@ -45,7 +45,7 @@ class Regrouped:
         self._name, self._keys, self._spill, self._part_rows = name, keys, spill, part_rows
         self._segments: list[_Segment] = []
         self._counts: Counter[str] = Counter()
-        sample = Sample(part_rows)
+        sample = LayoutSample(part_rows)
         for run in _at_least(batches, part_rows):
             sample.add(run)
             self._write(run)
@@ -64,10 +64,10 @@ class Regrouped:
             yield self._between(keys[first], keys[stop - 1])
 
     def _write(self, run: pa.Table) -> None:
-        key = Column(run[self._keys[0]].chunk(0)).distinct()
+        key = Cells(run[self._keys[0]].chunk(0)).distinct()
         texts = key.texts().take(key.codes)
         for other in self._keys[1:]:
-            texts = pc.if_else(pc.equal(texts, ""), Column(run[other].chunk(0)).texts(), texts)
+            texts = pc.if_else(pc.equal(texts, ""), Cells(run[other].chunk(0)).texts(), texts)
         coded = texts.dictionary_encode()
         code = coded.indices.to_numpy()
         self._counts.update(dict(zip(coded.dictionary.to_pylist(), np.bincount(code).tolist(), strict=True)))

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.readers.files.sheet import Column
+from pipelines.readers.files.sheet import Cells
 
 _HEAD_SHARE = 50
 _TAIL_ROWS = 100
@@ -12,7 +12,7 @@ _MOST_TIMES, _MOST_OTHERS = 150_000, 500
 _TIME = r"\d[-/. ]\w+[-/. ]\d|\d:\d\d|^\d{8}|^[2-7]\d{4}(\.\d+)?$"
 
 
-class Sample:
+class LayoutSample:
     """The first and last rows, and the first row of each date, each label and each way of writing a number.
 
     Added to every part of a file, they make the parts agree on such things as the order of day and month.
@@ -49,7 +49,7 @@ class Sample:
 
     def _news(self, name: str, cells: pa.Array) -> list[np.ndarray]:
         if name not in self._is_time:
-            is_like = pc.match_substring_regex(Column(cells[:_TAIL_ROWS]).texts(), _TIME)
+            is_like = pc.match_substring_regex(Cells(cells[:_TAIL_ROWS]).texts(), _TIME)
             self._is_time[name] = 2 * is_like.true_count > len(is_like)
         is_time, is_text = self._is_time[name], pa.types.is_string(cells.type)
         most = _MOST_TIMES if is_time else _MOST_OTHERS
@@ -75,5 +75,5 @@ class Sample:
 def _filled(table: pa.Table, rows: np.ndarray) -> np.ndarray:
     """Those of some rows that are not blank."""
     cells = table.drop_columns(["line", "fault"]).take(rows).columns
-    texts = (Column(column.combine_chunks()).texts() for column in cells)
+    texts = (Cells(column.combine_chunks()).texts() for column in cells)
     return np.asarray(rows[np.logical_or.reduce([np.asarray(pc.not_equal(text, "")) for text in texts])])

@@ -1,8 +1,7 @@
 """What CSV, workbooks and Parquet have in common: a grid of cells that has not yet been given a meaning."""
 
-from abc import ABC, abstractmethod
 from array import array as typed_list
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -22,7 +21,7 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Column:
+class Cells:
     """A column's cells. Where values repeat they are held once, so that each is parsed once.
 
     Attributes:
@@ -34,7 +33,7 @@ class Column:
     codes: np.ndarray | None = None
 
     @classmethod
-    def of(cls, chunks: Sequence[pa.Array]) -> "Column":
+    def of(cls, chunks: Sequence[pa.Array]) -> "Cells":
         if not chunks:
             return cls(pa.array([], pa.string()))
         joined = pa.chunked_array(chunks).combine_chunks()
@@ -42,9 +41,9 @@ class Column:
             return cls(joined.dictionary, joined.indices.to_numpy())
         return cls(joined)
 
-    def distinct(self) -> "Column":
+    def distinct(self) -> "Cells":
         """The same cells, with no value held twice."""
-        return self if self.codes is not None else Column.of([_encode(self.values)])
+        return self if self.codes is not None else Cells.of([_encode(self.values)])
 
     def plain(self) -> pa.Array:
         """A value for each row."""
@@ -67,11 +66,11 @@ class Column:
     def cells(self, rows: np.ndarray) -> list[str]:
         """The text of some rows."""
         values = self.values.take(rows if self.codes is None else self.codes[rows])
-        return list(Column(values).texts().to_pylist())
+        return list(Cells(values).texts().to_pylist())
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows below a header that are not blank.
 
     Attributes:
@@ -81,7 +80,7 @@ class Grid:
     """
 
     lines: np.ndarray
-    columns: dict[int, Column]
+    columns: dict[int, Cells]
     faults: dict[int, str] = field(default_factory=dict)
     typed_numbers: frozenset[str] = frozenset()
 
@@ -100,31 +99,41 @@ class Sheet(Protocol):
     def head(self) -> list[Row]:
         """The first `HEAD_ROWS` rows that are not blank."""
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
         """The `wanted` columns of the rows below a header of `width` cells."""
 
 
-class TypedSheet(ABC):
-    """What the sheets of all workbooks share: their rows come one by one, and some cells are numbers."""
+@dataclass
+class CellFacts:
+    """What a source of rows learns as it goes. The attributes are those of `CellGrid`."""
+
+    faults: dict[int, str] = field(default_factory=dict)
+    typed_numbers: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class RowSheet:
+    """A sheet whose rows come one by one, as those of a workbook do."""
+
+    rows: Callable[[CellFacts], Iterable[Row]]
+    title: str | None = None
+    delimiter: str | None = None
+    is_hidden: bool = False
 
     def head(self) -> list[Row]:
         return self._head
 
     @cached_property
     def _head(self) -> list[Row]:
-        return list(islice(self._rows(0, set()), HEAD_ROWS))
+        return list(islice((row for row in self.rows(CellFacts()) if not is_blank(row[1])), HEAD_ROWS))
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        numbers: set[str] = set()
-        lines, columns = gather_rows(self._rows(header_line, numbers), wanted)
-        return Grid(lines, columns, typed_numbers=frozenset(numbers))
-
-    @abstractmethod
-    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
-        """The filled rows below a line. `numbers` gains the text of each cell that is a number."""
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
+        facts = CellFacts()
+        rows = (row for row in self.rows(facts) if row[0] > header_line and not is_blank(row[1]))
+        return CellGrid(*gather_rows(rows, wanted), facts.faults, frozenset(facts.typed_numbers))
 
 
-def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict[int, Column]:
+def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict[int, Cells]:
     """Join batches of the wanted columns. A column that repeats itself is never held in full."""
     chunks: dict[int, list[pa.Array]] = {position: [] for position in wanted}
     repeats: dict[int, bool] = {}
@@ -135,12 +144,12 @@ def gather(batches: Iterable[Sequence[pa.Array]], wanted: Sequence[int]) -> dict
             chunks[position].append(_encode(array) if repeats[position] else array)
     columns = {}
     for position in wanted:
-        columns[position] = Column.of(chunks.pop(position))
+        columns[position] = Cells.of(chunks.pop(position))
         pa.default_memory_pool().release_unused()
     return columns
 
 
-def grid_of(batches: Iterable[pa.Table], wanted: Sequence[int]) -> Grid:
+def grid_of(batches: Iterable[pa.Table], wanted: Sequence[int]) -> CellGrid:
     """Join what `batch_of` made."""
     lines = [np.empty(0, np.int32)]
     faults: dict[int, str] = {}
@@ -154,7 +163,7 @@ def grid_of(batches: Iterable[pa.Table], wanted: Sequence[int]) -> Grid:
                 yield [batch[str(position)].combine_chunks() for position in wanted]
 
     joined = gather(columns(), wanted)
-    return Grid(np.concatenate(lines), joined, faults)
+    return CellGrid(np.concatenate(lines), joined, faults)
 
 
 def batch_of(lines: np.ndarray, columns: Mapping[int, pa.Array], faults: Mapping[int, str]) -> pa.Table:
@@ -167,7 +176,7 @@ def batch_of(lines: np.ndarray, columns: Mapping[int, pa.Array], faults: Mapping
     return pa.table({"line": lines, "fault": fault, **{str(at): cells for at, cells in columns.items()}})
 
 
-def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Column]]:
+def gather_rows(rows: Iterable[Row], wanted: Sequence[int]) -> tuple[np.ndarray, dict[int, Cells]]:
     """The lines and wanted columns of rows that may be too short."""
     lines = typed_list("i")
     remaining = iter(rows)
@@ -195,6 +204,15 @@ def codes_of(texts: pa.Array) -> np.ndarray:
     return np.repeat(codes, np.diff(np.asarray(runs.run_ends), prepend=0))
 
 
+def joint_codes(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
+    """A number for each row's combination of codes, in their order, that is under 2**26 or the row count."""
+    for codes in others:
+        first = first * (np.int64(codes.max(initial=0)) + 1) + codes
+        if first.max(initial=0) >= 1 << 26:
+            first = np.unique(first, return_inverse=True)[1]
+    return first
+
+
 def is_blank(cells: Sequence[str]) -> bool:
     return not "".join(cells).strip()
 
@@ -210,4 +228,4 @@ def _is_worth_encoding(array: pa.Array) -> bool:
 
 
 def _encode(array: pa.Array) -> pa.DictionaryArray:
-    return (Column(array).texts() if array.null_count else array).dictionary_encode()
+    return (Cells(array).texts() if array.null_count else array).dictionary_encode()

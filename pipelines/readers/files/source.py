@@ -40,7 +40,7 @@ _TEXT_FORMATS: dict[Format, re.Pattern[bytes]] = {
 
 
 @dataclass(frozen=True)
-class Source:
+class RawFile:
     """One input file, and the name that messages give it.
 
     Attributes:
@@ -54,7 +54,7 @@ class Source:
     is_streamed: bool = False
 
     @classmethod
-    def at(cls, path: Path, name: str, *, is_streamed: bool = False) -> "Source":
+    def at(cls, path: Path, name: str, *, is_streamed: bool = False) -> "RawFile":
         with _explaining_failures(name):
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):

@@ -10,14 +10,10 @@ import numpy as np
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import limits
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.source import RawFile
 
 _WESTERN = "cp1252"
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _WESTERN)
-_NOT_A_TABLE = (
-    "this is not a table; use CSV, TSV, xlsx, Parquet or Green Button XML, or move the file out of the input "
-    "folder"
-)
 
 
 @dataclass(frozen=True)
@@ -28,12 +24,12 @@ class Text:
         n_bytes: The unpacked size.
     """
 
-    source: Source
+    source: RawFile
     encoding: str
     n_bytes: int
 
     @classmethod
-    def of(cls, source: Source, code_page: str | None) -> "Text":
+    def of(cls, source: RawFile, code_page: str | None) -> "Text":
         """Check a whole file. `code_page` takes the place of Windows-1252 if the file is not Unicode."""
         encoding, decoder = "ascii", codecs.getincrementaldecoder("ascii")()
         n_feeds = n_bytes = open_line_length = 0
@@ -45,7 +41,10 @@ class Text:
                     decoder = codecs.getincrementaldecoder(encoding)()
                 text = decoder.decode(block)
                 if "\0" in text:
-                    raise InputError(f"{source.name}: {_NOT_A_TABLE}")
+                    raise InputError(
+                        f"{source.name}: this is not a table; use CSV, TSV, xlsx, Parquet or Green Button "
+                        "XML, or move the file out of the input folder"
+                    )
                 open_line_length = _open_line_length(text, open_line_length, source.name, n_feeds + 1)
                 n_bytes += len(block)
                 n_feeds += count_feeds(text.encode())
@@ -89,7 +88,7 @@ def _encoding_of(block: bytes, code_page: str | None) -> str:
     import chardet  # It takes longer to load than a small file takes to read.
 
     found = chardet.detect(block, max_bytes=len(block), include_encodings=_ENCODINGS)["encoding"]
-    encoding = codecs.lookup(found or _WESTERN).name
+    encoding = codecs.lookup(found or "latin-1").name  # Any bytes are Latin-1, and a zero then shows no text.
     return code_page if code_page and encoding == _WESTERN else encoding
 
 

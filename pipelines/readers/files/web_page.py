@@ -4,17 +4,17 @@ from html.parser import HTMLParser
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import limits
-from pipelines.readers.files.other_workbooks import LoadedSheet
+from pipelines.readers.files.sheet import RowSheet
 from pipelines.readers.files.text import Text
 
 _WIDEST_SPAN = 400
 
 
-def load_page(text: Text) -> LoadedSheet:
+def load_page(text: Text) -> RowSheet:
     """The rows of all its tables, one below another. A line is a row's place among them."""
     name = text.source.name
     limits.check_size(name, "the web page", text.n_bytes, limits.MAX_XML_BYTES)
-    parser, n_cells = _Rows(), 0
+    parser, n_cells = _TableParser(), 0
     for _, line in text.lines():
         n_rows = max(len(parser.rows) - 1, 0)
         parser.feed(line)
@@ -24,10 +24,10 @@ def load_page(text: Text) -> LoadedSheet:
         raise InputError(f"{name}: this is a web page with no table in it; download the usage file again")
     if parser.n_open_tables > 0:
         raise InputError(f"{name}: the web page is cut off inside a table; download it again")
-    return LoadedSheet(parser.rows, None, is_hidden=False)
+    return RowSheet(lambda _: enumerate(parser.rows, start=1))
 
 
-class _Rows(HTMLParser):
+class _TableParser(HTMLParser):
     """A merged cell has its text in its first place and blanks in the others, as in a workbook."""
 
     def __init__(self) -> None:

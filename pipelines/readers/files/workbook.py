@@ -6,7 +6,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,8 +13,8 @@ import openpyxl
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import limits
-from pipelines.readers.files.sheet import Row, TypedSheet, is_blank
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.sheet import CellFacts, Row, RowSheet
+from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.xml_guard import parse_xml
 
 # openpyxl has no error of its own for a damaged workbook.
@@ -32,25 +31,15 @@ DAMAGE = (
 _MAX_ROWS = 1 << 20
 
 
-@dataclass(frozen=True)
-class WorkbookSheet(TypedSheet):
-    worksheet: Any
-    title: str
-    is_hidden: bool
-    delimiter: None = None
-
-    def _rows(self, after_line: int, numbers: set[str]) -> Iterator[Row]:
-        for line, row in enumerate(self.worksheet.iter_rows(), start=1):
-            if line > _MAX_ROWS:
-                raise ValueError(f"a sheet has over {_MAX_ROWS:,} rows")
-            if line > after_line and not is_blank(
-                cells := [cell_text(cell.value, numbers, cell) for cell in row]
-            ):
-                yield line, cells
+def _rows(worksheet: Any, facts: CellFacts) -> Iterator[Row]:
+    for line, row in enumerate(worksheet.iter_rows(), start=1):
+        if line > _MAX_ROWS:
+            raise ValueError(f"a sheet has over {_MAX_ROWS:,} rows")
+        yield line, [cell_text(cell.value, facts.typed_numbers, cell) for cell in row]
 
 
 @contextmanager
-def open_workbook(source: Source) -> Iterator[list[WorkbookSheet]]:
+def open_workbook(source: RawFile) -> Iterator[list[RowSheet]]:
     """The sheets of a workbook that keeps within the limits."""
     with source.open() as stream, warnings.catch_warnings():
         # These are about styles and extensions that hold no data.
@@ -62,12 +51,15 @@ def open_workbook(source: Source) -> Iterator[list[WorkbookSheet]]:
             for worksheet in worksheets:
                 # Programs other than Excel often state a sheet's size wrongly.
                 worksheet.reset_dimensions()
-            yield [WorkbookSheet(sheet, sheet.title, sheet.sheet_state != "visible") for sheet in worksheets]
+            yield [
+                RowSheet(partial(_rows, sheet), sheet.title, is_hidden=sheet.sheet_state != "visible")
+                for sheet in worksheets
+            ]
         except DAMAGE as error:
             raise InputError(f"{source.name}: the workbook is cut off or damaged ({error})") from error
 
 
-def check_archive(source: Source, stream: Any) -> None:
+def check_archive(source: RawFile, stream: Any) -> None:
     """Refuse a zipped workbook that would expand too far, or whose XML is unsafe."""
     with zipfile.ZipFile(stream) as archive:
         members = archive.infolist()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pipelines.base.errors import InputError
-from pipelines.readers.files.source import Source
+from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.xml_guard import parse_xml
 
 _SUMMARIES = ("UsageSummary", "ElectricPowerUsageSummary")
@@ -30,7 +30,7 @@ class IntervalReading:
 
 
 @dataclass
-class Entry:
+class Resource:
     """One resource of the feed. `fields` holds the text of its elements by name.
 
     In a bill's summary, the elements of a section go by both names, as in `billingPeriod.start`.
@@ -44,7 +44,7 @@ class Entry:
     fields: dict[str, str] = field(default_factory=dict)
     readings: list[IntervalReading] = field(default_factory=list)
 
-    def owns(self, other: "Entry") -> bool:
+    def owns(self, other: "Resource") -> bool:
         if self.address and (other.address.startswith(self.address + "/") or self.address in other.related):
             return True
         return any(
@@ -55,12 +55,12 @@ class Entry:
 
 
 class Feed:
-    def __init__(self, name: str, entries: list[Entry]) -> None:
+    def __init__(self, name: str, entries: list[Resource]) -> None:
         self._name = name
         self.entries = entries
         self._by_kind = {kind: [entry for entry in entries if entry.kind == kind] for kind in _KINDS}
 
-    def reading_type(self, block: Entry) -> dict[str, str]:
+    def reading_type(self, block: Resource) -> dict[str, str]:
         meter_reading = self._owner("MeterReading", block)
         kinds = self._by_kind["ReadingType"]
         linked = [kind for kind in kinds if meter_reading and kind.address in meter_reading.related] or kinds
@@ -68,20 +68,20 @@ class Feed:
             raise self._unlinked(block, "ReadingType")
         return linked[0].fields if linked else {}
 
-    def usage_point(self, block: Entry) -> Entry | None:
+    def usage_point(self, block: Resource) -> Resource | None:
         meter_reading = None if block.kind in _SUMMARIES else self._owner("MeterReading", block)
         point = self._owner("UsagePoint", meter_reading or block)
         if point is None and self._by_kind["UsagePoint"]:
             raise self._unlinked(block, "UsagePoint")
         return point
 
-    def summaries(self) -> list[Entry]:
+    def summaries(self) -> list[Resource]:
         """The summaries of bills that belong to a usage point, if the feed has any."""
         points = self._by_kind["UsagePoint"]
         listed = (summary for kind in _SUMMARIES for summary in self._by_kind[kind])
         return [summary for summary in listed if not points or self._owner("UsagePoint", summary)]
 
-    def clock(self, point: Entry | None) -> dict[str, str]:
+    def clock(self, point: Resource | None) -> dict[str, str]:
         """The usage point's own, or else the feed's only one."""
         clocks = self._by_kind["LocalTimeParameters"]
         linked = [clock for clock in clocks if point and clock.address in point.related]
@@ -90,21 +90,21 @@ class Feed:
             raise self._unlinked(point or linked[0], "LocalTimeParameters")
         return linked[0].fields if linked else {}
 
-    def _owner(self, kind: str, entry: Entry) -> Entry | None:
+    def _owner(self, kind: str, entry: Resource) -> Resource | None:
         candidates = self._by_kind[kind]
         if len({candidate.address for candidate in candidates}) == 1:
             return candidates[0]
         return next((candidate for candidate in candidates if candidate.owns(entry)), None)
 
-    def _unlinked(self, block: Entry, kind: str) -> InputError:
+    def _unlinked(self, block: Resource, kind: str) -> InputError:
         return InputError(
             f"{self._name} line {block.line}: these readings are not linked to one {kind}, and the file has "
             "several; download one meter at a time, or use CSV"
         )
 
 
-def parse_feed(source: Source) -> Feed:
-    entries = [Entry()]
+def parse_feed(source: RawFile) -> Feed:
+    entries = [Resource()]
     reading: IntervalReading | None = None
     section = ""
 
@@ -115,12 +115,12 @@ def parse_feed(source: Source) -> Feed:
             reading = IntervalReading(line)
             entry.readings.append(reading)
         elif tag == "entry":
-            entries.append(Entry(line))
+            entries.append(Resource(line))
         elif tag in _SUMMARY_SECTIONS:
             section = f"{tag}."
         elif tag in _KINDS:
             if entry.kind not in ("", tag):
-                entries.append(Entry(line))
+                entries.append(Resource(line))
             elif entry.kind in ("IntervalBlock", *_SUMMARIES):
                 entries.append(replace(entry, line=line, fields={}, readings=[]))
             entries[-1].kind = tag

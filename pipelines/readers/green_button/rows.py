@@ -8,22 +8,22 @@ import pyarrow as pa
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
+from pipelines.readers.cells.texts import quoted
 from pipelines.readers.files import stem
-from pipelines.readers.files.source import Source
-from pipelines.readers.green_button.feed import Entry, Feed, has_no_zone, number, parse_feed, utc_offsets
+from pipelines.readers.files.source import RawFile
+from pipelines.readers.green_button.feed import Feed, Resource, has_no_zone, number, parse_feed, utc_offsets
 from pipelines.readers.green_button.series import Read
-from pipelines.readers.green_button.usage_point import Meter, stated_unit
+from pipelines.readers.green_button.usage_point import UsagePoint, stated_unit
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Issue, Reading, issue_table, tidy_table
 
 
-def read_green_button(source: Source, options: ReadOptions, drivers: tuple[str, ...]) -> Reading:
+def read_green_button(source: RawFile, options: ReadOptions, drivers: tuple[str, ...]) -> Reading:
     feed = parse_feed(source)
     blocks = [entry for entry in feed.entries if entry.readings]
     _refuse_if_broken(source.name, feed, blocks, options)
-    points: dict[str, Entry | None] = {}
-    owned: dict[str, list[Entry]] = defaultdict(list)
+    points: dict[str, Resource | None] = {}
+    owned: dict[str, list[Resource]] = defaultdict(list)
     for entry in [*blocks, *feed.summaries()]:
         point = feed.usage_point(entry)
         link = point.address if point else ""
@@ -38,7 +38,7 @@ def read_green_button(source: Source, options: ReadOptions, drivers: tuple[str, 
     issues: list[Issue] = []
     tables = [_rows([], "", None, {}, drivers, notes)]
     for link, point in points.items():
-        meter = Meter(source.name, meter_ids[link], options, issues, notes)
+        meter = UsagePoint(source.name, meter_ids[link], options, issues, notes)
         for entry in owned[link]:
             if entry.readings:
                 meter.add_block(entry, feed.reading_type(entry), point)
@@ -51,7 +51,7 @@ def read_green_button(source: Source, options: ReadOptions, drivers: tuple[str, 
     return Reading(rows, issue_table(issues), tuple(dict.fromkeys(notes)), n_rows)
 
 
-def _refuse_if_broken(name: str, feed: Feed, blocks: list[Entry], options: ReadOptions) -> None:
+def _refuse_if_broken(name: str, feed: Feed, blocks: list[Resource], options: ReadOptions) -> None:
     if not blocks and not any(entry.kind in ("UsagePoint", "IntervalBlock") for entry in feed.entries):
         raise InputError(
             f"{name}: this XML is not Green Button usage data; download the usage file, or use CSV"

@@ -13,7 +13,7 @@ from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.units import canonical_unit, is_energy, known_unit
 from pipelines.readers.green_button import codes
 from pipelines.readers.green_button.codes import Unit
-from pipelines.readers.green_button.feed import Entry, IntervalReading, number
+from pipelines.readers.green_button.feed import IntervalReading, Resource, number
 from pipelines.readers.green_button.series import (
     Part,
     Read,
@@ -46,13 +46,13 @@ class _Kind(NamedTuple):
         return bool(self.unit.per_seconds) or self.qualifier in codes.EXTREME_QUALIFIERS
 
 
-def stated_unit(kind: dict[str, str], block: Entry) -> str | None:
+def stated_unit(kind: dict[str, str], block: Resource) -> str | None:
     """The standard's code, or the name that some utilities write in the block."""
     return kind.get("uom") or known_unit(block.fields.get("unitOfMeasure", ""))
 
 
 @dataclass
-class Meter:
+class UsagePoint:
     """Gathers a usage point's readings, and adds to the file's `issues` and `notes`."""
 
     file: str
@@ -65,7 +65,7 @@ class Meter:
     _costs: dict[int, tuple[int, float]] = field(default_factory=dict)
     _has_blocks: bool = False
 
-    def add_block(self, block: Entry, declared: dict[str, str], point: Entry | None) -> None:
+    def add_block(self, block: Resource, declared: dict[str, str], point: Resource | None) -> None:
         self._has_blocks = True
         stated = stated_unit(declared, block) or canonical_unit(self.options.unit)
         if (unit := _unit(stated, declared)) is None:
@@ -111,7 +111,7 @@ class Meter:
                 )
                 self._series[kind].append(read)
 
-    def add_summary(self, summary: Entry, point: Entry | None) -> None:
+    def add_summary(self, summary: Resource, point: Resource | None) -> None:
         fields = summary.fields
         start, length = (number(fields.get(f"billingPeriod.{name}")) for name in ("start", "duration"))
         if not (0 < start < _LATEST_START and 0 < length < _LONGEST_SECONDS):
@@ -270,7 +270,7 @@ def _dials(reads: list[Read]) -> list[list[Read]]:
     return [reads] if is_one else list(by_part.values())
 
 
-def _fuel(point: Entry | None, declared: dict[str, str]) -> str | None:
+def _fuel(point: Resource | None, declared: dict[str, str]) -> str | None:
     service = point.fields.get("kind", "") if point else ""
     return codes.SERVICE_FUELS.get(service) or codes.COMMODITY_FUELS.get(declared.get("commodity", ""))
 

@@ -1,36 +1,35 @@
 """Which columns of a table of reads say how much: amounts of energy, readings of a dial, and costs."""
 
 import re
-from collections.abc import Sequence
 
 from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.labels import FLOWS, PARTS, label_of
+from pipelines.readers.cells.texts import squeeze
 from pipelines.readers.cells.units import KILOWATTS, known_unit
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.files.sheet import Row
-from pipelines.readers.layout.candidates import Candidate, Roles
-from pipelines.readers.layout.headers import squeeze
-from pipelines.readers.reads.titles import unit_in_titles
+from pipelines.readers.layout.draft import Draft
+from pipelines.readers.layout.headings import Heading
+from pipelines.readers.layout.titles import unit_in_titles
 
 _OUTFLOWS = (Word.EXPORT, Word.GENERATION, Word.RECEIVED)
 _STATED, _IMPLIED = 3, 2
 
 
-def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
+def give_amount_roles(roles: Draft) -> None:
     """Number the amounts. The first that is not export also gets the role `usage` or `register`.
 
     The one column with the best of the usual English headers for use, if there is one, is `usual` too.
     """
     usual = [column for role in ("usage", "export") if (column := roles.of(role))]
     numbers = [*usual, *roles.free(Content.NUMBER), *_blank_at_first(roles)]
-    rulings = {squeeze(name): ruling for name, ruling in roles.options.amounts.items()}
-    ruled = [column for column in numbers if rulings.get(squeeze(column.header), "ignore") != "ignore"]
-    numbers = [column for column in numbers if squeeze(column.header) not in rulings]
+    ruling = roles.options.ruling
+    ruled = [column for column in numbers if ruling(column.header) not in (None, "ignore")]
+    numbers = [column for column in numbers if not ruling(column.header)]
     dials = [column for column in numbers if _is_dial(column) and column not in usual]
-    has_unit = "unit" in roles.positions or unit_in_titles(head, roles.header.line) is not None
+    has_unit = "unit" in roles.positions or unit_in_titles(roles.titles) is not None
     amounts = _uses([column for column in numbers if column not in dials], roles, has_unit) + ruled
     wants_dial = roles.options.dated_values == "register" or roles.is_chosen("register")
-    if (register := roles.of("register")) and squeeze(register.header) not in rulings:
+    if (register := roles.of("register")) and not ruling(register.header):
         dials.insert(0, register)
     if dials and (wants_dial or all(column.label.flow in _OUTFLOWS for column in amounts)):
         outflows = [] if wants_dial else [column for column in amounts if column not in ruled]
@@ -49,11 +48,16 @@ def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
     for role in ("usage", "export"):
         roles.ties.pop(role, None)
     roles.positions.pop("export", None)
+    if not amounts:
+        for role in ("usage", "register"):
+            roles.positions.pop(role, None)
+    elif roles.of("register") not in amounts and roles.of("usage") not in amounts:
+        roles.positions["usage"] = amounts[0].at
     for column in sorted(amounts, key=lambda column: column.at):
         roles.give(f"amount:{column.at}", column)
     _choose_unit_column(roles, amounts)
     for column in roles.columns:
-        is_spare = column not in amounts and squeeze(column.header) not in rulings
+        is_spare = column not in amounts and not ruling(column.header)
         if is_spare and _is_a_substitute(column) and "usage" in roles.positions:
             roles.give("substitute", column)
     for column in roles.free(Content.NUMBER, Content.MONEY):
@@ -67,7 +71,7 @@ def give_amount_roles(roles: Roles, head: Sequence[Row]) -> None:
             roles.give(f"cost:{column.at}", column)
 
 
-def _blank_at_first(roles: Roles) -> list[Candidate]:
+def _blank_at_first(roles: Draft) -> list[Heading]:
     """Export begins when the panels go up, and a summer tariff in summer."""
     blank = roles.free(Content.EMPTY)
     return [
@@ -75,7 +79,7 @@ def _blank_at_first(roles: Roles) -> list[Candidate]:
     ]
 
 
-def _is_a_substitute(column: Candidate) -> bool:
+def _is_a_substitute(column: Heading) -> bool:
     """Estimates of the use, in a column of their own."""
     label = column.label
     is_amount = label.unit or label.has(Word.USE | Word.VALUE) or squeeze(column.header) == "ersatzwert"
@@ -87,7 +91,7 @@ def _is_a_substitute(column: Candidate) -> bool:
     )
 
 
-def _is_dial(column: Candidate) -> bool:
+def _is_dial(column: Heading) -> bool:
     label = column.label
     is_reading = label.has(Word.READ) and not label.has(Word.VALUE | Word.USE)
     is_other = label.has(
@@ -96,7 +100,7 @@ def _is_dial(column: Candidate) -> bool:
     return (label.has(Word.DIAL) or is_reading) and not is_other and label.unit not in KILOWATTS
 
 
-def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candidate]:
+def _uses(numbers: list[Heading], roles: Draft, has_unit: bool) -> list[Heading]:
     """The columns that hold use, or could. Stronger evidence in a header rules out weaker."""
     usual = roles.of("usage") if roles.of("usage") in numbers else None
     possible = [column for column in numbers if column is usual or not _is_something_else(column)]
@@ -125,7 +129,7 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
     has_whole = any(not column.label.is_part and column.label.flow not in _OUTFLOWS for column in strong)
     is_gross = any(column.label.flow is Word.IMPORT for column in columns)
 
-    def belongs(column: Candidate) -> bool:
+    def belongs(column: Heading) -> bool:
         label = column.label
         if label.flow is Word.NET and not label.has(Word.USE) and not label.unit:
             return is_gross or column in strong  # It may be money, beside VAT and gross.
@@ -152,14 +156,14 @@ def _uses(numbers: list[Candidate], roles: Roles, has_unit: bool) -> list[Candid
     return amounts
 
 
-def _holds_ids(column: Candidate) -> bool:
+def _holds_ids(column: Heading) -> bool:
     """Whole numbers that never change, or that keep their leading zeros."""
     ids = [value.lstrip("'") for value in column.values if value.lstrip("'").isdigit()]
     is_constant = len(ids) > 2 and len(set(ids)) == 1 and len(ids[0]) > 3
     return 2 * len(ids) > len(column.values) and (is_constant or all(re.match(r"0\d", one) for one in ids))
 
 
-def _evidence(column: Candidate) -> int:
+def _evidence(column: Heading) -> int:
     """How surely a header names use: by a unit or a word for it, by a fuel or the like, or as a "value"."""
     label = column.label
     if label.unit or label.has(Word.USE):
@@ -171,12 +175,12 @@ def _evidence(column: Candidate) -> int:
     return int(label.has(Word.VALUE | Word.NET) and not label.unknown)
 
 
-def _is_power(column: Candidate) -> bool:
+def _is_power(column: Heading) -> bool:
     unit = column.label.unit
     return unit in KILOWATTS or (unit.endswith("/h") if unit else column.label.has(Word.DEMAND))
 
 
-def _is_something_else(column: Candidate) -> bool:
+def _is_something_else(column: Heading) -> bool:
     label = column.label
     # "Amount" is money unless it is said to be of something else.
     is_of_energy = label.unit or label.has(Word.USE)
@@ -188,7 +192,7 @@ def _is_something_else(column: Candidate) -> bool:
     return is_money or is_count or is_aside or label.has(Word.PER)
 
 
-def _is_a_driver(column: Candidate, usual: Candidate | None) -> bool:
+def _is_a_driver(column: Heading, usual: Heading | None) -> bool:
     """Beside the use, "Production", "Has solar" and "Flour (kg)" say why it varies, and are no part of it."""
     label = column.label
     if label.unit:
@@ -201,13 +205,13 @@ def _is_a_driver(column: Candidate, usual: Candidate | None) -> bool:
     return bool(label.unknown) or (label.has(Word.GOODS) and (is_unlike_the_use or label.has(Word.VALUE)))
 
 
-def _is_sideline(column: Candidate) -> bool:
+def _is_sideline(column: Heading) -> bool:
     """An average, a forecast or last year's figure: in the same unit as the use, but no part of it."""
     meanings = Word.ASIDE | Word.DAILY | Word.PREVIOUS | Word.ESTIMATED
     return column.label.has(meanings) or (column.label.has(Word.AVERAGE) and not _is_power(column))
 
 
-def _give_dials(roles: Roles, dials: list[Candidate]) -> list[Candidate]:
+def _give_dials(roles: Draft, dials: list[Heading]) -> list[Heading]:
     if roles.is_chosen("register"):
         dials = [column for column in dials if column is roles.of("register") or _is_opening(column)]
     closing = [column for column in dials if not _is_opening(column)]
@@ -226,14 +230,13 @@ def _give_dials(roles: Roles, dials: list[Candidate]) -> list[Candidate]:
     return closing
 
 
-def _is_opening(column: Candidate) -> bool:
+def _is_opening(column: Heading) -> bool:
     return column.label.has(Word.PREVIOUS | Word.START)
 
 
-def _choose_unit_column(roles: Roles, amounts: list[Candidate]) -> None:
+def _choose_unit_column(roles: Draft, amounts: list[Heading]) -> None:
     """Of several columns of units, the one that follows the amount is its own."""
     if "unit" in roles.ties and len(amounts) == 1:
         following = roles.columns[amounts[0].at + 1 : amounts[0].at + 2]
         if following and following[0].header in roles.ties["unit"]:
-            roles.drop("unit")
-            roles.give("unit", following[0])
+            roles.move("unit", following[0])

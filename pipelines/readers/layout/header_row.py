@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate
 
 from pipelines.readers.cells.contents import Content, content_of_cell
 from pipelines.readers.cells.labels import FLOWS, label_of
-from pipelines.readers.cells.units import known_unit
+from pipelines.readers.cells.units import known_unit, temperature_unit
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.files.sheet import Row
-from pipelines.readers.layout.headers import DATE_LIKE, Header, Layout, match_header, temperature_unit
+from pipelines.readers.layout import Layout
+from pipelines.readers.layout.draft import Draft, TableKind
 from pipelines.readers.options import FileOptions
+
+DATE_LIKE = re.compile(r"\d[-/.]\d\d?[-/.]\d")
 
 _UNIT_ROW_CELL = re.compile(
     r"[-\u2013$€£%]*|[(\[].*[)\]]|[dmy]{1,4}[-/.][dmy]{1,3}[-/.][dmy]{1,4}|date|days|m2", re.I
@@ -20,47 +22,43 @@ _ROWS_BELOW_A_SUMMARY, _TITLE_ROWS = 3, 20
 _QUALIFYING = FLOWS | Word.AVERAGE | Word.PREVIOUS | Word.ASIDE | Word.MONEY | Word.PER | Word.ESTIMATED
 
 
-def find_header(head: Sequence[Row], layout: Layout, options: FileOptions) -> Header | None:
-    """The first row that has the layout's columns; failing that the closest, with what is `missing`."""
-    if not head:
-        return None
-    headers: dict[int, Header] = {}
+def find_layout(head: Sequence[Row], kind: TableKind, options: FileOptions) -> Layout | None:
+    """The layout under the first row that has the kind's columns; failing that, under the closest.
+
+    A row with the usual names is preferred to one that only the kind's rules can make sense of.
+    """
+    layouts: dict[int, Layout] = {}
     for at, (line, cells) in enumerate(head):
-        if layout.implied_header and (implied := layout.implied_header(cells)):
-            return match_header(line - 1, implied, layout, FileOptions())
-        if headers and _is_data(cells):
+        if kind.implied_header and (implied := kind.implied_header(cells)):
+            return Draft(line - 1, implied, kind, FileOptions()).by_names()
+        if layouts and any(map(DATE_LIKE.search, cells[:10])):
             continue
-        header = headers[at] = match_header(line, cells, layout, options)
-        if _is_whole(header) and not (layout.understand and _heads_a_summary(at, head, layout, options)):
-            if not (layout.understand and _has_a_block_above(at, head)):
-                return _completed(header, at, head, layout, options)
+        layouts[at] = Draft(line, cells, kind, options).by_names()
+        if layouts[at].is_whole and not (kind.rules and _heads_a_summary(at, head, kind, options)):
+            if not (kind.rules and _has_a_block_above(at, head)):
+                return _layout_under(at, head, kind, options)
             break
-    for at, header in headers.items():
-        if layout.understand and _is_worded(header.cells) and not _is_a_title(at, head):
-            headers[at] = _completed(header, at, head, layout, options)
-            if _is_whole(headers[at]) and not _heads_a_summary(at, head, layout, options):
-                return headers[at]
+    for at, layout in layouts.items():
+        if kind.rules and _is_worded(layout.headers) and not _is_a_title(at, head):
+            layouts[at] = _layout_under(at, head, kind, options)
+            if layouts[at].is_whole and not _heads_a_summary(at, head, kind, options):
+                return layouts[at]
+    if not layouts:
+        return None
     at = min(
-        headers, key=lambda at: (len(headers[at].missing), -len(headers[at].positions), -len(head[at][1]))
+        layouts, key=lambda at: (len(layouts[at].missing), -len(layouts[at].positions), -len(head[at][1]))
     )
-    return (
-        headers[at]
-        if headers[at].missing
-        else _completed(match_header(*head[at], layout, options), at, head, layout, options)
-    )
+    return layouts[at] if layouts[at].missing else _layout_under(at, head, kind, options)
 
 
-def _is_whole(header: Header) -> bool:
-    # One known word may be a title, such as "Meter: 12". Two are a header.
-    return not header.missing and len(set(header.positions.values())) > 1
-
-
-def _completed(header: Header, at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> Header:
-    if layout.understand and (cells := _under_groups(at, head)):
-        header = match_header(header.line, cells, layout, options)
+def _layout_under(at: int, head: Sequence[Row], kind: TableKind, options: FileOptions) -> Layout:
+    """The layout if this row is the header, with any row of groups above it and of units below it."""
+    line, cells = head[at]
+    units: list[str] = []
     if at + 1 < len(head) and _is_unit_row(head[at + 1][1]):
-        header = _with_unit_row(header, *head[at + 1])
-    return layout.understand(header, head, options) if layout.understand else header
+        line, units = head[at + 1]
+    cells = (_under_groups(at, head) if kind.rules else None) or cells
+    return Draft(line, cells, kind, options, head, units).by_rules()
 
 
 def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
@@ -69,7 +67,7 @@ def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
         return None
     cells = [cell.strip() for cell in head[at][1]]
     above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)][: len(cells)]
-    groups = list(accumulate(above, _or_previous))
+    groups: list[str] = list(accumulate(above, lambda previous, cell: cell or previous))
     # A title begins in the first column, and is narrower than the table.
     is_upper_half = head[at - 1][0] + 1 == head[at][0] and len(cells) > 2 and not any(above[:2])
     is_upper_half |= _is_worded(above) and len(cells) > 2 and (not above[0] or all(above))
@@ -81,10 +79,6 @@ def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
         is_repeat = cells.count(cell) > 1 and _is_worded(above)
         joined.append(f"{group} {cell}".strip() if cell and (is_changed or is_repeat) else cell)
     return None if joined == cells else joined
-
-
-def _or_previous(previous: str, cell: str) -> str:
-    return cell or previous
 
 
 def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:
@@ -116,23 +110,19 @@ def _is_row_of_data(cells: list[str]) -> bool:
     return Content.NUMBER in contents and (len(contents) > 2 or Content.TEXT not in contents)
 
 
-def _heads_a_summary(at: int, head: Sequence[Row], layout: Layout, options: FileOptions) -> bool:
+def _heads_a_summary(at: int, head: Sequence[Row], kind: TableKind, options: FileOptions) -> bool:
     """Whether a row has one row of data at most before the header of a longer table, with other columns."""
     n_data_rows = 0
     width = sum(map(bool, head[at][1]))
-    for below, (line, cells) in enumerate(head[at + 1 : -_ROWS_BELOW_A_SUMMARY], start=at + 1):
-        if _is_worded(cells) and (not n_data_rows or sum(map(bool, cells)) != width):
-            header = _completed(match_header(line, cells, layout, options), below, head, layout, options)
-            if _is_whole(header) and cells != head[at][1] and not _is_unit_row(cells):
-                return True
+    for below, (_, cells) in enumerate(head[at + 1 : -_ROWS_BELOW_A_SUMMARY], start=at + 1):
+        may_be_header = _is_worded(cells) and cells != head[at][1] and not _is_unit_row(cells)
+        is_other = not n_data_rows or sum(map(bool, cells)) != width
+        if may_be_header and is_other and _layout_under(below, head, kind, options).is_whole:
+            return True
         n_data_rows += _is_row_of_data(cells)
         if n_data_rows > 1 or below > at + _TITLE_ROWS:
             break
     return False
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(DATE_LIKE.search(cell) for cell in cells[:10])
 
 
 def _is_worded(cells: list[str]) -> bool:
@@ -147,11 +137,3 @@ def _is_unit_row(cells: list[str]) -> bool:
     if len(cells) < 2 or not any(_UNIT_ROW_CELL.fullmatch(cell) for cell in cells[:2]):
         return False
     return all(_UNIT_ROW_CELL.fullmatch(cell) or known_unit(cell) or temperature_unit(cell) for cell in cells)
-
-
-def _with_unit_row(header: Header, line: int, units: list[str]) -> Header:
-    qualifiers = dict(header.qualifiers)
-    for column, position in header.positions.items():
-        if position < len(units) and (unit := units[position].strip(" ()[]-\u2013")):
-            qualifiers[column] = qualifiers[column] or unit
-    return replace(header, line=line, qualifiers=qualifiers, units=units)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pipelines.readers.cells.contents import Content, content_of
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.files.sheet import Row
-from pipelines.readers.layout.headers import Header, match_header
-from pipelines.readers.layout.roles import understand
+from pipelines.readers.layout import Layout
+from pipelines.readers.layout.draft import Draft
+from pipelines.readers.layout.kinds import TABLE_KINDS
 from pipelines.readers.options import FileOptions
-from pipelines.readers.reads.rows import LAYOUT
 
 _TIME_HEADERS = {
     Content.DATE: (["Date"], ["Start date", "End date"]),
@@ -16,8 +16,8 @@ _TIME_HEADERS = {
 }
 
 
-def header_for_data(head: Sequence[Row], options: FileOptions) -> Header | None:
-    """A header for rows that hold dates, and one number that is followed by its unit."""
+def layout_of_data(head: Sequence[Row], options: FileOptions) -> Layout | None:
+    """A layout for rows that hold dates, and one number that is followed by its unit."""
     line, first = next((row for row in head if len(row[1]) > 2), head[0])
     rows = [cells for _, cells in head if len(cells) == len(first)]
     contents = [content_of(cells[at] for cells in rows) for at in range(len(first))]
@@ -40,5 +40,7 @@ def header_for_data(head: Sequence[Row], options: FileOptions) -> Header | None:
     for at, content in enumerate(contents):
         if content is Content.TEXT and label_of(first[at]).fuel and "Type" not in cells:
             cells[at] = "Type"
-    header = understand(match_header(line - 1, cells, LAYOUT, FileOptions()), head, options)
-    return None if header.missing else header
+    layout = Draft(
+        line - 1, cells, TABLE_KINDS["reads"], options.model_copy(update={"columns": {}}), head
+    ).by_rules()
+    return None if layout.missing else layout

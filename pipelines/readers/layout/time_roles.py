@@ -1,17 +1,19 @@
 """Which columns of a table of reads say when: dates, clock times, spans, and their separate pieces."""
 
 import re
+from collections.abc import Sequence
 
 from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.dates import MONTHS, shape_of_moment, split_span
 from pipelines.readers.cells.labels import PARTS
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.layout.candidates import Candidate, Roles
+from pipelines.readers.layout.draft import Draft
+from pipelines.readers.layout.headings import Heading
 
 TIME_COLUMNS = ("start", "end", "read_date", "delivery_date", "date", "time", "end_time", "period", "month")
 
 
-def give_time_roles(roles: Roles) -> None:
+def give_time_roles(roles: Draft) -> None:
     _split_dates(roles)
     _dates_and_clocks(roles)
     _numbered_times(roles)
@@ -23,15 +25,15 @@ def give_time_roles(roles: Roles) -> None:
     for column in roles.free(Content.NUMBER):
         is_count = column.says_only(Word.DAYS) and column.is_whole_between(0, 400) and not column.label.part
         # Beside the usual headers, another count of days is as likely to be days of school or of work.
-        if is_count and roles.header.missing:
+        if is_count and not roles.is_usual:
             roles.give("days", column)
 
 
-def is_in_utc(column: Candidate) -> bool:
+def is_in_utc(column: Heading) -> bool:
     return bool(re.search("utc|gmt", column.header, re.I))
 
 
-def _day_of_use(roles: Roles) -> None:
+def _day_of_use(roles: Draft) -> None:
     """A meter is read, and billed, after the day of use."""
     date = roles.of("date")
     dates = [*([date] if date else []), *filter(_holds_dates, roles.free(Content.DATE))]
@@ -43,11 +45,10 @@ def _day_of_use(roles: Roles) -> None:
     if of_use and not roles.positions.keys() & {"start", "end"}:
         roles.drop("read_date")
         if of_use[0] is not date and not (date and len(set(date.values)) > len(set(of_use[0].values))):
-            roles.drop("date")
-            roles.give("date", of_use[0])
+            roles.move("date", of_use[0])
 
 
-def _split_dates(roles: Roles) -> None:
+def _split_dates(roles: Draft) -> None:
     """Dates whose year, month and day each have a column, and times whose hour and minute do."""
     has_dates = any(
         column.content is Content.DATE and not column.label.has(Word.MONTH | Word.YEAR)
@@ -55,7 +56,7 @@ def _split_dates(roles: Roles) -> None:
     )
     sides = [] if has_dates else [("start", Word.START), ("end", Word.END), ("date", Word(0))]
 
-    def find(word: Word, side: Word) -> Candidate | None:
+    def find(word: Word, side: Word) -> Heading | None:
         fitting = (column for column in roles.columns if column.says_only(word))
         return next(
             (column for column in fitting if column.label.meanings & (Word.START | Word.END) == side), None
@@ -81,11 +82,11 @@ def _split_dates(roles: Roles) -> None:
         roles.give("time:minute", minute)
 
 
-def _are_month_names(values: list[str]) -> bool:
+def _are_month_names(values: Sequence[str]) -> bool:
     return bool(values) and values[0].casefold().strip(".") in MONTHS
 
 
-def _dates_and_clocks(roles: Roles) -> None:
+def _dates_and_clocks(roles: Draft) -> None:
     dates = [column for column in roles.free(Content.DATE, Content.NUMBER) if _holds_dates(column)]
     held = [column for role in TIME_COLUMNS if (column := roles.of(role))]
     # A date that never changes is the date of the report or of the contract, if another one does change.
@@ -130,23 +131,23 @@ def _dates_and_clocks(roles: Roles) -> None:
             roles.give("end_time" if column.label.has(Word.END) else "time", column)
 
 
-def _is_chain(first: Candidate, second: Candidate) -> bool:
+def _is_chain(first: Heading, second: Heading) -> bool:
     """Whether the second column's dates are, as a rule, the first's in other rows."""
     n_shared = len(set(first.values) & set(second.values))
     return first.values != second.values and n_shared >= max(0.8 * len(set(first.values)), 2)
 
 
-def _is_time_of_something_else(column: Candidate) -> bool:
+def _is_time_of_something_else(column: Heading) -> bool:
     """As is the time of the peak. The Italian "dal" is "from", and the Dutch "dal" is off-peak."""
     is_of_peak = column.label.has(PARTS) and not column.label.has(Word.START | Word.DAY)
     return is_of_peak or column.label.has(Word.CLERICAL | Word.ASIDE | Word.DEMAND)
 
 
-def _is_of_clocks(column: Candidate) -> bool:
+def _is_of_clocks(column: Heading) -> bool:
     return bool(column.values) and shape_of_moment(split_span(column.values[0])[0]) == "clock"
 
 
-def _holds_dates(column: Candidate) -> bool:
+def _holds_dates(column: Heading) -> bool:
     if column.label.has(Word.CLERICAL | Word.ASIDE | Word.DEMAND):
         return False
     if column.content is Content.DATE:
@@ -164,7 +165,7 @@ def _holds_dates(column: Candidate) -> bool:
     )
 
 
-def _give_first(roles: Roles, role: str, columns: list[Candidate]) -> None:
+def _give_first(roles: Draft, role: str, columns: list[Heading]) -> None:
     """The first column gets the role. Others with other dates tie with it, but not the same time in UTC."""
     if role in roles.positions:
         return
@@ -175,7 +176,7 @@ def _give_first(roles: Roles, role: str, columns: list[Candidate]) -> None:
         roles.ties[role] = [column.header for column in (first, *rivals)]
 
 
-def _numbered_times(roles: Roles) -> None:
+def _numbered_times(roles: Draft) -> None:
     """Hours, or the half-hours of a day numbered from 1."""
     if roles.positions.keys() & {"time", "end_time"}:
         return

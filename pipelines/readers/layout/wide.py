@@ -15,9 +15,9 @@ from pipelines.readers.cells.contents import Content, content_of, content_of_cel
 from pipelines.readers.cells.dates import MONTHS, SECONDS_PER_DAY, parse_moments
 from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.numbers import is_missing
+from pipelines.readers.cells.texts import TOTAL
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.files.sheet import HEAD_ROWS, Column, Grid, Row, Sheet
-from pipelines.readers.row_account import TOTAL
+from pipelines.readers.files.sheet import HEAD_ROWS, CellGrid, Cells, Row, Sheet
 
 _CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m"
 _ISO_STAMP = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
@@ -98,7 +98,7 @@ class LongSheet:
             header[0] = "Month"
         return [*titles, (self.line, header), *islice(rows, HEAD_ROWS)]
 
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
+    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> CellGrid:
         places = {at for series in self.series.values() for at in series}
         grid = self.wide.load(header_line, len(self.cells), sorted({0, *self.kept, *places}))
         n_lines, n_slots = len(grid.lines), len(self.slots)
@@ -113,12 +113,12 @@ class LongSheet:
         row, slot = row[is_kept], slot[is_kept]
         columns = [
             *(_taken(grid.columns[at].distinct(), row) for at in self.kept),
-            Column(pa.array(self.slots), slot),
+            Cells(pa.array(self.slots), slot),
         ]
         columns += [_taken(stack, slot * n_lines + row) for stack in stacks]
-        return Grid(grid.lines[row], {at: columns[at] for at in wanted}, grid.faults, grid.typed_numbers)
+        return CellGrid(grid.lines[row], {at: columns[at] for at in wanted}, grid.faults, grid.typed_numbers)
 
-    def _is_idle_extra(self, amounts: Column, n_lines: int) -> np.ndarray:
+    def _is_idle_extra(self, amounts: Cells, n_lines: int) -> np.ndarray:
         """Zeros in the columns that only the longest day of the year needs."""
         n_usual = next(
             (count for count in (24, 48, 96) if count < len(self.slots) <= count * 25 // 24), len(self.slots)
@@ -246,17 +246,17 @@ def _times(slot_header: str, slots: list[str]) -> tuple[str, list[str]] | None:
     return (slot_header, slots) if slot_header == "Period" or len({*slots}) == len(slots) else None
 
 
-def _stacked(columns: list[Column]) -> Column:
+def _stacked(columns: list[Cells]) -> Cells:
     """Columns end to end."""
     texts = [
         column.texts() if column.codes is None else column.texts().take(column.codes) for column in columns
     ]
-    return Column(pa.concat_arrays(texts)).distinct()
+    return Cells(pa.concat_arrays(texts)).distinct()
 
 
-def _is_filled(column: Column) -> np.ndarray:
+def _is_filled(column: Cells) -> np.ndarray:
     return column.per_row(np.array([not is_missing(text) for text in column.texts().to_pylist()], bool))
 
 
-def _taken(column: Column, rows: np.ndarray) -> Column:
-    return Column(column.values, np.asarray(column.codes if column.codes is not None else [], np.int32)[rows])
+def _taken(column: Cells, rows: np.ndarray) -> Cells:
+    return Cells(column.values, np.asarray(column.codes if column.codes is not None else [], np.int32)[rows])

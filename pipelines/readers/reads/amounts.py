@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -9,18 +10,18 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.contents import AMOUNT_WITH_UNIT
 from pipelines.readers.cells.labels import Label, label_of, split_scale
+from pipelines.readers.cells.texts import quoted
 from pipelines.readers.cells.units import KILOWATTS, canonical_unit, known_unit, stated_unit
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import each
+from pipelines.readers.layout.titles import measure_in_notes, multiplier_in_titles, unit_in_titles
 from pipelines.readers.reads.quality import without_placeholders
-from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.reads.titles import measure_in_notes, multiplier_in_titles, unit_in_titles
-from pipelines.readers.row_account import quoted
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _CELLS_TO_FIND_A_UNIT, _MOST_DIGITS = 20, 15
+_FOOTNOTE_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,17 @@ class Amount:
     scale: np.ndarray | float = 1.0
 
 
-def split_off_units(table: Table) -> dict[str, pa.Array | None]:
+def split_off_units(table: InputTable) -> dict[str, pa.Array | None]:
     """Take the units out of cells such as "120 kWh". Gives them by the column's role."""
     return {role: _units_in_cells(table, role) for role in table.numbered("amount")}
 
 
-def amount_columns(table: Table, main: str, units_in_cells: dict[str, pa.Array | None]) -> list[Amount]:
+def amount_columns(table: InputTable, main: str, units_in_cells: dict[str, pa.Array | None]) -> list[Amount]:
     """Each amount column with its unit, `main` first. `with_values` reads the numbers."""
     roles = sorted(table.numbered("amount"), key=main.__ne__)
     amounts = []
     for role in roles:
-        label = label_of(table.header.full_text(table.positions[role]))
+        label = table.meaning(role)
         is_usual = table.positions[role] == table.positions.get("usual")
         unit = _unit(table, role, label, units_in_cells[role], is_alone=len(roles) == 1)
         amounts.append(_as_noted(table, _unscaled(Amount(role, label, unit, is_usual, np.empty(0)))))
@@ -72,17 +73,19 @@ def _unscaled(amount: Amount) -> Amount:
     return replace(amount, unit=plain.take(coded.indices), scale=np.array(scales)[coded.indices])
 
 
-def _as_noted(table: Table, amount: Amount) -> Amount:
+def _as_noted(table: InputTable, amount: Amount) -> Amount:
     """With the unit or scale that a sentence such as "All values are in kW" gives to the whole table."""
-    if (noted := measure_in_notes(table, amount.role)) is None:
+    last = np.arange(max(table.n_rows - _FOOTNOTE_ROWS, 0), table.n_rows)
+    footnotes = table.row_log.cells(last[np.isnan(table.lenient_numbers(amount.role)[last])])
+    if (noted := measure_in_notes([*table.layout.titles, *footnotes])) is None:
         return amount
     sentence, scale, unit = noted
     units = units_in(amount.unit)
     if unit and units - {unit}:
         if unit in KILOWATTS and len(table.numbered("amount")) == 1 and units.isdisjoint(KILOWATTS):
             raise table.refuse(
-                f"{quoted(table.label(amount.role))} is in {min(units)}, but a note says {quoted(sentence)}; "
-                "correct the header, or take the note out"
+                f"{quoted(table.header(amount.role))} is in {min(units)}, but a note says "
+                f"{quoted(sentence)}; correct the header, or take the note out"
             )
         return amount
     if np.any(amount.scale != 1) or (scale == 1 and units):
@@ -91,46 +94,50 @@ def _as_noted(table: Table, amount: Amount) -> Amount:
     return replace(amount, unit=amount.unit if units else unit, scale=scale)
 
 
-def with_values(table: Table, amount: Amount) -> Amount:
+def with_values(table: InputTable, amount: Amount) -> Amount:
     """The column with its numbers. A row with a cell that is neither a number nor blank is set aside."""
     values = without_placeholders(table.numbers(amount.role), is_dial="register" in table)
     if amount.role == f"amount:{table.positions.get('register')}" and "previous_register" in table:
         if table.options.dated_values != "register":
             values = _difference(table, amount.role, values)
     elif "multiplier" in table and "usage" in table and table.options.dated_values != "register":
-        table.notes.append(f"Use is taken to have {quoted(table.label('multiplier'))} in it already.")
+        table.notes.append(f"Use is taken to have {quoted(table.header('multiplier'))} in it already.")
     if "exponent" in table:
-        table.notes.append(f"Amounts are scaled by {quoted(table.label('exponent'))}.")
+        table.notes.append(f"Amounts are scaled by {quoted(table.header('exponent'))}.")
         values = values * 10.0 ** np.nan_to_num(table.numbers("exponent")).clip(-_MOST_DIGITS, _MOST_DIGITS)
     if np.any(amount.scale != 1):
-        table.notes.append(f"{quoted(table.label(amount.role))} is multiplied by the scale of its unit.")
+        table.notes.append(f"{quoted(table.header(amount.role))} is multiplied by the scale of its unit.")
         values = np.round(values * amount.scale, 9)
     return replace(amount, values=values)
 
 
-def with_substitutes(table: Table, amounts: list[Amount]) -> tuple[list[Amount], np.ndarray]:
+def with_substitutes(table: InputTable, amounts: list[Amount]) -> tuple[list[Amount], np.ndarray]:
     """Amounts whose blanks and zeros are filled from a column of estimates; and which rows those are."""
     is_filled = np.zeros(table.n_rows, bool)
     if "substitute" not in table:
         return amounts, is_filled
     main, estimates = amounts[0], table.lenient_numbers("substitute")
     is_given, is_measured = np.nan_to_num(estimates) != 0, np.nan_to_num(main.values, posinf=0) != 0
-    header = table.label("substitute")
+    header = table.header("substitute")
     is_flag = (estimates[is_given] == 1).all() and (is_given & is_measured).any()
     # Beside nearly every measurement, an estimate is what was expected, and stands in for nothing.
     if not is_given.any() or is_flag or (is_measured.any() and is_given[is_measured].mean() > 0.5):
         return amounts, is_filled
-    is_alike = len(amounts) == 1 and label_of(header).unit in (None, main.label.unit, *units_in(main.unit))
+    is_alike = len(amounts) == 1 and table.meaning("substitute").unit in (
+        None,
+        main.label.unit,
+        *units_in(main.unit),
+    )
     if not is_alike or (is_given & is_measured & (estimates != main.values)).any():
         raise table.doubt(
             f"{quoted(header)} could change the amounts, and nothing in the file says how",
             each("amounts", {header: "add"}, {header: "ignore"}),
         )
-    table.notes.append(f"{quoted(header)} stands in where {quoted(table.label(main.role))} has no use.")
+    table.notes.append(f"{quoted(header)} stands in where {quoted(table.header(main.role))} has no use.")
     return [replace(main, values=np.where(is_given, estimates * main.scale, main.values))], is_given
 
 
-def per_row(table: Table, amount: Amount, slots: Slots, times: ReadTimes) -> Amount:
+def per_row(table: InputTable, amount: Amount, slots: Slots, times: ReadTimes) -> Amount:
     """An amount in m3/h or kWh/day as one in m3 or kWh, which it is only if a row lasts just that long."""
     rates = [unit for unit in units_in(amount.unit) if unit.endswith(("/h", "/day"))]
     if not rates or amount.unit is None:
@@ -145,7 +152,7 @@ def per_row(table: Table, amount: Amount, slots: Slots, times: ReadTimes) -> Amo
         if len(units_in(amount.unit)) > len(rates) and slots.has_clashes:
             return amount  # These rows are beside the use, and are told apart from it by their unit.
         raise table.refuse(
-            f"{quoted(table.label(amount.role))} is in {rates[0]}, which is a rate; "
+            f"{quoted(table.header(amount.role))} is in {rates[0]}, which is a rate; "
             "download each row's whole use"
         )
     if isinstance(amount.unit, str):
@@ -153,14 +160,16 @@ def per_row(table: Table, amount: Amount, slots: Slots, times: ReadTimes) -> Amo
     return replace(amount, unit=pc.replace_substring_regex(amount.unit, f"{lasts}$", ""))
 
 
-def multipliers(table: Table) -> np.ndarray:
+def multipliers(table: InputTable) -> np.ndarray:
     """What each row's step of the dial is multiplied by; NaN where nothing says."""
     values = table.numbers("multiplier")
     if "multiplier" in table:
         table.reject(values <= 0, "bad_number", "multiplier", "is not a positive multiplier")
-    elif stated := multiplier_in_titles(table):
-        table.notes.append(f"A title row gives the multiplier: {stated:g}.")
-        return np.full(table.n_rows, stated)
+    elif stated := multiplier_in_titles(table.layout.titles):
+        if not re.fullmatch(r"[1-9]\d*([.,]\d\d?|[.,]0{4,})?", stated):
+            raise table.refuse(f"the multiplier {quoted(stated)} is unclear; give it a column of its own")
+        table.notes.append(f"A title row gives the multiplier: {stated}.")
+        return np.full(table.n_rows, float(stated.replace(",", ".")))
     return values
 
 
@@ -168,16 +177,16 @@ def units_in(unit: pa.Array | str | None) -> set[str]:
     return set(filter(None, unit.unique().to_pylist() if isinstance(unit, pa.Array) else [unit]))
 
 
-def are_dials_by_label(table: Table) -> bool:
+def are_dials_by_label(table: InputTable) -> bool:
     """Whether every row's type, such as "Night Import Register (kWh)", says that it is cumulative."""
-    for role in table.numbered("label"):
-        labels = [label_of(text) for text in table.categories(role, MOST_LABELS)[0] if text]
+    for column in table.labelled(*table.numbered("label")):
+        labels = list(compress(column.labels, column.texts))
         if labels and all(label.has(Word.DIAL) and label.unit for label in labels):
             return True
     return False
 
 
-def _difference(table: Table, role: str, readings: np.ndarray) -> np.ndarray:
+def _difference(table: InputTable, role: str, readings: np.ndarray) -> np.ndarray:
     usage = readings - table.numbers("previous_register", required=True)
     if rollover := table.options.register_rollover:
         usage = np.where(usage < 0, usage + rollover, usage)
@@ -188,7 +197,7 @@ def _difference(table: Table, role: str, readings: np.ndarray) -> np.ndarray:
 
 
 def _unit(
-    table: Table, role: str, label: Label, units: pa.Array | None, *, is_alone: bool
+    table: InputTable, role: str, label: Label, units: pa.Array | None, *, is_alone: bool
 ) -> pa.Array | str | None:
     """From the cells, else a column of units, the header, the row's type, a title or the setting."""
     stated = label.unit if "label:block" not in table else None
@@ -201,7 +210,7 @@ def _unit(
         units = by_type if units is None else units if by_type is None else pc.coalesce(units, by_type)
     default = stated
     if default is None and (not label.fuel or _has_one_fuel(table)):
-        if (default := unit_in_titles(table.sheet.head(), table.header.line)) and units is None:
+        if (default := unit_in_titles(table.layout.titles)) and units is None:
             table.notes.append(f"A title row gives the unit: {default}.")
         default = default or canonical_unit(table.options.unit)
     elif default is None:
@@ -209,15 +218,15 @@ def _unit(
     return default if units is None else units.fill_null(default) if default else units
 
 
-def _has_one_fuel(table: Table) -> bool:
-    return len({label_of(table.label(role)).fuel for role in table.numbered("amount")} - {None}) < 2
+def _has_one_fuel(table: InputTable) -> bool:
+    return len({table.meaning(role).fuel for role in table.numbered("amount")} - {None}) < 2
 
 
-def _unit_of_electricity(table: Table) -> str | None:
+def _unit_of_electricity(table: InputTable) -> str | None:
     """For one of several columns that name a fuel and no unit. Watt-hours would have no decimals."""
     if table.options.unit:
         return canonical_unit(table.options.unit)
-    roles = [one for one in table.numbered("amount") if label_of(table.label(one)).fuel == "electricity"]
+    roles = [one for one in table.numbered("amount") if table.meaning(one).fuel == "electricity"]
     has_decimals = any(np.nansum(table.lenient_numbers(one) % 1) for one in roles)
     if not has_decimals:
         return None
@@ -225,15 +234,15 @@ def _unit_of_electricity(table: Table) -> str | None:
     return "kWh"
 
 
-def _unit_column(table: Table, role: str, stated: str | None) -> pa.Array | None:
+def _unit_column(table: InputTable, role: str, stated: str | None) -> pa.Array | None:
     if not (stated and known_unit(stated)):
         return table.mapped("unit", _unit_of_cell)
     # Beside "Usage (kWh)", a column called Unit is more likely to hold apartment numbers.
     units = table.mapped("unit", known_unit)
     if units is not None and pc.any(pc.not_equal(units, stated)).as_py():
         raise table.refuse(
-            f"{quoted(table.label(role))} and the column {quoted(table.label('unit'))} give different units; "
-            "take the wrong one out"
+            f"{quoted(table.header(role))} and the column {quoted(table.header('unit'))} give "
+            "different units; take the wrong one out"
         )
     return units
 
@@ -248,28 +257,26 @@ def _unit_of_cell(text: str) -> str | None:
     )
 
 
-def _units_of_types(table: Table) -> pa.Array | None:
-    for role in table.numbered("label"):
-        header = label_of(table.label(role))
+def _units_of_types(table: InputTable) -> pa.Array | None:
+    for column in table.labelled(*table.numbered("label")):
+        role, header = column.role, column.meaning
         if role != "label:block" and header.has(Word.PROSE | Word.ACCOUNT | Word.MONEY | Word.QUALITY):
             continue
         is_type = role == "label:block" or (
             header.has(Word.TYPE | Word.CHANNEL) and not header.has(Word.RATE)
         )
-        texts, codes = table.categories(role, MOST_LABELS)
-        labels = [label_of(text) for text in texts]
         # One letter is a code: W is a German "true value", and a winter tariff.
         units = [
             label.unit if (is_type or not label.unknown) and not label.has(Word.PER) and text[1:] else None
-            for text, label in zip(texts, labels, strict=True)
+            for text, label in zip(column.texts, column.labels, strict=True)
         ]
         if any(units):
             table.notes.append("Each row's type gives its unit.")
-            return pa.array(units, pa.string()).take(codes)
+            return pa.array(units, pa.string()).take(column.codes)
     return None
 
 
-def _units_in_cells(table: Table, role: str) -> pa.Array | None:
+def _units_in_cells(table: InputTable, role: str) -> pa.Array | None:
     def pieces(text: str) -> tuple[str, str]:
         match = AMOUNT_WITH_UNIT.fullmatch(text)
         return (match[1], match[2]) if match and stated_unit(match[2]) else (text, "")

@@ -7,15 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.cells.vocabulary import Word
+from pipelines.readers.files.sheet import joint_codes
 from pipelines.readers.reads.amounts import Amount
 from pipelines.readers.reads.costs import costs_of
-from pipelines.readers.reads.row_labels import MOST_LABELS
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 
 @dataclass(frozen=True)
@@ -29,13 +28,13 @@ class Fees:
         return 0.0 if self.on_bill is None else self.on_bill[rows]
 
 
-def fee_rows(table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadTimes) -> Fees:
+def fee_rows(table: InputTable, amounts: Sequence[Amount], slots: Slots, times: ReadTimes) -> Fees:
     """Find the lines that hold no use, and pass over them."""
     is_demand = np.zeros(table.n_rows, bool)
     if times.shape != "interval" and isinstance(unit := amounts[0].unit, pa.Array):
         # A bill's kW is its peak, from which no energy follows.
         is_demand = np.asarray(pc.is_in(unit, pa.array(list(KILOWATTS))))
-        table.ledger.pass_over(is_demand, "demand_rows", "hold demand and not energy")
+        table.row_log.pass_over(is_demand, "demand_rows", "hold demand and not energy")
     if (
         times.shape == "interval"
         or not slots.has_clashes
@@ -55,7 +54,7 @@ def fee_rows(table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadT
     is_fee = (is_blank | (is_zero & is_priced)) & is_beside_use & (is_named | is_priced)
     if is_fee.any():
         is_fee |= is_blank & (is_named | (is_priced & (2 * is_fee.sum() > is_blank.sum())))
-    table.ledger.pass_over(is_fee, "fee_rows", "are fees, with no use", even_if_bad=True)
+    table.row_log.pass_over(is_fee, "fee_rows", "are fees, with no use", even_if_bad=True)
     is_fee |= is_demand
     if cost is None:
         return Fees(is_fee)
@@ -69,15 +68,12 @@ def fee_rows(table: Table, amounts: Sequence[Amount], slots: Slots, times: ReadT
     return Fees(is_fee, on_bill)
 
 
-def _charges(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _charges(table: InputTable) -> tuple[np.ndarray, np.ndarray]:
     """Whether each row's labels name a charge, and a number for each row's set of labels."""
-    is_named, kind = np.zeros(table.n_rows, bool), np.zeros(table.n_rows)
-    for role in table.numbered("label"):
-        texts, codes = table.categories(role, MOST_LABELS)
-        if texts:
-            labels = map(label_of, texts)
-            is_named |= np.array(
-                [one.has(Word.MONEY | Word.CHARGE) and not one.has(Word.USE) for one in labels]
-            )[codes]
-            kind = kind * len(texts) + codes
+    is_named, kind = np.zeros(table.n_rows, bool), np.zeros(table.n_rows, int)
+    for column in table.labelled(*table.numbered("label")):
+        is_named |= column.per_row(
+            [one.has(Word.MONEY | Word.CHARGE) and not one.has(Word.USE) for one in column.labels]
+        )
+        kind = joint_codes(kind, column.codes)
     return is_named, kind

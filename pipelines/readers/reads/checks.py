@@ -3,27 +3,27 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.readers.cells.contents import Content, content_of
+from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
 from pipelines.readers.cells.labels import label_of
+from pipelines.readers.cells.texts import quoted
 from pipelines.readers.cells.units import KILOWATTS, stated_unit
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import Choice, DoubtError, each
-from pipelines.readers.files.sheet import codes_of
-from pipelines.readers.layout.headers import squeeze
+from pipelines.readers.files.sheet import codes_of, joint_codes
+from pipelines.readers.layout.titles import outflow_in_titles
 from pipelines.readers.reads.amounts import Amount, units_in
-from pipelines.readers.reads.row_labels import MOST_LABELS, RowLabels
+from pipelines.readers.reads.row_labels import RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.reads.titles import heading_of, title_cells
-from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading, issue_table
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
 _REACTIVE = re.compile(r"(?<![a-z])[km]?va(rh?|h)\b|kva(rh?|h)?\b", re.I)
@@ -40,14 +40,14 @@ class ExportOnlyError(DoubtError):
     """A table of nothing but export. Under the first of its choices, the amounts are negative."""
 
 
-def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
+def check_quantity(table: InputTable, main: Amount, times: ReadTimes) -> None:
     """Refuse amounts that may be of something else than energy used: reactive energy, weather or power."""
-    header, units = table.label(main.role), units_in(main.unit)
+    header, units = table.header(main.role), units_in(main.unit)
     is_reactive = _REACTIVE.search(header) and not main.label.unit
     if is_reactive and "usage" not in table.options.columns:
         raise table.refuse(f"{quoted(header)} is reactive or apparent; download the active energy, in kWh")
     if not any(map(stated_unit, units)):
-        kinds = [table.categories(role, MOST_LABELS)[0] for role in table.numbered("label")]
+        kinds = [column.texts for column in table.labelled(*table.numbered("label"))]
         if any(
             texts and all(label_of(text).has(Word.WEATHER) for text in texts) for texts in (units, *kinds)
         ):
@@ -59,7 +59,7 @@ def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
                 f"{quoted(header)} is in {min(units)}, which is money; download the energy used"
             )
     is_interval = times.shape == "interval"
-    titles = [] if units or main.label.has(Word.USE) else title_cells(table)
+    titles = [] if units or main.label.has(Word.USE) else list(chain.from_iterable(table.layout.titles))
     if reactive := next(filter(_REACTIVE.search, titles), None):
         raise table.refuse(f"the title {quoted(reactive)} is not of active energy; download that, in kWh")
     is_titled_as_power = any(label_of(title).unit in KILOWATTS for title in titles)
@@ -73,15 +73,14 @@ def check_quantity(table: Table, main: Amount, times: ReadTimes) -> None:
         )
 
 
-def check_generation(table: Table, amounts: Sequence[Amount], times: ReadTimes) -> None:
+def check_generation(table: InputTable, amounts: Sequence[Amount], times: ReadTimes) -> None:
     """Refuse to take from a bill's use a "generation" that may be what the supplier charges."""
-    ruled = set(map(squeeze, table.options.amounts))
     bare = [
-        table.label(amount.role)
+        table.header(amount.role)
         for amount in amounts[1:]
         if amount.label.flow is Word.GENERATION
         and not amount.label.unit
-        and squeeze(table.label(amount.role)) not in ruled
+        and not table.options.ruling(table.header(amount.role))
         and np.nansum(np.abs(amount.values))
         and not np.array_equal(amount.values, amounts[0].values)
     ]
@@ -94,13 +93,13 @@ def check_generation(table: Table, amounts: Sequence[Amount], times: ReadTimes) 
         )
 
 
-def check_sign(table: Table, main: Amount, times: ReadTimes) -> None:
+def check_sign(table: InputTable, main: Amount, times: ReadTimes) -> None:
     """Refuse intervals of use that are below zero day and night, as where a minus sign stands for drawn."""
     if times.shape != "interval" or main.label.flow not in (None, Word.NET) or table.options.amounts:
         return
     values = main.values[np.isfinite(main.values)]
     if len(values) >= _HOURS_IN_A_DAY and np.mean(values < 0) > 0.9:
-        header = table.label(main.role)
+        header = table.header(main.role)
         raise table.doubt(
             f"{quoted(header)} is below zero day and night, so its sign may be the other way round",
             each("amounts", {header: "add"}),
@@ -108,7 +107,7 @@ def check_sign(table: Table, main: Amount, times: ReadTimes) -> None:
         )
 
 
-def check_multiplier(table: Table, amounts: Sequence[Amount]) -> None:
+def check_multiplier(table: InputTable, amounts: Sequence[Amount]) -> None:
     """Refuse use that is the bare difference of two readings, on a meter that has a multiplier."""
     if not all(role in table for role in ("usage", "register", "previous_register", "multiplier")):
         return
@@ -116,20 +115,20 @@ def check_multiplier(table: Table, amounts: Sequence[Amount]) -> None:
     is_geared = (table.lenient_numbers("multiplier") >= 2) & (steps > 0)
     is_bare = is_geared.any() and np.isclose(amounts[0].values, steps)[is_geared].mean() > 0.5
     if is_bare and "usage" not in table.options.columns:
-        header = table.label(amounts[0].role)
+        header = table.header(amounts[0].role)
         raise table.doubt(
             f"{quoted(header)} is the difference of the readings, without "
-            f"{quoted(table.label('multiplier'))}",
-            each("columns", {"register": table.label("register")}, {"usage": header}),
+            f"{quoted(table.header('multiplier'))}",
+            each("columns", {"register": table.header("register")}, {"usage": header}),
         )
 
 
 def check_direction(
-    table: Table, amounts: Sequence[Amount], labels: Sequence[RowLabels], slots: Slots
+    table: InputTable, amounts: Sequence[Amount], labels: Sequence[RowLabels], slots: Slots
 ) -> None:
     """Refuse a table that holds only energy sent out. Taken as use, it would compete with the file of use."""
     outflows = (Word.EXPORT, Word.GENERATION)
-    names = [table.label(amount.role) for amount in amounts if amount.label.flow in outflows]
+    names = [table.header(amount.role) for amount in amounts if amount.label.flow in outflows]
     if len(names) < len(amounts) or "label:block" in table:
         names = []
     for column in labels:
@@ -137,15 +136,14 @@ def check_direction(
         if len(present) and all(column.labels[code].flow in outflows for code in present):
             names = [column.texts[code] for code in present]
     has_flows = labels or any(amount.label.flow for amount in amounts)
-    if not names and not has_flows and (heading := heading_of(table)):
-        said, names = heading, [table.label(amounts[0].role)]
+    if not names and not has_flows and (heading := outflow_in_titles(table.layout.titles, table.sheet.title)):
+        said, names = heading, [table.header(amounts[0].role)]
     elif names:
         said = names[0]
-    ruled = set(map(squeeze, table.options.amounts))
     if (
         names
         and len(slots.rows)
-        and not ruled & set(map(squeeze, names))
+        and not any(map(table.options.ruling, names))
         and "usage" not in table.options.columns
     ):
         raise (ExportOnlyError if label_of(said).flow is Word.EXPORT else DoubtError)(
@@ -156,7 +154,7 @@ def check_direction(
         )
 
 
-def check_lengths(table: Table, slots: Slots, times: ReadTimes) -> None:
+def check_lengths(table: InputTable, slots: Slots, times: ReadTimes) -> None:
     """Refuse to pair a half-hour of import with the quarter-hour of export that starts with it."""
     if (seconds := times.columns.get("interval_seconds")) is not None and seconds.null_count < len(seconds):
         lengths = np.asarray(seconds.fill_null(pc.mode(seconds)[0]["mode"]))[slots.rows]
@@ -166,7 +164,7 @@ def check_lengths(table: Table, slots: Slots, times: ReadTimes) -> None:
             )
 
 
-def check_measure(table: Table, amount: Amount, rows: pa.Table) -> None:
+def check_measure(table: InputTable, amount: Amount, rows: pa.Table) -> None:
     """Refuse demand, or use per day, as the use of a whole period."""
     if not len(rows) or rows["shape"][0].as_py() == "interval":
         return
@@ -178,11 +176,11 @@ def check_measure(table: Table, amount: Amount, rows: pa.Table) -> None:
         days = pc.days_between(rows["start_date"], rows["end_date"]).fill_null(30)
         if pc.approximate_median(days).as_py() > 1:
             raise table.refuse(
-                f"{quoted(table.label(amount.role))} is use per day; bills need each period's whole use"
+                f"{quoted(table.header(amount.role))} is use per day; bills need each period's whole use"
             )
 
 
-def check_one_read_per_time(table: Table, rows: pa.Table, *, has_holes: bool) -> None:
+def check_one_read_per_time(table: InputTable, rows: pa.Table, *, has_holes: bool) -> None:
     """Refuse to take several meters, or the parts of one read, for corrections of each other."""
     rows = rows.select([*_WHEN, "fuel", "usage", "shape", "is_cancelled", "estimated"])
     rows = rows.filter(~pc.field("is_cancelled") & ~pc.field("estimated"))
@@ -190,10 +188,7 @@ def check_one_read_per_time(table: Table, rows: pa.Table, *, has_holes: bool) ->
         return
     shape = rows["shape"][0].as_py()
     times = _times_of(rows, shape)
-    meter = codes_of(rows["meter_id"].combine_chunks())
-    for other in (rows["fuel"], rows["serial"]):
-        codes = codes_of(other.combine_chunks())
-        meter = np.unique(meter * np.int64(len(rows)) + codes, return_inverse=True)[1]
+    meter = joint_codes(*(codes_of(rows[name].combine_chunks()) for name in ("meter_id", "fuel", "serial")))
     slots = Slots.of(np.arange(len(rows)), meter, times)
     usage = rows["usage"].to_numpy()[slots.rows]
     is_disputed = slots.differ(np.abs(usage))
@@ -231,24 +226,21 @@ def _times_of(rows: pa.Table, shape: str) -> ReadTimes:
     return ReadTimes(shape, {}, rows["timestamp"].cast(pa.int64()).to_numpy() - 60 * offsets)
 
 
-def _other_ids(table: Table) -> list[Choice]:
+def _other_ids(table: InputTable) -> list[Choice]:
     """Settings that make a column with no other role the meter's id."""
     taken = {
         at
         for role, at in table.positions.items()
         if role.partition(":")[0] not in ("label", "account", "serial")
     }
-    below = [cells for line, cells in table.sheet.head() if line > table.header.line]
     choices = []
-    for at, header in enumerate(table.header.cells):
-        content = content_of(cells[at] for cells in below if at < len(cells))
-        values = [cells[at] for cells in below if at < len(cells)]
-        is_id = content is Content.TEXT or (
-            content is Content.NUMBER and all(value.isdigit() for value in values)
+    for column in table.layout.headings:
+        is_id = column.content is Content.TEXT or (
+            column.content is Content.NUMBER and all(map(str.isdigit, column.values))
         )
-        is_other = label_of(header).has(Word.MONEY | Word.ASIDE | Word.DAYS) or label_of(header).unit
-        if header and at not in taken and is_id and not is_other:
-            choices.append({"columns": {"meter_id": header}})
+        is_other = column.label.has(Word.MONEY | Word.ASIDE | Word.DAYS) or column.label.unit
+        if column.header and column.at not in taken and is_id and not is_other:
+            choices.append({"columns": {"meter_id": column.header}})
     return list(choices[:_IDS_TO_OFFER])
 
 
@@ -268,8 +260,8 @@ def add_split_rows(reading: Reading) -> Reading:
     return replace(reading, rows=rows, issues=pa.concat_tables([reading.issues, issues]))
 
 
-def use_or_dial(table: Table, amount: str, doubt: str) -> DoubtError:
-    header = table.label(amount)
+def use_or_dial(table: InputTable, amount: str, doubt: str) -> DoubtError:
+    header = table.header(amount)
     return table.doubt(
         f"{quoted(header)} {doubt}", [{"columns": {"usage": header}}, {"dated_values": "register"}]
     )
@@ -288,13 +280,11 @@ def _is_sawtooth(before: np.ndarray, steps: np.ndarray, seconds: np.ndarray, is_
 
 
 def check_growth(
-    table: Table, amount: Amount, slots: Slots, labels: Sequence[RowLabels], times: ReadTimes
+    table: InputTable, amount: Amount, slots: Slots, labels: Sequence[RowLabels], times: ReadTimes
 ) -> None:
     """Refuse a register that is headed as use, and use that is headed as a register."""
     at = np.flatnonzero(np.isfinite(amount.values[slots.rows[:_SAMPLE_ROWS]]))
-    stream = slots.meter[at].astype(np.int64)
-    for column in labels:
-        stream = stream * len(column.texts) + column.codes[at]
+    stream = joint_codes(slots.meter[at], *(column.codes[at] for column in labels))
     order = np.argsort(stream, kind="stable")
     stream, time, values = (
         stream[order],
@@ -306,7 +296,7 @@ def check_growth(
     steps = np.diff(values)[is_step]
     if 2 * len(steps) <= (np.diff(stream) == 0).sum():
         return  # Most times have several rows, which is another doubt.
-    is_usual, n_steps = table.header.is_usual, len(steps)
+    is_usual, n_steps = table.layout.is_usual, len(steps)
     n_falls = (steps < 0).sum()
     falls_often = (n_falls >= _FALLS_OF_USE and 5 * n_falls > n_steps) or (
         not is_usual and n_steps >= 2 and 3 * n_falls > n_steps
@@ -319,7 +309,7 @@ def check_growth(
     seconds = np.diff(time)[is_step]
     if not are_plain_bills and _is_sawtooth(values[:-1][is_step], steps, seconds, is_register):
         raise table.doubt(
-            f"{quoted(table.label(amount.role))} rises and starts again, like a running total of the day or "
+            f"{quoted(table.header(amount.role))} rises and starts again, like a running total of the day or "
             "month",
             [] if is_register else each("dated_values", "daily"),
             "download the use of each interval, and not its running total",
@@ -333,6 +323,6 @@ def check_growth(
     if np.mean(steps < 0) < 0.02 and is_moving and np.ptp(steps) > 1e-6:
         is_daily = times.shape == "interval" or np.median(seconds) == 1
         raise table.doubt(
-            f"{quoted(table.label(amount.role))} only ever rises, like a cumulative reading",
+            f"{quoted(table.header(amount.role))} only ever rises, like a cumulative reading",
             each("dated_values", "register", "daily" if is_daily else "since_previous"),
         )

@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.readers.cells.labels import FLOWS, PARTS, Label
+from pipelines.readers.cells.texts import quoted
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import Choice, DoubtError
-from pipelines.readers.layout.headers import squeeze
+from pipelines.readers.files.sheet import joint_codes
 from pipelines.readers.reads.amounts import Amount
 from pipelines.readers.reads.netting import Part, UnclearError, with_supply_as_use
 from pipelines.readers.reads.row_labels import RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.supplies import Supply, supplies_of
-from pipelines.readers.row_account import quoted
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 from prism_core.arrays import first_of_runs
 
 _PARTS_TO_OFFER_ALONE = 4
@@ -42,7 +42,7 @@ class Combined:
 
 
 def combine(
-    table: Table, amounts: Sequence[Amount], labels: Sequence[RowLabels], slots: Slots
+    table: InputTable, amounts: Sequence[Amount], labels: Sequence[RowLabels], slots: Slots
 ) -> list[Combined]:
     """The reads of each supply. Meters that have the same kinds of amount are worked out together."""
     stream, examples = _streams(labels, len(slots.rows))
@@ -93,11 +93,9 @@ def combine(
 
 def _streams(labels: Sequence[RowLabels], n_rows: int) -> tuple[np.ndarray, np.ndarray]:
     """A number for each row's set of labels, and the first row with each."""
-    key = np.zeros(n_rows, np.int64)
-    for column in labels:
-        key = np.unique(key * len(column.texts) + column.codes, return_inverse=True)[1]
-    _, examples = np.unique(key, return_index=True)
-    return key, examples
+    key = joint_codes(np.zeros(n_rows, np.int64), *(column.codes for column in labels))
+    _, examples, stream = np.unique(key, return_index=True, return_inverse=True)
+    return stream, examples
 
 
 def _alike_meters(amounts: Sequence[Amount], slots: Slots, stream: np.ndarray) -> Iterator[np.ndarray]:
@@ -135,7 +133,7 @@ def _pivot(slot: np.ndarray, stream: np.ndarray, *, carries: bool) -> np.ndarray
 
 
 def _part(
-    table: Table,
+    table: InputTable,
     amount: Amount,
     labels: Sequence[RowLabels],
     example: int,
@@ -143,7 +141,7 @@ def _part(
     source: int,
     has_siblings: bool,
 ) -> Part:
-    header = table.label(amount.role)
+    header = table.header(amount.role)
     texts = [column.texts[column.codes[example]] for column in labels]
     label = Label()
     for column in labels:
@@ -159,9 +157,8 @@ def _part(
         own = replace(own, meanings=own.meanings & kept, part=own.part if has_siblings else frozenset())
     unit = amount.unit if not isinstance(amount.unit, pa.Array) else amount.unit[int(rows.max())].as_py()
     names = [text for text in (*texts, header if has_siblings or not any(texts) else "") if text]
-    rulings = {squeeze(name): ruling for name, ruling in table.options.amounts.items()}
-    ruled = next((name for name in (" ".join(names), *names) if squeeze(name) in rulings), None)
-    ruling = rulings[squeeze(ruled)] if ruled else None
+    ruled = next(filter(table.options.ruling, (" ".join(names), *names)), None)
+    ruling = table.options.ruling(ruled) if ruled else None
     kinds = (column.kinds[column.codes[example]] for column in labels)
     return Part(
         " ".join(names),
@@ -175,11 +172,12 @@ def _part(
         if ruling
         else next(filter(None, kinds), None),
         is_usual=amount.is_usual,
+        has_usual_name="usage" in table.layout.headings[table.positions[amount.role]].usual_names,
         is_column=not labels or (has_siblings and not any(column.header for column in labels)),
     )
 
 
-def _question(table: Table, error: UnclearError, labels: Sequence[RowLabels]) -> DoubtError:
+def _question(table: InputTable, error: UnclearError, labels: Sequence[RowLabels]) -> DoubtError:
     names = list(dict.fromkeys(part.name for part in error.parts))
     listed = " and ".join(map(quoted, names[:_PARTS_TO_OFFER_ALONE])) + " and others" * (
         len(names) > _PARTS_TO_OFFER_ALONE

@@ -3,24 +3,24 @@
 import numpy as np
 
 from pipelines.base.errors import InputError
-from pipelines.readers.cells.labels import FLOWS, Label, label_of
+from pipelines.readers.cells.labels import FLOWS, Label
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.netting import added
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _SHARES = ("tax", "vat", "gst", "fee", "credit")
 
 
-def costs_of(table: Table, fuel: str | None = None, *, is_shared: bool = False) -> np.ndarray | None:
+def costs_of(table: InputTable, fuel: str | None = None, *, is_shared: bool = False) -> np.ndarray | None:
     """The whole cost in each row. Where rows hold several fuels, its column must name `fuel`."""
-    labels = {role: label_of(table.label(role)) for role in table.numbered("cost")}
+    labels = {role: table.meaning(role) for role in table.numbered("cost")}
     own = {role: label for role, label in labels.items() if label.fuel and label.fuel == fuel}
     labels = (
         own
         if is_shared
         else {role: label for role, label in labels.items() if not (fuel and label.fuel) or role in own}
     )
-    wholes = [role for role, label in labels.items() if _is_whole(table.label(role), label)]
+    wholes = [role for role, label in labels.items() if _is_whole(table.header(role), label)]
     totals = [role for role in wholes if labels[role].has(Word.TOTAL)]
     plain = [role for role in wholes if not labels[role].unknown]
     chosen = next((roles for roles in (totals, plain, wholes) if len(roles) == 1), None)

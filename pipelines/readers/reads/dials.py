@@ -9,11 +9,11 @@ from pipelines.readers.cells.date_arrays import as_dates
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
 from pipelines.readers.reads.combining import Combined
 from pipelines.readers.reads.times import ReadTimes
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 
 def differences(
-    table: Table, reads: Combined, meter: np.ndarray, times: ReadTimes
+    table: InputTable, reads: Combined, meter: np.ndarray, times: ReadTimes
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Which readings close a span of use, and the columns of those spans."""
     dials = np.array(reads.dials)
@@ -25,7 +25,7 @@ def differences(
     has_fallen = is_span & (np.diff(dials[:, whole]) < 0).any(axis=0)
     for row in rows[1:][has_fallen]:
         message = "a dial is below its previous reading; the use since then is left out"
-        table.ledger.remark(row, "register_fell", "flagged", message)
+        table.row_log.remark(row, "register_fell", "flagged", message)
     days = np.asarray(times.columns["end_date"].cast(pa.int32()).fill_null(0))[rows]
     is_span &= ~has_fallen & ((seconds <= SECONDS_PER_DAY) if is_sub_daily else (np.diff(days) > 0))
     columns: dict[str, Any] = {"usage": np.diff(reads.supply.values[whole])[is_span]}

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from pipelines.readers.files.sheet import Column
-from pipelines.readers.row_account import SUMMARY, quoted
-from pipelines.readers.table import Table
+from pipelines.readers.cells.texts import SUMMARY, quoted
+from pipelines.readers.files.sheet import Cells
+from pipelines.readers.table import InputTable
 
 
-def fill_down(table: Table, has_amount: np.ndarray) -> None:
+def fill_down(table: InputTable, has_amount: np.ndarray) -> None:
     """Give rows the date or the meter above them, if at least half of the rows lack their own."""
     has_clock = "date" in table and any(role in table for role in ("time", "end_time", "period"))
     dates = (
@@ -26,13 +26,13 @@ def fill_down(table: Table, has_amount: np.ndarray) -> None:
         _fill(table, ["year"], has_amount)
 
 
-def _blank(table: Table, role: str) -> np.ndarray:
+def _blank(table: InputTable, role: str) -> np.ndarray:
     cells = table.column(role)
     is_blank = np.asarray(pc.equal(cells.texts(), ""))
     return cells.per_row(is_blank) if is_blank.any() else np.zeros(table.n_rows, bool)
 
 
-def _fill(table: Table, roles: list[str], has_amount: np.ndarray) -> None:
+def _fill(table: InputTable, roles: list[str], has_amount: np.ndarray) -> None:
     if not roles or not has_amount.any():
         return
     is_blank = np.logical_and.reduce([_blank(table, role) for role in roles])
@@ -44,5 +44,5 @@ def _fill(table: Table, roles: list[str], has_amount: np.ndarray) -> None:
     above = np.where(is_blank & ~is_total, np.maximum.accumulate(np.where(is_blank, 0, rows)), rows)
     for role in roles:
         cells = table.column(role).distinct()
-        table.add(role, role, Column(cells.values, np.asarray(cells.codes)[above]))
-        table.notes.append(f"Where {quoted(table.label(role))} is blank, it is the same as above.")
+        table.add(role, role, Cells(cells.values, np.asarray(cells.codes)[above]))
+        table.notes.append(f"Where {quoted(table.header(role))} is blank, it is the same as above.")

@@ -4,19 +4,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.readers.cells.labels import FLOWS, label_of
+from pipelines.readers.cells.labels import FLOWS
+from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.units import canonical_fuel, known_fuel
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.files import stem
-from pipelines.readers.layout.headers import squeeze
-from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.row_account import quoted
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _NOT_A_FUEL = Word.CHARGE | Word.MONEY | Word.CORRECTION | Word.ASIDE | Word.DEMAND | FLOWS
 
 
-def identify(table: Table, has_amount: np.ndarray) -> tuple[pa.Array | str, pa.Array | None]:
+def identify(table: InputTable, has_amount: np.ndarray) -> tuple[pa.Array | str, pa.Array | None]:
     """The meter id, which is one text if the file names none, and the fuel where the rows give one."""
     fuel, kind = _fuels(table)
     if "meter_id" in table:
@@ -38,15 +36,13 @@ def identify(table: Table, has_amount: np.ndarray) -> tuple[pa.Array | str, pa.A
     return pc.binary_join_element_wise(meter_id, kind.fill_null("unknown"), "-"), fuel
 
 
-def _fuels(table: Table) -> tuple[pa.Array | None, pa.Array | None]:
+def _fuels(table: InputTable) -> tuple[pa.Array | None, pa.Array | None]:
     """Each row's fuel, and its kind: the same, but "Gas Firm" and "Gas Interruptible" are two."""
     if (fuel := table.mapped("fuel", canonical_fuel)) is not None:
         return fuel, fuel
-    for role in (*["type"] * ("type" in table), *table.numbered("label")):
-        texts, codes = table.categories(role, MOST_LABELS)
-        labels = [label_of(text) for text in texts]
+    for column in table.labelled("type", *table.numbered("label")):
+        role, header, texts, labels = column.role, column.meaning, column.texts, column.labels
         fuels = [known_fuel(text) or label.fuel for text, label in zip(texts, labels, strict=True)]
-        header = label_of(table.label(role))
         is_plain = all(
             fuel and not label.unknown for fuel, label, text in zip(fuels, labels, texts, strict=True) if text
         )
@@ -73,11 +69,13 @@ def _fuels(table: Table) -> tuple[pa.Array | None, pa.Array | None]:
                 for kind, label in zip(kinds, labels, strict=True)
             ]
         fuels = [fuel or kind for fuel, kind in zip(fuels, kinds, strict=True)]
-        return pa.array(fuels, pa.string()).take(codes), pa.array(kinds, pa.string()).take(codes)
+        return pa.array(fuels, pa.string()).take(column.codes), pa.array(kinds, pa.string()).take(
+            column.codes
+        )
     return None, None
 
 
-def _from_meter_column(table: Table, has_amount: np.ndarray) -> pa.Array:
+def _from_meter_column(table: InputTable, has_amount: np.ndarray) -> pa.Array:
     meters = table.text("meter_id")
     assert meters is not None
     if "account" in table and meters.null_count:
@@ -85,8 +83,8 @@ def _from_meter_column(table: Table, has_amount: np.ndarray) -> pa.Array:
         is_unnamed = np.asarray(meters.is_null())
         if 2 * meters.null_count > len(meters) and (is_unnamed & has_amount).any():
             table.notes.append(
-                f"{quoted(table.label('meter_id'))} is mostly blank; "
-                f"{quoted(table.label('account'))} stands in for it."
+                f"{quoted(table.header('meter_id'))} is mostly blank; "
+                f"{quoted(table.header('account'))} stands in for it."
             )
             table.positions["label:meter"] = table.positions["meter_id"]
             return table.text("account", required=True)
@@ -101,22 +99,22 @@ def _from_meter_column(table: Table, has_amount: np.ndarray) -> pa.Array:
     return meters
 
 
-def _stand_in(table: Table, has_amount: np.ndarray) -> pa.Array | str:
+def _stand_in(table: InputTable, has_amount: np.ndarray) -> pa.Array | str:
     name = table.options.meter_id or stem(table.name)
-    column = next((column for column in ("account", "serial") if column in table), None)
+    column = table.first("account", "serial")
     if column and table.options.meter_id is None and not (column == "serial" and "register" in table):
         # One account may have a gas file and an electric file, so a lone account does not name a meter.
-        is_read = has_amount & table.ledger.keep
+        is_read = has_amount & table.row_log.keep
         n_accounts = pc.count_distinct(pc.filter(table.text(column), is_read)).as_py()
-        numbers_rows = squeeze(table.label(column)) == "id" and n_accounts == is_read.sum()
+        numbers_rows = squeeze(table.header(column)) == "id" and n_accounts == is_read.sum()
         if n_accounts >= (1 if name.lower() == "reads" else 2) and not numbers_rows:
-            table.notes.append(f"There is no meter column; {quoted(table.label(column))} stands in for it.")
+            table.notes.append(f"There is no meter column; {quoted(table.header(column))} stands in for it.")
             return table.text(column, required=True)
     table.notes.append(f"There is no meter column; the meter is {quoted(name)} (setting: meter_id).")
     return name
 
 
-def _with_kinds(table: Table, meter_id: pa.Array, kind: pa.Array, has_amount: np.ndarray) -> pa.Array:
+def _with_kinds(table: InputTable, meter_id: pa.Array, kind: pa.Array, has_amount: np.ndarray) -> pa.Array:
     """Ids that end in the kind, where a meter has several. Its only known fuel keeps the bare id."""
     pairs = pa.table({"meter": meter_id, "kind": kind}).filter(has_amount).drop_null()
     pairs = pairs.group_by(["meter", "kind"], use_threads=False).aggregate([])

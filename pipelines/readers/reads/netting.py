@@ -13,7 +13,6 @@ import numpy as np
 
 from pipelines.readers.cells.labels import Label
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.layout.headers import fits_usage
 
 _MOSTLY = 0.95
 
@@ -27,7 +26,8 @@ class Part:
         sources: The numbers that the caller gave to the parts that went into it.
         ruling: What the `amounts` setting says to do with it.
         kind: Set if it is a meter of its own.
-        is_usual: It is the column with the usual English header for use.
+        is_usual: It is the column with the best of the usual English headers for use.
+        has_usual_name: Its header is any of those.
     """
 
     name: str
@@ -37,6 +37,7 @@ class Part:
     ruling: str | None = None
     kind: str | None = None
     is_usual: bool = False
+    has_usual_name: bool = False
     is_column: bool = True
 
     @property
@@ -230,7 +231,7 @@ def _is_tariff(part: Part) -> bool:
 def _is_within(part: Part, whole: Part, *, is_tariff: bool) -> bool:
     """Whether a part is a share of the whole, or another version of it, as "Billed usage" is of "Usage"."""
     if not part.is_doubtful and not part.label.is_part:
-        return whole.is_usual and whole.is_column and fits_usage(part.name)
+        return whole.is_usual and whole.is_column and part.has_usual_name
     is_share = whole.label.has(Word.TOTAL) or (
         is_tariff and part.is_column and not part.label.has(Word.CIRCUIT)
     )

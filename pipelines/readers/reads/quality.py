@@ -7,8 +7,7 @@ import numpy as np
 
 from pipelines.readers.cells.labels import Label, label_of, plain_letters
 from pipelines.readers.cells.vocabulary import NO, YES, Word
-from pipelines.readers.reads.row_labels import MOST_LABELS
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _ESTIMATED = r"e|est\.?|estimated?( read(ing)?)?"
 _ACTUAL = r"a|act\.?|actual( read(ing)?)?|c|customer( read(ing)?)?"
@@ -25,7 +24,7 @@ _PLACEHOLDER_RATIO = 20
 
 
 @dataclass(frozen=True)
-class Mark:
+class QualityMark:
     """What one column says of each row. Its `header` may limit it to one fuel or direction."""
 
     header: Label
@@ -38,54 +37,47 @@ class Mark:
         return all(None in pair or pair[0] == pair[1] for pair in pairs)
 
 
-def marks_of(table: Table) -> list[Mark]:
-    roles = [*(role for role in ("read_type", "status", "type") if role in table), *table.numbered("mark")]
+def marks_of(table: InputTable) -> list[QualityMark]:
     marks = []
-    for role in roles:
-        header = label_of(table.label(role))
-        texts, codes = table.categories(role, MOST_LABELS)
-        if texts:
-            letters = {text.casefold() for text in texts if len(text) == 1}
-            meanings = [_meaning(text, table.label(role), letters, is_type=role == "type") for text in texts]
-            flags = (
-                np.array([one is word for one in meanings])[codes]
-                for word in (Word.ESTIMATED, Word.INVALID, Word.NO_USE)
-            )
-            marks.append(Mark(header, *flags))
+    for column in table.labelled("read_type", "status", "type", *table.numbered("mark")):
+        letters = {text.casefold() for text in column.texts if len(text) == 1}
+        meanings = [
+            _meaning(text, table.header(column.role), letters, is_type=column.role == "type")
+            for text in column.texts
+        ]
+        flags = (
+            column.per_row([one is word for one in meanings])
+            for word in (Word.ESTIMATED, Word.INVALID, Word.NO_USE)
+        )
+        marks.append(QualityMark(column.meaning, *flags))
     return marks
 
 
-def estimated_rows(table: Table, marks: list[Mark]) -> np.ndarray:
+def estimated_rows(table: InputTable, marks: list[QualityMark]) -> np.ndarray:
     estimated = table.flags("estimated", yes=_ESTIMATED, no=_ACTUAL)
     estimated |= table.test("note", _ESTIMATE_IN_PROSE.search)
     return np.asarray(np.logical_or.reduce([estimated, *(mark.is_estimated for mark in marks)]))
 
 
-def cancelled_rows(table: Table) -> np.ndarray:
+def cancelled_rows(table: InputTable) -> np.ndarray:
     cancelled = table.flags("cancelled", yes=_CANCELLED.pattern)
     for role in ("read_type", "status", "type", "note", *table.numbered("mark")):
-        if role in table:
-            cancelled |= table.test(role, _CANCELLED.fullmatch)
+        cancelled |= table.test(role, _CANCELLED.fullmatch)
     return cancelled
 
 
-def skip_forecasts(table: Table) -> None:
+def skip_forecasts(table: InputTable) -> None:
     """Leave out rows that are typed as a forecast, or as a budget or the like beside actual ones."""
     found = np.zeros(table.n_rows, bool)
-    for role in (*table.numbered("label"), *table.numbered("mark")):
-        if label_of(table.label(role)).has(Word.PROSE | Word.RATE | Word.ACCOUNT | Word.WEATHER):
-            continue
-        texts, codes = table.categories(role, MOST_LABELS)
-        labels = [label_of(text) for text in texts]
-        unreal = Word.ASIDE if any(label.has(Word.ACTUAL) for label in labels) else Word.FORECAST
-        is_unreal = [
-            label.has(unreal) and not label.unknown and not label.has(Word.ACTUAL) for label in labels
-        ]
-        if any(is_unreal):
-            found |= np.array(is_unreal)[codes]
-    if found.any() and found[table.ledger.keep].all():
+    for column in table.labelled(*table.numbered("label"), *table.numbered("mark")):
+        if not column.meaning.has(Word.PROSE | Word.RATE | Word.ACCOUNT | Word.WEATHER):
+            unreal = Word.ASIDE if any(one.has(Word.ACTUAL) for one in column.labels) else Word.FORECAST
+            found |= column.per_row(
+                [one.has(unreal) and not one.unknown and not one.has(Word.ACTUAL) for one in column.labels]
+            )
+    if found.any() and found[table.row_log.keep].all():
         raise table.refuse("every row is a forecast; download the measured use")
-    table.ledger.pass_over(found, "forecast_rows", "are not measured use", even_if_bad=True)
+    table.row_log.pass_over(found, "forecast_rows", "are not measured use", even_if_bad=True)
 
 
 def without_placeholders(values: np.ndarray, *, is_dial: bool) -> np.ndarray:

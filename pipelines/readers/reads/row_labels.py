@@ -6,17 +6,13 @@ from itertools import compress
 
 import numpy as np
 
-from pipelines.readers.cells.labels import FLOWS, PARTS, Label, label_of
+from pipelines.readers.cells.labels import FLOWS, PARTS, Label
+from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.units import canonical_fuel
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.layout.headers import squeeze
-from pipelines.readers.layout.roles import TRUST
+from pipelines.readers.layout.reads_roles import TRUST
 from pipelines.readers.reads.slots import Slots
-from pipelines.readers.row_account import quoted
-from pipelines.readers.table import Table
-
-MOST_LABELS = 200
-"""A column with more distinct values holds names or numbers, and not kinds of row."""
+from pipelines.readers.table import InputTable, LabelColumn
 
 _DIRECTION = re.compile(r"^(?!wind).*(direction|richtung|richting|\bsens\b|direcci|direzione|^flow$)", re.I)
 # Pairs of codes that tell energy in from energy out, with the flow of each where it is beyond doubt.
@@ -43,23 +39,19 @@ class RowLabels:
     kinds: list[str | None]
 
 
-def telling_labels(table: Table, slots: Slots) -> list[RowLabels]:
+def telling_labels(table: InputTable, slots: Slots) -> list[RowLabels]:
     """The label columns that bear on the amounts."""
-    found = (_if_telling(table, role, slots) for role in table.numbered("label"))
+    found = (_if_telling(table, column, slots) for column in table.labelled(*table.numbered("label")))
     return [labels for labels in found if labels]
 
 
-def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
-    texts, codes = table.categories(role, MOST_LABELS)
-    if not texts:
-        return None
-    header, codes = label_of("" if role == "label:block" else table.label(role)), codes[slots.rows]
-    labels = [label_of(text) for text in texts]
+def _if_telling(table: InputTable, column: LabelColumn, slots: Slots) -> RowLabels | None:
+    role, texts, labels, codes = column.role, column.texts, column.labels, column.codes[slots.rows]
+    header = Label() if role == "label:block" else column.meaning
     counts = np.bincount(codes, minlength=len(texts))
     clashes = np.bincount(codes, slots.differ(codes), minlength=len(texts))
     present = [label for label, count in zip(labels, counts, strict=True) if count]
     clashing = [label for label, count in zip(labels, clashes, strict=True) if count]
-    ruled = {squeeze(name) for name in table.options.amounts}
     is_tariff_column = header.has(Word.RATE | PARTS) and not header.has(Word.PROSE)
     # A few rows with their own label may be corrections. A label that always has a rival is a kind of row.
     is_rule = (2 * clashes >= counts) & (clashes >= min(3, (slots.slot[-1:] + 1).sum())) & (clashes > 0)
@@ -69,7 +61,7 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         if label != Label()
     )
     is_telling = (
-        any(squeeze(text) in ruled for text in texts if text)
+        any(table.options.ruling(text) for text in texts if text)
         or _names_export(present, header)
         or any(_is_understood(label) for label in clashing)
         or (
@@ -81,8 +73,8 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
     # Under such a header two words are two directions, even if no time has both.
     words = {text.casefold() for text in compress(texts, counts)}
     pair = next((pair for pair in _DIRECTION_CODES if pair.keys() == words - {""}), {})
-    is_of_directions = bool(_DIRECTION.search(table.label(role))) or header.has(Word.EXPORT | Word.RECEIVED)
-    is_of_directions |= bool(pair) and squeeze(table.label(role)) == "".join(pair)
+    is_of_directions = bool(_DIRECTION.search(table.header(role))) or header.has(Word.EXPORT | Word.RECEIVED)
+    is_of_directions |= bool(pair) and squeeze(table.header(role)) == "".join(pair)
     # Behind a sum of money, a mark of credit is the money's.
     is_of_credits = "cr" in words and words <= {"cr", "dr", ""}
     if is_of_credits and f"cost:{table.positions[role] - 1}" in table and not any(clashes):
@@ -91,7 +83,7 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         Word.READ | Word.RATE | Word.ACCOUNT
     )
     has_directions = (bool(pair) and (is_of_directions or is_of_kinds)) or (
-        len(words) > 1 and (is_of_credits or bool(_DIRECTION.search(table.label(role))))
+        len(words) > 1 and (is_of_credits or bool(_DIRECTION.search(table.header(role))))
     )
     changes = ((np.diff(codes) != 0) & (np.diff(slots.meter) == 0)).any()
     is_telling = is_telling or (has_directions and bool(changes or is_of_directions))
@@ -101,7 +93,7 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         return None
     if role != "label:block":
         table.positions[f"used:{role}"] = table.positions[role]
-        table.notes.append(f"{quoted(table.label(role))} tells the kinds of row apart.")
+        table.notes.append(f"{quoted(table.header(role))} tells the kinds of row apart.")
     is_type_column = header.has(Word.TYPE) or table.positions[role] == table.positions.get("type")
     are_types = (
         is_type_column
@@ -124,7 +116,7 @@ def _if_telling(table: Table, role: str, slots: Slots) -> RowLabels | None:
         labels = [Label(pair.get(text.casefold(), Word(0))) for text in texts]
     elif has_directions and not any(label.flow for label in labels):
         labels = [replace(label, part=frozenset({text})) for text, label in zip(texts, labels, strict=True)]
-    return RowLabels("" if role == "label:block" else table.label(role), codes, texts, labels, kinds)
+    return RowLabels("" if role == "label:block" else table.header(role), codes, texts, labels, kinds)
 
 
 def _names_export(labels: list[Label], header: Label) -> bool:

@@ -9,9 +9,7 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.labels import Label
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.files.sheet import codes_of
-from pipelines.readers.layout.headers import Layout
-from pipelines.readers.layout.roles import understand
+from pipelines.readers.files.sheet import codes_of, joint_codes
 from pipelines.readers.layout.time_roles import TIME_COLUMNS
 from pipelines.readers.reads import checks
 from pipelines.readers.reads.amounts import (
@@ -25,6 +23,7 @@ from pipelines.readers.reads.amounts import (
     with_substitutes,
     with_values,
 )
+from pipelines.readers.reads.blocks import split_into_blocks
 from pipelines.readers.reads.charges import Fees, fee_rows
 from pipelines.readers.reads.combining import Combined, combine
 from pipelines.readers.reads.costs import costs_of
@@ -33,7 +32,7 @@ from pipelines.readers.reads.merged_cells import fill_down
 from pipelines.readers.reads.meter_ids import identify
 from pipelines.readers.reads.netting import added
 from pipelines.readers.reads.quality import (
-    Mark,
+    QualityMark,
     cancelled_rows,
     estimated_rows,
     marks_of,
@@ -42,25 +41,15 @@ from pipelines.readers.reads.quality import (
 from pipelines.readers.reads.row_labels import RowLabels, telling_labels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes, read_times
-from pipelines.readers.reads.titles import split_into_blocks
 from pipelines.readers.schemas import Reading, tidy_table
-from pipelines.readers.table import Table
-
-LAYOUT = Layout(
-    needs=(TIME_COLUMNS, ("usage", "register")),
-    optional=(
-        *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
-        *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note"),
-    ),
-    understand=understand,
-)
+from pipelines.readers.table import InputTable
 
 _LIQUID_UNITS = {"gallons", "imperial_gallons", "litres"}
 _RARE_BLANKS = 0.05
 
 
-def read_reads(table: Table) -> Reading:
-    """Rows of any of the four shapes, from a table with the columns of `LAYOUT`."""
+def read_reads(table: InputTable) -> Reading:
+    """Rows of any of the four shapes, from a table of reads."""
     is_dial = f"amount:{table.positions.get('register')}" in table
     main = f"amount:{table.positions['register' if is_dial else 'usage']}"
     units_in_cells = split_off_units(table)
@@ -79,7 +68,7 @@ def read_reads(table: Table) -> Reading:
         raise checks.use_or_dial(table, main, "could be each period's use or a cumulative reading")
 
     skip_forecasts(table)
-    is_placed = table.ledger.keep.copy()
+    is_placed = table.row_log.keep.copy()
     amounts, is_substituted = with_substitutes(table, [with_values(table, amount) for amount in amounts])
     checks.check_quantity(table, amounts[0], times)
     checks.check_generation(table, amounts, times)
@@ -122,7 +111,7 @@ def read_reads(table: Table) -> Reading:
             table, combine(table, amounts, labels, slots), amounts, columns, fees, meter, times
         )
         is_settled = False
-    issues, n_rows = table.ledger.close(meter_id)
+    issues, n_rows = table.row_log.close(meter_id)
     reading = Reading(rows, issues, tuple(dict.fromkeys(table.notes)), n_rows)
     checks.check_measure(table, amounts[0], rows)
     if table.options.split_rows == "add":
@@ -132,17 +121,15 @@ def read_reads(table: Table) -> Reading:
     return reading
 
 
-def _meter_codes(table: Table, columns: dict[str, Any]) -> np.ndarray:
+def _meter_codes(table: InputTable, columns: dict[str, Any]) -> np.ndarray:
     """A number for each row that is the same for rows that can be parts of one read."""
-    codes = columns["is_cancelled"].astype(np.int32)
     is_fault = "meter_id" in table and "fuel" in table
-    for values in (columns["meter_id"], columns.get("serial"), columns["fuel"] if is_fault else None):
-        if isinstance(values, pa.Array):
-            codes = codes_of(values) * np.int64(codes.max(initial=0) + 1) + codes
-    return codes if codes.max(initial=0) < 1 << 26 else np.unique(codes, return_inverse=True)[1]
+    texts = (columns["fuel"] if is_fault else None, columns.get("serial"), columns["meter_id"])
+    codes = [codes_of(values) for values in texts if isinstance(values, pa.Array)]
+    return joint_codes(*codes, columns["is_cancelled"].astype(np.int32))
 
 
-def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[Amount]:
+def _with_marks(table: InputTable, amounts: list[Amount], marks: list[QualityMark]) -> list[Amount]:
     """Amounts that are zero where marked as no use, and infinite where marked invalid or in a bad row."""
     marked = []
     for amount in amounts:
@@ -151,10 +138,10 @@ def _with_marks(table: Table, amounts: list[Amount], marks: list[Mark]) -> list[
             values = np.where(mark.is_invalid, np.inf, np.where(mark.is_idle & np.isnan(values), 0, values))
         marked.append(replace(amount, values=values))
     is_invalid = np.logical_and.reduce([np.isinf(amount.values) for amount in marked])
-    table.ledger.pass_over(is_invalid, "invalid_rows", "are marked invalid")
-    if table.ledger.keep.all():
+    table.row_log.pass_over(is_invalid, "invalid_rows", "are marked invalid")
+    if table.row_log.keep.all():
         return marked
-    return [replace(amount, values=np.where(table.ledger.keep, amount.values, np.inf)) for amount in marked]
+    return [replace(amount, values=np.where(table.row_log.keep, amount.values, np.inf)) for amount in marked]
 
 
 def _with_holes(amounts: list[Amount], *, is_interval: bool) -> list[Amount]:
@@ -186,16 +173,16 @@ def _unit_labels(amounts: list[Amount], slots: Slots, *, is_needed: bool) -> lis
     return found
 
 
-def _one_by_one(table: Table, amount: Amount, columns: dict[str, Any], fees: Fees) -> pa.Table:
+def _one_by_one(table: InputTable, amount: Amount, columns: dict[str, Any], fees: Fees) -> pa.Table:
     table.reject(np.isnan(amount.values), "bad_number", amount.role, "is not a number")
     cost = costs_of(table)
     columns = columns | {"usage": amount.values, "unit": amount.unit}
     columns["cost"] = None if cost is None else cost + fees.beside(slice(None))
-    return tidy_table("reads", {"line": table.grid.lines, **columns}, table.ledger.keep)
+    return tidy_table("reads", {"line": table.grid.lines, **columns}, table.row_log.keep)
 
 
 def _put_together(
-    table: Table,
+    table: InputTable,
     found: list[Combined],
     amounts: list[Amount],
     columns: dict[str, Any],
@@ -229,5 +216,5 @@ def _put_together(
         tables.append(tidy_table("reads", dict(zip(part.column_names, part.columns, strict=True)) | changes))
     is_blank = np.logical_and.reduce([np.isnan(amount.values) for amount in amounts])
     table.reject(is_blank & ~is_used, "bad_number", amounts[0].role, "is not a number")
-    table.ledger.pass_over(~is_used, "no_read", "are not use, or lack another part of their read")
+    table.row_log.pass_over(~is_used, "no_read", "are not use, or lack another part of their read")
     return pa.concat_tables(tables).sort_by("line")

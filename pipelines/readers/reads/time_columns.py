@@ -9,7 +9,7 @@ from pipelines.readers.cells.date_arrays import Moments
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, split_span
 from pipelines.readers.layout.time_roles import TIME_COLUMNS
 from pipelines.readers.reads.fiscal_years import to_calendar_years
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 
 _HOUR = 3600
 _MOST_CLOCK_TIMES = 300
@@ -17,7 +17,7 @@ _SUNDAY = 3  # 1 January 1970 was a Thursday.
 _LAST_HOUR_BEFORE_A_CHANGE = 2
 
 
-def find_moments(table: Table) -> dict[str, Moments]:
+def find_moments(table: InputTable) -> dict[str, Moments]:
     """The moments of each column of dates or times, by role."""
     _join_pieces(table)
     columns = [column for column in TIME_COLUMNS if column in table]
@@ -43,7 +43,7 @@ def find_moments(table: Table) -> dict[str, Moments]:
     return found
 
 
-def _join_pieces(table: Table) -> None:
+def _join_pieces(table: InputTable) -> None:
     for role in ("start", "end", "date"):
         if f"{role}:year" in table:
             table.derive(f"{role}:year", f"{role}:year", lambda year: f"20{year}" if len(year) == 2 else year)
@@ -70,7 +70,7 @@ def _has_points_for_colons(texts: list[str]) -> bool:
     return is_clock and minutes != {"00", "50"} and any(text[:2] not in ("0.", "1.") for text in numbers)
 
 
-def _numbered(table: Table, role: str, day: Moments) -> Moments | None:
+def _numbered(table: InputTable, role: str, day: Moments) -> Moments | None:
     """Intervals that are numbered from 1 through each day, as the times at which they end."""
     texts, codes = table.categories(role, _MOST_CLOCK_TIMES)
     numbers = np.array(

@@ -8,12 +8,11 @@ import pyarrow as pa
 
 from pipelines.readers.cells.date_arrays import Moments, as_dates, joined
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
-from pipelines.readers.cells.labels import label_of
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import each
 from pipelines.readers.files.sheet import codes_of
 from pipelines.readers.reads.time_columns import find_moments
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 from prism_core.arrays import first_of_runs
 
 _LONGEST_PERIOD_DAYS = 3660
@@ -38,7 +37,9 @@ class ReadTimes:
     ends: np.ndarray | None = None
 
 
-def read_times(table: Table, meter_id: pa.Array | str, *, is_register: bool, is_delivered: bool) -> ReadTimes:
+def read_times(
+    table: InputTable, meter_id: pa.Array | str, *, is_register: bool, is_delivered: bool
+) -> ReadTimes:
     """Work out the layout from the columns that are present, and set aside rows with a bad date."""
     found = find_moments(table)
     day = next((found[name] for name in ("read_date", "date", "delivery_date") if name in found), None)
@@ -86,7 +87,7 @@ def _of_shape(shape: str, stamp: Moments, columns: dict[str, Any]) -> ReadTimes:
     return ReadTimes(shape, {"shape": shape, **columns}, stamp.utc_seconds())
 
 
-def _periods(table: Table, start_days: np.ndarray, end_days: np.ndarray, note: str) -> ReadTimes:
+def _periods(table: InputTable, start_days: np.ndarray, end_days: np.ndarray, note: str) -> ReadTimes:
     """Periods whose ends the layout makes exclusive."""
     table.notes.append(note)
     dates = {"start_date": as_dates(start_days), "end_date": as_dates(end_days), "end_is_inclusive": False}
@@ -103,18 +104,18 @@ def _calendar_days(moments: Moments) -> np.ndarray:
     )
 
 
-def _between(table: Table, start: Moments, end: Moments, delivered: Moments | None) -> ReadTimes:
+def _between(table: InputTable, start: Moments, end: Moments, delivered: Moments | None) -> ReadTimes:
     # Portfolio Manager lists deliveries among the bills, with a date in a column of its own.
     is_delivery = np.zeros(table.n_rows, bool) if delivered is None else delivered.is_valid & ~start.is_valid
     table.require(start, ~is_delivery)
     table.require(end, ~is_delivery)
     start_days, end_days = _calendar_days(start), _calendar_days(end)
     is_inclusive = table.options.end_is_inclusive
-    if (end_days != end.days)[table.ledger.keep].sum() * 2 > table.n_rows and end.offsets is None:
+    if (end_days != end.days)[table.row_log.keep].sum() * 2 > table.n_rows and end.offsets is None:
         is_inclusive = False
     if end.seconds is not None or start.seconds is not None:
         seconds = _lengths(start, end)
-        kept = seconds[table.ledger.keep]
+        kept = seconds[table.row_log.keep]
         if len(kept) and 0 < np.median(kept) < SHORTEST_DAY_SECONDS and end.seconds is not None:
             return _bounded_intervals(table, start, end, seconds)
     columns = {"shape": "period", "start_date": as_dates(start_days), "end_date": as_dates(end_days)}
@@ -143,7 +144,7 @@ def _lengths(start: Moments, end: Moments) -> np.ndarray:
     return np.asarray(seconds + 60 * (seconds % 300 == 240))
 
 
-def _bounded_intervals(table: Table, start: Moments, end: Moments, seconds: np.ndarray) -> ReadTimes:
+def _bounded_intervals(table: InputTable, start: Moments, end: Moments, seconds: np.ndarray) -> ReadTimes:
     table.notes.append("Each row is an interval from its start to its end; they are summed to days.")
     # Across a clock change, 01:45 to 01:00 and 01:45 to 03:00 are both a quarter of an hour. Their length is
     # left to be told from their neighbours.
@@ -161,13 +162,15 @@ def _bounded_intervals(table: Table, start: Moments, end: Moments, seconds: np.n
     )
 
 
-def _stamped_intervals(table: Table, meter_id: pa.Array | str, stamp: Moments, *, is_end: bool) -> ReadTimes:
+def _stamped_intervals(
+    table: InputTable, meter_id: pa.Array | str, stamp: Moments, *, is_end: bool
+) -> ReadTimes:
     assert stamp.seconds is not None
-    is_start = "start" in stamp.columns or label_of(table.label(list(stamp.columns)[-1])).has(Word.START)
+    is_start = "start" in stamp.columns or table.meaning(list(stamp.columns)[-1]).has(Word.START)
     if not is_end and not is_start:
         if table.options.interval_stamps is not None:
             is_end = table.options.interval_stamps == "end"
-        elif len(clock := stamp.clock_seconds()[table.ledger.keep]):
+        elif len(clock := stamp.clock_seconds()[table.row_log.keep]):
             # A download of whole days that starts just after midnight and ends on it is stamped at the ends.
             runs_to_midnight = (
                 clock.max() % SECONDS_PER_DAY == 0 and 0 < clock.min() % SECONDS_PER_DAY <= 3600
@@ -180,7 +183,7 @@ def _stamped_intervals(table: Table, meter_id: pa.Array | str, stamp: Moments, *
     return _of_shape("interval", stamp, {**stamp.clock_columns(), "is_end_stamp": is_end})
 
 
-def _lengths_at_changes(table: Table, meter_id: pa.Array | str, times: ReadTimes) -> pa.Array | None:
+def _lengths_at_changes(table: InputTable, meter_id: pa.Array | str, times: ReadTimes) -> pa.Array | None:
     """The length of the intervals around the moment when a meter changes from one steady step to another.
 
     Other lengths are left to be told from each day's usual step, which would not do for that day.
@@ -202,7 +205,7 @@ def _lengths_at_changes(table: Table, meter_id: pa.Array | str, times: ReadTimes
     return pa.array(seconds, mask=seconds == 0)
 
 
-def _counted(table: Table, stamp: Moments, *, is_start: bool) -> ReadTimes:
+def _counted(table: InputTable, stamp: Moments, *, is_start: bool) -> ReadTimes:
     counts = table.numbers("days", required=True)
     is_count = (counts >= 0) & (counts <= _LONGEST_PERIOD_DAYS) & (counts == np.round(counts))
     table.reject(~is_count, "bad_number", "days", "is not a number of days")
@@ -217,9 +220,11 @@ def _counted(table: Table, stamp: Moments, *, is_start: bool) -> ReadTimes:
     )
 
 
-def _sorted_rows(table: Table, meter_id: pa.Array | str, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sorted_rows(
+    table: InputTable, meter_id: pa.Array | str, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The kept rows in order of meter and time, and a number for each one's meter."""
-    rows = np.flatnonzero(table.ledger.keep)
+    rows = np.flatnonzero(table.row_log.keep)
     meters = np.zeros(len(rows), np.int32)
     if not isinstance(meter_id, str):
         meters = codes_of(meter_id)[rows]
@@ -230,7 +235,7 @@ def _sorted_rows(table: Table, meter_id: pa.Array | str, times: np.ndarray) -> t
     return rows[order], meters[order]
 
 
-def _gaps(table: Table, meter_id: pa.Array | str, stamp: Moments) -> np.ndarray:
+def _gaps(table: InputTable, meter_id: pa.Array | str, stamp: Moments) -> np.ndarray:
     """The seconds from each row to the same meter's next."""
     times = stamp.clock_seconds()
     rows, meters = _sorted_rows(table, meter_id, times)
@@ -239,13 +244,13 @@ def _gaps(table: Table, meter_id: pa.Array | str, stamp: Moments) -> np.ndarray:
 
 
 def _meaning_of_dates(
-    table: Table, stamp: Moments, gaps: np.ndarray, is_start: bool, is_delivery: bool
+    table: InputTable, stamp: Moments, gaps: np.ndarray, is_start: bool, is_delivery: bool
 ) -> str:
     if len(gaps) and np.mean(gaps < 1.5 * SECONDS_PER_DAY) >= 0.5:
         if np.mean(gaps > 20 * SECONDS_PER_DAY) > 0.2:
             return "since_previous"  # Daily meters among billed ones, which are told apart meter by meter.
         return "daily"
-    dates = _calendar_days(stamp)[table.ledger.keep].astype("datetime64[D]")
+    dates = _calendar_days(stamp)[table.row_log.keep].astype("datetime64[D]")
     is_monthly = len(gaps) > 0 and np.median(gaps) < 32 * SECONDS_PER_DAY
     is_month_start = (dates == dates.astype("datetime64[M]")).all()
     if is_monthly and is_month_start and not (is_delivery or is_start) and "date" in stamp.columns:
@@ -260,7 +265,7 @@ def _meaning_of_dates(
 
 
 def _dated(
-    table: Table, meter_id: pa.Array | str, stamp: Moments, meaning: str, *, is_end: bool
+    table: InputTable, meter_id: pa.Array | str, stamp: Moments, meaning: str, *, is_end: bool
 ) -> ReadTimes:
     days = _calendar_days(stamp)
     if meaning == "daily":
@@ -274,7 +279,7 @@ def _dated(
     firsts = months.astype("datetime64[D]").astype(np.int32)
     if meaning == "month_ends":
         return _periods(table, firsts, days + 1, "Each row is the calendar month that ends on its date.")
-    if (firsts == days)[table.ledger.keep].all():
+    if (firsts == days)[table.row_log.keep].all():
         ends = (months + 1).astype("datetime64[D]").astype(np.int32)
         if np.median(np.append(_gaps(table, meter_id, stamp), 0)) < 32 * SECONDS_PER_DAY:
             return _periods(table, days, ends, "Each row is the calendar month that starts on its date.")

@@ -1,38 +1,21 @@
 """Cutting a weather file of a known layout down to the columns that we use, under our names."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 from pipelines.base.errors import InputError
-from pipelines.readers.files.sheet import HEAD_ROWS, Grid, Row, gather_rows, is_blank
+from pipelines.readers.files.sheet import CellFacts, Row, RowSheet, is_blank
 from pipelines.readers.files.text import Text
-from pipelines.readers.layout.headers import Header
+from pipelines.readers.layout import Layout
+from pipelines.readers.layout.headings import TEMPERATURES, Heading
+from pipelines.readers.layout.kinds import TABLE_KINDS
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.table import Table
-from pipelines.readers.weather.rows import LAYOUT
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """A sheet whose rows are already split."""
-
-    rows: list[Row]
-    faults: dict[int, str]
-    title: None = None
-    delimiter: str = ","
-
-    def head(self) -> list[Row]:
-        return self.rows[:HEAD_ROWS]
-
-    def load(self, header_line: int, width: int, wanted: Sequence[int]) -> Grid:
-        return Grid(*gather_rows(self.rows, wanted), self.faults)
+from pipelines.readers.table import InputTable
 
 
 def table_of(
     text: Text, options: ReadOptions, rows: Iterable[Row], positions: Mapping[str, int], unit: str
-) -> Table:
+) -> InputTable:
     """The columns at `positions`. A row that ends sooner than the first may end in half a number."""
     kept, faults, width = [], {}, 0
     for line, cells in rows:
@@ -41,20 +24,17 @@ def table_of(
             if len(cells) < width:
                 faults[line] = "the row is cut short"
             kept.append((line, [cells[at] if at < len(cells) else "" for at in positions.values()]))
-    units = dict.fromkeys(("temp", "tmax", "tmin"), unit)
-    header = Header(0, list(positions), {name: at for at, name in enumerate(positions)}, units, {})
-    table = Table(text.source.name, _Rows(kept, faults), header, LAYOUT, {}, options)
+
+    def with_faults(facts: CellFacts) -> list[Row]:
+        facts.faults |= faults
+        return kept
+
+    headings = [Heading(at, role, unit * (role in TEMPERATURES)) for at, role in enumerate(positions)]
+    layout = Layout(0, headings, {role: at for at, role in enumerate(positions)})
+    sheet = RowSheet(with_faults, delimiter=",")
+    table = InputTable(text.source.name, sheet, layout, TABLE_KINDS["weather"], options)
     table.notes.extend(text.notes)
     return table
-
-
-def split_rows(text: Text, delimiter: str = ",") -> Iterator[Row]:
-    for line, raw in text.lines():
-        try:
-            cells = next(csv.reader([raw], delimiter=delimiter)) if '"' in raw else raw.split(delimiter)
-        except csv.Error:
-            cells = [raw]
-        yield line, [*cells[:-1], cells[-1].rstrip("\n")]
 
 
 def find_columns(header: Sequence[str], **names: str) -> dict[str, int]:

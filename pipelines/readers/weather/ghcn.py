@@ -10,25 +10,16 @@ from pipelines.readers.cells.date_arrays import Moments, as_dates
 from pipelines.readers.cells.dates import day_number
 from pipelines.readers.files.text import Text
 from pipelines.readers.schemas import Issue, Reading, issue_table, tidy_table
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 from pipelines.readers.weather.units import COLDEST_F, HOTTEST_F, daily_mean, to_fahrenheit
 
 ELEMENTS = ("TMAX", "TMIN", "TAVG")
 
-_LONG_HEADER = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"]
 _MISSING = -9999
 # A .dly line is a station, a month and an element, then 31 times a value and three flags.
 _DLY_START = re.compile(r"([\w-]{11})(\d{4})(\d\d)([A-Z][\w*]{3})", re.ASCII)
 _DLY_VALUES = range(21, 269, 8)
 _LINES_LISTED = 5
-
-
-def implied_header(cells: list[str]) -> list[str] | None:
-    """The header that NOAA leaves off its long CSV files, if `cells` is a row of one."""
-    starts_like_one = re.match(
-        r"\w{11},[\d/.-]{5,10},[A-Za-z][\w*]{3},-?\d+(\.0)?$", ",".join(map(str.strip, cells[:4]))
-    )
-    return _LONG_HEADER[: max(len(cells), 6)] if starts_like_one else None
 
 
 def flagged_message(element: str, lines: Sequence[int] | np.ndarray) -> str:
@@ -44,7 +35,7 @@ def flagged_message(element: str, lines: Sequence[int] | np.ndarray) -> str:
     )
 
 
-def observed_hours(table: Table, column: str) -> np.ndarray:
+def observed_hours(table: InputTable, column: str) -> np.ndarray:
     """The hour in cells that end with a time of observation, such as 0700 or ",,7,0700"; else NaN."""
     if column not in table:
         return np.full(table.n_rows, np.nan)
@@ -113,19 +104,19 @@ def _month(raw: str) -> list[int] | None:
         return None
 
 
-def read_long(table: Table, station_id: pa.Array, date: Moments) -> Reading:
+def read_long(table: InputTable, station_id: pa.Array, date: Moments) -> Reading:
     """A table with one row for each station, day and element."""
     if "data_value" not in table:
         raise table.refuse("there is an ELEMENT column but no DATA_VALUE; download the file again")
     is_element = [table.test("element", re.compile(element, re.I).fullmatch) for element in ELEMENTS]
-    table.ledger.pass_over(~np.logical_or.reduce(is_element), "not_temperature", "are not temperatures")
+    table.row_log.pass_over(~np.logical_or.reduce(is_element), "not_temperature", "are not temperatures")
     tenths = table.numbers("data_value", required=True)
-    if (tenths != np.round(tenths))[table.ledger.keep].any():
+    if (tenths != np.round(tenths))[table.row_log.keep].any():
         raise table.refuse(
             "GHCN-Daily holds whole tenths of a degree C, but these values have decimals; use NOAA's file"
         )
     table.notes.append("This is GHCN-Daily, in tenths of a degree C.")
-    keep = table.ledger.keep & (tenths != _MISSING)
+    keep = table.row_log.keep & (tenths != _MISSING)
     rows, dropped = _days(
         table.grid.lines[keep],
         station_id.filter(keep),
@@ -135,7 +126,7 @@ def read_long(table: Table, station_id: pa.Array, date: Moments) -> Reading:
         table.test("quality_flag", str.strip)[keep],
         observed_hours(table, "observed_at")[keep],
     )
-    issues, n_rows = table.ledger.close(None)
+    issues, n_rows = table.row_log.close(None)
     return Reading(
         rows, pa.concat_tables([issues, issue_table(dropped)]).sort_by("line"), tuple(table.notes), n_rows
     )

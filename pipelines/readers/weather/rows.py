@@ -8,18 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.date_arrays import Moments
+from pipelines.readers.cells.texts import quoted, squeeze
+from pipelines.readers.cells.units import temperature_unit
 from pipelines.readers.files import stem
-from pipelines.readers.layout.headers import Header, Layout, squeeze, temperature_unit
+from pipelines.readers.layout.headings import TEMPERATURES
 from pipelines.readers.lists import station_ids
-from pipelines.readers.row_account import quoted
 from pipelines.readers.schemas import Reading
-from pipelines.readers.table import Table
+from pipelines.readers.table import InputTable
 from pipelines.readers.weather import ghcn
 from pipelines.readers.weather.times import Clock, clock_columns, row_dates, with_times
 from pipelines.readers.weather.units import (
     COLDEST_F,
     HOTTEST_F,
-    Evidence,
+    UnitEvidence,
     daily_mean,
     describe,
     is_kelvin,
@@ -28,39 +29,14 @@ from pipelines.readers.weather.units import (
     to_fahrenheit,
 )
 
-LAYOUT = Layout(
-    needs=(("date", "time"), ("temp", "tmax", "element")),
-    optional=(
-        "tmin",
-        "station_id",
-        "id",
-        "latitude",
-        "longitude",
-        "data_value",
-        "quality_flag",
-        "year",
-        "month",
-    ),
-    implied_header=ghcn.implied_header,
-)
-
 MIN_GSOD_READINGS = 18
 """A station that reports only by day, or was down for hours, gives fewer, and a tilted mean."""
 _THREE_HOURLY_READINGS = (7, 8)
 
-_ELEMENTS = ("tmax", "tmin", "temp")
 _MISSING_CODES = (-9999, 9999, 9999.9, -999.9, 999.9, -999, -99.9)
 _MONTHLY_HEADERS = frozenset({"dt32", "dx32", "dx90", "emnt", "emxt", "htdd", "cldd"})
 _ADVICE = 'set weather_unit under [inputs] to "F", "C" or "tenths_C"'
 _DEGREES = re.compile(r"(?<=\d)\s*[°º]\s*([CF])\s*$")
-_OTHER_COLUMNS = {
-    "report_type": "REPORT_TYPE",
-    "precipitation": "PRCP",
-    "observed_at": "OBS_TIME",
-    "hourly": "HourlyDryBulbTemperature",
-    "end_time": "Hour ending",
-    "unit": "unit",
-}
 
 
 @dataclass(frozen=True)
@@ -85,32 +61,16 @@ class Known:
     says_typical: bool = False
 
 
-def noaa_columns(header: Header) -> dict[str, int]:
-    """Where NOAA's own columns are: the quality flags, and what shows the layout."""
-    wanted = dict(_OTHER_COLUMNS)
-    for element in header.positions.keys() & _ELEMENTS:
-        wanted[f"{element}_attributes"] = header.cells[header.positions[element]] + "_ATTRIBUTES"
-    found = {name: at for name, cell in wanted.items() if (at := header.position_of(cell)) is not None}
-    for element in header.positions.keys() & _ELEMENTS:
-        # Older web exports follow each value with columns that are all called the same.
-        following = [squeeze(cell) for cell in header.cells[header.positions[element] + 1 :][:4]]
-        if following[:2] == ["measurementflag", "qualityflag"]:
-            found[f"{element}_flag"] = header.positions[element] + 2
-        if element == "tmax" and following[3:] == ["timeofobservation"]:
-            found["observed_at"] = header.positions[element] + 4
-    return found
-
-
-def read_weather(table: Table, known: Known | None = None) -> Reading:
-    """Days, or readings through the day, from a table with the columns of `LAYOUT`."""
+def read_weather(table: InputTable, known: Known | None = None) -> Reading:
+    """Days, or readings through the day, from a table of weather."""
     known = known or Known()
     if known.name:
         table.notes.append(f"The layout is {known.name}.")
-    headers = [squeeze(cell) for cell in table.header.cells]
+    headers = [squeeze(cell) for cell in table.layout.headers]
     is_lcd = "report_type" in table
     is_reading = table.test("report_type", lambda text: text and squeeze(text) not in ("sod", "reporttype"))
     if "hourly" not in table:
-        table.ledger.pass_over(is_reading, "not_daily", "are not daily summaries")
+        table.row_log.pass_over(is_reading, "not_daily", "are not daily summaries")
     station_id, date = _stations(table, known), row_dates(table)
     _refuse_months(table, date, looks_monthly=not is_lcd and bool(_MONTHLY_HEADERS & {*headers}))
     times = None
@@ -125,7 +85,7 @@ def read_weather(table: Table, known: Known | None = None) -> Reading:
     if is_gsod := "frshtt" in headers or {"temp", "tempattributes"} <= {*headers}:
         known = replace(known, unit="F")
         _drop_thin_days(table)
-    elements = (*_ELEMENTS, "hourly") if is_lcd else _ELEMENTS
+    elements = (*TEMPERATURES, "hourly") if is_lcd else TEMPERATURES
     stated = _stated_units(table)
     written = {element: _temperatures(table, element, known, has_flags=not is_gsod) for element in elements}
     if is_lcd:
@@ -144,14 +104,14 @@ def read_weather(table: Table, known: Known | None = None) -> Reading:
         columns["observed_hour"] = ghcn.observed_hours(table, observed_at)
     if is_lcd and "hourly" in table:
         columns |= _lcd_hours(date, is_reading, has_days=bool((~is_reading & np.isfinite(temp_f)).any()))
-    table.ledger.pass_over(
+    table.row_log.pass_over(
         np.isnan(temp_f), "no_temperature", f"have no {'' if times else 'mean '}temperature"
     )
     columns["is_typical"] = _is_typical(table, known, station_id, date)
     return table.finish("weather", columns | {"temp_f": temp_f})
 
 
-def _stations(table: Table, known: Known) -> pa.Array:
+def _stations(table: InputTable, known: Known) -> pa.Array:
     if "station_id" in table or ("id" in table and "element" in table):
         return station_ids(table, "station_id" if "station_id" in table else "id", required=True)
     station_id = known.station_id or stem(table.name)
@@ -159,7 +119,7 @@ def _stations(table: Table, known: Known) -> pa.Array:
     return pa.repeat(station_id, table.n_rows)
 
 
-def _place(table: Table, known: Known) -> dict[str, np.ndarray]:
+def _place(table: InputTable, known: Known) -> dict[str, np.ndarray]:
     place = {name: table.lenient_numbers(name, is_small=True) for name in ("latitude", "longitude")}
     if known.place:
         place = {
@@ -169,8 +129,8 @@ def _place(table: Table, known: Known) -> dict[str, np.ndarray]:
     return {name: np.where(is_on_earth, degrees, np.nan) for name, degrees in place.items()}
 
 
-def _refuse_months(table: Table, date: Moments, *, looks_monthly: bool) -> None:
-    rows = date.is_valid & table.ledger.keep
+def _refuse_months(table: InputTable, date: Moments, *, looks_monthly: bool) -> None:
+    rows = date.is_valid & table.row_log.keep
     days = np.unique(date.days[rows]).astype("datetime64[D]")
     has_only_firsts = len(days) > 2 and (days == days.astype("datetime64[M]")).all()
     names_months = date.month_days is not None and np.mean(date.month_days[rows] > 0) > 0.5
@@ -181,14 +141,14 @@ def _refuse_months(table: Table, date: Moments, *, looks_monthly: bool) -> None:
         )
 
 
-def _drop_thin_days(table: Table) -> None:
+def _drop_thin_days(table: InputTable) -> None:
     """Leave out GSOD's days of few readings, unless eight a day is the station's own routine."""
     n_readings = table.lenient_numbers("temp_attributes", is_small=True)
     is_thin = n_readings < MIN_GSOD_READINGS
     if is_thin.any() and np.nanmedian(n_readings) <= max(_THREE_HOURLY_READINGS):
         is_thin &= n_readings < min(_THREE_HOURLY_READINGS)
     what = f"rest on under {MIN_GSOD_READINGS} readings, too few for a day's mean"
-    table.ledger.pass_over(is_thin, "few_readings", what)
+    table.row_log.pass_over(is_thin, "few_readings", what)
 
 
 def _lcd_hours(date: Moments, is_reading: np.ndarray, *, has_days: bool) -> dict[str, object]:
@@ -200,11 +160,13 @@ def _lcd_hours(date: Moments, is_reading: np.ndarray, *, has_days: bool) -> dict
     }
 
 
-def _is_typical(table: Table, known: Known, station_id: pa.Array, date: Moments) -> bool:
+def _is_typical(table: InputTable, known: Known, station_id: pa.Array, date: Moments) -> bool:
     """A typical year is spliced from real months, so its calendar runs on while its year jumps."""
     is_typical = table.options.is_typical_year
     if is_typical is None:
-        months = date.days[table.ledger.keep].astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        months = (
+            date.days[table.row_log.keep].astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        )
         steps = np.diff(months)
         steps = steps[steps != 0]
         n_splices = 1 if known.name == "EPW" else 6
@@ -218,17 +180,17 @@ def _is_typical(table: Table, known: Known, station_id: pa.Array, date: Moments)
     return is_typical
 
 
-def _in_fahrenheit(table: Table, written: dict[str, np.ndarray], unit: str) -> list[np.ndarray]:
+def _in_fahrenheit(table: InputTable, written: dict[str, np.ndarray], unit: str) -> list[np.ndarray]:
     table.notes.append(f"Temperatures are in {describe(unit)}.")
-    converted = [to_fahrenheit(written[element], unit) for element in _ELEMENTS]
-    for element, temp_f in zip(_ELEMENTS, converted, strict=True):
+    converted = [to_fahrenheit(written[element], unit) for element in TEMPERATURES]
+    for element, temp_f in zip(TEMPERATURES, converted, strict=True):
         if element in table:
             is_absurd = (temp_f <= COLDEST_F) | (temp_f > HOTTEST_F)
             table.reject(is_absurd, "bad_temperature", element, f"is not a temperature in {describe(unit)}")
     return converted
 
 
-def _temperatures(table: Table, element: str, known: Known, *, has_flags: bool) -> np.ndarray:
+def _temperatures(table: InputTable, element: str, known: Known, *, has_flags: bool) -> np.ndarray:
     """One element as written, without NOAA's codes for missing and the values that it doubts."""
     if element not in table:
         return np.full(table.n_rows, np.nan)
@@ -241,18 +203,20 @@ def _temperatures(table: Table, element: str, known: Known, *, has_flags: bool) 
         values = table.lenient_numbers(element, is_small=True)
     else:
         values = table.numbers(element, is_small=True)
-    if len(flagged := np.flatnonzero(is_flagged & table.ledger.keep)):
-        message = ghcn.flagged_message(table.label(element), table.grid.lines[flagged])
-        table.ledger.remark(flagged[0], "quality_flag", "flagged", message)
+    if len(flagged := np.flatnonzero(is_flagged & table.row_log.keep)):
+        message = ghcn.flagged_message(table.header(element), table.grid.lines[flagged])
+        table.row_log.remark(flagged[0], "quality_flag", "flagged", message)
     return np.where(is_flagged | np.isin(values, _MISSING_CODES + known.missing), np.nan, values)
 
 
-def _evidence(table: Table, headers: list[str], written: dict[str, np.ndarray], date: Moments) -> Evidence:
+def _evidence(
+    table: InputTable, headers: list[str], written: dict[str, np.ndarray], date: Moments
+) -> UnitEvidence:
     layout = None
     if "station" in headers and {"tmax", "tavg", "reporttype"} & {*headers}:
         is_web = "name" in headers and "date" in headers and headers.index("name") < headers.index("date")
         layout = "web" if is_web else "archive"
-    keep = table.ledger.keep
+    keep = table.row_log.keep
     rain = (
         set(table.column("precipitation").distinct().texts().to_pylist())
         if "precipitation" in table
@@ -263,17 +227,17 @@ def _evidence(table: Table, headers: list[str], written: dict[str, np.ndarray], 
         precipitation = "F"  # Inches come with Fahrenheit.
     elif sum(text.isdigit() for text in rain) > 3 and not any(re.search("[.,]", text) for text in rain):
         precipitation = "tenths_C"
-    tmax, tmin, tavg = (written[element][keep] for element in _ELEMENTS)
+    tmax, tmin, tavg = (written[element][keep] for element in TEMPERATURES)
     days = date.days[keep][np.isfinite(tmax) | np.isfinite(tavg)]
-    return Evidence(tmax, tmin, tavg, len(np.unique(days % 365)), layout, precipitation)
+    return UnitEvidence(tmax, tmin, tavg, len(np.unique(days % 365)), layout, precipitation)
 
 
-def _stated_units(table: Table) -> set[str]:
+def _stated_units(table: InputTable) -> set[str]:
     """The units in the headers, in a column of units, and after the values. Those are taken off."""
-    names = [table.qualifier(element) for element in _ELEMENTS]
+    names = [table.qualifier(element) for element in TEMPERATURES]
     if "unit" in table:
         names += table.column("unit").distinct().texts().to_pylist()
-    for element in (element for element in _ELEMENTS if table.test(element, _DEGREES.search).any()):
+    for element in (element for element in TEMPERATURES if table.test(element, _DEGREES.search).any()):
         cells = table.column(element).distinct().texts().to_pylist()
         names += [found[1] for found in map(_DEGREES.search, cells) if found]
         table.derive(element, element, lambda text: _DEGREES.sub("", text))
@@ -281,7 +245,11 @@ def _stated_units(table: Table) -> set[str]:
 
 
 def _unit(
-    table: Table, evidence: Evidence, stated: set[str], lcd_station: pa.Array | None, usual: str | None
+    table: InputTable,
+    evidence: UnitEvidence,
+    stated: set[str],
+    lcd_station: pa.Array | None,
+    usual: str | None,
 ) -> str:
     if len(stated) > 1:
         raise table.refuse("the temperatures are in different units; give them all in F or all in C")
@@ -297,7 +265,7 @@ def _unit(
     units = possible_units(evidence)
     if lcd_station is not None and len(units) != 1:
         # Version 1 is in F and numbers its stations; version 2 is in C and uses GHCN ids.
-        is_version_1 = pc.all(pc.utf8_is_digit(lcd_station.filter(table.ledger.keep))).as_py()
+        is_version_1 = pc.all(pc.utf8_is_digit(lcd_station.filter(table.row_log.keep))).as_py()
         units = ["F"] if is_version_1 and "F" in units else units
     if (setting := table.options.weather_unit) and setting in plausible_units(evidence):
         if len(units) == 1 and units != [setting] and evidence.layout:

@@ -7,15 +7,15 @@ from functools import partial
 from itertools import chain, groupby, islice, takewhile
 
 import numpy as np
-import pyarrow as pa
 
 from pipelines.base.errors import InputError
 from pipelines.readers.files import stem
+from pipelines.readers.files.delimited import split_rows
 from pipelines.readers.files.sheet import is_blank
 from pipelines.readers.files.text import Text
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.schemas import Reading
-from pipelines.readers.weather.columns import find_columns, site_numbers, split_rows, table_of
+from pipelines.readers.schemas import Reading, combined_reading
+from pipelines.readers.weather.columns import find_columns, site_numbers, table_of
 from pipelines.readers.weather.rows import Known, read_weather
 from pipelines.readers.weather.times import UTC, Clock
 
@@ -97,7 +97,7 @@ def _read_isd(text: Text, options: ReadOptions) -> Reading:
 
 
 def _read_ghcnh(text: Text, options: ReadOptions) -> Reading:
-    rows = ((line, raw.rstrip("\n").split("|")) for line, raw in text.lines())
+    rows = split_rows(text, "|")
     header = next(rows)[1]
     when = find_columns(header, date="date") or find_columns(
         header, year="year", month="month", date="day", time="hour"
@@ -160,12 +160,7 @@ def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
             f"{text.source.name}: this Open-Meteo file has no air temperatures; download temperature_2m "
             "by the hour, or its daily maximum and minimum"
         )
-    return Reading(
-        pa.concat_tables([reading.rows for reading in readings]),
-        pa.concat_tables([reading.issues for reading in readings]),
-        tuple(dict.fromkeys(note for reading in readings for note in reading.notes)),
-        sum(reading.n_rows for reading in readings),
-    )
+    return combined_reading(readings)
 
 
 def _local_time(offset_seconds: float, cell: str) -> str:

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from pipelines.readers.cells.date_arrays import Moments
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
-from pipelines.readers.layout.headers import squeeze
-from pipelines.readers.table import Table
+from pipelines.readers.cells.texts import squeeze
+from pipelines.readers.table import InputTable
 
 _ROWS_A_DAY_IF_HOURLY = 2.5
 _DATE_AND_HOUR = re.compile(r"\s*(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)\s*")
@@ -34,7 +34,7 @@ class Clock:
 UTC = Clock(offset_minutes=0)
 
 
-def row_dates(table: Table) -> Moments:
+def row_dates(table: InputTable) -> Moments:
     """From one column, or from a year, a month and a day. No row is set aside yet."""
     column = "date" if "date" in table else "time"
     if "year" in table and "month" in table and not table.test(column, lambda text: len(text) > 4).any():
@@ -47,13 +47,13 @@ def row_dates(table: Table) -> Moments:
     return table.moments(column)[column]
 
 
-def with_times(table: Table, date: Moments, station_id: pa.Array, *, is_hourly: bool) -> Moments | None:
+def with_times(table: InputTable, date: Moments, station_id: pa.Array, *, is_hourly: bool) -> Moments | None:
     """The dates with their times of day, if the table is known to be hourly or has several rows a day."""
     if not is_hourly:
-        keys = pa.table({"station": station_id, "day": date.days}).filter(date.is_valid & table.ledger.keep)
+        keys = pa.table({"station": station_id, "day": date.days}).filter(date.is_valid & table.row_log.keep)
         if len(keys) <= _ROWS_A_DAY_IF_HOURLY * len(keys.group_by(["station", "day"]).aggregate([])):
             return None
-    column = next((column for column in ("time", "end_time") if column in table), None)
+    column = table.first("time", "end_time")
     if date.seconds is None and column and "date" in table:
         date = date.at(table.moments(column)[column])
     if is_hourly or (date.seconds is not None and np.ptp(date.seconds[date.is_valid]) > 0):
@@ -66,18 +66,18 @@ def with_times(table: Table, date: Moments, station_id: pa.Array, *, is_hourly: 
     return None
 
 
-def clock_columns(table: Table, times: Moments, clock: Clock | None) -> dict[str, object]:
+def clock_columns(table: InputTable, times: Moments, clock: Clock | None) -> dict[str, object]:
     """Each reading's time and what is known of its zone, as columns of the tidy table."""
     clock = clock or _clock_of(table, times)
     seconds = times.clock_seconds()
     if clock.is_hour_ending:
-        steps = np.diff(np.unique(seconds[table.ledger.keep]))
+        steps = np.diff(np.unique(seconds[table.row_log.keep]))
         seconds = seconds - min(int(np.median(steps)) if len(steps) else 3600, 3600)
         table.notes.append("Each time marks the end of its hour.")
     offsets = np.full(table.n_rows, np.nan if clock.offset_minutes is None else clock.offset_minutes, float)
     if times.offsets is not None:
         offsets = np.where(np.ma.getmaskarray(times.offsets), offsets, times.offsets.data)
-    if np.isnan(offsets[table.ledger.keep]).any():
+    if np.isnan(offsets[table.row_log.keep]).any():
         which = "local standard time" if clock.is_standard else "the local clock (setting: weather_clock)"
         table.notes.append(f"The times state no zone, and are taken as {which}.")
     elif not clock.is_standard and not np.nan_to_num(offsets).any():
@@ -90,7 +90,7 @@ def clock_columns(table: Table, times: Moments, clock: Clock | None) -> dict[str
     }
 
 
-def _clock_of(table: Table, times: Moments) -> Clock:
+def _clock_of(table: InputTable, times: Moments) -> Clock:
     """From the headers, else from the setting. A day of hours 1 to 24 is stamped at their ends."""
     columns = [column for column in ("date", "time", "end_time") if column in table]
     stated = {squeeze(table.qualifier(column)) for column in columns}
@@ -99,7 +99,7 @@ def _clock_of(table: Table, times: Moments) -> Clock:
         setting = "utc"
     elif stated & {*_STANDARD_TIME}:
         setting = "standard"
-    seconds = np.zeros(1) if times.seconds is None else times.seconds[table.ledger.keep]
+    seconds = np.zeros(1) if times.seconds is None else times.seconds[table.row_log.keep]
     is_hour_ending = "end_time" in times.columns or bool((seconds == SECONDS_PER_DAY).any() and seconds.all())
     clock = UTC if setting == "utc" else Clock(is_standard=setting == "standard")
     return replace(clock, is_hour_ending=is_hour_ending)

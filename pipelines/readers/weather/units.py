@@ -17,7 +17,7 @@ _DAYS_FOR_ALL_SEASONS = 300
 
 
 @dataclass(frozen=True)
-class Evidence:
+class UnitEvidence:
     """What a file shows of its unit.
 
     Attributes:
@@ -51,13 +51,13 @@ def daily_mean(tmax: np.ndarray, tmin: np.ndarray, tavg: np.ndarray) -> np.ndarr
     return np.asarray(np.round(np.where(np.isnan(midrange), tavg, midrange), 6))
 
 
-def is_kelvin(evidence: Evidence) -> bool:
+def is_kelvin(evidence: UnitEvidence) -> bool:
     """Tenths of a degree can be as large as kelvin, but they are whole numbers."""
     values = _values(evidence)
     return bool((values != np.round(values)).any() and np.mean((values > 200) & (values < 335)) > 0.99)
 
 
-def plausible_units(evidence: Evidence, *, allow_a_slip: bool = False) -> list[str]:
+def plausible_units(evidence: UnitEvidence, *, allow_a_slip: bool = False) -> list[str]:
     """The units in which the values would be weather on Earth, leaving out the hundredth at each extreme."""
     values = np.sort(_values(evidence))
     if not len(values):
@@ -69,7 +69,7 @@ def plausible_units(evidence: Evidence, *, allow_a_slip: bool = False) -> list[s
     return [unit for unit in units if not (has_seasons and unit == "F" and high < _COOLEST_SUMMER_F)]
 
 
-def possible_units(evidence: Evidence) -> list[str]:
+def possible_units(evidence: UnitEvidence) -> list[str]:
     """The units that fit all the evidence. The file's unit is known if exactly one is left."""
     units = plausible_units(evidence)
     values = _values(evidence)
@@ -98,6 +98,6 @@ def possible_units(evidence: Evidence) -> list[str]:
     return [unit for unit in units if unit != "tenths_C"] if rules_out_tenths and len(units) > 1 else units
 
 
-def _values(evidence: Evidence) -> np.ndarray:
+def _values(evidence: UnitEvidence) -> np.ndarray:
     values = np.concatenate([evidence.tmax, evidence.tmin, evidence.tavg])
     return np.asarray(values[np.isfinite(values)])

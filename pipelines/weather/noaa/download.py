@@ -29,6 +29,7 @@ from pipelines.weather.noaa.catalogue import (
 )
 from pipelines.weather.noaa.hourly import fetch_hours
 from prism_core.arrays import year_of
+from prism_core.notices import Notice, check, note
 from prism_core.rules import MIN_STATION_SHARE
 
 STATION_LIST, INVENTORY = "ghcnd-stations.txt", "ghcnd-inventory.txt"
@@ -50,11 +51,15 @@ log = logging.getLogger("prism")
 
 @dataclass(frozen=True)
 class Download:
-    """Cached files to read as `weather` and as `stations`, and warnings for the run's summary."""
+    """Cached files to read as `weather` and as `stations`, and what the user should know of them."""
 
     weather: tuple[Path, ...]
     stations: tuple[Path, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(notice.message for notice in self.notices)
 
 
 class _Place(NamedTuple):
@@ -112,19 +117,21 @@ def download_weather(
         hours = fetch_hours(hourly_cache, spans if hourly_url else {})
 
     days = {cache.path(_address(station)).name: entry for station, entry in stations.entries.items()}
-    warnings = list(_failure_warnings(cache.failures | hourly_cache.failures, stations.lists | days | hours))
+    notices = [*_failure_notices(cache.failures | hourly_cache.failures, stations.lists | days | hours)]
     weather = [folder / name for files in (days, hours) for name in sorted(files) if files[name]]
     if cache.failures and not weather and not has_own_weather:
         raise PrismError(
-            f"there is no weather: {warnings[0]}. Run again later, check weather.base_url and the meters' "
+            f"there is no weather: {notices[0].finding}. Run again later, check weather.base_url and the meters' "
             "station ids, or put NOAA files in the weather folder"
         )
     if not has_own_weather and (
         foreign := [station for station in named if not STATION_ID.fullmatch(station)]
     ):
-        warnings.append(f"only GHCN-Daily ids such as USW00094728 can be downloaded, not {_listed(foreign)}")
+        finding = f"only GHCN-Daily ids such as USW00094728 can be downloaded, not {_listed(foreign)}"
+        advice = "correct station_id in meters, or put those stations' files in the weather folder"
+        notices.append(check("station_not_downloadable", finding, advice=advice))
     listed = (cache.path(STATION_LIST),) if stations.lists.get(STATION_LIST) else ()
-    return Download(tuple(weather), listed, tuple(warnings))
+    return Download(tuple(weather), listed, tuple(notices))
 
 
 class _Stations:
@@ -146,8 +153,8 @@ class _Stations:
                 log.info(f"  NOAA: {len(self.entries):,} stations so far")
         return self.entries[station] is not None
 
-    def get_list(self, name: str = STATION_LIST, check: Check = check_station_list) -> Path | None:
-        self.lists[name] = self._cache.get(name, check, fresh_for_seconds=LISTS_FRESH_DAYS * _DAY_SECONDS)
+    def get_list(self, name: str = STATION_LIST, test: Check = check_station_list) -> Path | None:
+        self.lists[name] = self._cache.get(name, test, fresh_for_seconds=LISTS_FRESH_DAYS * _DAY_SECONDS)
         return self._cache.path(name) if self.lists[name] else None
 
     def get_for(self, place: _Place, *, has_own_weather: bool) -> list[str]:
@@ -225,18 +232,21 @@ def _places(meters: pa.Table) -> list[_Place]:
     return [_Place(*values) for values in zip(*columns, strict=True)]
 
 
-def _failure_warnings(failures: dict[str, str], entries: dict[str, Entry | None]) -> Iterator[str]:
+def _failure_notices(failures: dict[str, str], entries: dict[str, Entry | None]) -> Iterator[Notice]:
+    """A cache that stands in is only a note, since weather that is too old to use has its own notice."""
     groups: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for name, cause in failures.items():
         groups[cause, entries[name] is not None].append(name)
     for (cause, is_cached), names in groups.items():
-        outcome = "nothing is cached"
+        failure = f"{_listed(names)} could not be downloaded from NOAA ({cause})"
         if is_cached:
             oldest = min(entry.confirmed_at for name in names if (entry := entries[name]))
             days = max(int(time.time() - oldest) // _DAY_SECONDS, 0)
             age = "less than a day" if days == 0 else f"{days} day{'s' * (days > 1)}"
-            outcome = f"the cache is used, and is {age} old"
-        yield f"{_listed(names)} could not be downloaded from NOAA ({cause}); {outcome}"
+            yield note("weather_from_cache", f"{failure}; the cache is used, and is {age} old")
+        else:
+            advice = "run again later, or check weather.base_url and the stations' ids"
+            yield check("weather_not_downloaded", f"{failure}; nothing is cached", advice=advice)
 
 
 def _listed(names: list[str]) -> str:

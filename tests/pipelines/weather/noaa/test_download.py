@@ -51,7 +51,7 @@ def test_a_file_is_sent_again_only_when_it_has_changed(served, tmp_path, has_eta
     assert served.asked_for("ghcnd-") == [200]
     assert download.weather[0].read_bytes() == served.files[ADDRESS]
     assert [path.name for path in download.stations] == ["ghcnd-stations.txt"]
-    assert download.warnings == ()
+    assert download.notices == ()
 
 
 @pytest.mark.parametrize("fault", [500, 429, "cut", "cut without length", "page"])
@@ -59,7 +59,7 @@ def test_a_passing_fault_is_retried(served, tmp_path, fault):
     served.faults[ADDRESS] = [fault, fault]
     download = fetch(served, tmp_path, STATION)
     assert download.weather[0].read_bytes() == served.files[ADDRESS]
-    assert download.warnings == ()
+    assert download.notices == ()
 
 
 @pytest.mark.parametrize("fault", [503, 404, "cut", "cut without length", "page", "silence", "drip"])
@@ -75,7 +75,7 @@ def test_a_lasting_fault_leaves_the_cache_as_it_was_and_tells_its_age(served, tm
     assert download.weather[0].read_bytes() == before
     assert sorted(tmp_path.iterdir()) == names
     assert len(served.asked_for(STATION)) <= 1 + (1 if fault == 404 else 3)
-    assert download.warnings[0].endswith("the cache is used, and is 3 days old")
+    assert download.notices[0].finding.endswith("the cache is used, and is 3 days old")
 
 
 def test_a_server_that_has_closed_is_survived(served, tmp_path):
@@ -84,14 +84,14 @@ def test_a_server_that_has_closed_is_survived(served, tmp_path):
     served.server_close()
     download = fetch(served, tmp_path, STATION)
     assert ids(download) == [STATION]
-    assert "could not be reached" in download.warnings[0]
+    assert "could not be reached" in download.notices[0].finding
 
 
 def test_an_outage_is_not_waited_out_for_every_station(noaa, tmp_path):
     noaa.outage = 503
     download = fetch(noaa, tmp_path, *(f"USW000000{at:02}" for at in range(40)), has_own_weather=True)
     assert len(noaa.answers) == 2 * HASTE.attempts + 1
-    assert "and 37 more could not be downloaded" in download.warnings[0]
+    assert "and 37 more could not be downloaded" in download.notices[0].finding
 
 
 def test_an_outage_with_nothing_cached_and_no_other_weather_is_an_error(served, tmp_path):
@@ -108,7 +108,7 @@ def test_another_stations_file_is_not_kept(served, tmp_path):
 
 def test_a_file_over_the_limit_is_not_kept(served, tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "MAX_DOWNLOAD_BYTES", 100)
-    assert "over the limit" in fetch(served, tmp_path, STATION, has_own_weather=True).warnings[0]
+    assert "over the limit" in fetch(served, tmp_path, STATION, has_own_weather=True).notices[0].finding
     assert list(tmp_path.iterdir()) == []
 
 
@@ -121,7 +121,7 @@ def test_a_cached_file_that_was_damaged_is_fetched_again(served, tmp_path):
 def test_ids_that_are_not_noaas_are_never_requested(served, tmp_path):
     download = fetch(served, tmp_path, STATION, "KBED", "../../x/y/z")
     assert {path for path, _ in served.answers} == {ADDRESS, "ghcnd-stations.txt"}
-    assert "KBED" in download.warnings[0]
+    assert "KBED" in download.notices[0].finding
 
 
 @pytest.mark.parametrize("has_inventory", [True, False])
@@ -146,7 +146,7 @@ def test_a_station_that_noaa_lacks_gives_way_to_the_meters_coordinates(served, t
     assert ids(download) == [STATION]
     assert (
         "USW99999999.csv.gz could not be downloaded from NOAA (the server answered 404)"
-        in download.warnings[0]
+        in download.notices[0].finding
     )
 
 
@@ -194,5 +194,5 @@ def test_hours_are_fetched_only_for_meters_that_have_hours_and_old_years_only_on
     assert served.asked_for("GHCNh") == []
     for _ in range(2):
         download = fetch(served, tmp_path, STATION, hourly_url=served.url, flags=["has_hours"])
-        assert (ids(download), download.warnings) == ([STATION, name], ())
+        assert (ids(download), download.notices) == ([STATION, name], ())
     assert served.asked_for(name) == ["cut without length", 200]

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.labels import label_of
+from pipelines.readers.cells.texts import quoted
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.reads.checks import ExportOnlyError
-from pipelines.readers.row_account import quoted
-from pipelines.readers.schemas import Reading, issue_table
+from pipelines.readers.schemas import Reading, combined_reading, issue_table
 
 _WHEN = ("shape", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "is_end_stamp")
 _MOSTLY = 0.9
@@ -45,8 +45,7 @@ def read_sibling(
     except ExportOnlyError as error:
         if not error.choices:
             raise
-        amounts = options.amounts | error.choices[0]["amounts"]
-        return Sibling(title, own_id, read(options.model_copy(update={"amounts": amounts})), is_export=True)
+        return Sibling(title, own_id, read(options.overridden(error.choices[0])), is_export=True)
     is_ruled = "subtract" in options.amounts.values() and "usage" in reading.rows.column_names
     usage = reading.rows["usage"].to_numpy() if is_ruled else np.zeros(0)
     return Sibling(title, own_id, reading, is_export=bool((usage <= 0).all() and usage.any()))
@@ -67,7 +66,7 @@ def named_as_export(titles: Sequence[str]) -> list[bool]:
 def together(name: str, siblings: Sequence[Sibling], notes: Sequence[str]) -> Reading:
     """All the rows, issues and notes of the tables of the file `name`."""
     if "usage" not in siblings[0].reading.rows.column_names:
-        return joined([sibling.reading for sibling in siblings], notes)
+        return combined_reading([sibling.reading for sibling in siblings], notes)
     named = named_as_export([sibling.title for sibling in siblings])
     siblings = [
         _negated(name, one) if is_named else one for one, is_named in zip(siblings, named, strict=True)
@@ -76,17 +75,8 @@ def together(name: str, siblings: Sequence[Sibling], notes: Sequence[str]) -> Re
     _check_agreement(name, uses)
     _check_agreement(name, exports)
     if not any(len(export.reading.rows) for export in exports):
-        return joined([sibling.reading for sibling in siblings], notes)
+        return combined_reading([sibling.reading for sibling in siblings], notes)
     return _netted(name, uses, exports, notes)
-
-
-def joined(readings: Sequence[Reading], notes: Sequence[str] = ()) -> Reading:
-    return Reading(
-        pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
-        pa.concat_tables([reading.issues for reading in readings]),
-        tuple(dict.fromkeys([*notes, *(note for reading in readings for note in reading.notes)])),
-        sum(reading.n_rows for reading in readings),
-    )
 
 
 def _negated(name: str, sibling: Sibling) -> Sibling:
@@ -142,8 +132,8 @@ def _netted(name: str, uses: Sequence[Sibling], exports: Sequence[Sibling], note
     )
     if not uses:
         raise refusal
-    whole = joined([sibling.reading for sibling in (*uses, *exports)], notes)
-    use = joined([sibling.reading for sibling in uses]).rows
+    whole = combined_reading([sibling.reading for sibling in (*uses, *exports)], notes)
+    use = combined_reading([sibling.reading for sibling in uses]).rows
     sent = [_under_the_uses_id(sibling, use) for sibling in exports]
     keys = pa.concat_arrays(list(map(_keys, sent)))
     places = pc.index_in(pa.concat_arrays([_keys(sibling.reading.rows) for sibling in uses]), keys)

@@ -1,24 +1,18 @@
 """The role of every column in a table of reads, from the words in its header and the values below it.
 
-Columns with one of the usual English headers (see `synonyms`) have been matched already. Their roles are kept
-unless their values rule them out. Roles of which there may be several are numbered by position: `amount:3`,
-`cost:5`, `mark:6` for a mark of quality, and `label:7` for whatever may tell one kind of row from another.
+Columns with one of the usual English names keep their roles unless their values rule them out.
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
 
 from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.labels import FLOWS, PARTS, label_of
+from pipelines.readers.cells.texts import squeeze
 from pipelines.readers.cells.units import stated_unit
 from pipelines.readers.cells.vocabulary import Word
-from pipelines.readers.files.sheet import Row
-from pipelines.readers.layout.amount_roles import give_amount_roles
-from pipelines.readers.layout.candidates import Candidate, Roles
-from pipelines.readers.layout.headers import Header, squeeze
-from pipelines.readers.layout.time_roles import TIME_COLUMNS, give_time_roles, is_in_utc
-from pipelines.readers.options import FileOptions
+from pipelines.readers.layout.draft import Draft
+from pipelines.readers.layout.headings import Heading
+from pipelines.readers.layout.time_roles import TIME_COLUMNS, is_in_utc
 
 TRUST = Word.ACTUAL | Word.ESTIMATED | Word.INVALID | Word.NO_USE
 
@@ -26,34 +20,7 @@ _WORDY_COLUMNS = ("type", "fuel", "read_type", "status", "note", "serial", "acco
 _TIMES = (Content.DATE, Content.CLOCK, Content.SPAN)
 
 
-def understand(header: Header, head: Sequence[Row], options: FileOptions) -> Header:
-    """The header with a role for each column that has one."""
-    roles = Roles(header, head, options)
-    is_usual = not header.missing
-    _drop_misfits(roles)
-    give_time_roles(roles)
-    _ids(roles, is_usual)
-    _marks(roles)
-    give_amount_roles(roles, head)
-    _labels(roles)
-    positions = roles.positions
-    has_amount = any(role.startswith("amount:") for role in positions)
-    missing = ["start"] * positions.keys().isdisjoint(TIME_COLUMNS) + ["usage"] * (not has_amount)
-    return replace(header, positions=positions, ties=roles.ties, missing=missing, is_usual=is_usual)
-
-
-def without_drivers(header: Header, drivers: Sequence[str]) -> Header:
-    """A column that the settings name as a driver is not a further amount, whatever its unit."""
-    spare = {header.position_of(name) for name in drivers} - {
-        header.positions.get("usage"),
-        header.positions.get("register"),
-    }
-    roles = {f"{role}:{at}" for role in ("amount", "label", "mark") for at in spare}
-    roles |= {"substitute"} if header.positions.get("substitute") in spare else set()
-    return replace(header, positions={role: at for role, at in header.positions.items() if role not in roles})
-
-
-def _drop_misfits(roles: Roles) -> None:
+def drop_misfits(roles: Draft) -> None:
     """Take a role from a column whose values show that its header means something else."""
     for role in TIME_COLUMNS:
         column = roles.of(role)
@@ -79,8 +46,7 @@ def _drop_misfits(roles: Roles) -> None:
         # The same moment is often given twice, and days break on the local clock.
         dates = [column for column in dates if not is_in_utc(column)] or dates
         if len(dates) == 1:
-            roles.drop(role)
-            roles.give(role, dates[0])
+            roles.move(role, dates[0])
 
 
 def _are_not_units(values: set[str]) -> bool:
@@ -88,7 +54,8 @@ def _are_not_units(values: set[str]) -> bool:
     return len(values) > 1 and is_numbered and not any(map(stated_unit, values))
 
 
-def _ids(roles: Roles, is_usual: bool) -> None:
+def give_ids(roles: Draft) -> None:
+    """Find the columns that name a meter or an account in other words than the usual ones."""
     others = (
         Word.TYPE
         | Word.CHANNEL
@@ -113,14 +80,15 @@ def _ids(roles: Roles, is_usual: bool) -> None:
             is_one_meter = column.content is Content.NUMBER and any(map(str.isdigit, column.label.part))
             if column.says_only(Word.METER) and not is_one_meter:
                 # A file that has always gone by its own name keeps it, unless it holds several meters.
-                roles.give("account" if is_usual else "meter_id", column)
+                roles.give("account" if roles.is_usual else "meter_id", column)
     for column in named:
         is_account = column.says_only(Word.ACCOUNT) and not column.label.has(Word.PROSE)
-        if is_account and column.at not in roles.positions.values() and (meter or not is_usual):
+        if is_account and column.at not in roles.positions.values() and (meter or not roles.is_usual):
             roles.give("account", column)
 
 
-def _marks(roles: Roles) -> None:
+def give_marks(roles: Draft) -> None:
+    """Find the marks of quality, and a column of units under any header."""
     for column in roles.free(Content.TEXT, Content.EMPTY, Content.NUMBER):
         label, values = column.label, set(column.values)
         if label.has(Word.CLERICAL | Word.ACCOUNT | Word.ASIDE | Word.MONEY):
@@ -149,7 +117,7 @@ def _marks(roles: Roles) -> None:
                 roles.give("unit", column)
 
 
-def _labels(roles: Roles) -> None:
+def give_labels(roles: Draft) -> None:
     """Columns that could tell one kind of row from another. Loading them all would slow every large file."""
     meter = roles.of("meter_id")
     wordy = [column for role in _WORDY_COLUMNS if (column := roles.of(role))]
@@ -178,7 +146,7 @@ def _labels(roles: Roles) -> None:
             roles.give(f"label:{column.at}", column)
 
 
-def _varies_within(roles: Roles, column: Candidate, meter: Candidate | None) -> bool:
+def _varies_within(roles: Draft, column: Heading, meter: Heading | None) -> bool:
     last = max(column.at, meter.at if meter else 0)
     pairs = {
         (cells[meter.at] if meter else "", cells[column.at]) for cells in roles.rows if len(cells) > last

@@ -1,4 +1,4 @@
-"""The account of a table's rows: which are kept, which are bad, and which never held data."""
+"""The log of a table's rows: which are kept, which are bad, and which never held data."""
 
 import re
 
@@ -7,37 +7,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
-from pipelines.readers.files.sheet import Grid, is_blank
-from pipelines.readers.layout.headers import Header, Layout, match_header, squeeze
+from pipelines.readers.cells.texts import SUMMARY, TOTAL, quoted, squeeze
+from pipelines.readers.files.sheet import CellGrid, is_blank
+from pipelines.readers.layout import Layout
+from pipelines.readers.layout.draft import Draft, TableKind
 from pipelines.readers.options import FileOptions
 from pipelines.readers.schemas import Issue, issue_table
 
-TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt):?", re.I)
-SUMMARY = re.compile(
-    r"((grand|sub)[ -]?)?totals?(:|\s.*)?|.*\stotal:?|(sum|summe|gesamt|totale|totaal|average|mean):?", re.I
-)
 _COMMENT = re.compile(r"#|\*|```|//")
 _FIGURES = re.compile(r"[-\d.,/: ]+")
-_MAX_QUOTED_LENGTH = 60
 
 
-def quoted(cell: str) -> str:
-    """A user's text as a message shows it: short, on one line, with nothing that a terminal would obey."""
-    text = cell if len(cell) <= _MAX_QUOTED_LENGTH else cell[:_MAX_QUOTED_LENGTH] + "..."
-    return '"' + "".join(letter if letter.isprintable() else " " for letter in text) + '"'
-
-
-class Ledger:
+class RowLog:
     """Collects what is wrong with rows. Only a row's first fault is reported."""
 
-    def __init__(self, name: str, grid: Grid, header: Header, layout: Layout, options: FileOptions) -> None:
-        self._name, self._grid, self._header, self._layout, self._options = (
-            name,
-            grid,
-            header,
-            layout,
-            options,
-        )
+    def __init__(
+        self, name: str, grid: CellGrid, layout: Layout, kind: TableKind, options: FileOptions
+    ) -> None:
+        self._name, self._grid, self._layout, self._kind, self._options = name, grid, layout, kind, options
+        self._headers = layout.headers
         self.keep = np.ones(len(grid.lines), bool)
         self._faults: dict[int, tuple[str, str]] = {}
         self._remarks: list[tuple[int, str, str, str]] = []
@@ -120,7 +108,7 @@ class Ledger:
             return []
         columns = [
             self._grid.columns[at].cells(rows) if at in self._grid.columns else [""] * len(rows)
-            for at in range(len(self._header.cells))
+            for at in range(len(self._headers))
         ]
         return [list(cells) for cells in zip(*columns, strict=True)]
 
@@ -130,8 +118,8 @@ class Ledger:
             return
         first = self._grid.columns[0]
         labels = first.texts()
-        is_header = first.per_row(np.asarray(pc.equal(labels, self._header.cells[0])))
-        candidates = np.flatnonzero(is_header) if self._header.cells[0] else np.empty(0, np.int64)
+        is_header = first.per_row(np.asarray(pc.equal(labels, self._headers[0])))
+        candidates = np.flatnonzero(is_header) if self._headers[0] else np.empty(0, np.int64)
         for row, cells in zip(candidates, self.cells(candidates), strict=True):
             if self._repeats_header(cells):
                 self.set_aside(row, "repeated_header", "the header is repeated")
@@ -145,8 +133,7 @@ class Ledger:
             self.set_aside(last, "note_row", "this is a note")
 
     def _repeats_header(self, cells: list[str]) -> bool:
-        header = self._header.cells
-        return all(squeeze(cells[at]) == squeeze(header[at]) for at in self._header.positions.values())
+        return all(squeeze(cells[at]) == squeeze(self._headers[at]) for at in self._layout.positions.values())
 
     def _harmless(self, row: int, cells: list[str], *, is_footer: bool) -> tuple[str, str] | None:
         """The code and description of a row that is not data at all."""
@@ -156,8 +143,7 @@ class Ledger:
         if not any(cell[0].isdigit() for cell in filled):
             if self._repeats_header(cells):
                 return "repeated_header", "the header is repeated"
-            other = match_header(0, cells, self._layout, self._options)
-            if not other.missing and len(other.positions) > 1:
+            if Draft(0, cells, self._kind, self._options).by_names().is_whole:
                 raise self.second_table(row)
         if any(SUMMARY.fullmatch(cell) for cell in filled[:2]):
             return "total_row", "this is a total"

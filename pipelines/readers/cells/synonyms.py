@@ -158,7 +158,10 @@ _TIERS = {
     "reported_count": ("reported count", "count, customers, customer count, number of customers, reported"),
 }
 
-SYNONYMS: dict[str, dict[str, int]] = {
-    column: {name.replace(" ", ""): tier for tier, names in enumerate(tiers) for name in names.split(",")}
-    for column, tiers in _TIERS.items()
-}
+ROLES = tuple(_TIERS)
+ROLES_BY_NAME: dict[str, dict[str, float]] = {}
+"""For each name without its spaces, the roles that it can have and its tier in each."""
+for _role, _tiers in _TIERS.items():
+    for _tier, _names in enumerate(_tiers):
+        for _name in _names.replace(" ", "").split(","):
+            ROLES_BY_NAME.setdefault(_name, {})[_role] = _tier

@@ -1,0 +1,41 @@
+"""The roles that each input's columns may have."""
+
+from pipelines.readers.layout.amount_roles import give_amount_roles
+from pipelines.readers.layout.draft import TableKind
+from pipelines.readers.layout.noaa_roles import ghcn_header
+from pipelines.readers.layout.reads_roles import drop_misfits, give_ids, give_labels, give_marks
+from pipelines.readers.layout.time_roles import TIME_COLUMNS, give_time_roles
+
+PLACE = ("latitude", "longitude")
+SITE = ("meter_id", "building_id")
+TRANSFORMER = ("transformer_id", "id")
+
+# In the order in which a file of unknown kind is tried: the more a kind needs, the earlier.
+TABLE_KINDS = {
+    "transformer_counts": TableKind((TRANSFORMER, ("class",), ("reported_count",))),
+    "projects": TableKind((("program",), SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost")),
+    "reads": TableKind(
+        needs=(TIME_COLUMNS, ("usage", "register")),
+        optional=(
+            *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
+            *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note"),
+        ),
+        rules=(drop_misfits, give_time_roles, give_ids, give_marks, give_amount_roles, give_labels),
+    ),
+    "transformer_loads": TableKind((("date", "start", "end", "time"), ("load_kw",)), TRANSFORMER),
+    "weather": TableKind(
+        needs=(("date", "time"), ("temp", "tmax", "element")),
+        optional=("tmin", "station_id", "id", *PLACE, "data_value", "quality_flag", "year", "month"),
+        implied_header=ghcn_header,
+    ),
+    "events": TableKind((SITE, ("start",)), ("end", "adjustment", "note")),
+    "comparisons": TableKind((("program",), SITE)),
+    "meters": TableKind(
+        (("meter_id", "account"),),
+        ("building_id", "fuel", "unit", "station_id", *PLACE, "timezone", "is_aggregate"),
+    ),
+    "stations": TableKind((("station_id", "id"), ("latitude",), ("longitude",))),
+    "dispatches": TableKind((("program",), ("start", "time"), ("end", "end_time")), ("date",)),
+    "rates": TableKind((("fuel",), ("unit",)), ("price", "kg_co2e", "start", "end", "rate_period")),
+    "transformer_details": TableKind((TRANSFORMER,), ("rating_kva", "station_id", *PLACE)),
+}

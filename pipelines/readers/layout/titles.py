@@ -1,0 +1,114 @@
+"""What the rows above a header, and the notes below a table, say about it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+from pipelines.readers.cells.labels import PARTS, label_of, scale_in, split_scale
+from pipelines.readers.cells.numbers import is_number
+from pipelines.readers.cells.synonyms import ROLES_BY_NAME
+from pipelines.readers.cells.texts import squeeze
+from pipelines.readers.cells.vocabulary import Word
+
+Titles = Sequence[list[str]]
+"""Rows that are not data, as their cells."""
+
+_ABOUT_ALL_VALUES = re.compile(
+    r"\b(values|figures|data|readings|reads|amounts|numbers|usage|werte|angaben|valeurs|waarden|valores|valori)"
+    r"\b( \w+){0,3} (are|is|in|en|represents?|shows?)\b(?P<rest>[^.;]*)",
+    re.I,
+)
+_NAMED = re.compile(r"([^\d:]+?) ?[:#] ?(\S.*)|([^\d]+?) (\S*\d\S*)")
+
+
+def unit_in_titles(titles: Titles) -> str | None:
+    """The unit that follows a word for "unit", beside it or below it; else the only unit that is named."""
+    stated, mentioned = set(), set()
+    for cells, below in zip(titles, [*titles[1:], []], strict=False):
+        for at, cell in enumerate(cells):
+            label = label_of(cell)
+            if label.unknown or label.has(Word.PER | Word.MONEY | Word.ASIDE | Word.DEMAND):
+                continue
+            if label.has(Word.UNIT):
+                stated |= {
+                    label_of(text).unit for text in (cell, *cells[at + 1 : at + 2], *below[at : at + 1])
+                }
+            elif label.has(Word.USE | Word.VALUE) or (label.unit and len(cell) > 2):
+                mentioned.add(label.unit)
+    units = (stated - {None}) or (mentioned - {None})
+    return units.pop() if len(units) == 1 else None
+
+
+def measure_in_notes(notes: Iterable[list[str]]) -> tuple[str, float, str | None] | None:
+    """A title or footnote that gives the unit or scale of all values; with that scale and unit."""
+    for cells in notes:
+        sentence = " ".join(filter(None, cells))
+        if sum(map(bool, cells)) > 2 or not (found := _ABOUT_ALL_VALUES.search(sentence)):
+            continue
+        label, subject = label_of(found["rest"]), label_of(sentence[: found.start("rest")])
+        is_of_other = subject.has(Word.DEMAND | Word.ASIDE | Word.MONEY | PARTS) or label.has(Word.MONEY)
+        # "Usage is in kWh and demand in kW" and "Usage is billed above 50 kW" do not speak for all values.
+        has_more = re.search(r"\band\b|(?<![\d,])[2-9]\d* ?k", found["rest"], re.I)
+        scale, unit = split_scale(label.unit) if label.unit else (scale_in(found["rest"]), None)
+        if not is_of_other and not has_more and (unit or scale != 1):
+            return sentence, scale, unit
+    return None
+
+
+def multiplier_in_titles(titles: Titles) -> str | None:
+    """The number in a title such as "Meter multiplier: 40", as it is written."""
+    named = (
+        value for name, value in _named_values(titles) if "multiplier" in ROLES_BY_NAME.get(squeeze(name), ())
+    )
+    return next(filter(is_number, named), None)
+
+
+def _named_values(titles: Titles) -> Iterator[tuple[str, str]]:
+    """Each cell above the header, with what follows it: after its colon, to its right, and below it."""
+    for cells, below in zip(titles, [*titles[1:], []], strict=False):
+        for at, cell in enumerate(cells):
+            name, _, own = cell.partition(":")
+            following = [own.strip()] if own.strip() else [*cells[at + 1 : at + 2], *below[at : at + 1]]
+            yield from ((name, value) for value in following if name and value)
+
+
+def outflow_in_titles(rows: Titles, sheet_name: str | None) -> str:
+    """A title or a sheet's name that says the whole table is energy sent out; otherwise the empty text."""
+    channels = {
+        label_of(value).flow: value
+        for name, value in _named_values(rows)
+        if label_of(name).has(Word.CHANNEL) and not label_of(name).unknown and not label_of(value).unknown
+    }
+    if Word.IMPORT not in channels and (named := channels.get(Word.EXPORT) or channels.get(Word.GENERATION)):
+        return named
+    titles = [
+        title for title in (*chain.from_iterable(rows), sheet_name or "") if not label_of(title).unknown
+    ]
+    labels = [label_of(title) for title in titles]
+    if any(
+        label.has(Word.IMPORT | Word.USE) and label.flow not in (Word.EXPORT, Word.GENERATION)
+        for label in labels
+    ):
+        return ""
+    # "Export" alone is what many programs call any download.
+    outflows = (
+        title
+        for title, label in zip(titles, labels, strict=True)
+        if label.flow in (Word.EXPORT, Word.GENERATION)
+        and not any(word in title.casefold() for word in ("export", "generated", "solar"))
+    )
+    return next(outflows, "")
+
+
+def meter_in_titles(titles: Titles) -> str | None:
+    """The id in a title such as "Meter: 12" or "Meter number,12"; failing that, an account's."""
+    found: dict[bool, str] = {}
+    for cells in titles:
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if len(filled) == 1 and (named := _NAMED.fullmatch(filled[0])):
+            filled = [text for text in named.groups() if text]
+        label = label_of(filled[0] if len(filled) == 2 else "")
+        is_only_id = not label.unknown and not label.has(~(Word.METER | Word.ACCOUNT | Word.ID | Word.FILLER))
+        if is_only_id and label.has(Word.METER | Word.ACCOUNT):
+            found.setdefault(label.has(Word.METER), filled[1])
+    return found.get(True) or found.get(False)
