@@ -76,7 +76,7 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     kind = kind or placed_as or detect_kind(path, options, name=name)
     with totals_of_choices():
         reading = read_file(
-            path, kind, options, name=name, drivers=_drivers(settings) if kind == "reads" else ()
+            path, kind, options, name=name, drivers=_drivers(settings, "drivers") if kind == "reads" else ()
         )
     notes = list(reading.notes)
     if saved != ReadOptions():
@@ -84,15 +84,19 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     issues = Issues()
     issues.extend(reading.issues, file=name)
     rows = reading.rows
+    filed = rows.append_column("file", pa.repeat(name, len(rows)))
     if kind == "reads":
         meters = _meters(workspace, saved) if placed_as else SCHEMAS["meters"].empty_table()
-        rows = _periods(
-            rows.append_column("file", pa.repeat(name, len(rows))), meters, options, issues, notes
+        settled = settle_periods(filed, meters, options, issues, _drivers(settings, "level_drivers"))
+        notes.extend(f"In the file, {note}." for note in settled.notes.values())
+        notes.append(
+            "As shown, end_date is the day after a period's last. A run also merges estimated reads."
         )
+        rows = settled.periods.to_arrow().select(_READ_COLUMNS)
     elif kind == "weather":
         from pipelines.weather.observations import days_of_file
 
-        rows = days_of_file(rows.append_column("file", pa.repeat(name, len(rows))), options, issues, notes)
+        rows = days_of_file(filed, options, issues, notes)
     return Inspection(
         name,
         kind,
@@ -114,11 +118,11 @@ def _workspace_of(path: Path) -> tuple[Path, str | None]:
     return path.parent, label if label in KINDS else None
 
 
-def _drivers(settings: Mapping[str, Any]) -> list[str]:
-    """The columns that a run would keep as drivers. Checking these sections in full would load the models."""
+def _drivers(settings: Mapping[str, Any], key: str) -> list[str]:
+    """The drivers listed under `key`. Checking these sections in full would load the models."""
     evaluations = settings.get("evaluations")
     sections = [settings.get("fit"), *(evaluations.values() if isinstance(evaluations, dict) else ())]
-    listed = [section.get("drivers") for section in sections if isinstance(section, dict)]
+    listed = [section.get(key) for section in sections if isinstance(section, dict)]
     return [str(name) for names in listed if isinstance(names, list) for name in names]
 
 
@@ -138,12 +142,3 @@ def _meters(workspace: Path, options: ReadOptions) -> pa.Table:
         for path in find_files(workspace, "meters")
     ]
     return pa.concat_tables([schema.empty_table(), *(table.select(schema.names) for table in tables)])
-
-
-def _periods(
-    rows: pa.Table, meters: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]
-) -> pa.Table:
-    settled = settle_periods(rows, meters, options, issues)
-    notes.extend(f"In the file, {note}." for note in settled.notes.values())
-    notes.append("As shown, end_date is the day after a period's last. A run also merges estimated reads.")
-    return settled.periods.to_arrow().select(_READ_COLUMNS)

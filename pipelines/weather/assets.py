@@ -33,7 +33,6 @@ from pipelines.weather.observations import observe, odd_months, station_places, 
 from pipelines.weather.stations import Stations
 from pipelines.weather.typical_years import TypicalYears
 from pipelines.weather.zones import Zones
-from prism_core.notices import check
 
 _TO_DOWNLOAD_FOR = [When(lambda settings: settings.weather.download, table) for table in (METERS, READS)]
 
@@ -156,7 +155,7 @@ def _download(step: Step) -> tuple[Iterable[Path], Iterable[Path]]:
         has_own_weather=bool(find_files(workspace.folder, "weather")),
         hourly_url=None if step.settings.hourly.model == "off" else settings.hourly_url,
     )
-    step.run.notices += [check("weather_download", text) for text in got.warnings]
+    step.run.notices += got.notices
     return got.weather, got.stations
 
 

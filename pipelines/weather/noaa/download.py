@@ -57,10 +57,6 @@ class Download:
     stations: tuple[Path, ...]
     notices: tuple[Notice, ...]
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(notice.message for notice in self.notices)
-
 
 class _Place(NamedTuple):
     """Meters that need the same stations, and the span of all their reads."""
@@ -121,8 +117,8 @@ def download_weather(
     weather = [folder / name for files in (days, hours) for name in sorted(files) if files[name]]
     if cache.failures and not weather and not has_own_weather:
         raise PrismError(
-            f"there is no weather: {notices[0].finding}. Run again later, check weather.base_url and the meters' "
-            "station ids, or put NOAA files in the weather folder"
+            f"there is no weather: {notices[0].finding}. Run again later, check weather.base_url and the "
+            "meters' station ids, or put NOAA files in the weather folder"
         )
     if not has_own_weather and (
         foreign := [station for station in named if not STATION_ID.fullmatch(station)]
