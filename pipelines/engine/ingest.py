@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import parquet
 
 from pipelines.base.errors import InputError
@@ -19,12 +20,13 @@ from pipelines.readers.files import find_files
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.parts import check_file_size, read_in_parts
 from pipelines.readers.read import read_file
-from pipelines.readers.schemas import ISSUES, SCHEMAS, Reading
+from pipelines.readers.schemas import ISSUES, SCHEMAS, WHOSE_ROW, Reading
 
 SETTLED_NS = 2_000_000_000
 """A file changed more recently than this could change again and keep its times, so it is always hashed."""
 
 _INDEX = "hashes.json"
+_LIST_ISSUES = pa.schema([*ISSUES, *((name, pa.string()) for name in WHOSE_ROW)])
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,14 @@ class Input:
         except InputError:
             _require_unchanged(file.path, file.name, file.state)
             raise
+
+    def set_aside(self) -> pa.Table:
+        """The issues of a list's bad rows, with each one's `file`, program, meter and building."""
+        tables = [_LIST_ISSUES.append(pa.field("file", pa.string())).empty_table()]
+        for file in self.files:
+            issues = self.read(file).issues.filter(pc.field("action") == "set_aside")
+            tables.append(issues.append_column("file", pa.repeat(file.name, len(issues))))
+        return pa.concat_tables(tables, promote_options="default")
 
     def entry(self, file: InputFile) -> Path:
         """Where what the file gave is cached. An entry may add a suffix."""
@@ -179,5 +189,7 @@ def _load(entry: Path) -> Reading | None:
         rows = rows.set_column(
             rows.column_names.index("timestamp"), "timestamp", rows["timestamp"].cast(pa.timestamp("s"))
         )
-    issues = pa.table(about["issues"], schema=ISSUES)
+    issues = pa.table(
+        about["issues"], schema=pa.schema(field for field in _LIST_ISSUES if field.name in about["issues"])
+    )
     return Reading(rows.replace_schema_metadata(), issues, tuple(about["notes"]), about["n_rows"])

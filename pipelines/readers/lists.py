@@ -43,10 +43,11 @@ def read_stations(table: InputTable) -> Reading:
 
 
 def read_projects(table: InputTable) -> Reading:
-    columns = {"program": table.text("program", required=True), **_sites(table)}
+    columns: dict[str, Any] = {"program": table.text("program", required=True), **_sites(table)}
     columns |= _dates(table, "start", "end")
     # A bad optional cell must not cost a project its row, which would put its meter in the comparison group.
     columns |= {name: table.optional_numbers(name) for name in ("claimed_savings", "cost")}
+    columns["life_years"] = _positive(table, "life_years", r"years?|yrs?", "is not a number of years")
     columns |= {
         "measure": table.text("measure"),
         "claimed_unit": known_unit(table.qualifier("claimed_savings")),
@@ -144,11 +145,10 @@ def read_transformer_details(table: InputTable) -> Reading:
     transformer_id = table.text("transformer_id" if "transformer_id" in table else "id", required=True)
     if squeeze(table.qualifier("rating_kva")) not in ("", "kva"):
         raise table.refuse(f"{quoted(table.header('rating_kva'))} is not in kVA; give the rating in kVA")
-    if "rating_kva" in table:
-        table.derive("rating_kva", "rating_kva", lambda text: re.sub(r"(?i)\s*kva$", "", text))
-    rating_kva = table.optional_numbers("rating_kva")
-    table.ignore(rating_kva <= 0, "bad_number", "rating_kva", "is not a rating")
-    columns = {"transformer_id": transformer_id, "rating_kva": np.where(rating_kva > 0, rating_kva, np.nan)}
+    columns: dict[str, Any] = {
+        "transformer_id": transformer_id,
+        "rating_kva": _positive(table, "rating_kva", "kva", "is not a rating"),
+    }
     columns |= {"station_id": station_ids(table, "station_id"), **coordinates(table)}
     return table.finish("transformer_details", columns)
 
@@ -168,6 +168,15 @@ def coordinates(table: InputTable, *, required: bool = False) -> dict[str, np.nd
         (table.reject if required else table.ignore)(is_bad, "bad_number", column, f"is not a {column}")
         degrees[column] = np.where(is_bad, np.nan, values)
     return degrees
+
+
+def _positive(table: InputTable, column: str, unit: str, complaint: str) -> np.ndarray:
+    """Optional numbers above zero, each of which may be followed by the pattern `unit`."""
+    if column in table:
+        table.derive(column, column, lambda text: re.sub(rf"(?i)\s*({unit})$", "", text))
+    values = table.optional_numbers(column)
+    table.ignore(values <= 0, "bad_number", column, complaint)
+    return np.where(values > 0, values, np.nan)
 
 
 def _sites(table: InputTable) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The log of a table's rows: which are kept, which are bad, and which never held data."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -69,8 +70,10 @@ class RowLog:
                 else f"rows that {what} are skipped, and this is the only one",
             )
 
-    def close(self, meter_ids: pa.Array | str | None) -> tuple[pa.Table, int]:
-        """The issues, and the number of rows that are not blank."""
+    def close(
+        self, meter_ids: pa.Array | str | None, others: Mapping[str, pa.Array | None] = {}
+    ) -> tuple[pa.Table, int]:
+        """The issues, with the rows' ids and `others` of their cells; and how many rows are not blank."""
         rows = np.array(sorted(self._faults), dtype=np.int64)
         last_kept = (
             len(self.keep) - 1 - int(np.argmax(self.keep[::-1])) if self.keep.any() else len(self.keep)
@@ -84,6 +87,7 @@ class RowLog:
                 entries.append((row, harmless[0], "skipped", f"{harmless[1]}; row skipped"))
             else:
                 entries.append((row, code, "set_aside", f"{cause}; row set aside"))
+        entries.sort(key=lambda entry: entry[0])
         listed = np.array([entry[0] for entry in entries], dtype=np.int64)
         ids = (
             meter_ids.take(listed).to_pylist()
@@ -94,7 +98,10 @@ class RowLog:
             (int(self._grid.lines[row]), None if action == "skipped" else meter_id, code, action, message)
             for (row, code, action, message), meter_id in zip(entries, ids, strict=True)
         ]
-        return issue_table(issues), len(self.keep) - n_blank
+        found = issue_table(issues)
+        for name, texts in others.items():
+            found = found if texts is None else found.append_column(name, texts.take(listed))
+        return found, len(self.keep) - n_blank
 
     def second_table(self, row: int) -> InputError:
         return InputError(

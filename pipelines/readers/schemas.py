@@ -26,6 +26,7 @@ _COLUMNS = {
         "estimated": _FLAG,
         "is_cancelled": _FLAG,
         "cost": _NUMBER,
+        "coverage": _NUMBER,  # The share of a day's intervals that its read holds, where the file says.
         # The rest is null in a period.
         **_CLOCK,
         "is_end_stamp": _FLAG,
@@ -64,6 +65,7 @@ _COLUMNS = {
         "claimed_savings": _NUMBER,
         "claimed_unit": _TEXT,  # Where the header states one.
         "cost": _NUMBER,
+        "life_years": _NUMBER,
     },
     "comparisons": {"program": _TEXT, **_SITE},
     "events": {**_SITE, **_DATES, "adjustment": _NUMBER, "note": _TEXT},
@@ -86,6 +88,9 @@ SCHEMAS: dict[str, pa.Schema] = {
 KINDS = tuple(SCHEMAS)
 ISSUES = pa.schema({"line": pa.int32(), "meter_id": _TEXT, "code": _TEXT, "action": _TEXT, "message": _TEXT})
 
+WHOSE_ROW = ("program", "building_id")
+"""The further columns of issues in a list that has them. With `meter_id`, they say whose a bad row was."""
+
 Issue = tuple[int, str | None, str, str, str]
 """One row of `ISSUES`."""
 
@@ -99,8 +104,9 @@ class Reading:
     Attributes:
         rows: The columns of `SCHEMAS[kind]`, then `driver:<name>` in reads or `attribute:<header>` in
             meters. `line` counts from 1. It can repeat: in XML, across sheets, and in `.dly` files.
-        issues: The columns of `ISSUES`. The action is `set_aside` for a bad row, `skipped` for one with no
-            data, and `changed` or `flagged` for one that is also in `rows`.
+        issues: The columns of `ISSUES`, and in a list those of `WHOSE_ROW`. The action is `set_aside` for a
+            bad row, `skipped` for one with no data,
+            and `changed` or `flagged` for one that is also in `rows`.
         notes: What was inferred, one sentence each.
         n_rows: Rows below the header that are not blank.
     """
@@ -115,7 +121,7 @@ def combined_reading(readings: Sequence[Reading], notes: Sequence[str] = ()) -> 
     """The rows, issues and notes of several tables of one file, after some `notes` on the whole."""
     return Reading(
         pa.concat_tables([reading.rows for reading in readings], promote_options="default"),
-        pa.concat_tables([reading.issues for reading in readings]),
+        pa.concat_tables([reading.issues for reading in readings], promote_options="default"),
         tuple(dict.fromkeys([*notes, *(note for reading in readings for note in reading.notes)])),
         sum(reading.n_rows for reading in readings),
     )

@@ -29,7 +29,7 @@ from pipelines.readers.layout import Layout
 from pipelines.readers.layout.draft import TableKind
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.row_log import RowLog
-from pipelines.readers.schemas import Reading, tidy_table
+from pipelines.readers.schemas import WHOSE_ROW, Reading, tidy_table
 
 MOST_LABELS = 200
 """A column with more distinct values holds names or numbers, and not kinds of row."""
@@ -377,7 +377,10 @@ class InputTable:
 
     def finish(self, kind: str, columns: Mapping[str, Any]) -> Reading:
         """The tidy table of the rows that are left, and the account of the others."""
-        issues, n_rows = self.row_log.close(columns.get("meter_id", columns.get("transformer_id")))
+        issues, n_rows = self.row_log.close(
+            columns.get("meter_id", columns.get("transformer_id")),
+            {name: columns[name] for name in WHOSE_ROW if name in columns},
+        )
         rows = tidy_table(kind, {"line": self.grid.lines, **columns}, self.row_log.keep)
         return Reading(rows, issues, tuple(dict.fromkeys(self.notes)), n_rows)
 

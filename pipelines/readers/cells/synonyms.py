@@ -56,6 +56,7 @@ _TIERS = {
         "bill days, days used, days of use, usage days, billed days, days billed, days in period, "
         "days of service, service days, days in billing period",
     ),
+    "coverage": ("coverage, data coverage, completeness, data completeness",),
     "usage": (
         "usage",
         "consumption, use, used, usage quantity, energy, energy use, energy used, energy usage, "
@@ -145,6 +146,11 @@ _TIERS = {
         "reported savings, expected savings, estimated savings",
     ),
     "cost": ("cost", "total cost, project cost, measure cost, installed cost"),
+    "life_years": (
+        "life years",
+        "life, measure life, measure life years, eul, eul years, effective useful life, useful life, "
+        "lifetime, lifetime years",
+    ),
     "price": ("price", "unit price, price per unit, rate, unit rate, unit cost, cost per unit"),
     "kg_co2e": ("kg co2e", "kg co2, kg co2e per unit, kg co2 per unit, co2e kg, co2 kg"),
     "rate_period": ("period", "tou period, time of use, time of use period, rate period"),

@@ -14,7 +14,7 @@ from pipelines.readers.options import FileOptions
 # Where these tie, either will do.
 _MINOR = frozenset({"account", "id", "type", "note", "status", "read_type", "month", "year", "period"})
 # Where these tie, neither is read: the table is of use without them.
-_DISPENSABLE = frozenset({"measure", "claimed_savings", "cost"})
+_DISPENSABLE = frozenset({"measure", "claimed_savings", "cost", "life_years", "coverage"})
 
 
 @dataclass(frozen=True)

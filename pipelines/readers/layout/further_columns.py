@@ -22,7 +22,8 @@ def _with_drivers(layout: Layout, drivers: Sequence[str]) -> Layout:
     positions = {
         role: at
         for role, at in layout.positions.items()
-        if at not in spare or role.partition(":")[0] not in ("amount", "label", "mark", "substitute")
+        if at not in spare
+        or role.partition(":")[0] not in ("amount", "label", "mark", "substitute", "coverage")
     }
     return replace(layout, positions=positions, further=further)
 

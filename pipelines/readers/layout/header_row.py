@@ -67,7 +67,7 @@ def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
         return None
     cells = [cell.strip() for cell in head[at][1]]
     above = [*(cell.strip() for cell in head[at - 1][1]), *[""] * len(cells)][: len(cells)]
-    groups: list[str] = list(accumulate(above, lambda previous, cell: cell or previous))
+    groups = list(accumulate(above, _or_previous))
     # A title begins in the first column, and is narrower than the table.
     is_upper_half = head[at - 1][0] + 1 == head[at][0] and len(cells) > 2 and not any(above[:2])
     is_upper_half |= _is_worded(above) and len(cells) > 2 and (not above[0] or all(above))
@@ -79,6 +79,10 @@ def _under_groups(at: int, head: Sequence[Row]) -> list[str] | None:
         is_repeat = cells.count(cell) > 1 and _is_worded(above)
         joined.append(f"{group} {cell}".strip() if cell and (is_changed or is_repeat) else cell)
     return None if joined == cells else joined
+
+
+def _or_previous(previous: str, cell: str) -> str:
+    return cell or previous
 
 
 def _has_a_block_above(at: int, head: Sequence[Row]) -> bool:

@@ -3,7 +3,13 @@
 from pipelines.readers.layout.amount_roles import give_amount_roles
 from pipelines.readers.layout.draft import TableKind
 from pipelines.readers.layout.noaa_roles import ghcn_header
-from pipelines.readers.layout.reads_roles import drop_misfits, give_ids, give_labels, give_marks
+from pipelines.readers.layout.reads_roles import (
+    drop_misfits,
+    give_coverage,
+    give_ids,
+    give_labels,
+    give_marks,
+)
 from pipelines.readers.layout.time_roles import TIME_COLUMNS, give_time_roles
 
 PLACE = ("latitude", "longitude")
@@ -13,14 +19,24 @@ TRANSFORMER = ("transformer_id", "id")
 # In the order in which a file of unknown kind is tried: the more a kind needs, the earlier.
 TABLE_KINDS = {
     "transformer_counts": TableKind((TRANSFORMER, ("class",), ("reported_count",))),
-    "projects": TableKind((("program",), SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost")),
+    "projects": TableKind(
+        (("program",), SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost", "life_years")
+    ),
     "reads": TableKind(
         needs=(TIME_COLUMNS, ("usage", "register")),
         optional=(
             *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
-            *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note"),
+            *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note", "coverage"),
         ),
-        rules=(drop_misfits, give_time_roles, give_ids, give_marks, give_amount_roles, give_labels),
+        rules=(
+            drop_misfits,
+            give_time_roles,
+            give_ids,
+            give_marks,
+            give_amount_roles,
+            give_coverage,
+            give_labels,
+        ),
     ),
     "transformer_loads": TableKind((("date", "start", "end", "time"), ("load_kw",)), TRANSFORMER),
     "weather": TableKind(

@@ -17,6 +17,16 @@ from pipelines.readers.layout.time_roles import TIME_COLUMNS, is_in_utc
 TRUST = Word.ACTUAL | Word.ESTIMATED | Word.INVALID | Word.NO_USE
 
 _WORDY_COLUMNS = ("type", "fuel", "read_type", "status", "note", "serial", "account", "register")
+_ABOUT_A_COUNT = (
+    "(n|no|num|number|total|valid|good|actual|present|received|recorded|reported|available|metered|covered"
+    "|read|data|of|with|in|per|day|pct|percent|share|fraction)*"
+)
+_COUNTED = (
+    r"(half|quarter)?hours|hhs?|(\d+min(ute)?)?(intervals?|periods|slots)|samples|points|records|values|obs"
+    "|observations|reads|readings|count|missing|complete(ness)?|coverage|availability"
+)
+_COUNT_OF_INTERVALS = re.compile(f"n|{_ABOUT_A_COUNT}(({_COUNTED}){_ABOUT_A_COUNT}){{1,3}}")
+_LONGEST_COUNT_HEADER = 40
 _TIMES = (Content.DATE, Content.CLOCK, Content.SPAN)
 
 
@@ -115,6 +125,22 @@ def give_marks(roles: Draft) -> None:
         for column in roles.free(Content.UNIT):
             if len(column.values[0]) > 2 and not column.label.has(Word.MONEY | Word.DEMAND | Word.ASIDE):
                 roles.give("unit", column)
+
+
+def give_coverage(roles: Draft) -> None:
+    """Find a column that may say how many intervals each day holds. Its values must bear that out later."""
+    if roles.positions.keys() & {"time", "end_time"}:
+        return
+    fitting = [
+        column
+        for column in roles.free(Content.NUMBER, Content.TEXT)
+        if len(column.header) <= _LONGEST_COUNT_HEADER
+        and _COUNT_OF_INTERVALS.fullmatch(squeeze(column.header))
+        if column.content is Content.NUMBER or all(value.endswith("%") for value in column.values)
+    ]
+    # Of "Intervals" and "Intervals received", the first is how many there should be.
+    for column in sorted(fitting, key=lambda one: (len(set(one.values)) == 1, -len(one.header))):
+        roles.give("coverage", column)
 
 
 def give_labels(roles: Draft) -> None:

@@ -27,6 +27,7 @@ from pipelines.readers.reads.blocks import split_into_blocks
 from pipelines.readers.reads.charges import Fees, fee_rows
 from pipelines.readers.reads.combining import Combined, combine
 from pipelines.readers.reads.costs import costs_of
+from pipelines.readers.reads.coverage import coverage_of
 from pipelines.readers.reads.dials import differences
 from pipelines.readers.reads.merged_cells import fill_down
 from pipelines.readers.reads.meter_ids import identify
@@ -83,6 +84,7 @@ def read_reads(table: InputTable) -> Reading:
     if times.shape == "register":
         columns |= {"serial": table.text("serial"), "multiplier": multipliers(table)}
     meter = _meter_codes(table, columns)
+    columns["coverage"] = coverage_of(table, amounts[0].values, meter, times)
     slots = Slots.of(np.flatnonzero(is_placed), meter, times)
     fees = fee_rows(table, amounts, slots, times)
     amounts = _with_marks(table, amounts, marks)

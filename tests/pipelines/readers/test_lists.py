@@ -1,6 +1,8 @@
 import pytest
 
 from pipelines.base.errors import InputError
+from pipelines.base.workspace import Workspace
+from pipelines.engine.ingest import find_input
 from pipelines.readers.files import find_files
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.read import detect_kind
@@ -152,3 +154,18 @@ def test_rates_have_canonical_names_and_may_leave_their_dates_open(tmp_path):
 def test_a_transformer_keeps_its_row_without_a_rating(tmp_path):
     rows = read(tmp_path, "Transformer,kVA\na,37.5\nb,50 kVA\nc,0\nd,?\n", "transformer_details").rows
     assert values(rows, "rating_kva") == [37.5, 50, None, None]
+
+
+def test_a_bad_row_of_projects_says_whose_it_was_also_from_the_cache(tmp_path):
+    (tmp_path / "projects.csv").write_text(
+        "program,meter_id,building_id,start,end,EUL\n"
+        "a,m1,,2020-01-01,2020-02-01,15 years\nb,,hall,2020-01-01,pending,\n"
+        "a,m3,,tbd,tbd,\n,m4,,2020-01-01,,\n"
+    )
+    source = find_input(Workspace.at(tmp_path), "projects", ReadOptions())
+    assert values(source.read(source.files[0]).rows, "meter_id", "life_years") == [("m1", 15)]
+    assert values(source.set_aside(), "line", "program", "meter_id", "building_id") == [
+        (3, "b", None, "hall"),
+        (4, "a", "m3", None),
+        (5, None, "m4", None),
+    ]
