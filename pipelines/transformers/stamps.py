@@ -11,11 +11,13 @@ from pipelines.base.clocks import DAY, HOUR
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
 from pipelines.meters.periods.intervals import IntervalReads, first_in_utc, localise, without_repeats
+from pipelines.meters.periods.lengths import own_lengths
 from pipelines.meters.periods.rows import TimedReads, timed_reads
+from pipelines.readers.cells.units import KILOWATTS, conversion_factor, is_energy
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.schemas import tidy_table
 from pipelines.sourced.keys import runs, sort_order
-from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.arrays import Bools, Floats, Ints, offsets_of
 
 
 def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple[IntervalReads, int]:
@@ -40,7 +42,9 @@ def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple
         issues.add("fine_interval", "changed", message, meter_id=ids[i])
     reads = reads.without(own_interval[reads.meter] > interval)
     step = np.where(own_interval > 0, own_interval, interval)[reads.meter]
-    reads = replace(reads, time=reads.time - step * _are_end_stamps(reads, step, options, issues))
+    reads = replace(reads, value=_in_kilowatts(reads, step))
+    if not reads.column("is_end_stamp", False).any():
+        reads = replace(reads, time=reads.time - step * _are_end_stamps(reads, step, options, issues))
     loads = localise(reads, step, first_in_utc(reads), [options.timezone] * len(ids), issues)
     loads = without_repeats(loads, issues)
     moment = runs(loads.meter, loads.time)
@@ -53,6 +57,23 @@ def each_transformer(loads: TimedReads) -> list[slice]:
     """The rows of each transformer, once they are in its order."""
     offsets = offsets_of(np.bincount(loads.meter, minlength=len(loads.meter_ids)))
     return list(map(slice, offsets[:-1], offsets[1:]))
+
+
+def _in_kilowatts(reads: TimedReads, step: Ints) -> Floats:
+    """Power as it is, and energy over the length of its interval. A load with no unit is in kW."""
+    load_kw = reads.value.copy()
+    seconds = own_lengths(reads) if len(reads.units) else step
+    for code, unit in enumerate(reads.units.to_pylist()):
+        rows = reads.unit == code
+        if unit in KILOWATTS:
+            load_kw[rows] *= KILOWATTS[unit]
+        elif is_energy(unit):
+            hours = np.where(seconds[rows] > 0, seconds[rows], step[rows]) / HOUR
+            load_kw[rows] *= conversion_factor(unit, "kWh", "electricity", {}) / hours
+        elif rows.any():
+            file = reads.files[reads.file[rows.argmax()]]
+            raise InputError(f'{file}: loads in "{unit}" cannot be turned into kW; give power or energy')
+    return load_kw
 
 
 def _interval(second: Ints) -> int:

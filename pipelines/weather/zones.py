@@ -5,7 +5,7 @@ from typing import Self
 
 import pyarrow as pa
 
-from pipelines.base.clocks import standard_offset, utc_offsets
+from pipelines.base.clocks import standard_offset
 
 MAX_HOURS_FROM_THE_SUN = 2.0
 """How far a zone's standard time may be from the sun's at a station, for the station to be in that zone."""
@@ -51,6 +51,3 @@ class Zones:
         }
         fitting = (zone for zone in gaps if gaps[zone] <= MAX_HOURS_FROM_THE_SUN)
         return min(fitting, key=gaps.__getitem__, default=None)
-
-
-offset_seconds = utc_offsets

@@ -1,3 +1,6 @@
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,8 +11,8 @@ from hypothesis import strategies as st
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.schemas import SCHEMAS
 from pipelines.transformers.days import whole_days
+from tests.pipelines.readers.reading import read
 
 
 def ramp(first="2024-01-08", days=2, minutes=15, transformer_id="A", zone=None):
@@ -31,9 +34,16 @@ def ramp(first="2024-01-08", days=2, minutes=15, transformer_id="A", zone=None):
 
 def clean(*frames, max_gap_minutes=60, **options):
     """The table and the issues from one file for each frame."""
-    files = [frame.assign(line=np.arange(len(frame)) + 2, file=f"{n}.csv") for n, frame in enumerate(frames)]
-    schema = SCHEMAS["transformer_loads"].append(pa.field("file", pa.dictionary(pa.int32(), pa.string())))
-    rows, issues = pa.Table.from_pandas(pd.concat(files), schema, preserve_index=False), Issues()
+    tables, issues = [], Issues()
+    with TemporaryDirectory() as folder:
+        for number, frame in enumerate(frames):
+            offsets = ["" if np.isnan(at) else f"{at // 60:+03.0f}:00" for at in frame.utc_offset_minutes]
+            written = frame.assign(timestamp=frame.timestamp.dt.strftime("%Y-%m-%dT%H:%M:%S") + offsets)
+            content, name = written.drop(columns="utc_offset_minutes").to_csv(index=False), f"{number}.csv"
+            reading = read(Path(folder), content, "transformer_loads", name=name, **options)
+            tables.append(reading.rows.append_column("file", pa.repeat(name, len(reading.rows))))
+            issues.extend(reading.issues, file=name)
+    rows = pa.concat_tables(tables)
     days = whole_days(rows, ReadOptions(**options), max_gap_minutes, issues)
     return days.to_pandas(), issues.table().to_pandas()
 
