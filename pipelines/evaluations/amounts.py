@@ -1,17 +1,21 @@
 """Each participant's savings in energy, money and emissions, and the adding up of such columns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.evaluations.program_data import ProgramData
+from pipelines.engine.step import Step
+from pipelines.evaluations.requests import Request
+from pipelines.evaluations.stretch_values import value_stretches
 from pipelines.prices.rates import Rates
-from prism_core.arrays import Bools, Floats, Ints, first_of_runs, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, first_of_runs, ratio
 from prism_core.columns import codes, sum_by
+from prism_core.notices import Notice
 from prism_core.savings import Evaluation
+from prism_core.savings.meter.months import Stretches
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
@@ -28,46 +32,27 @@ class Amounts:
         by_stretch: For each of the evaluation's stretches of metered days.
         by_meter: For each participant, with its annual figures too.
         prices: The rows of ``evaluation_prices``.
-        warnings: Where prices are lacking.
+        notices: Where a value is lacking or inferred.
     """
 
     by_stretch: Columns
     by_meter: Columns
     prices: list[dict[str, Any]]
-    warnings: list[str]
+    notices: list[Notice]
 
     @classmethod
-    def of(cls, evaluation: Evaluation, data: ProgramData) -> Self:
-        savings, stretches, rates, warnings = (
-            evaluation.savings,
-            evaluation.stretches,
-            data.rates,
-            list[str](),
-        )
-        (price, kg_co2e), prices = np.full((2, len(stretches)), np.nan), []
-        for (fuel, unit), rows in kinds_of(evaluation).items():
-            own = np.flatnonzero(np.isin(stretches.participant, rows))
-            part = stretches[own]
-            price[own], kg_co2e[own] = rates.over(fuel, unit, part.start_day, part.end_day)
-            used = list(_rates_used(rates, fuel, unit, part.start_day, part.end_day, part.participant))
-            billed = _with_average(data.billed_price[savings.meter[part.participant]], part.size)
-            if (is_billed := np.isnan(price[own]) & np.isfinite(billed)).any():
-                price[own[is_billed]], part = billed[is_billed], part[is_billed]
-                used.append(
-                    {
-                        "source": "bills",
-                        _EARLIEST: int(part.start_day.min()),
-                        _LATEST: int(part.end_day.max()),
-                    }
-                    | {
-                        "price": _mean(billed[is_billed], part.size),
-                        "n_meters": len(np.unique(part.participant)),
-                    }
-                )
-            prices += [{"fuel": fuel, "unit": unit} | row for row in used]
-            warnings += _gaps(rates, fuel, stretches.start_day[own], price[own], kg_co2e[own])
-
-        gross, net = stretches.avoided, evaluation.net.by_stretch
+    def of(cls, step: Step, request: Request, evaluation: Evaluation, rates: Rates, *, is_net: bool) -> Self:
+        """``is_net`` says whether every ``annual_value`` is of net savings, or every one of gross."""
+        stretches, prices, notices = evaluation.stretches, [], []
+        price, worth = np.full(len(stretches), np.nan), np.full((2, 2, len(stretches)), np.nan)
+        for rows in kinds_of(evaluation).values():
+            found, own = (
+                value_stretches(step, request, evaluation, rows, rates),
+                np.isin(stretches.participant, rows),
+            )
+            price[own], worth[:, :, own] = found.price, found.worth
+            prices += found.rows
+            notices += found.notices
         by_stretch: Columns = {
             _EARLIEST: stretches.start_day,
             _LATEST: stretches.end_day,
@@ -75,22 +60,19 @@ class Amounts:
             "predicted": stretches.predicted,
             "observed": stretches.usage,
             "size": stretches.size,
-            "gross": gross,
-            "net": net,
-            **dict(zip(VALUES, (gross * price, net * price, gross * kg_co2e, net * kg_co2e), strict=True)),
+            "gross": stretches.avoided,
+            "net": evaluation.net.by_stretch,
+            **dict(zip(VALUES, worth.reshape(len(VALUES), len(stretches)), strict=True)),
         }
-        by_meter = added_up(by_stretch, stretches.participant)
-        weight = stretches.size + 1e-12 * stretches.days
-        mean_price = sum_by(stretches.participant, weight * price, 0) / sum_by(
-            stretches.participant, weight, 0
-        )
-        gross_annual, net_annual = savings.findings.normalized_savings, evaluation.net_annual
+        by_meter, basis = added_up(by_stretch, stretches.participant), "net" if is_net else "gross"
         by_meter |= {
-            "gross_annual": gross_annual,
-            "net_annual": net_annual,
-            "annual_value": mean_price * np.where(np.isnan(net_annual), gross_annual, net_annual),
+            "gross_annual": evaluation.savings.findings.normalized_savings,
+            "net_annual": evaluation.net_annual,
         }
-        return cls(by_stretch, by_meter, prices, warnings)
+        by_meter["annual_value"] = _annual_value(
+            stretches, price, by_stretch[basis], by_stretch[f"{basis}_cost"], by_meter[f"{basis}_annual"]
+        )
+        return cls(by_stretch, by_meter, prices, notices)
 
 
 def kinds_of(evaluation: Evaluation) -> dict[tuple[str, str], Ints]:
@@ -118,39 +100,19 @@ def percents(columns: Mapping[str, Floats]) -> Columns:
     return {f"{basis}_percent": 100 * ratio(columns[basis], columns["size"]) for basis in ("gross", "net")}
 
 
-def _gaps(rates: Rates, fuel: str, day: Ints, price: Floats, kg_co2e: Floats) -> Iterator[str]:
-    for name, what, values in (("price", "money", price), ("kg_co2e", "CO2e", kg_co2e)):
-        is_stated = any(row["fuel"] == fuel and row[name] is not None for row in rates.rows)
-        if np.isnan(values).any() and (is_stated or np.isfinite(values).any()):
-            month = np.datetime64(int(day[np.isnan(values)].min()), "D").astype("datetime64[M]")
-            yield f"{fuel} savings have no total in {what}: rates has no {name} for days of {month}"
-    if periods := rates.periods(fuel):
-        named = ", ".join(periods)
-        yield f"{fuel} totals in money and CO2e use the rates with no period, and not those for {named}"
+def _annual_value(
+    stretches: Stretches, price: Floats, saved: Floats, worth: Floats, annual: Floats
+) -> Floats:
+    """Per participant: a normal year's savings at its mean price, plus a year's worth of their timing.
 
+    Timing is what savings gain by coming in dear months or hours: their worth less that at their year's mean
+    price. Mean prices are weighted by predicted use.
+    """
+    meter, weight = stretches.participant, stretches.size + 1e-12 * stretches.days
 
-def _mean(values: Floats, weight: Floats) -> float:
-    return float(np.average(values, weights=weight + 1e-12))
+    def mean_price(group: Ints) -> Floats:
+        return sum_by(group, weight * price, 0) / sum_by(group, weight, 0)
 
-
-def _with_average(price: Floats, size: Floats) -> Floats:
-    """A meter whose bills have no costs takes the mean price of the others, if they are the greater part."""
-    is_known = np.isfinite(price)
-    if 2 * size[is_known].sum() <= size.sum():
-        return price
-    return np.where(is_known, price, _mean(price[is_known], size[is_known]))
-
-
-def _rates_used(
-    rates: Rates, fuel: str, unit: str, start_day: Ints, end_day: Ints, participant: Ints
-) -> Iterator[dict[str, Any]]:
-    day = np.arange(start_day.min(), end_day.max())
-    rate = rates.on_days(fuel, unit, day)
-    first = np.flatnonzero(first_of_runs(*(np.nan_to_num(x, nan=np.inf) for x in rate)))
-    for place, start, end in zip(
-        first, day[first].tolist(), [*day[first[1:]].tolist(), int(day[-1]) + 1], strict=True
-    ):
-        n_meters = len(np.unique(participant[(start_day < end) & (end_day > start)]))
-        if n_meters and np.isfinite([values[place] for values in rate]).any():
-            about = {"source": "rates", _EARLIEST: start, _LATEST: end, "n_meters": n_meters}
-            yield about | {name: values[place] for name, values in rate._asdict().items()}
+    year = codes(meter, stretches.year)
+    timing = sum_by(meter, worth - saved * mean_price(year)[year], 0)
+    return mean_price(meter) * annual + timing * DAYS_PER_YEAR / sum_by(meter, stretches.days, 0)

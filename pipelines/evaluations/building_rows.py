@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.base.errors import InputError
-from pipelines.evaluations.amounts import Amounts, Columns, added_up, percents, take
-from pipelines.readers.cells.units import conversion_factor
+from pipelines.evaluations.amounts import VALUES, Amounts, Columns, added_up, percents, take
+from pipelines.readers.cells.units import conversion_factor, known_fuel
 from pipelines.tables.programs import SITE_ENERGY
 from pipelines.tables.rows import Row
 from prism_core.arrays import Floats, Ints, ratio
@@ -31,7 +31,16 @@ _ENERGY = (
     "gross_annual",
     "net_annual",
 )
+_OF_METERED_DAYS = (
+    *(name for name in _ENERGY if "annual" not in name),
+    "gross_percent",
+    "net_percent",
+    *VALUES,
+)
 _LIKE_DAYS = 0.9
+"""Fuels' metered days are added up only if each meter has this share of the days of the one with most."""
+
+NO_NET_VALUE = "not all its fuels have net savings, and gross savings are not added to net ones"
 
 
 class ValuedEvaluation(NamedTuple):
@@ -43,7 +52,12 @@ class ValuedEvaluation(NamedTuple):
 
 
 def building_rows(
-    parts: Sequence[ValuedEvaluation], building_id: Texts, cost: Floats, heat_contents: HeatContents
+    parts: Sequence[ValuedEvaluation],
+    building_id: Texts,
+    cost: Floats,
+    heat_contents: HeatContents,
+    *,
+    is_net: bool,
 ) -> list[Row]:
     """``building_id`` and ``cost`` are per meter of the workspace. A building with no savings has no rows."""
     meters, columns = parts[0].evaluation.meters, [_meter_columns(part) for part in parts]
@@ -52,6 +66,7 @@ def building_rows(
     meter = each.pop("meter")
     if len(meter) == 0:
         return []
+    each["lacks_net"] = (np.isnan(each["net"]) & is_net).astype(np.int64)
     measured, unmeasured = meters[meter], defaultdict[int, list[int]](list)
     for evaluation, _, _ in parts:
         is_lost = ~np.isin(evaluation.exclusion, [Exclusion.included, Exclusion.combined_meters])
@@ -63,6 +78,11 @@ def building_rows(
         fuel, unit = measured.fuel[first], measured.unit[first]
         names = [meters.name[m] for m in unmeasured[measured.building[first]] if meters.fuel[m] == fuel]
         note = f"leaves out {', '.join(names)}, for which there are no savings" if names else None
+        if row["n_meters"] > 1 and not unit and not known_fuel(fuel):
+            row, note = (
+                _without_figures(row),
+                "its meters state neither fuel nor unit, so they are not added up",
+            )
         about = {"building_id": building_id[meter[first]], "fuel": fuel, "unit": unit, "note": note}
         found.append(row | about | {"annual_value": None})
 
@@ -70,12 +90,16 @@ def building_rows(
     costs = np.where(has_cost, np.bincount(meters.building, np.nan_to_num(cost)), np.nan)
     for first, row in _sites(each, measured, heat_contents):
         if absent := unmeasured[measured.building[first]]:
-            row = {name: row[name] for name in ("n_meters", "is_enrolled")}
+            row = _without_figures(row)
             row["note"] = f"there are no savings for {', '.join(meters.name[absent])}, so no total"
         row |= {"building_id": building_id[meter[first]], "project_cost": costs[measured.building[first]]}
         row["payback_years"] = _years(row["project_cost"], row.get("annual_value", np.nan))
         found.append(row | {"fuel": SITE_ENERGY, "unit": SITE_UNIT})
     return sorted(found, key=lambda row: (row["building_id"], row["fuel"] == SITE_ENERGY, row["fuel"]))
+
+
+def _without_figures(row: Row) -> Row:
+    return {name: row[name] for name in ("n_meters", "is_enrolled")}
 
 
 def _totals(each: Columns, group: Ints) -> list[tuple[int, Row]]:
@@ -93,13 +117,17 @@ def _sites(each: Columns, meters: Meters, heat_contents: HeatContents) -> Iterat
     factor, notes = np.array([factors[kind][0] for kind in kinds]), dict[int, str]()
     most_days = np.zeros(meters.building.max() + 1)
     np.maximum.at(most_days, meters.building, each["meter_days"])
-    for building in meters.building[each["meter_days"] < _LIKE_DAYS * most_days[meters.building]].tolist():
-        notes[building] = "its meters' reads cover different days, so the total mixes different periods"
+    uneven = set(meters.building[each["meter_days"] < _LIKE_DAYS * most_days[meters.building]].tolist())
+    notes |= dict.fromkeys(
+        uneven, "its meters' reads cover different days, so only yearly figures are added up"
+    )
+    notes |= dict.fromkeys(meters.building[each["lacks_net"] > 0].tolist(), NO_NET_VALUE)
     for building, kind in zip(meters.building.tolist(), kinds, strict=True):
         if why := factors[kind][1]:
             notes[building] = why
     for first, row in _totals(each | {name: each[name] * factor for name in _ENERGY}, meters.building):
-        yield first, row | {"note": notes.get(meters.building[first])}
+        withheld = dict.fromkeys(_OF_METERED_DAYS if meters.building[first] in uneven else ())
+        yield first, row | withheld | {"note": notes.get(meters.building[first])}
 
 
 def payback(buildings: list[Row]) -> Row:

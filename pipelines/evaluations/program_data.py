@@ -19,8 +19,6 @@ from pipelines.evaluations.dispatches import dispatch_days
 from pipelines.evaluations.project_facts import ProjectFacts
 from pipelines.evaluations.requests import Request
 from pipelines.fits.portfolio import Portfolio, load_portfolio
-from pipelines.prices.meter_prices import billed_prices
-from pipelines.prices.rates import Rates
 from pipelines.readers.cells.units import conversion_factor, known_fuel
 from pipelines.tables.inputs import METERS, READS
 from pipelines.weather.stations import Stations
@@ -50,7 +48,6 @@ class ProgramData:
         other_fuels: The program's works, on its buildings' meters of the fuels that projects does not name.
         facts: The measures, claims and costs of its projects.
         building_id: Per meter, its building's id or else its own.
-        billed_price: Per meter that is measured, the price of a unit on its bills; NaN if they have no costs.
     """
 
     reads: Batch
@@ -69,8 +66,6 @@ class ProgramData:
     other_fuels: Projects
     facts: ProjectFacts
     building_id: Texts
-    billed_price: Floats
-    rates: Rates
 
     @property
     def strata(self) -> Ints | None:
@@ -94,7 +89,7 @@ class ProgramData:
             self.facts,
         ):
             arrays += vars(part).values()
-        arrays += [self.trusted, self.building_id, self.billed_price, *self.matched_on.values()]
+        arrays += [self.trusted, self.building_id, *self.matched_on.values()]
         listed = None if self.comparisons is None else self.comparisons.tolist()
         about = [
             build_version(),
@@ -102,8 +97,6 @@ class ProgramData:
             listed,
             self.unknown_meters,
             self.n_unknown_buildings,
-            self.rates.rows,
-            self.rates.heat_contents,
         ]
         found = hashlib.sha256(json.dumps([about, list(self.breakdowns)]).encode())
         for values in (*arrays, *self.breakdowns.values()):
@@ -175,9 +168,6 @@ def load_program(step: Step, request: Request) -> ProgramData:
             *(facts[name].to_numpy() for name in ("measure", "claimed_savings", "cost")),
         ),
         building_id=pc.coalesce(portfolio.meters["building_id"], ids).to_numpy(zero_copy_only=False),
-        billed_price=_billed_price(step, request, ids, Projects.concatenate([own, other_fuels]).merged())
-        / factor,
-        rates=Rates(step),
     )
 
 
@@ -234,16 +224,6 @@ def _other_fuels(meters: Meters, projects: Projects) -> Projects:
     is_energy = np.isin(meters.fuel, [fuel for fuel in set(meters.fuel) if known_fuel(fuel)])
     is_other = (is_energy & ~np.isin(supply, supply[projects.meter]))[meter]
     return replace(projects[project], meter=meter)[is_other].merged()
-
-
-def _billed_price(step: Step, request: Request, ids: pa.Array, works: Projects) -> Floats:
-    """From the reporting period's bills or, where those have no cost or no use, from the baseline's."""
-    options, price = request.options, np.full(len(ids), np.nan)
-    after = works.end_day, works.end_day + options.reporting_days
-    before = works.start_day - options.baseline_days, works.start_day
-    later, earlier = (billed_prices(step, ids.take(works.meter), *dates) for dates in (after, before))
-    price[works.meter] = np.where(np.isnan(later), earlier, later)
-    return price
 
 
 def _trusted(step: Step, request: Request, meters: Meters) -> Ints:

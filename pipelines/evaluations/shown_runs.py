@@ -7,12 +7,13 @@ from typing import Any
 
 from pipelines.base.errors import PrismError
 from pipelines.base.toml_file import checked
-from pipelines.base.version import build_version
+from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.evaluations.history import DAILY_HISTORY, notices_of
-from pipelines.evaluations.program_data import load_program
+from pipelines.evaluations.program_data import ProgramData, load_program
 from pipelines.evaluations.requests import Request, programs
 from pipelines.evaluations.running import add_run
+from pipelines.evaluations.worth import worth_fingerprint
 from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.tables import evaluations as tables
 from prism_core.models import FitOptions
@@ -47,7 +48,7 @@ _NEWEST = """
 def bring_up_to_date(step: Step, request: Request, *, is_rerun: bool = False) -> None:
     """Adds a run. A refresh adds none if the evaluation's newest had the same data, settings and version."""
     data = load_program(step, request)
-    fingerprint = data.fingerprint(request)
+    fingerprint = _fingerprint(step, request, data)
     newest = {row["evaluation"]: row["fingerprint"] for row in step.query(_NEWEST).to_pylist()}
     if is_rerun or newest.get(request.name) != fingerprint:
         add_run(step, request, data, fingerprint, "rerun" if is_rerun else "refresh")
@@ -96,12 +97,16 @@ def show_newest(step: Step, standing: Iterable[Request], checked_names: Iterable
     step.issues.extend(step.query(_FLAGS, list(WARNED_FLAGS)), action="flagged")
 
 
+def _fingerprint(step: Step, request: Request, data: ProgramData) -> str:
+    return digest(data.fingerprint(request), worth_fingerprint(step, request, data))
+
+
 def _is_up_to_date(step: Step, run: Mapping[str, Any]) -> bool:
     if run["version"] != build_version():
         return False
     try:
         settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
         request = Request.of(run["evaluation"], settings, FitOptions())
-        return bool(load_program(step, request).fingerprint(request) == run["fingerprint"])
+        return bool(_fingerprint(step, request, load_program(step, request)) == run["fingerprint"])
     except PrismError:  # A driver or an attribute that it used is gone.
         return False

@@ -2,16 +2,27 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from pipelines.base.version import digest
 from pipelines.engine.step import Step
 from pipelines.evaluations.amounts import Amounts
-from pipelines.evaluations.building_rows import ValuedEvaluation, building_rows, payback
+from pipelines.evaluations.building_rows import NO_NET_VALUE, ValuedEvaluation, building_rows, payback
+from pipelines.evaluations.by_hour.study import hours_fingerprint, meters_with_hours
 from pipelines.evaluations.program_data import ProgramData
 from pipelines.evaluations.requests import Request
+from pipelines.prices.rates import Rates
 from pipelines.tables.declare import Table
 from pipelines.tables.rows import Row, Rows
 from pipelines.tables.worth import BUILDING_SAVINGS, EVALUATION_PRICES
+from prism_core.hourly.analysis import Span
 from prism_core.notices import Notice, check
-from prism_core.savings import Evaluation
+from prism_core.savings import Evaluation, Projects
+
+_COSTS = """
+    select sum(hash(meter_id, start_date, cost)) from reads
+    where cost is not null and meter_id in (select unnest(?)) and end_date <= date '1970-01-01' + ?::integer
+"""
 
 
 class Worth(NamedTuple):
@@ -34,18 +45,45 @@ def value_savings(
     step: Step, request: Request, data: ProgramData, evaluation: Evaluation, other_fuels: Evaluation | None
 ) -> Worth:
     """``other_fuels`` evaluates the same works on the buildings' meters that projects does not name."""
+    rates, is_net = Rates(step), bool(np.isfinite(evaluation.net.by_meter).any())
     parts = [
-        ValuedEvaluation(each, Amounts.of(each, data), is_enrolled=each is evaluation)
+        ValuedEvaluation(each, Amounts.of(step, request, each, rates, is_net=is_net), each is evaluation)
         for each in (evaluation, other_fuels)
         if each is not None
     ]
     cost = data.facts.by_meter(evaluation.joined_to).cost
-    buildings = building_rows(parts, data.building_id, cost, data.rates.heat_contents)
+    buildings = building_rows(parts, data.building_id, cost, rates.heat_contents, is_net=is_net)
     prices = {
-        (row["fuel"], row["unit"], row["source"], row["start_date"]): row
+        tuple(row[name] for name in EVALUATION_PRICES.key[1:]): row
         for part in parts[::-1]
         for row in part.amounts.prices
     }
     tables: dict[Table, Rows] = {BUILDING_SAVINGS: buildings, EVALUATION_PRICES: list(prices.values())}
-    notices = [check("no_price", text) for text in parts[0].amounts.warnings]
+    notices = [notice for part in parts for notice in part.amounts.notices]
+    if n_mixed := sum(row["note"] == NO_NET_VALUE for row in buildings if prices):
+        finding = (
+            f"{n_mixed:,} buildings have no yearly value or payback, because some of their meters have no "
+            "comparison group, and gross savings are not added to net ones"
+        )
+        notices.append(
+            check("no_net_value", finding, advice="add like meters of each fuel that have no project")
+        )
     return Worth(parts[0].amounts, payback(buildings), tables, notices)
+
+
+def worth_fingerprint(step: Step, request: Request, data: ProgramData) -> str:
+    """A hash of the rates and bills that value the savings, and of the hours if any rate has a period."""
+    rates, works = Rates(step), Projects.concatenate([data.projects, data.other_fuels])
+    span = Span(int(data.reads.start_day.min(initial=0)), int(data.reads.end_day.max(initial=0)))
+    names = data.meters.name[works.meter].tolist()
+    found = [rates.rows, rates.heat_contents, step.db.execute(_COSTS, [names, span.end_day]).fetchall()]
+    if periods := {
+        fuel: rates.priced_periods(fuel)
+        for fuel in sorted(set(data.meters.fuel[works.meter]))
+        if rates.periods(fuel)
+    }:
+        found += [
+            repr(periods),
+            hours_fingerprint(step, meters_with_hours(step, request.program, span), span),
+        ]
+    return digest(*found)

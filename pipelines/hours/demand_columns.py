@@ -6,11 +6,13 @@ from prism_core.notices import Notice, check
 
 NO_KW = "the meters' unit cannot be turned into kW"
 
-ON_UTC = check(
+NO_CLOCK = "meters with no time zone are left out, because their local time is unknown"
+
+ASK_FOR_ZONE = check(
     "no_time_zone",
-    "some meters' times are in UTC and they have no time zone, so periods and events are placed on the UTC "
-    "clock",
-    advice="give their timezone in meters",
+    "some meters have no time zone, so they are left out of the load shapes, peak periods and events that "
+    "need their local time",
+    advice="give their timezone in meters, such as America/Chicago, or UTC if that is their local time",
 )
 
 
@@ -23,8 +25,8 @@ def demand_columns(saved: DemandSavings, to_kw: float) -> Row:
         "usage_kw": to_kw * saved.usage,
         "gross_kw": around(to_kw * saved.gross, to_kw * saved.gross_half_width),
         "net_kw": around(to_kw * saved.net, to_kw * saved.net_half_width),
-        "gross_percent": saved.percent(saved.gross),
-        "net_percent": saved.percent(saved.net),
+        "gross_percent": saved.gross_percent,
+        "net_percent": saved.net_percent,
     }
 
 

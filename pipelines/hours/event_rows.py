@@ -7,10 +7,10 @@ from operator import add
 
 import numpy as np
 
+from pipelines.evaluations.by_hour.shards import HourShard
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study
 from pipelines.evaluations.history import NewRun
-from pipelines.hours.demand_columns import NO_KW, ON_UTC, demand_columns, only_in_percent
-from pipelines.hours.shards import HourShard
-from pipelines.hours.study import HourlyMeter, Study
+from pipelines.hours.demand_columns import ASK_FOR_ZONE, NO_CLOCK, NO_KW, demand_columns, only_in_percent
 from pipelines.tables import hours as tables
 from pipelines.tables.rows import Row, around, to_rows
 from prism_core.hourly.demand import DemandSavings
@@ -20,15 +20,15 @@ from prism_core.hourly.reductions import (
     program_reduction,
     season_reduction,
 )
-from prism_core.notices import check, note
+from prism_core.notices import note
 
 _NOT_MEASURED = "no meter that had joined the program has this event's hours and enough like days before it"
 _NO_INTERVAL = "an interval needs at least three earlier like days that have a baseline"
 _NO_NET = "net savings need two comparison buildings with this event's hours"
-_OFFSET_IGNORED = check(
-    "event_offsets_ignored",
-    "some meters have no time zone, so the events' offsets from UTC are ignored for them",
-    advice="give their timezone in meters",
+_ON_EVENTS_CLOCK = note(
+    "events_on_stated_clock",
+    "some meters have no time zone, and are taken to keep the clock on which the events' times are stated",
+    advice="if they keep another, give their timezone in meters",
 )
 _REASONS = np.array(
     ["some of the event's hours have no read", "too few like days before the event have its hours", None]
@@ -41,6 +41,13 @@ def season_of(time: datetime) -> str:
         return f"May to Oct {time.year}"
     year = time.year - (time.month < 5)
     return f"Nov {year} to Apr {year + 1}"
+
+
+def is_placed(event: Row, shard: HourShard) -> bool:
+    """Whether the event can be found among the shard's hours. Not if just one of the two is in UTC."""
+    if event["utc_offset_minutes"] is None:
+        return shard.timeline.has_local_clock
+    return bool(event["utc_offset_minutes"]) or shard.meters[0].is_utc_known
 
 
 class EventTables:
@@ -56,17 +63,19 @@ class EventTables:
             "confidence": self._confidence,
         }
         self._n_called = np.zeros(len(events), dtype=np.int64)
+        self._lacks_clock = np.zeros(len(events), dtype=bool)
         self._sites: list[tuple[list[EventSums], list[EventSums]]] = []
 
     def add_meters(self, shard: HourShard, reductions: Sequence[MeterReductions]) -> None:
-        has_offset = [event["utc_offset_minutes"] is not None for event in self._events]
-        if shard.is_on_utc and not all(has_offset):
-            self._run.notify(ON_UTC)
-        if not shard.meters[0].is_utc_known and any(has_offset):
-            self._run.notify(_OFFSET_IGNORED)
         ids = np.array([meter.meter_id for meter in shard.meters], dtype=object)
         for number, (event, found) in enumerate(zip(self._events, reductions, strict=True)):
             to_kw, is_measured = self._to_kw / _length(event), ~np.isnan(found.usage)
+            reason = _REASONS[found.has_reads.astype(int) + is_measured]
+            if found.is_called.any() and not is_placed(event, shard):
+                self._run.notify(ASK_FOR_ZONE)
+                self._lacks_clock[number], reason[:] = True, NO_CLOCK
+            elif event["utc_offset_minutes"] and not shard.meters[0].is_utc_known:
+                self._run.notify(_ON_EVENTS_CLOCK)
             columns = {
                 "meter_id": ids,
                 "n_like_days": found.n_like_days,
@@ -74,7 +83,7 @@ class EventTables:
                 "baseline_kw": to_kw * found.baseline,
                 "usage_kw": to_kw * found.usage,
                 "gross_kw": around(to_kw * (found.baseline - found.usage), to_kw * found.half_width),
-                "reason": _REASONS[found.has_reads.astype(int) + is_measured],
+                "reason": reason,
             }
             rows = to_rows(tables.METER_DISPATCH_SAVINGS, self._labels, event, columns)
             self._run.write(tables.METER_DISPATCH_SAVINGS, rows.filter(found.is_called))
@@ -96,9 +105,11 @@ class EventTables:
                 "n_comparison": comparison[number].n_meters if comparison else 0,
                 "n_trial_days": found.n_trial_days,
             }
-            figures: Row = {"note": _NOT_MEASURED}
+            figures: Row = {"note": NO_CLOCK if self._lacks_clock[number] else _NOT_MEASURED}
             if found.n_participants:
-                figures = demand_columns(found, self._to_kw / _length(event)) | {"note": self._note(found)}
+                figures = demand_columns(found, self._to_kw / _length(event)) | {
+                    "note": self._note(found, number)
+                }
                 measured.append((found, _length(event)))
                 self._write_curves(event, reduce(add, (own for own, _ in sites)))
             rows.append(self._labels | event | counts | figures)
@@ -110,7 +121,7 @@ class EventTables:
             finding = f"{about}: {n_left:,} of the events leave out meters that lack their hours or like days"
             self._run.notify(note("events_without_some_meters", finding))
         if len(measured) < len(rows):
-            finding = f"{about}: {len(rows) - len(measured):,} of the events cannot be measured yet"
+            finding = f"{about}: {len(rows) - len(measured):,} of the events are not measured"
             self._run.notify(note("events_not_measured", finding))
         if np.isnan(self._to_kw):
             self._run.notify(only_in_percent(self._fuel))
@@ -128,9 +139,14 @@ class EventTables:
         kw = {"baseline_kw": self._to_kw * baseline, "usage_kw": self._to_kw * usage}
         self._run.write(tables.DISPATCH_HOURS, self._labels, event, columns, kw)
 
-    def _note(self, found: DemandSavings) -> str | None:
-        lacks = {NO_KW: self._to_kw, _NO_INTERVAL: found.gross_half_width, _NO_NET: found.net}
-        return "; ".join(why for why, value in lacks.items() if np.isnan(value)) or None
+    def _note(self, found: DemandSavings, number: int) -> str | None:
+        lacks = {
+            NO_CLOCK: self._lacks_clock[number],
+            NO_KW: np.isnan(self._to_kw),
+            _NO_INTERVAL: np.isnan(found.gross_half_width),
+            _NO_NET: np.isnan(found.net),
+        }
+        return "; ".join(why for why, applies in lacks.items() if applies) or None
 
 
 def _length(event: Row) -> float:

@@ -9,11 +9,11 @@ from operator import add
 
 import numpy as np
 
+from pipelines.evaluations.by_hour.shards import HourReader, HourShard
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
 from pipelines.evaluations.dispatches import local_times
 from pipelines.evaluations.history import NewRun
-from pipelines.hours.event_rows import EventTables, season_of
-from pipelines.hours.shards import HourReader, HourShard
-from pipelines.hours.study import HourlyMeter, Study, grouped
+from pipelines.hours.event_rows import EventTables, is_placed, season_of
 from pipelines.tables.rows import Row
 from pipelines.warehouse.fetch import fetch_arrays
 from prism_core.arrays import Floats, Ints
@@ -36,25 +36,29 @@ _FIRST_TRIAL_AFTER_DAYS = 14
 
 @dataclass(frozen=True)
 class _Season:
-    """Some events, the days of hours that they need, and each one's trial days."""
+    """Some events, the days of hours that they need, each one's trial days, and all the program's events."""
 
     events: list[Row]
     span: Span
     trial_days: list[Ints]
+    every_event: list[Row]
 
 
-def write_event_savings(study: Study, reader: HourReader, run: NewRun) -> None:
+def write_event_savings(study: Study, reader: HourReader, dispatches: list[Row], run: NewRun) -> None:
     """Every meter of the program counts from the end of its first project, with or without daily savings."""
     enrolled = [meter for meter in study.meters.values() if meter.joined_day is not None]
-    if study.dispatches and len(enrolled) < len(study.savings):
+    if dispatches and len(enrolled) < len(study.daily.savings):
         finding = (
             f"demand-response events are measured for {len(enrolled):,} of the program's "
-            f"{len(study.savings):,} meters; the others have no reads by the hour"
+            f"{len(study.daily.savings):,} meters; the others have no reads by the hour"
         )
         run.notify(note("event_meters_without_hours", finding))
-    for events in grouped(study.dispatches, lambda event: season_of(event["start_time"])).values():
+    for events in grouped(dispatches, lambda event: season_of(event["start_time"])).values():
         for meters in grouped(enrolled, lambda meter: (meter.fuel, meter.unit)).values():
-            season, rows = _season(study, events, meters), EventTables(study, run, meters[0], events)
+            season, rows = (
+                _season(study, events, dispatches, meters),
+                EventTables(study, run, meters[0], events),
+            )
             own = _measure(study, reader, meters, season, rows)
             theirs = _measure(study, reader, _compared(study, meters, season), season, None)
             everywhere = _added(theirs.values())
@@ -65,7 +69,7 @@ def write_event_savings(study: Study, reader: HourReader, run: NewRun) -> None:
             rows.finish(everywhere)
 
 
-def _season(study: Study, events: list[Row], meters: Sequence[HourlyMeter]) -> _Season:
+def _season(study: Study, events: list[Row], dispatches: list[Row], meters: Sequence[HourlyMeter]) -> _Season:
     """Trial days are the same for every meter, and are chosen by the weather of the commonest station."""
     [((station, zone), _)] = Counter((meter.station_id, meter.timezone) for meter in meters).most_common(1)
     event_days = [_hours(event, zone)[0] // HOURS_PER_DAY for event in events]
@@ -74,7 +78,7 @@ def _season(study: Study, events: list[Row], meters: Sequence[HourlyMeter]) -> _
     days = np.arange(min(event_days) - TRIAL_LOOKBACK_DAYS - lookback, max(event_days) + 3)
     is_day_off = day_type_shares(days, days + 1, fit.holidays, fit.closures)[DAY_TYPES.index("day_off")] > 0
     is_free = (days >= start + _FIRST_TRIAL_AFTER_DAYS) & ~np.isin(
-        days, _event_days(_hours(event, zone) for event in study.dispatches)
+        days, _event_days(_hours(event, zone) for event in dispatches)
     )
     temp_f = _temperatures(study, station, days)
     trial_days = [
@@ -82,7 +86,7 @@ def _season(study: Study, events: list[Row], meters: Sequence[HourlyMeter]) -> _
         for place in np.array(event_days) - days[0]
     ]
     first_day = np.concatenate([event_days, *trial_days]).min() - lookback - 2
-    return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days)
+    return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days, dispatches)
 
 
 def _compared(study: Study, participants: Sequence[HourlyMeter], season: _Season) -> list[HourlyMeter]:
@@ -111,7 +115,7 @@ def _measure(
         season.span,
         lambda shard: (
             _dispatches(study, season, shard),
-            np.array(_event_days(_hours_at(event, shard) for event in study.dispatches)),
+            np.array(_event_days(_hours_at(event, shard) for event in season.every_event)),
             np.array([-np.inf if meter.joined_day is None else meter.joined_day for meter in shard.meters]),
             *options,
         ),
@@ -128,14 +132,12 @@ def _added(parts: Iterable[list[EventSums]]) -> list[EventSums]:
 
 
 def _dispatches(study: Study, season: _Season, shard: HourShard) -> list[Dispatch]:
-    every_event = (_hours_at(event, shard) for event in study.dispatches)
-    quiet_until = quiet_hours(every_event, study.step.settings.hourly.matching)
-    return [
-        Dispatch(first, stop, quiet_until[first], trial_days)
-        for (first, stop), trial_days in zip(
-            (_hours_at(event, shard) for event in season.events), season.trial_days, strict=True
-        )
-    ]
+    hours = (_hours_at(event, shard) for event in season.every_event)
+    quiet_until, dispatches = quiet_hours(hours, study.step.settings.hourly.matching), []
+    for event, trial_days in zip(season.events, season.trial_days, strict=True):
+        first, stop = _hours_at(event, shard)
+        dispatches.append(Dispatch(first, stop, quiet_until[first], trial_days, is_placed(event, shard)))
+    return dispatches
 
 
 def _hours(event: Row, zone: str | None) -> tuple[int, int]:

@@ -2,13 +2,11 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from pipelines.evaluations.by_hour.shards import HourShard
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study
 from pipelines.evaluations.history import NewRun
-from pipelines.hours.demand_columns import ON_UTC
-from pipelines.hours.shards import HourShard
-from pipelines.hours.study import HourlyMeter, Study
+from pipelines.hours.demand_columns import ASK_FOR_ZONE
 from pipelines.tables import hours as tables
 from pipelines.tables.rows import Row
 from prism_core.arrays import Floats, Ints
@@ -47,8 +45,8 @@ class HourTables:
         common = {"status": "ok", "built_weather_share": shard.is_built.mean()}
         for place, fit in saved.fits.items():
             self._add_fit(shard.meters[place], **common, **fit, has_savings_hours=place in saved.hours)
-        if shard.is_on_utc and self._study.step.settings.periods:
-            self._run.notify(ON_UTC)
+        if saved.fits and not shard.timeline.has_local_clock:
+            self._run.notify(ASK_FOR_ZONE)
         self._n_uncorrected += 0 if is_corrected else len(saved.fits)
         if saved.hours:
             self._write_hours(shard, dict(sorted(saved.hours.items())))
@@ -66,16 +64,13 @@ class HourTables:
         kind = {"fuel": meter.fuel, "unit": meter.unit}
         for rows in self._by_hour:
             rows = rows.sort_by("timestamp")
-            self._run.write(
-                tables.PROGRAM_HOURS, rows, kind, gross=pc.subtract(rows["predicted"], rows["usage"])
-            )
+            sums = _gross_and_net({name: rows[name].to_numpy() for name in HOUR_SUMS})
+            self._run.write(tables.PROGRAM_HOURS, kind, rows, sums)
         cell = np.flatnonzero(self._shape[0])
         season, is_day_off, hour = np.unravel_index(cell, SHAPE_CELLS)
         where = {"season": np.array(SEASONS)[season], "day_type": np.where(is_day_off, "day_off", "workday")}
-        sums = dict(zip(SHAPE_SUMS, self._shape[:, cell], strict=True))
-        self._run.write(
-            tables.SAVINGS_SHAPES, kind, where, sums, hour=hour, gross=sums["predicted"] - sums["usage"]
-        )
+        sums = _gross_and_net(dict(zip(SHAPE_SUMS, self._shape[:, cell], strict=True)))
+        self._run.write(tables.SAVINGS_SHAPES, kind, where, sums, hour=hour)
         if has_net and self._n_uncorrected:
             finding = (
                 f"{self._n_uncorrected:,} {meter.fuel.replace('_', ' ')} participants have too few "
@@ -87,7 +82,7 @@ class HourTables:
     def finish(self) -> None:
         self._run.write(tables.HOURLY_FITS, sorted(self._fits, key=lambda row: row["meter_id"]))
         fitted = [row for row in self._fits if row["status"] == "ok"]
-        n_saving = sum(row["status"] == "ok" for row in self._study.savings.values())
+        n_saving = sum(row["status"] == "ok" for row in self._study.daily.savings.values())
         if len(fitted) < n_saving:
             finding = (
                 f"hourly and peak savings cover {len(fitted):,} of the {n_saving:,} participants that have "
@@ -100,20 +95,26 @@ class HourTables:
             self._run.notify(note("built_hourly_weather", finding, advice=advice))
 
     def _add_fit(self, meter: HourlyMeter, **results: object) -> None:
-        self._fits.append(meter._asdict() | {"model": self._study.step.settings.hourly.model} | results)
+        self._fits.append(meter._asdict() | {"model": self._study.model} | results)
 
     def _write_hours(self, shard: HourShard, hours: dict[int, HourlySavings]) -> None:
         saved = HourlySavings(*map(np.concatenate, zip(*hours.values(), strict=True)))
         ids = pa.array([shard.meters[place].meter_id for place in hours])
         meter = np.repeat(np.arange(len(ids)), [len(own.hour) for own in hours.values()])
-        times, avoided = _times(shard, saved.hour), saved.predicted - saved.usage
-        self._run.write(tables.SAVINGS_HOURS, saved, times, meter_id=ids.take(meter), avoided=avoided)
+        times = _times(shard, saved.hour)
+        self._run.write(tables.SAVINGS_HOURS, saved, times, meter_id=ids.take(meter), avoided=saved.gross)
 
 
-def _times(shard: HourShard, hour: Ints) -> dict[str, NDArray[np.datetime64]]:
-    utc = 60 * (shard.first_hour + np.arange(len(shard.timeline))) + shard.minutes_past
-    minutes = {"timestamp": utc, "local_time": 60 * shard.timeline.local_hour}
-    return {
-        name: values.astype("datetime64[m]").astype("datetime64[us]")[hour]
-        for name, values in minutes.items()
-    }
+def _times(shard: HourShard, hour: Ints) -> Row:
+    utc = 60 * (shard.first_hour + hour) + shard.minutes_past[hour]
+    local = 60 * shard.timeline.local_hour[hour]
+    timestamp, local_time = (
+        minutes.astype("datetime64[m]").astype("datetime64[us]") for minutes in (utc, local)
+    )
+    is_unknown = np.full(len(hour), not shard.timeline.has_local_clock)
+    return {"timestamp": timestamp, "local_time": pa.array(local_time, mask=is_unknown)}
+
+
+def _gross_and_net(sums: dict[str, Floats]) -> dict[str, Floats]:
+    net = np.where(sums["n_net"] > 0, sums["net"], np.nan)
+    return sums | {"gross": sums["predicted"] - sums["usage"], "net": net}

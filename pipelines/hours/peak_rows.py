@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipelines.evaluations.by_hour.cohorts import CohortPlacebos, Placebo
+from pipelines.evaluations.by_hour.shards import HourShard
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study
 from pipelines.evaluations.history import NewRun
-from pipelines.hours.cohorts import CohortPlacebos, Placebo
-from pipelines.hours.demand_columns import NO_KW, demand_columns, only_in_percent
-from pipelines.hours.study import HourlyMeter, Study
+from pipelines.hours.demand_columns import NO_CLOCK, NO_KW, demand_columns, only_in_percent
 from pipelines.tables import hours as tables
 from pipelines.tables.rows import Row, around, to_rows
 from prism_core.arrays import Floats, Ints
@@ -27,11 +28,13 @@ class PeakTables:
         self._study, self._run, self._names = study, run, list(study.step.settings.periods)
         self._participants: list[tuple[int, HourlyMeter, PeriodMeans, Floats]] = []
         self._evidence: list[tuple[int, CohortPlacebos]] = []
+        self._lacks_clock = False
 
-    def add(self, cohort: int, meters: Sequence[HourlyMeter], saved: ShardSavings) -> None:
+    def add(self, cohort: int, shard: HourShard, saved: ShardSavings) -> None:
+        self._lacks_clock |= not shard.timeline.has_local_clock
         if self._names:
             self._participants += [
-                (cohort, meters[place], saved.means[place], saved.net_means[place])
+                (cohort, shard.meters[place], saved.means[place], saved.net_means[place])
                 for place in sorted(saved.means)
             ]
 
@@ -55,8 +58,10 @@ class PeakTables:
         ids = np.array([meter.meter_id for meter in meters], dtype=object)
         for period, name in enumerate(self._names):
             about = kind | {"period": name, "confidence": options.confidence}
+            lacks_clock = self._lacks_clock and self._study.step.settings.periods[name].period.needs_clock
             if (peak := peak_savings(group, period, options)) is None:
-                self._run.write(tables.PEAK_SAVINGS, about, n_participants=0, n_comparison=0, note=_NO_HOURS)
+                why = NO_CLOCK if lacks_clock else _NO_HOURS
+                self._run.write(tables.PEAK_SAVINGS, about, n_participants=0, n_comparison=0, note=why)
                 continue
             self._run.write(
                 tables.PEAK_SAVINGS,
@@ -64,7 +69,7 @@ class PeakTables:
                 demand_columns(peak.total, to_kw),
                 n_comparison=peak.n_comparison,
                 gross_interval_method=peak.gross_method,
-                note=_note(peak, to_kw),
+                note=_note(peak, to_kw, lacks_clock),
             )
             rows = to_rows(
                 tables.METER_PEAK_SAVINGS, about, _meter_columns(group, period, peak, to_kw), meter_id=ids
@@ -97,8 +102,9 @@ def _numbers(values: Sequence[int]) -> Ints:
     return np.array(values, dtype=np.int64)
 
 
-def _note(peak: Peak, to_kw: float) -> str | None:
+def _note(peak: Peak, to_kw: float, lacks_clock: bool) -> str | None:
     notes = {
+        NO_CLOCK: lacks_clock,
         NO_KW: np.isnan(to_kw),
         _NO_NET: np.isnan(peak.total.net),
         _NO_DRIFT: peak.gross_method == "summed" and "baseline_scatter" in peak.method[peak.is_counted],

@@ -16,16 +16,18 @@ _WITH_EXCLUSIVE_ENDS = """
 """
 
 _CONFLICTS = """
-    select fuel, last(file order by file, line), last(line order by file, line)
+    select fuel, file, list(line order by line)
     from rates
-    group by fuel, unit, period, start_date, end_date
+    group by fuel, unit, period, start_date, end_date, file
     having count(distinct price) > 1 or count(distinct kg_co2e) > 1
     order by all
 """
 
+_PERIODS = "select distinct fuel, period from rates where period is not null order by all"
+
 _UNITS = """
     select fuel, list(distinct rates.unit order by rates.unit), meters.unit, count(meters.fuel) > 0
-    from rates left join (select distinct fuel, unit from meters) as meters using (fuel)
+    from rates left join (select distinct fuel, unit from bare_meters) as meters using (fuel)
     group by all
     order by all
 """
@@ -35,7 +37,7 @@ _UNITS = """
 def load_rates(step: Step) -> None:
     """Read what each fuel costs and emits."""
     files = step.find("rates")
-    if step.is_current(files, step.settings.inputs):
+    if step.is_current(files, step.settings.inputs, step.settings.periods):
         return
     with lent(step.db, given=step.read(files)):
         step.replace(RATES, step.query(_WITH_EXCLUSIVE_ENDS))
@@ -43,22 +45,32 @@ def load_rates(step: Step) -> None:
 
 
 def _mistakes(step: Step) -> Iterator[Notice]:
-    for fuel, file, line in step.db.execute(_CONFLICTS).fetchall():
-        finding = f"{fuel} has two rates for the same dates, and the later one is used"
-        yield check("conflicting_rates", finding, advice=f"that is {file} line {line}; remove the other")
+    for fuel, file, lines in step.db.execute(_CONFLICTS).fetchall():
+        finding = f"{fuel.replace('_', ' ')} has two rates for the same dates, so neither is used"
+        advice = f"keep one of {file} lines {', '.join(map(str, lines))}: the rate of one more unit"
+        yield check("conflicting_rates", finding, advice=advice)
+    for fuel, period in step.db.execute(_PERIODS).fetchall():
+        if period not in step.settings.periods:
+            finding = (
+                f'{fuel.replace("_", " ")} is not valued while the period "{period}" has a rate and no hours'
+            )
+            yield check(
+                "undefined_period", finding, advice=f"say when it is under [periods.{period}] in prism.toml"
+            )
     for fuel, rate_units, unit, is_metered in step.db.execute(_UNITS).fetchall():
+        about = f"the rates for {fuel.replace('_', ' ')}"
         if not is_metered:
             finding = f'there are rates for the fuel "{fuel}", which no meter has'
             yield check("unknown_rate_fuel", finding, advice="check its spelling in rates")
         elif unit is None:
-            finding = f"the rates for {fuel} cannot be applied to meters that state no unit"
+            finding = f"{about} cannot be applied to meters that state no unit"
             yield check("rates_not_applied", finding, advice="give their unit in meters")
         elif unit not in rate_units:
             for rate_unit in rate_units:
                 try:
                     conversion_factor(unit, rate_unit, fuel, step.settings.inputs.heat_contents)
                 except InputError as error:
-                    finding = f"the rates for {fuel} are not applied to meters in {unit}"
+                    finding = f"{about} are not applied to meters in {unit}"
                     yield check("rates_not_applied", finding, advice=str(error))
 
 

@@ -8,14 +8,22 @@ import numpy as np
 from pipelines.base.errors import InputError
 from pipelines.engine.step import Step
 from pipelines.readers.cells.units import conversion_factor
-from prism_core.arrays import Floats, Ints, ratio
+from pipelines.readers.files import name_ranks
+from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.hourly.periods import Period, first_period
+from prism_core.hourly.timeline import HOURS_PER_DAY, month_of
 
-# Each row overwrites those before it: a named period beats none, then a later start, then an earlier end.
+# Each row overwrites those before it: a named period beats none, then a later start, an earlier end, and a
+# later file. Two values that one file gives for the same thing leave it unknown.
 _IN_RISING_PRECEDENCE = """
-    select fuel, unit, period, price, kg_co2e,
+    select fuel, unit, period,
+        if(count(distinct price) over same > 1, 'nan', price) as price,
+        if(count(distinct kg_co2e) over same > 1, 'nan', kg_co2e) as kg_co2e,
         start_date - date '1970-01-01' as start_day, end_date - date '1970-01-01' as end_day
     from rates
-    order by period is not null, start_date nulls first, end_date desc nulls first, file, line
+    window same as (partition by fuel, unit, period, start_date, end_date, file)
+    order by period is not null, start_date nulls first, end_date desc nulls first,
+        list_position(?, file), line
 """
 
 
@@ -27,44 +35,92 @@ class Rate(NamedTuple):
 
 
 class Rates:
-    """The rates table. A stage that uses it names ``RATES`` in its lineage."""
+    """The rates table. A stage that uses it names ``RATES`` in its lineage.
+
+    Attributes:
+        defined: By name, the periods of prism.toml, in its order.
+    """
 
     def __init__(self, step: Step) -> None:
-        self.rows = step.query(_IN_RISING_PRECEDENCE).to_pylist()
-        self.heat_contents = step.settings.inputs.heat_contents
+        files = step.query("select distinct file from rates")[0].to_pylist()
+        in_order = [file for _, file in sorted(zip(name_ranks(files), files, strict=True))]
+        self.rows = step.query(_IN_RISING_PRECEDENCE, in_order).to_pylist() if files else []
+        self.defined = {name: settings.period for name, settings in step.settings.periods.items()}
+        self.heat_contents, self._holidays = step.settings.inputs.heat_contents, step.settings.fit.holidays
 
     def periods(self, fuel: str) -> list[str]:
         """The time-of-use periods that have rates of their own."""
         return sorted({row["period"] for row in self.rows if row["fuel"] == fuel and row["period"]})
 
+    def priced_periods(self, fuel: str) -> dict[str, Period]:
+        """Those of them that are defined. An hour that is in several belongs to the first."""
+        return {name: period for name, period in self.defined.items() if name in self.periods(fuel)}
+
+    def factor(self, fuel: str, unit: str | None, priced_unit: str | None) -> float:
+        """What turns the price of ``priced_unit`` into that of ``unit``; NaN if nothing does."""
+        with suppress(InputError):  # Loading the rates has told of it.
+            return (
+                1.0
+                if unit == priced_unit
+                else conversion_factor(unit or "", priced_unit or "", fuel, self.heat_contents)
+            )
+        return np.nan
+
     def on_days(self, fuel: str, unit: str | None, day: Ints, period: str | None = None) -> Rate:
         """Per day number, the rate of one ``unit``. A period with none has that of other hours."""
         found = Rate(np.full(len(day), np.nan), np.full(len(day), np.nan))
         for row in self.rows:
-            if row["fuel"] != fuel or row["period"] not in (None, period) or unit is None:
+            if row["fuel"] != fuel or row["period"] not in (None, period):
                 continue
-            with suppress(InputError):  # Loading the rates has warned of it.
-                factor = conversion_factor(unit, row["unit"], fuel, self.heat_contents)
-                start = -np.inf if row["start_day"] is None else row["start_day"]
-                end = np.inf if row["end_day"] is None else row["end_day"]
-                for name, values in found._asdict().items():
-                    if row[name] is not None:
-                        values[(start <= day) & (day < end)] = factor * row[name]
+            factor = self.factor(fuel, unit, row["unit"])
+            start = -np.inf if row["start_day"] is None else row["start_day"]
+            end = np.inf if row["end_day"] is None else row["end_day"]
+            for name, values in found._asdict().items():
+                if row[name] is not None and np.isfinite(factor):
+                    values[(start <= day) & (day < end)] = factor * row[name]
         return found
 
+    def by_hour(self, fuel: str, unit: str | None, local_hour: Ints, holidays: str | None) -> Rate:
+        """The rate in each local hour. It is unknown on days when an undefined period has one of its own."""
+        day, place = np.unique(local_hour // HOURS_PER_DAY, return_inverse=True)
+        periods = self.priced_periods(fuel)
+        rates = np.array([self.on_days(fuel, unit, day, name) for name in (*periods, None)])
+        for name in set(self.periods(fuel)) - set(periods):
+            rates[:, self._differs(fuel, unit, day, name)] = np.nan
+        return Rate(*rates[first_period(list(periods.values()), local_hour, holidays), :, place].T)
+
     def over(self, fuel: str, unit: str | None, start_day: Ints, end_day: Ints) -> Rate:
-        """Per span of days, its mean rate; NaN unless every one of its days has one."""
-        first = start_day.min(initial=end_day.max(initial=0))
-        daily = self.on_days(fuel, unit, np.arange(first, end_day.max(initial=0)))
-
-        def total(values: Floats) -> Floats:
-            before = np.append(0.0, np.cumsum(values))
-            sums: Floats = before[end_day - first] - before[start_day - first]
-            return sums
-
-        return Rate(
-            *(
-                ratio(total(np.nan_to_num(x)), (end_day - start_day) * (total(np.isnan(x)) == 0))
-                for x in daily
-            )
+        """Per span of days, the mean rate of its hours; NaN unless every one of them has a rate."""
+        day = _days_of(start_day, end_day)
+        hours = (HOURS_PER_DAY * day[:, None] + np.arange(HOURS_PER_DAY)).ravel()
+        daily = np.reshape(self.by_hour(fuel, unit, hours, self._holidays), (2, -1, HOURS_PER_DAY)).mean(
+            axis=2
         )
+        total, n_unknown = (_sums(x, start_day, end_day) for x in (np.nan_to_num(daily), np.isnan(daily)))
+        return Rate(*ratio(total, (end_day - start_day) * (n_unknown == 0)))
+
+    def depend_on_time(self, fuel: str, unit: str | None, start_day: Ints, end_day: Ints) -> Bools:
+        """By price or emissions, and by span of days, whether the rate differs within a day or a week."""
+        day = _days_of(start_day, end_day)
+        is_timed = np.zeros((2, len(day)), dtype=bool)
+        for name in self.periods(fuel):
+            period = self.defined.get(name)
+            applies = period is None or period.needs_clock & np.isin(month_of(day), period.months)
+            is_timed |= applies & self._differs(fuel, unit, day, name)
+        return _sums(is_timed, start_day, end_day) > 0
+
+    def _differs(self, fuel: str, unit: str | None, day: Ints, period: str) -> Bools:
+        """By price or emissions, and by day, whether the period's rate is not that of other hours."""
+        own, other = (self.on_days(fuel, unit, day, name) for name in (period, None))
+        return ~np.isclose(own, other, equal_nan=True)
+
+
+def _days_of(start_day: Ints, end_day: Ints) -> Ints:
+    """Every day from the first of the spans to the last. There must be one."""
+    return np.arange(start_day.min(), end_day.max())
+
+
+def _sums(daily: Floats | Bools, start_day: Ints, end_day: Ints) -> Floats:
+    """For each row of values on ``_days_of`` the spans, its sum over each span."""
+    before, first = np.pad(np.cumsum(daily, axis=1, dtype=float), ((0, 0), (1, 0))), start_day.min()
+    return np.asarray(before[:, end_day - first] - before[:, start_day - first])

@@ -28,7 +28,13 @@ _GROUP = (EVALUATION, FUEL, UNIT)
 _GROUP_KEY = ("evaluation", "fuel", "unit")
 _TIMES = (
     Column("timestamp", Type.TIME, "The hour's start, in UTC; as written, if no zone or offset is known."),
-    Column("local_time", Type.TIME, "Its start on the local clock. One comes twice when the clocks go back."),
+    Column(
+        "local_time",
+        Type.TIME,
+        "Its start on the local clock; empty for times in UTC with no zone. "
+        "One comes twice when the clocks go back.",
+        nullable=True,
+    ),
 )
 _NET = "corrected by the comparison group's same hours; empty if that group has no hours"
 _PERIOD = Column("period", Type.TEXT, "The period's name in prism.toml.")

@@ -58,9 +58,12 @@ EVALUATION_PRICES = Table(
         Column("source", Type.TEXT, "The rates input, or the costs on the bills.", one_of=("rates", "bills")),
         day("start_date", "The first day for which it was used."),
         day("end_date", "The day after the last."),
-        money("price", "The price of one unit. From bills, it is the mean of the meters' own, by use."),
+        money(
+            "price", "The price of one more unit. From bills, it is the meters' mean, without fixed charges."
+        ),
         number("kg_co2e", "The emissions of one unit.", "kg of CO2e"),
         count("n_meters", "Meters that it was used for."),
+        Column("period", Type.TEXT, "The time-of-use period; empty for all other hours.", nullable=True),
     ),
-    key=("evaluation", "fuel", "unit", "source", "start_date"),
+    key=("evaluation", "fuel", "unit", "source", "period", "start_date"),
 )

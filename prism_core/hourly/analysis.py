@@ -93,7 +93,11 @@ class Analyst:
     def __init__(self, hours: MeterHours, model: str, periods: Sequence[Period]) -> None:
         timeline = hours.timeline
         self._hours, self._model = hours, model_of(model, timeline)
-        masks = [period.contains(timeline.local_hour, timeline.holidays) for period in periods]
+        masks = [
+            period.contains(timeline.local_hour, timeline.holidays)
+            & (timeline.has_local_clock or not period.needs_clock)
+            for period in periods
+        ]
         self._in_period = [np.flatnonzero(mask) for mask in masks]
         self._week = timeline.day_place // _DAYS_IN_BLOCK
         # With no temperatures at all, the model is of the calendar alone.

@@ -16,6 +16,8 @@ from prism_core.hourly.timeline import HOURS_PER_DAY
 HOURS_AFTER = 3
 """The hours after an event that are kept, to show use rebounding."""
 
+_NOON = 12
+
 
 @dataclass(frozen=True)
 class MatchingOptions:
@@ -50,12 +52,14 @@ class Dispatch(NamedTuple):
         stop_hour: The first hour that it does not touch.
         quiet_until: Its first hour, or that of an event just before it. The adjustment looks back from here.
         trial_days: Like days with no event, on which to try the baseline.
+        is_placed: False if it is unknown which of the meters' hours these are. Nothing is then measured.
     """
 
     first_hour: int
     stop_hour: int
     quiet_until: int
     trial_days: Ints
+    is_placed: bool = True
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,14 @@ def match_days(
     trusted = np.array([timeline.grid(hours.metered(row, everything)).T.ravel() for row in range(len(hours))])
     # A change that the user has put a figure on is part of the site's use now. One with none is unknown.
     is_usual = np.repeat(~hours.is_dispatched & ~np.isnan(hours.added), HOURS_PER_DAY, axis=1)
-    clock = _Clock(int(timeline.days[0]), timeline.day_types["day_off"], as_read, trusted, is_usual)
+    clock = _Clock(
+        int(timeline.days[0]),
+        timeline.day_types["day_off"],
+        timeline.has_local_clock,
+        as_read,
+        trusted,
+        is_usual,
+    )
     return [_match(clock, dispatch, options) for dispatch in dispatches]
 
 
@@ -116,6 +127,7 @@ class _Clock(NamedTuple):
 
     first_day: int
     is_day_off: Bools
+    is_local: bool
     as_read: Floats
     trusted: Floats
     is_usual: Bools
@@ -135,6 +147,10 @@ def _match(clock: _Clock, dispatch: Dispatch, options: MatchingOptions) -> Match
     is_off = clock.is_day_off[days[0]]
     is_like = (clock.is_usual[:, places[:, needed]] & ~np.isnan(use[:, :, needed])).all(axis=2)
     is_like &= clock.is_day_off == is_off
+    if not clock.is_local:
+        # A morning in UTC may be the local day before, and an afternoon the day after. That must match too.
+        neighbour = np.roll(clock.is_day_off, 1 if dispatch.first_hour % HOURS_PER_DAY < _NOON else -1)
+        is_like &= neighbour == neighbour[days[0]]
     wanted = options.like_days_off if is_off else options.like_days
     mean, n_like_days = _mean_of_last(use, is_like, days, wanted, options.lookback_days)
 
@@ -148,7 +164,7 @@ def _match(clock: _Clock, dispatch: Dispatch, options: MatchingOptions) -> Match
     baseline = mean + adjustment[:, :, None] * np.abs(mean)
 
     totals = np.array([baseline, usage, np.abs(baseline)])[:, :, :, during].sum(axis=3)
-    is_measured = ~np.isnan(totals).any(axis=0)
+    is_measured = ~np.isnan(totals).any(axis=0) & dispatch.is_placed
     is_measured[:, 1:] &= is_like[:, days[1:]]
     baseline_total, usage_total, size = np.where(is_measured, totals, np.nan)
     curves = np.where(is_measured[:, :1], [baseline[:, 0], usage[:, 0]], np.nan)

@@ -16,6 +16,7 @@ class DemandSavings(NamedTuple):
         gross_half_width: Half of the interval for ``gross``.
         net: Gross savings, less what the comparison group seemed to save.
         net_half_width: Half of its interval.
+        net_size: ``size`` for the participants that have net savings.
         n_trial_days: For an event, the days whose errors sized its intervals.
     """
 
@@ -26,6 +27,7 @@ class DemandSavings(NamedTuple):
     gross_half_width: float
     net: float
     net_half_width: float
+    net_size: float
     n_trial_days: int = 0
 
     @property
@@ -33,6 +35,12 @@ class DemandSavings(NamedTuple):
         """The baseline minus use."""
         return self.baseline - self.usage
 
-    def percent(self, saved: float) -> float:
-        """Savings as a percentage of ``size``; NaN if that is zero."""
-        return 100 * saved / self.size if self.size > 0 else np.nan
+    @property
+    def gross_percent(self) -> float:
+        """``gross`` as a percentage of ``size``; NaN if that is zero."""
+        return 100 * self.gross / self.size if self.size > 0 else np.nan
+
+    @property
+    def net_percent(self) -> float:
+        """``net`` as a percentage of ``net_size``; NaN if that is zero."""
+        return 100 * self.net / self.net_size if self.net_size > 0 else np.nan

@@ -19,8 +19,9 @@ SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 SHAPE_CELLS = (len(SEASONS), 2, HOURS_PER_DAY)
 """Season, whether the day is a day off, and clock hour."""
 
-HOUR_SUMS = ("n_participants", "n_metered", "usage", "predicted", "net")
-SHAPE_SUMS = ("n_participants", "baseline_usage", "usage", "predicted", "net")
+HOUR_SUMS = ("n_participants", "n_metered", "usage", "predicted", "net", "n_net")
+SHAPE_SUMS = ("n_participants", "baseline_usage", "usage", "predicted", "net", "n_net")
+"""``net`` is the sum over the ``n_net`` meters that have net savings."""
 
 FEWEST_REPORTING_HOURS = 28 * HOURS_PER_DAY
 
@@ -50,6 +51,11 @@ class HourlySavings(NamedTuple):
     predicted: Floats
     net: Floats
     is_metered: Bools
+
+    @property
+    def gross(self) -> Floats:
+        """Predicted minus metered use."""
+        return self.predicted - self.usage
 
 
 @dataclass
@@ -104,8 +110,11 @@ def analyse_participants(
             continue
         usage, predicted, net = metered = np.full((3, len(timeline)), np.nan)
         metered[:, saved.hour] = np.where(saved.is_metered, [saved.usage, saved.predicted, saved.net], np.nan)
-        found.by_hour[:, saved.hour] += np.broadcast_arrays(1, saved.is_metered, *saved[1:4])
-        found.shape += _shape(cell, baseline.usage, metered)
+        has_net = not np.isnan(participant.correction)
+        sums = saved.is_metered, saved.usage, saved.predicted, saved.net if has_net else 0, has_net
+        found.by_hour[:, saved.hour] += np.broadcast_arrays(1, *sums)
+        if timeline.has_local_clock:
+            found.shape += _shape(cell, baseline.usage, metered)
         metered[:, hours.is_event_hour(meter)] = np.nan
         found.means[meter] = analyst.period_means(baseline, usage, predicted)
         found.net_means[meter], found.fits[meter] = analyst.means(net), _statistics(baseline, saved)
@@ -160,7 +169,7 @@ def _statistics(baseline: Baseline, saved: HourlySavings) -> dict[str, float]:
         "r2": r2,
         "cv_rmse": cv_rmse,
         "reporting_cv_rmse": fit_statistics(saved.usage[metered], saved.predicted[metered])[1],
-        "avoided": (saved.predicted - saved.usage).sum(),
+        "avoided": saved.gross.sum(),
         "net": saved.net.sum(),
     }
 
@@ -177,4 +186,5 @@ def _shape(cell: Ints, baseline: Floats, reporting: Floats) -> Floats:
         known = np.flatnonzero(~np.isnan(usage))
         counts = np.bincount(cell[known], minlength=n_cells)
         means += [ratio(np.bincount(cell[known], values[known], n_cells), counts) for values in columns]
-    return np.where(counts > 0, [np.ones(n_cells), *means], 0.0)
+    *gross, net = means
+    return np.where(counts > 0, [np.ones(n_cells), *gross, np.nan_to_num(net), ~np.isnan(net)], 0.0)

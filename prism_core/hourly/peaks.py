@@ -11,7 +11,7 @@ from prism_core.hourly.analysis import PeriodMeans
 from prism_core.hourly.demand import DemandSavings
 from prism_core.savings.comparison.cohorts import CohortErrors, Tier, calibrate
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program.totals import Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.program.totals import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
 from prism_core.savings.uncertainty.formulas import t_value
 
 
@@ -94,17 +94,17 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
     own = OwnErrors(
         half_width, np.nan_to_num(means.standard_error[:, period]) ** 2, means.n_weeks[:, period] - 1
     )
-    found = group_savings(
-        Outcomes(means.avoided[:, period], size, group.building)[counted],
-        own[counted],
-        placebos.of(counted, len(size)),
-        options.confidence,
-    )
+    gross = Outcomes(means.avoided[:, period], size, group.building)
+
+    def savings_of(rows: Ints) -> GroupSavings:
+        return group_savings(gross[rows], own[rows], placebos.of(rows, len(size)), options.confidence)
+
+    found, netted = savings_of(counted), counted[np.isfinite(group.net[counted, period])]
     net = net_half_width = np.nan
-    if found.net is not None:
+    if len(netted) and (unmoved := (found if len(netted) == len(counted) else savings_of(netted)).net):
         # Net hours are moved to add up to annual net savings. The interval holds the unmoved figure's too.
-        net, unmoved = group.net[counted, period].sum(), found.net.total
-        net_half_width = unmoved.high - unmoved.value + abs(unmoved.value - net)
+        net = group.net[netted, period].sum()
+        net_half_width = unmoved.total.high - unmoved.total.value + abs(unmoved.total.value - net)
     predicted = means.predicted[counted, period]
     total = DemandSavings(
         len(counted),
@@ -114,6 +114,7 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
         found.gross.total.high - found.gross.total.value,
         net,
         net_half_width,
+        np.abs(means.predicted[netted, period]).sum(),
     )
     n_comparison = len(np.unique(placebos.meter[placebos.years_back == 0]))
     return Peak(is_counted, half_width, method, total, found.gross_interval_method, n_comparison)

@@ -35,6 +35,11 @@ class Period:
     days: tuple[str, ...] = ("all",)
     hours: tuple[int, ...] = tuple(range(HOURS_PER_DAY))
 
+    @property
+    def needs_clock(self) -> bool:
+        """Whether it has only some hours or some days of the week, and not just whole months."""
+        return len(set(self.hours)) < HOURS_PER_DAY or "all" not in self.days
+
     def contains(self, local_hour: Ints, holidays: str | None = None) -> Bools:
         """``local_hour`` counts hours since 1970 on the local clock."""
         days, place = np.unique(local_hour // HOURS_PER_DAY, return_inverse=True)

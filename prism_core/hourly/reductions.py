@@ -151,6 +151,7 @@ def program_reduction(
         gross_half_width,
         avoided[0] - drift[0],
         net_half_width,
+        size[0],
         int(is_covered[1:].sum()),
     )
 

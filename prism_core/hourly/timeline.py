@@ -26,12 +26,15 @@ class Timeline:
         temp_f: The outdoor temperature in each hour, in degrees F; NaN where it is unknown.
         holidays: The country, with its region if wanted, whose public holidays are days off.
         closures: Other dates on which the buildings are closed.
+        has_local_clock: False if the meters' zone is unknown and their times are in UTC. ``local_hour`` is
+            then the hour of UTC, which serves to fit a model but not to tell the time of day.
     """
 
     local_hour: Ints
     temp_f: Floats
     holidays: str | None = None
     closures: tuple[date, ...] = ()
+    has_local_clock: bool = True
 
     def __len__(self) -> int:
         return len(self.local_hour)

@@ -1,4 +1,4 @@
-"""One event, at 18:00 UTC, seen by meters that state their times in different ways, with no weather."""
+"""An event at 18:00 UTC, seen by meters that state their times in different ways, with no weather."""
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ quarters,electricity,kWh,America/New_York
 offsets,electricity,kWh,
 india,electricity,kWh,Asia/Kolkata
 plain,electricity,kWh,
+utc,electricity,kWh,
 unitless,natural_gas,,America/New_York
 """
 
@@ -36,19 +37,23 @@ def test_an_event_is_found_on_every_kind_of_clock(tmp_path):
         reads__offsets=reads("offsets", "America/Chicago"),
         reads__india=reads("india", "Asia/Kolkata", "30min"),
         reads__plain=reads("plain", "UTC", is_aware=False),
+        reads__utc=reads("utc", "UTC"),
         reads__unitless=reads("unitless", "America/New_York"),
         projects=projects(
-            p=dict.fromkeys(["quarters", "offsets", "india", "plain", "unitless"], "2024-02-01")
+            p=dict.fromkeys(["quarters", "offsets", "india", "plain", "utc", "unitless"], "2024-02-01")
         ),
         dispatches="program,start,end\np,2024-03-12T18:00Z,2024-03-12T20:00Z\n"
+        "p,2024-03-18T09:00-05:00,2024-03-18T10:00-05:00\np,2024-03-19 09:00,2024-03-19 10:00\n"
         "p,2024-03-14 09:00,2024-03-16 09:00\n",
     )
     sql = "select meter_id, gross_kw from meter_dispatch_savings where day(start_time) = 12"
-    expected = dict.fromkeys(["quarters", "offsets", "india", "plain"], 4) | {"unitless": None}
+    expected = dict.fromkeys(["quarters", "offsets", "india", "utc"], 4) | {"plain": None, "unitless": None}
     assert dict(query(workspace, sql)) == pytest.approx(expected)
     sql = "select gross_percent, note from dispatch_savings where day(start_time) = 12 and unit is null"
     [(percent, note)] = query(workspace, sql)
     assert percent == pytest.approx(100 * 4 / np.mean([24, 25]))
     assert "cannot be turned into kW" in note
-    assert "offsets from UTC are ignored" in summary(workspace)
-    assert query(workspace, "select line from data_issues where code = 'long_dispatch'") == [(3,)]
+    sql = "select day(start_time), meter_id from meter_dispatch_savings where reason like '%time zone%'"
+    assert sorted(query(workspace, sql)) == [(12, "plain"), (19, "utc")]
+    assert "give their timezone in meters" in summary(workspace)
+    assert query(workspace, "select line from data_issues where code = 'long_dispatch'") == [(5,)]

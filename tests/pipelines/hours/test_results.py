@@ -185,6 +185,9 @@ def test_each_hour_is_priced_once_at_its_periods_rate(workspace):
         from program_hours {own}"""
     [found] = query(workspace, f"select sum(net_cost), sum(gross_kg_co2e) from time_of_use_savings {own}")
     assert [found] == [pytest.approx(query(workspace, by_hand)[0])]
+    worth = "select meter_id from savings where evaluation = 'lights' and gross_cost is not null"
+    assert {name for (name,) in query(workspace, worth)} == set(SAVERS)
+    assert "not known when 1 of the meters saved" in notices(workspace)["timing_unknown"]
 
 
 def test_the_summary_and_the_report_give_the_figures_and_the_cautions(workspace):

@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import duckdb
@@ -13,16 +14,22 @@ from pipelines.warehouse.fetch import fetch_table
 
 SQL = """
     create table bare_meters as from (values ('e', 'electricity', 'kWh'), ('fixed', 'natural_gas', 'therms'),
-        ('erratic', 'natural_gas', 'therms'), ('free', 'natural_gas', 'therms')) t(meter_id, fuel, unit);
+        ('level', 'natural_gas', 'therms'), ('free', 'natural_gas', 'therms')) t(meter_id, fuel, unit);
     create table reads as
     select meter_id, date '1970-01-01' + 30 * (i::int + 1) as end_date, 30 as days,
+        end_date - 30 as start_date,
         20.0::double + 10 * i as usage,
-        case meter_id when 'fixed' then 15 + 1.2 * usage when 'erratic' then (1 + i % 2) * usage end as cost
+        case meter_id when 'fixed' then 15 + 1.2 * usage when 'level' then 90 end as cost
     from bare_meters, range(12) t(i);
     insert into rates (fuel, unit, price, kg_co2e, start_date, end_date, period, line) values
         ('electricity', 'MWh', 300, null, '1970-01-11', '1970-01-21', null, 1),
         ('electricity', 'kWh', 0.1, 0.4, null, '1970-02-01', null, 2),
-        ('electricity', 'kWh', 0.5, null, null, null, 'peak', 3);
+        ('electricity', 'kWh', 0.5, null, null, null, 'peak', 3),
+        ('natural_gas', 'therms', 1, null, '1980-01-01', null, null, 4),
+        ('natural_gas', 'therms', 2, null, '1980-01-01', null, null, 5),
+        ('fuel_oil', 'gallons', 3, null, null, null, null, 6);
+    update rates set file = 'rates.csv';
+    insert into rates (fuel, unit, price, file, line) values ('fuel_oil', 'gallons', 4, 'rates (1).csv', 1);
 """
 
 
@@ -30,7 +37,8 @@ SQL = """
 def step():
     with duckdb.connect() as db:
         db.execute(RATES.ddl()).execute(SQL)
-        yield SimpleNamespace(db=db, settings=Settings(), query=lambda sql: fetch_table(db, sql))
+        settings = Settings(periods={"peak": {"hours": "18:00-24:00"}})
+        yield SimpleNamespace(db=db, settings=settings, query=partial(fetch_table, db))
 
 
 def test_a_dated_rate_overrides_an_open_one_and_a_period_overrides_both(step):
@@ -42,15 +50,19 @@ def test_a_dated_rate_overrides_an_open_one_and_a_period_overrides_both(step):
     assert (peak.price, peak.kg_co2e) == (pytest.approx([500, 500]), pytest.approx([400, 400]))
 
 
-def test_a_span_has_its_mean_rate_only_if_every_day_has_one(step):
+def test_a_span_has_its_mean_rate_only_if_every_hour_has_one(step):
     found = meter_prices(step, pa.array(["e", "e"]), np.array([0, 0]), np.array([20, 40]))
-    assert found.price == pytest.approx([0.2, np.nan], nan_ok=True)
+    assert found.price == pytest.approx([0.75 * 0.2 + 0.25 * 0.5, np.nan], nan_ok=True)
 
 
 def test_bills_give_a_price_without_their_fixed_charge_and_none_is_built_in(step):
-    found = meter_prices(
-        step, pa.array(["fixed", "erratic", "free"]), np.zeros(3, dtype=int), np.full(3, 360)
-    )
-    assert found.price == pytest.approx([1.2, 1380 / 900, np.nan], nan_ok=True)
-    assert found.is_billed.tolist() == [True, True, False]
+    found = meter_prices(step, pa.array(["fixed", "level", "free"]), np.zeros(3, dtype=int), np.full(3, 360))
+    assert found.price == pytest.approx([1.2, np.nan, np.nan], nan_ok=True)
+    assert found.is_billed.tolist() == [True, False, False]
     assert np.isnan(found.kg_co2e).all()
+
+
+def test_a_later_file_corrects_a_rate_but_two_in_one_file_leave_it_unknown(step):
+    rates, day = Rates(step), np.array([5000])
+    assert rates.on_days("fuel_oil", "gallons", day).price == [4]
+    assert np.isnan(rates.on_days("natural_gas", "therms", day).price)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +85,13 @@ def test_intervals_of_empty_events_hold_and_a_comparison_group_removes_a_shared_
     found = program_reduction([(own[0][1], theirs[0][1])], 0.9)
     assert found.gross / found.baseline == pytest.approx(0.2, abs=0.05)
     assert abs(found.net) < found.net_half_width < found.gross / 4
+
+
+@pytest.mark.parametrize("on", ["2024-07-16", "2024-07-19", "2024-07-22"])
+@pytest.mark.parametrize(("hours_ahead", "first"), [(-7, 18), (10, 7)])
+def test_with_no_local_clock_like_days_are_still_of_the_events_own_local_type(on, hours_ahead, first):
+    usage = np.where(TIMELINE.day_types["day_off"][TIMELINE.day_place], 5.0, 20.0)
+    in_utc = replace(TIMELINE, local_hour=TIMELINE.local_hour - hours_ahead, has_local_clock=False)
+    dispatch = event(day(on), first - hours_ahead, first - hours_ahead + 2)
+    [found] = match_days(meter_hours(in_utc, usage), [dispatch], MatchingOptions(adjustment_hours=0))
+    assert found.baseline[0, 0] == pytest.approx(40)

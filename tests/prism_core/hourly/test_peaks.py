@@ -47,7 +47,7 @@ def test_calm_comparison_meters_cannot_make_an_interval_narrower_than_the_meters
 
 def test_the_total_is_the_sum_of_the_meters_and_has_no_net_without_matches():
     total = peak([5, 15, -2]).total
-    assert (total.gross, total.percent(total.gross), total.usage) == pytest.approx((18, 6, 282))
+    assert (total.gross, total.gross_percent, total.usage) == pytest.approx((18, 6, 282))
     assert np.isnan(total.net)
 
 

@@ -1,15 +1,16 @@
-"""Groups participants whose dates are alike, and analyses meters with no project over each group's dates."""
+"""Groups participants whose dates are alike, and analyses them and other meters over each group's dates."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipelines.hours.shards import HourReader
-from pipelines.hours.study import HourlyMeter, Study, grouped
+from pipelines.evaluations.by_hour.shards import HourReader, HourShard
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
 from prism_core.hourly.analysis import PeriodMeans, Span
+from prism_core.hourly.participants import Participant, ShardSavings, analyse_participants
 from prism_core.hourly.periods import Period
 from prism_core.hourly.placebos import Drift, analyse_placebos, earlier_spans, match_weights
 from prism_core.savings.comparison.cohorts import number_cohorts
@@ -20,11 +21,6 @@ FEWEST_ANALYSED = 60
 """Other meters with no project make the number up to this, to size the intervals."""
 
 _WARM_UP_DAYS = 14
-
-_MATCHES = """
-    select meter_id, list(comparison_meter_id order by comparison_meter_id)
-    from comparison_matches where evaluation = ? group by meter_id
-"""
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,8 @@ class CohortPlacebos(NamedTuple):
     """Analyses with no project. ``means`` has a row for each.
 
     Attributes:
-        drifts: By the participants' station, what their matches seemed to save; absent with too few of them.
+        drifts: By ``HourShard.site``, what the matches of the participants there seemed to save; absent
+            with too few of them.
     """
 
     placebos: list[Placebo]
@@ -67,21 +64,21 @@ class CohortPlacebos(NamedTuple):
 
 def cohorts_of(study: Study, meters: Sequence[HourlyMeter]) -> list[Cohort]:
     """``meters`` have savings and hours, and share a fuel and a unit."""
-    savings = study.savings
-    matches = dict(study.step.db.execute(_MATCHES, [study.request.name]).fetchall())
+    savings, matches = study.daily.savings, study.daily.matches
     start_day, end_day = (
-        np.array([savings[meter.meter_id][name] for meter in meters]) for name in ("works_start", "works_end")
+        np.array([savings[meter.meter_id][name] for meter in meters])
+        for name in ("works_start_day", "works_end_day")
     )
     numbers, cohorts = number_cohorts(start_day, end_day, bins_days=[COHORT_DAYS]), []
     for number in np.unique(numbers):
         members = [meters[place] for place in np.flatnonzero(numbers == number).tolist()]
         rows = [savings[meter.meter_id] for meter in members]
-        end = min(row["works_start"] for row in rows)
+        end = min(row["works_start_day"] for row in rows)
         baseline = Span(end - study.request.options.baseline_days, end)
         reporting = Span(
-            min(row["reporting_start"] for row in rows), max(row["reporting_end"] for row in rows)
+            min(row["reporting_start_day"] for row in rows), max(row["reporting_end_day"] for row in rows)
         )
-        first_day = min(baseline.first_day, *(row["baseline_start"] for row in rows))
+        first_day = min(baseline.first_day, *(row["baseline_start_day"] for row in rows))
         own = {
             row["meter_id"]: [other for other in matches.get(row["meter_id"], ()) if other in study.meters]
             for row in rows
@@ -104,22 +101,46 @@ def compare(study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[
     analysed, means, drifts = _analyse(
         study, reader, meters, weights, cohort.baseline, cohort.reporting, periods
     )
-    matched_to, buildings = defaultdict(list), defaultdict(set)
+    matched_to = defaultdict(list)
     for meter_id, matches in cohort.matches.items():
         for other in matches:
             matched_to[other].append(meter_id)
-    for meter in analysed:
-        for station in weights.get(meter.meter_id, ()):
-            buildings[station].add(meter.building)
     return CohortPlacebos(
-        [Placebo(meter, 0, matched_to[meter.meter_id]) for meter in analysed],
-        means,
-        {
-            station: drift
-            for station, drift in drifts.items()
-            if len(buildings[station]) >= MIN_COMPARISON_BUILDINGS
-        },
+        [Placebo(meter, 0, matched_to[meter.meter_id]) for meter in analysed], means, drifts
     )
+
+
+def analyse_cohort(
+    study: Study,
+    reader: HourReader,
+    cohort: Cohort,
+    drifts: Mapping[Hashable, Drift],
+    periods: Sequence[Period],
+    kept: Container[str],
+    *,
+    has_net: bool,
+) -> Iterator[tuple[HourShard, ShardSavings]]:
+    """The participants' savings, a shard at a time. The meters in ``kept`` give their single hours too."""
+    knows_days = study.request.fit.model == "auto" and study.request.fit.day_types != "off"
+
+    def participant(meter_id: str) -> Participant:
+        row = study.daily.savings[meter_id]
+        return Participant(
+            Span(row["baseline_start_day"], row["baseline_end_day"]),
+            replace(study.daily.reads[meter_id], knows_days=knows_days),
+            row["correction"] if has_net and row["correction"] is not None else np.nan,
+            meter_id in kept,
+        )
+
+    def arguments(shard: HourShard) -> tuple[Any, ...]:
+        return (
+            [participant(meter.meter_id) for meter in shard.meters],
+            drifts.get(shard.site),
+            study.model,
+            periods,
+        )
+
+    return reader.map(analyse_participants, cohort.meters, cohort.span, arguments)
 
 
 def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
@@ -127,7 +148,7 @@ def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
     weights: dict[str, dict[Hashable, float]] = defaultdict(dict)
     for station, members in grouped(cohort.meters, lambda meter: meter.station_id).items():
         ids = [meter.meter_id for meter in members]
-        sizes = [study.savings[meter_id]["size"] for meter_id in ids]
+        sizes = [study.daily.savings[meter_id]["size"] for meter_id in ids]
         for meter_id, weight in match_weights([cohort.matches[each] for each in ids], sizes).items():
             weights[meter_id][station] = weight
     return dict(weights)
@@ -167,17 +188,24 @@ def _analyse(
     reporting: Span,
     periods: Sequence[Period],
 ) -> tuple[list[HourlyMeter], PeriodMeans, dict[Hashable, Drift]]:
-    analysed, means = [], []
+    analysed, means, buildings = [], [], defaultdict[Hashable, set[int]](set)
     drifts: dict[Hashable, Drift] = {}
-    shared = (baseline, reporting, study.step.settings.hourly.model, periods)
+    shared = (baseline, reporting, study.model, periods)
     for shard, found in reader.map(
         analyse_placebos,
         meters,
         Span(baseline.first_day - _WARM_UP_DAYS, reporting.end_day),
         lambda shard: ([weights.get(meter.meter_id, {}) for meter in shard.meters], *shared),
     ):
-        analysed += [shard.meters[place] for place in found.meter]
+        own = [shard.meters[place] for place in found.meter]
+        analysed += own
         means.append(found.means)
+        # Hours on the local clock cannot correct those on UTC, nor the other way round.
         for station, drift in found.drifts.items():
-            drifts[station] = drifts[station] + drift if station in drifts else drift
+            site = station, shard.timeline.has_local_clock
+            drifts[site] = drifts[site] + drift if site in drifts else drift
+            buildings[site] |= {meter.building for meter in own if station in weights.get(meter.meter_id, ())}
+    drifts = {
+        site: drift for site, drift in drifts.items() if len(buildings[site]) >= MIN_COMPARISON_BUILDINGS
+    }
     return analysed, PeriodMeans.stacked(means, len(periods)), drifts

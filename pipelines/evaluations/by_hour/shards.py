@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pipelines.base.clocks import HOUR, utc_offsets
+from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
 from pipelines.evaluations.dispatches import dispatch_days
-from pipelines.hours.study import HourlyMeter, Study, grouped
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.weather.hourly_temperatures import HourlyTemperatures, hourly_temperatures
 from prism_core.arrays import Bools, Floats, Ints
@@ -55,10 +55,9 @@ class HourShard:
         return self.timeline.local_hour - self.first_hour - np.arange(len(self.timeline))
 
     @property
-    def is_on_utc(self) -> bool:
-        """Whether UTC stands in for a local clock that is unknown."""
-        meter = self.meters[0]
-        return meter.timezone is None and meter.is_utc_known and not self.hours_ahead.any()
+    def site(self) -> tuple[str | None, bool]:
+        """The station, and whether the hours are local. Participants that share both share their matches."""
+        return self.meters[0].station_id, self.timeline.has_local_clock
 
 
 class HourReader:
@@ -115,7 +114,12 @@ class HourReader:
         station, zone = meters[0].station_id, meters[0].timezone
         hour = first_hour + np.arange(len(local_hour)) if zone else local_hour
         weather, place = self._weather(station, int(hour[0]), int(hour[-1]) + 1, zone), hour - hour[0]
-        timeline = Timeline(local_hour, weather.temp_f[place], self._fit.holidays, self._fit.closures)
+        is_on_utc = (
+            not zone and meters[0].is_utc_known and (local_hour - np.arange(len(hour)) == first_hour).all()
+        )
+        timeline = Timeline(
+            local_hour, weather.temp_f[place], self._fit.holidays, self._fit.closures, not is_on_utc
+        )
         minutes_past = -utc_offsets(zone, HOUR * hour) % HOUR // 60 if zone else np.zeros_like(hour)
         return HourShard(meters, timeline, first_hour, minutes_past, weather.is_built[place])
 

@@ -1,46 +1,25 @@
-"""Gathers what the hours of one evaluation depend on, short of the hours themselves, and fingerprints it."""
+"""Gathers what the hours of one evaluation depend on, short of the hours themselves."""
 
-import json
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pipelines.base.errors import InputError
-from pipelines.base.toml_file import checked
-from pipelines.base.version import build_version, digest
+from pipelines.base.version import digest
 from pipelines.engine.step import Step
+from pipelines.evaluations.by_hour.daily_results import DailyResults
 from pipelines.evaluations.requests import Request
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.readers.cells.units import conversion_factor
-from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.tables.rows import Row
 from prism_core.hourly.analysis import Span
-from prism_core.hourly.placebos import EARLIER_YEARS
-from prism_core.hourly.reductions import TRIAL_LOOKBACK_DAYS
-from prism_core.models import FitOptions
 from prism_core.savings.reads.portfolio import seed_of
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
-
-_SAVINGS = """
-    select meter_id, status, reason, abs(predicted) / reporting_days as size, avoided - net as correction,
-        columns('(.*)_date$') - date '1970-01-01' as '\\1'
-    from savings where evaluation = ? order by meter_id
-"""
-
-_REACH = """
-    select min(first_date) - date '1970-01-01', max(end_date) - date '1970-01-01'
-    from (
-        select baseline_start_date - $3::integer as first_date, reporting_end_date as end_date
-        from savings where evaluation = $1 and status = 'ok'
-        union all
-        select start_time::date - $4::integer, end_time::date + 3 from dispatches where program = $2
-    )
-"""
 
 _METERS = """
     with enrolled as (
@@ -87,6 +66,7 @@ class HourlyMeter(NamedTuple):
         is_never_called: It may be compared with them in events: its building has none of its own.
         is_utc_known: It has a time zone, or its files give each time's offset from UTC.
         span: The days from its first hour to its last.
+        fingerprint: A hash of those hours.
     """
 
     meter_id: str
@@ -100,6 +80,7 @@ class HourlyMeter(NamedTuple):
     timezone: str | None
     is_utc_known: bool
     span: Span
+    fingerprint: int
 
     def days_within(self, span: Span) -> int:
         return min(self.span.end_day, span.end_day) - max(self.span.first_day, span.first_day)
@@ -107,21 +88,20 @@ class HourlyMeter(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """One evaluation's newest run, as the hourly stage needs it.
+    """One run of an evaluation, as the analysis of its hours needs it.
 
     Attributes:
+        model: The hourly model.
         meters: By id, its participants and the meters that they may be compared with, as far as these
             have hours within reach of its dates.
-        savings: By id, each participant's row of ``savings``, with dates as day numbers.
-        dispatches: Its program's rows of ``dispatches``, in order.
+        daily: What its daily reads settled.
     """
 
     step: Step
     request: Request
+    model: str
     meters: dict[str, HourlyMeter]
-    savings: dict[str, Row]
-    dispatches: list[Row]
-    fingerprint: str
+    daily: DailyResults
 
     def kw_factor(self, fuel: str, unit: str | None) -> float:
         """What turns use per hour into kW; NaN for a unit that is unstated or has no known heat content."""
@@ -141,49 +121,20 @@ class Study:
         return sorted(able, key=lambda meter: (meter.station_id != model.station_id, seed_of(meter.meter_id)))
 
 
-def load_study(step: Step, run: Mapping[str, Any]) -> Study | None:
-    """``run`` is a row of ``evaluations``. None if it has neither participants with hours nor events."""
-    name, program, hourly = run["evaluation"], run["program"], step.settings.hourly
-    reach = [name, program, 366 * EARLIER_YEARS, TRIAL_LOOKBACK_DAYS + hourly.lookback_days + 3]
-    [(first_day, end_day)] = step.db.execute(_REACH, reach).fetchall()
-    store = HourStore(step.db, step.run.workspace)
-    rows = (store.meters() if first_day is None else store.meters(first_day, end_day)).to_pylist()
-    stored = {row["meter_id"]: row for row in rows}
-    dispatches = step.query("from dispatches where program = ? order by start_time", program).to_pylist()
-    if not stored and not dispatches:
-        return None
-    meters = {
-        row["meter_id"]: _meter(row, stored[row["meter_id"]])
-        for row in step.query(_METERS, program).to_pylist()
-        if row["meter_id"] in stored
+def meters_with_hours(step: Step, program: str, span: Span) -> dict[str, HourlyMeter]:
+    """By id and in its order, every meter that has hours in the span."""
+    stored = {
+        row["meter_id"]: row for row in HourStore(step.db, step.run.workspace).meters(*span).to_pylist()
     }
-    if not dispatches and all(meter.joined_day is None for meter in meters.values()):
-        return None
-    query = "select distinct comparison_meter_id from comparison_matches where evaluation = ?"
-    matched = set(step.query(query, name)[0].to_pylist())
-    meters = {
-        meter_id: meter
-        for meter_id, meter in meters.items()
-        if meter.joined_day is not None
-        or meter_id in matched
-        or (meter.is_never_called if dispatches else meter.has_no_project)
+    rows = step.query(_METERS, program).to_pylist() if stored else []
+    return {
+        row["meter_id"]: _meter(row, stored[row["meter_id"]]) for row in rows if row["meter_id"] in stored
     }
-    settings = checked(EvaluationSettings, json.loads(run["settings"]), "evaluation_runs")
-    fingerprint = digest(
-        build_version(),
-        run["evaluation_run"],
-        settings_json(step),
-        step.settings.inputs.heat_contents,
-        [stored[meter_id]["fingerprint"] for meter_id in meters],
-        meters,
-        step.db.execute(_OTHER_INPUTS, [first_day, end_day]).fetchall(),
-    )
-    savings = {row["meter_id"]: row for row in step.query(_SAVINGS, name).to_pylist()}
-    return Study(step, Request.of(name, settings, FitOptions()), meters, savings, dispatches, fingerprint)
 
 
-def settings_json(step: Step) -> str:
-    return step.settings.model_dump_json(include={"hourly", "periods"})
+def hours_fingerprint(step: Step, meters: dict[str, HourlyMeter], span: Span) -> str:
+    """A hash of those meters' hours, and of the weather and the events that bear on them."""
+    return digest(meters, step.db.execute(_OTHER_INPUTS, span).fetchall())
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -196,6 +147,5 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 def _meter(row: Row, stored: Row) -> HourlyMeter:
     first_day, end_day = (int(np.datetime64(stored[name]).astype(int)) for name in ("start_date", "end_date"))
-    return HourlyMeter(
-        **row, timezone=stored["timezone"], is_utc_known=stored["is_utc_known"], span=Span(first_day, end_day)
-    )
+    about = {name: stored[name] for name in ("timezone", "is_utc_known", "fingerprint")}
+    return HourlyMeter(**row, **about, span=Span(first_day, end_day))

@@ -1,0 +1,158 @@
+"""What the savings of one fuel are worth in money and emissions, in each stretch of metered days."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pipelines.engine.step import Step
+from pipelines.evaluations.by_hour.valuing import worth_by_hour
+from pipelines.evaluations.requests import Request
+from pipelines.prices.bills import BilledPrices, billed_prices
+from pipelines.prices.rates import Rates
+from pipelines.tables.rows import Row
+from prism_core.arrays import Bools, Floats, Ints, first_of_runs, ratio
+from prism_core.notices import Notice, check, note
+from prism_core.savings import Evaluation
+from prism_core.savings.meter.months import Stretches
+
+PRICED_SHARE = 0.5
+"""A meter with no price of its own takes the others' mean price, if they have over this share of the use."""
+TIMED_SHARE = 0.9
+"""A meter with no hours is taken to save when the others do, if they have over this share of the use."""
+
+_QUANTITIES = {"price": "money", "kg_co2e": "CO2e"}
+
+
+class StretchValues(NamedTuple):
+    """NaN is unknown.
+
+    Attributes:
+        price: Per stretch, the mean price of one unit over its hours.
+        worth: By price or emissions, by gross or net, and by stretch, the value of the savings.
+        rows: The rows of ``evaluation_prices``.
+    """
+
+    price: Floats
+    worth: Floats
+    rows: list[Row]
+    notices: list[Notice]
+
+
+def value_stretches(
+    step: Step, request: Request, evaluation: Evaluation, participants: Ints, rates: Rates
+) -> StretchValues:
+    """The stretches of the given participants, which share a fuel and a unit, in their order.
+
+    A stretch is valued at its mean rate, or else at the price on its bills. Where the rate changes within a
+    day or a week, its hours are valued one by one.
+    """
+    own = np.isin(evaluation.stretches.participant, participants)
+    part, meter = evaluation.stretches[own], evaluation.savings.meter[participants[0]]
+    fuel, unit = evaluation.meters.fuel[meter], evaluation.meters.unit[meter]
+    rate, name = np.array(rates.over(fuel, unit, part.start_day, part.end_day)), fuel.replace("_", " ")
+    is_timed = np.array(rates.depend_on_time(fuel, unit, part.start_day, part.end_day))
+    rows, notices = list(_rates_used(rates, fuel, unit, part)), []
+    if (is_billed := np.isnan(rate[0]) & ~is_timed[0]).any():
+        bills = _bills(step, evaluation, participants, rates)
+        place = np.searchsorted(participants, part.participant)
+        billed = _with_average(bills.in_month(place, part.start_day, part.size / part.days), part.size)
+        rate[0, is_billed] = billed[is_billed]
+        if (is_priced := is_billed & np.isfinite(billed)).any():
+            rows.append(_bills_used(part[is_priced], billed[is_priced]))
+        if (is_billed & np.isnan(billed) & bills.has_costs[place]).any():
+            finding = f"{name} savings have no total in money: the bills do not show their fixed charge"
+            notices.append(
+                check("no_marginal_price", finding, advice="give the price of one more unit in rates")
+            )
+
+    worth = rate[:, None] * [part.avoided, evaluation.net.by_stretch[own]]
+    if is_timed.any():
+        extra = worth_by_hour(step, request, evaluation, participants, rates)[:, :, own] - worth
+        lacks_hours = (is_timed & np.isfinite(rate) & np.isnan(extra[:, 0])).any(axis=0)
+        for values, timed in zip(extra, is_timed, strict=True):
+            values[:] = [_with_others_timing(each, timed, part.size) for each in values]
+        worth += extra
+        if lacks_hours.any():
+            is_empty = (np.isfinite(rate) & np.isnan(worth[:, 0])).any()
+            notices.append(_without_hours(name, len(np.unique(part.participant[lacks_hours])), is_empty))
+    notices += _gaps(rates, fuel, part.start_day, rate)
+    return StretchValues(rate[0], worth, [{"fuel": fuel, "unit": unit} | row for row in rows], notices)
+
+
+def _bills(step: Step, evaluation: Evaluation, participants: Ints, rates: Rates) -> BilledPrices:
+    """Those of the baseline and the reporting period, priced in the evaluation's unit."""
+    savings = evaluation.savings[participants]
+    meters = evaluation.meters[savings.meter]
+    ids, days = pa.array(meters.name, pa.string()), (savings.baseline_start_day, savings.reporting_end_day)
+    bills = billed_prices(step, ids, *days, later_day=savings.reporting_start_day)
+    stated = dict(
+        step.db.execute("select meter_id, unit from bare_meters where fuel = ?", [meters.fuel[0]]).fetchall()
+    )
+    factor = np.array([rates.factor(meters.fuel[0], meters.unit[0], stated[name]) for name in meters.name])
+    return bills._replace(mean=factor * bills.mean, price=factor[bills.bills.meter] * bills.price)
+
+
+def _with_average(price: Floats, size: Floats) -> Floats:
+    is_known = np.isfinite(price)
+    if size[is_known].sum() <= PRICED_SHARE * size.sum():
+        return price
+    return np.where(is_known, price, _mean(price[is_known], size[is_known]))
+
+
+def _with_others_timing(extra: Floats, is_timed: Bools, size: Floats) -> Floats:
+    """``extra`` is what valuing by the hour adds. Meters with no hours get as much for each unit of use."""
+    is_known = is_timed & np.isfinite(extra)
+    is_enough = size[is_known].sum() > TIMED_SHARE * size[is_timed].sum()
+    per_unit = ratio(extra[is_known].sum(), is_enough * size[is_known].sum())
+    return np.select([np.isfinite(extra), is_timed], [extra, per_unit * size], 0.0)
+
+
+def _without_hours(fuel: str, n_meters: int, is_empty: bool) -> Notice:
+    finding = (
+        f"{fuel} rates differ by the time of use, and it is not known when {n_meters:,} of the meters saved"
+    )
+    if not is_empty:
+        return note("timing_inferred", f"{finding}, so they are taken to have saved when the others did")
+    advice = "give their reads by the hour, and their timezone in meters, or give rates with no period"
+    return check("timing_unknown", f"{finding}, so what the savings are worth is left empty", advice=advice)
+
+
+def _gaps(rates: Rates, fuel: str, day: Ints, rate: Floats) -> Iterator[Notice]:
+    for (column, what), values in zip(_QUANTITIES.items(), rate, strict=True):
+        is_stated = any(row["fuel"] == fuel and row[column] is not None for row in rates.rows)
+        if np.isnan(values).any() and (is_stated or np.isfinite(values).any()):
+            month = np.datetime64(int(day[np.isnan(values)].min()), "D").astype("datetime64[M]")
+            finding = (
+                f"{fuel.replace('_', ' ')} savings have no total in {what}: some days of {month} have no rate"
+            )
+            yield check("no_rate", finding, advice=f"give a {column} for them in rates")
+
+
+def _mean(values: Floats, weight: Floats) -> float:
+    return float(np.average(values, weights=weight + 1e-12))
+
+
+def _bills_used(part: Stretches, price: Floats) -> Row:
+    return {
+        "source": "bills",
+        "start_date": int(part.start_day.min()),
+        "end_date": int(part.end_day.max()),
+        "period": None,
+        "price": _mean(price, part.size),
+        "n_meters": len(np.unique(part.participant)),
+    }
+
+
+def _rates_used(rates: Rates, fuel: str, unit: str | None, part: Stretches) -> Iterator[Row]:
+    day = np.arange(part.start_day.min(), part.end_day.max())
+    for period in (None, *rates.periods(fuel)):
+        rate = rates.on_days(fuel, unit, day, period)
+        first = np.flatnonzero(first_of_runs(*(np.nan_to_num(x, nan=np.inf) for x in rate)))
+        edges = np.append(day[first], day[-1] + 1).tolist()
+        for place, start, end in zip(first, edges, edges[1:], strict=False):
+            n_meters = len(np.unique(part.participant[(part.start_day < end) & (part.end_day > start)]))
+            if n_meters and np.isfinite([values[place] for values in rate]).any():
+                about = {"source": "rates", "period": period, "start_date": start, "end_date": end}
+                yield about | {"n_meters": n_meters} | {name: x[place] for name, x in rate._asdict().items()}

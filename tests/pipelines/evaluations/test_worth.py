@@ -1,0 +1,116 @@
+"""What savings are worth, on synthetic meters in New York whose every hour is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipelines.cli.jobs import refresh
+from tests.pipelines.hours.smart_meters import projects, write_hours
+from tests.prism_core.hourly.timelines import ZONE, times_between
+from tests.support import query, write_workspace
+
+TIMES = times_between("2024-01-01", "2024-07-01")
+IS_AFTER, IS_EVENING = TIMES.month >= 5, (TIMES.hour >= 17) & (TIMES.hour < 21)
+N_EVENING_HOURS = 4 * 61
+STEADY = np.where(IS_EVENING, 20.0, 10.0)
+DRIFTING = STEADY - IS_AFTER * IS_EVENING
+USAGE = {
+    "saver": DRIFTING - 5 * IS_AFTER * IS_EVENING,
+    "shifter": DRIFTING + IS_AFTER * (4 * (TIMES.hour < 2) - 2 * IS_EVENING),
+    "on_utc": DRIFTING - 5 * IS_AFTER * IS_EVENING,
+    "other1": DRIFTING,
+    "other2": DRIFTING,
+    "heater": DRIFTING,
+    "boiler": STEADY * np.where(IS_AFTER, 0.9, 1),
+}
+METERS = pd.DataFrame({"meter_id": list(USAGE), "building_id": list(USAGE)}).assign(
+    fuel="electricity", unit="kWh", timezone=ZONE
+)
+METERS.loc[2, "timezone"] = None
+METERS.loc[6, ["building_id", "fuel"]] = "heater", "natural_gas"
+SETTINGS = """
+fit.model = "mean"
+evaluations.timed.baseline_months = 3
+evaluations.zoneless.baseline_months = 3
+evaluations.two_fuels.baseline_months = 3
+[periods]
+june = { months = [6] }
+evening = { hours = "17:00-21:00" }
+"""
+RATES = """fuel,unit,price,kg_co2e,period
+electricity,kWh,0.1,0.4,
+electricity,kWh,0.5,,evening
+natural_gas,kWh,0.05,,
+natural_gas,kWh,0.08,,june
+"""
+WORKS = "2024-05-01"
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("worth")
+    enrolled = projects(
+        timed={"saver": WORKS, "shifter": WORKS}, zoneless={"on_utc": WORKS}, two_fuels={"heater": WORKS}
+    )
+    workspace = write_workspace(folder, SETTINGS, meters=METERS, projects=enrolled, rates=RATES)
+    write_hours(folder, TIMES, USAGE)
+    refresh(workspace)
+    return workspace
+
+
+def of(workspace, evaluation, columns, table, rest=""):
+    return query(workspace, f"select {columns} from {table} where evaluation = ? {rest}", evaluation)
+
+
+def test_each_meters_savings_are_valued_when_they_happen(workspace):
+    found = of(workspace, "timed", "gross_cost, net_cost", "savings", "order by meter_id")
+    per_evening_hour = [[6 * 0.5, 5 * 0.5], [3 * 0.5 - 2 * 0.1, 2 * 0.5 - 2 * 0.1]]
+    np.testing.assert_allclose(found, N_EVENING_HOURS * np.array(per_evening_hour), rtol=0.01)
+
+
+def test_every_table_gives_the_same_worth(workspace):
+    sums = "sum(gross_cost), sum(net_cost), sum(net_kg_co2e)"
+    by_period = of(workspace, "timed", sums, "time_of_use_savings")
+    for table in ("savings", "program_savings", "program_months", "program_years"):
+        np.testing.assert_allclose(of(workspace, "timed", sums, table), by_period)
+
+
+def test_a_meter_on_utc_with_no_zone_has_only_the_figures_that_need_no_local_clock(workspace):
+    peaks = dict(of(workspace, "zoneless", "period, gross_kw", "peak_savings"))
+    assert peaks == {"evening": None, "june": pytest.approx(1, rel=0.02)}
+    [(gross, cost, kg_co2e)] = of(
+        workspace, "zoneless", "gross, gross_cost, gross_kg_co2e", "program_savings"
+    )
+    assert (gross, cost, kg_co2e) == (
+        pytest.approx(6 * N_EVENING_HOURS, rel=0.02),
+        None,
+        pytest.approx(0.4 * gross),
+    )
+    assert of(workspace, "zoneless", "sum(gross), count(local_time)", "program_hours") == [
+        (pytest.approx(gross), 0)
+    ]
+    assert (
+        of(workspace, "zoneless", "*", "savings_shapes")
+        == of(workspace, "zoneless", "*", "time_of_use_savings")
+        == []
+    )
+    asking = of(
+        workspace, "zoneless", "code", "notices", "and severity = 'check' and advice like '%timezone%'"
+    )
+    assert sorted(asking) == [("no_time_zone",), ("timing_unknown",)]
+
+
+def test_a_rate_for_whole_months_needs_no_hours_and_gross_is_not_added_to_net(workspace):
+    rows = of(workspace, "two_fuels", "gross_cost, net_cost, note", "building_savings", "order by fuel")
+    _, gas, site = rows
+    assert gas[:2] == (pytest.approx(28 * (31 * 0.05 + 30 * 0.08), rel=0.01), None)
+    assert site[1] is None
+    assert "not added to net" in site[2]
+
+
+def test_moving_a_period_values_the_savings_anew(workspace):
+    workspace.settings_file.write_text(SETTINGS.replace("17:00-21:00", "19:00-23:00"))
+    refresh(workspace)
+    rest = "and meter_id = 'saver' order by evaluation_run"
+    found = of(workspace, "timed", "gross_cost", "savings_history", rest)
+    np.testing.assert_allclose(found, 6 * N_EVENING_HOURS * np.array([[0.5], [0.3]]), rtol=0.01)
