@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from pipelines.evaluations.by_hour.shards import HourShard
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy
 from pipelines.evaluations.history import NewRun
 from pipelines.hours.demand_columns import ASK_FOR_ZONE, NO_CLOCK, NO_KW, demand_columns, only_in_percent
 from pipelines.tables import hours as tables
@@ -53,7 +53,7 @@ def is_placed(event: Row, shard: HourShard) -> bool:
 class EventTables:
     """Takes each station's meters and sums; ``finish`` writes the program's rows."""
 
-    def __init__(self, study: Study, run: NewRun, meter: HourlyMeter, events: Sequence[Row]) -> None:
+    def __init__(self, study: HourlyStudy, run: NewRun, meter: HourlyMeter, events: Sequence[Row]) -> None:
         self._run, self._events, self._confidence = run, events, study.request.options.confidence
         self._fuel, self._to_kw = meter.fuel, study.kw_factor(meter.fuel, meter.unit)
         self._labels = {

@@ -10,7 +10,7 @@ from operator import add
 import numpy as np
 
 from pipelines.evaluations.by_hour.shards import HourReader, HourShard
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy, grouped
 from pipelines.evaluations.dispatches import local_times
 from pipelines.evaluations.history import NewRun
 from pipelines.hours.event_rows import EventTables, is_placed, season_of
@@ -44,7 +44,7 @@ class _Season:
     every_event: list[Row]
 
 
-def write_event_savings(study: Study, reader: HourReader, dispatches: list[Row], run: NewRun) -> None:
+def write_event_savings(study: HourlyStudy, reader: HourReader, dispatches: list[Row], run: NewRun) -> None:
     """Every meter of the program counts from the end of its first project, with or without daily savings."""
     enrolled = [meter for meter in study.meters.values() if meter.joined_day is not None]
     if dispatches and len(enrolled) < len(study.daily.savings):
@@ -69,7 +69,9 @@ def write_event_savings(study: Study, reader: HourReader, dispatches: list[Row],
             rows.finish(everywhere)
 
 
-def _season(study: Study, events: list[Row], dispatches: list[Row], meters: Sequence[HourlyMeter]) -> _Season:
+def _season(
+    study: HourlyStudy, events: list[Row], dispatches: list[Row], meters: Sequence[HourlyMeter]
+) -> _Season:
     """Trial days are the same for every meter, and are chosen by the weather of the commonest station."""
     [((station, zone), _)] = Counter((meter.station_id, meter.timezone) for meter in meters).most_common(1)
     event_days = [_hours(event, zone)[0] // HOURS_PER_DAY for event in events]
@@ -89,7 +91,7 @@ def _season(study: Study, events: list[Row], dispatches: list[Row], meters: Sequ
     return _Season(events, Span(int(first_day), int(days[-1]) + 1), trial_days, dispatches)
 
 
-def _compared(study: Study, participants: Sequence[HourlyMeter], season: _Season) -> list[HourlyMeter]:
+def _compared(study: HourlyStudy, participants: Sequence[HourlyMeter], season: _Season) -> list[HourlyMeter]:
     first_day = min(_hours(event, participants[0].timezone)[0] // HOURS_PER_DAY for event in season.events)
     needed = Span(first_day - _FIRST_TRIAL_AFTER_DAYS, first_day + 1)
     free = [
@@ -104,7 +106,11 @@ def _compared(study: Study, participants: Sequence[HourlyMeter], season: _Season
 
 
 def _measure(
-    study: Study, reader: HourReader, meters: Sequence[HourlyMeter], season: _Season, rows: EventTables | None
+    study: HourlyStudy,
+    reader: HourReader,
+    meters: Sequence[HourlyMeter],
+    season: _Season,
+    rows: EventTables | None,
 ) -> dict[str | None, list[EventSums]]:
     """By station, each event's sums. Single meters' results go to ``rows``."""
     options = study.step.settings.hourly.matching, study.request.options.confidence
@@ -131,7 +137,7 @@ def _added(parts: Iterable[list[EventSums]]) -> list[EventSums]:
     return [reduce(add, sums) for sums in zip(*parts, strict=True)]
 
 
-def _dispatches(study: Study, season: _Season, shard: HourShard) -> list[Dispatch]:
+def _dispatches(study: HourlyStudy, season: _Season, shard: HourShard) -> list[Dispatch]:
     hours = (_hours_at(event, shard) for event in season.every_event)
     quiet_until, dispatches = quiet_hours(hours, study.step.settings.hourly.matching), []
     for event, trial_days in zip(season.events, season.trial_days, strict=True):
@@ -161,7 +167,7 @@ def _event_days(hours: Iterable[tuple[int, int]]) -> list[int]:
     return [hour // HOURS_PER_DAY for first, stop in hours for hour in (first, stop - 1)]
 
 
-def _temperatures(study: Study, station: str | None, days: Ints) -> Floats:
+def _temperatures(study: HourlyStudy, station: str | None, days: Ints) -> Floats:
     query = "select date - date '1970-01-01' as day, temp_f from temperatures where station_id = ?"
     known, temp_f = fetch_arrays(study.step.db, query, station), np.full(len(days), np.nan)
     is_within = (known["day"] >= days[0]) & (known["day"] <= days[-1])

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.evaluations.by_hour.shards import HourShard
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy
 from pipelines.evaluations.history import NewRun
 from pipelines.hours.demand_columns import ASK_FOR_ZONE
 from pipelines.tables import hours as tables
@@ -29,7 +29,7 @@ _HOUR_KEY = ["timezone", "timestamp", "local_time"]
 class HourTables:
     """Takes shards of one fuel and unit, then ``finish_group``, and so on for each group."""
 
-    def __init__(self, study: Study, run: NewRun) -> None:
+    def __init__(self, study: HourlyStudy, run: NewRun) -> None:
         self._study, self._run = study, run
         self._fits: list[Row] = []
         self._by_hour: list[pa.Table] = []

@@ -12,7 +12,7 @@ from pipelines.evaluations.by_hour.cohorts import (
     earlier_years,
 )
 from pipelines.evaluations.by_hour.shards import HourReader
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy, grouped
 from pipelines.evaluations.history import NewRun
 from pipelines.hours.hour_rows import HourTables
 from pipelines.hours.peak_rows import PeakTables
@@ -20,7 +20,7 @@ from prism_core.hourly.timeline import HOURS_PER_DAY
 from prism_core.savings.uncertainty.calibration import meters_needed
 
 
-def write_hour_savings(study: Study, reader: HourReader, run: NewRun) -> None:
+def write_hour_savings(study: HourlyStudy, reader: HourReader, run: NewRun) -> None:
     """Fills the tables of hours, shapes and peaks, for the participants that have hours."""
     rows = HourTables(study, run)
     participants = [meter for meter in study.meters.values() if meter.meter_id in study.daily.savings]
@@ -35,7 +35,7 @@ def write_hour_savings(study: Study, reader: HourReader, run: NewRun) -> None:
 
 
 def _write_group(
-    study: Study,
+    study: HourlyStudy,
     reader: HourReader,
     meters: list[HourlyMeter],
     kept: set[str],
@@ -66,7 +66,7 @@ def _n_compared(compared: Sequence[CohortPlacebos]) -> int:
     return len({each.meter.meter_id for found in compared for each in found.placebos})
 
 
-def _keeping_hours(study: Study, meters: Sequence[HourlyMeter]) -> Iterator[str]:
+def _keeping_hours(study: HourlyStudy, meters: Sequence[HourlyMeter]) -> Iterator[str]:
     """The largest meters whose hours all fit within the limit on ``savings_hours``."""
     room = study.step.settings.hourly.max_savings_hours
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.evaluations.by_hour.cohorts import CohortPlacebos, Placebo
 from pipelines.evaluations.by_hour.shards import HourShard
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy
 from pipelines.evaluations.history import NewRun
 from pipelines.hours.demand_columns import NO_CLOCK, NO_KW, demand_columns, only_in_percent
 from pipelines.tables import hours as tables
@@ -24,7 +24,7 @@ _NO_DRIFT = "the interval leaves out year-to-year drift, for want of other meter
 class PeakTables:
     """Gathers each cohort's participants and its analyses with no project; ``finish`` writes the rows."""
 
-    def __init__(self, study: Study, run: NewRun) -> None:
+    def __init__(self, study: HourlyStudy, run: NewRun) -> None:
         self._study, self._run, self._names = study, run, list(study.step.settings.periods)
         self._participants: list[tuple[int, HourlyMeter, PeriodMeans, Floats]] = []
         self._evidence: list[tuple[int, CohortPlacebos]] = []

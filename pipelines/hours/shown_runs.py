@@ -8,7 +8,7 @@ from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.evaluations.by_hour.daily_results import DailyResults
 from pipelines.evaluations.by_hour.shards import HourReader
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study, hours_fingerprint, meters_with_hours
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy, hours_fingerprint, meters_with_hours
 from pipelines.evaluations.history import HOURLY_HISTORY, notices_of
 from pipelines.evaluations.requests import Request
 from pipelines.hours.event_savings import write_event_savings
@@ -105,7 +105,7 @@ def _work_out(step: Step, evaluation: Row, inputs: _HourlyInputs) -> Row:
     run.is_kept = not kept or kept["fingerprint"] != inputs.fingerprint
     as_run = checked(EvaluationSettings, json.loads(evaluation["settings"]), "evaluation_runs")
     request, daily = Request.of(name, as_run, FitOptions()), DailyResults.stored(step, name)
-    study = Study(step, request, step.settings.hourly.model, inputs.meters, daily)
+    study = HourlyStudy(step, request, step.settings.hourly.model, inputs.meters, daily)
     reader = HourReader(study)
     write_hour_savings(study, reader, run)
     write_event_savings(study, reader, inputs.dispatches, run)

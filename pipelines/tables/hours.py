@@ -201,7 +201,7 @@ PEAK_SAVINGS = Table(
         _kw("predicted", "Their average demand without the works."),
         _USAGE_KW,
         *_program_figures("predicted_kw"),
-        _text("gross_interval_method", "As in program_savings.", "comparison", "earlier_years", "summed"),
+        _text("gross_interval_method", "As in program_savings.", "comparison", "earlier_years", "allowance", "summed"),
         _NOTE,
     ),
     key=(*_GROUP_KEY, "period"),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipelines.evaluations.by_hour.shards import HourReader, HourShard
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy, grouped
 from prism_core.hourly.analysis import PeriodMeans, Span
 from prism_core.hourly.participants import Participant, ShardSavings, analyse_participants
 from prism_core.hourly.periods import Period
@@ -62,7 +62,7 @@ class CohortPlacebos(NamedTuple):
     drifts: dict[Hashable, Drift]
 
 
-def cohorts_of(study: Study, meters: Sequence[HourlyMeter]) -> list[Cohort]:
+def cohorts_of(study: HourlyStudy, meters: Sequence[HourlyMeter]) -> list[Cohort]:
     """``meters`` have savings and hours, and share a fuel and a unit."""
     savings, matches = study.daily.savings, study.daily.matches
     start_day, end_day = (
@@ -89,7 +89,9 @@ def cohorts_of(study: Study, meters: Sequence[HourlyMeter]) -> list[Cohort]:
     return cohorts
 
 
-def compare(study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[Period]) -> CohortPlacebos:
+def compare(
+    study: HourlyStudy, reader: HourReader, cohort: Cohort, periods: Sequence[Period]
+) -> CohortPlacebos:
     """Analyses the cohort's matches over its dates, and enough other meters to size the intervals."""
     weights = _weights(study, cohort)
     meters = [study.meters[meter_id] for meter_id in weights]
@@ -111,7 +113,7 @@ def compare(study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[
 
 
 def analyse_cohort(
-    study: Study,
+    study: HourlyStudy,
     reader: HourReader,
     cohort: Cohort,
     drifts: Mapping[Hashable, Drift],
@@ -143,7 +145,7 @@ def analyse_cohort(
     return reader.map(analyse_participants, cohort.meters, cohort.span, arguments)
 
 
-def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
+def _weights(study: HourlyStudy, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
     """By match and station, the use that it stands for."""
     weights: dict[str, dict[Hashable, float]] = defaultdict(dict)
     for station, members in grouped(cohort.meters, lambda meter: meter.station_id).items():
@@ -155,7 +157,7 @@ def _weights(study: Study, cohort: Cohort) -> dict[str, dict[Hashable, float]]:
 
 
 def earlier_years(
-    study: Study, reader: HourReader, cohort: Cohort, periods: Sequence[Period]
+    study: HourlyStudy, reader: HourReader, cohort: Cohort, periods: Sequence[Period]
 ) -> list[CohortPlacebos]:
     """The participants themselves, as if their works had been a year or two earlier."""
     found = []
@@ -174,13 +176,13 @@ def earlier_years(
     return found
 
 
-def _worked_on(study: Study, span: Span) -> set[str]:
+def _worked_on(study: HourlyStudy, span: Span) -> set[str]:
     within = "end_date - date '1970-01-01' > ? and start_date - date '1970-01-01' < ?"
     return set(study.step.query(f"select meter_id from projects where {within}", *span)[0].to_pylist())
 
 
 def _analyse(
-    study: Study,
+    study: HourlyStudy,
     reader: HourReader,
     meters: Sequence[HourlyMeter],
     weights: Mapping[str, Mapping[Hashable, float]],

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pipelines.base.clocks import HOUR, utc_offsets
-from pipelines.evaluations.by_hour.study import HourlyMeter, Study, grouped
+from pipelines.evaluations.by_hour.study import HourlyMeter, HourlyStudy, grouped
 from pipelines.evaluations.dispatches import dispatch_days
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.weather.hourly_temperatures import HourlyTemperatures, hourly_temperatures
@@ -63,7 +63,7 @@ class HourShard:
 class HourReader:
     """The hours of one study's meters. Only the few shards that are being worked on are in memory."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: HourlyStudy) -> None:
         self._step, self._name, self._fit = study.step, study.request.name, study.request.fit
         self._store = HourStore(self._step.db, self._step.run.workspace)
         self._events = grouped(self._step.query(_EVENTS).to_pylist(), lambda row: row["meter_id"])

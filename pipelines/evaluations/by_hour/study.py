@@ -87,7 +87,7 @@ class HourlyMeter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Study:
+class HourlyStudy:
     """One run of an evaluation, as the analysis of its hours needs it.
 
     Attributes:

@@ -6,7 +6,7 @@ from pipelines.engine.step import Step
 from pipelines.evaluations.by_hour.cohorts import analyse_cohort, cohorts_of, compare
 from pipelines.evaluations.by_hour.daily_results import DailyResults
 from pipelines.evaluations.by_hour.shards import HourReader
-from pipelines.evaluations.by_hour.study import Study, meters_with_hours
+from pipelines.evaluations.by_hour.study import HourlyStudy, meters_with_hours
 from pipelines.evaluations.requests import Request
 from pipelines.prices.rates import Rates
 from prism_core.arrays import Floats, Ints
@@ -31,7 +31,7 @@ def worth_by_hour(step: Step, request: Request, evaluation: Evaluation, rows: In
     row_of = dict(zip(evaluation.meters.name[savings.meter[rows]], rows.tolist(), strict=True))
     if not (own := [meter for meter_id, meter in meters.items() if meter_id in row_of]):
         return worth
-    study = Study(step, request, "auto", meters, DailyResults.of(evaluation))
+    study = HourlyStudy(step, request, "auto", meters, DailyResults.of(evaluation))
     reader, edges = HourReader(study), np.searchsorted(stretches.participant, np.arange(len(savings) + 1))
     for cohort in cohorts_of(study, own):
         drifts = compare(study, reader, cohort, ()).drifts
