@@ -8,8 +8,8 @@ import numpy as np
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.columns import Columns, sum_by
 
-MOST_DOUBT = 0.1
-"""A fixed charge is known if its standard error is within this share of what the bills cost."""
+MOST_DOUBT = 0.06
+"""A fixed charge is known if its standard error is within this share of the cost, a tenth at 90%."""
 MOST_FIXED = 0.9
 """Bills of which more than this seems to be fixed are level payments, and say nothing of the price."""
 CLOSE_FIT = 0.02

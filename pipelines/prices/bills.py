@@ -21,13 +21,13 @@ _BILLS = """
     with bills as (
         select meter_id, start_date - date '1970-01-01' as first_day, days, usage, cost,
             date_diff('month', date '1970-01-01', start_date + (days // 2)::integer) as month
-        from reads where cost > 0 and usage >= 0
+        from reads where cost >= 0.01 and usage >= 0
     ),
     months as (
         select place as meter, fuel, unit, month,
             (max(first_day + days) > any_value(later_day))::bigint as is_later,
             sum(days)::double as days, count(*)::double as n_bills,
-            sum(usage order by first_day) as usage, sum(cost order by first_day) as cost
+            round(sum(usage), 6) as usage, round(sum(cost), 6) as cost
         from wanted join bills using (meter_id) join bare_meters using (meter_id)
         where first_day + days > start_day and first_day < end_day
         group by place, fuel, unit, month
