@@ -13,6 +13,7 @@ import duckdb
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.assets import file_assets, stage_asset, watch_checks
+from pipelines.engine.failures import UNEXPECTED, Cause
 from pipelines.engine.names import REFRESH, Names
 from pipelines.engine.op_jobs import refresh_job, rerun_job
 from pipelines.engine.pipeline import Pipeline
@@ -182,14 +183,23 @@ def _failure_sensor(names: Names, workspace: Workspace, jobs: list[Job]) -> dg.S
     )
     def call_webhook_on_failure(context: dg.RunFailureSensorContext) -> None:
         """Tell refresh.webhook, if it is set, of each run that fails."""
-        events = [*context.get_step_failure_events(), context.failure_event]
-        errors = (getattr(event.event_specific_data, "error", None) for event in events)
-        error = next(filter(None, errors), None)
-        while error and error.cause:
-            error = error.cause
-        cause = error.message.strip() if error else context.failure_event.message
         notify_failure(
-            workspace, names.without_prefix(context.dagster_run.job_name), cause or "see the run's log"
+            workspace, names.without_prefix(context.dagster_run.job_name), _cause_of_failure(context)
         )
 
     return call_webhook_on_failure
+
+
+def _cause_of_failure(context: dg.RunFailureSensorContext) -> Cause:
+    """A step's failure carries its cause. A run that fails outside its steps has read no input to quote."""
+    for event in context.get_step_failure_events():
+        failure = event.step_failure_data.user_failure_data
+        return Cause.from_metadata(failure.metadata) if failure else UNEXPECTED
+    error = (
+        context.failure_event.job_failure_data.error if context.failure_event.event_specific_data else None
+    )
+    while error and error.cause:
+        error = error.cause
+    if error is None:
+        return Cause("run_died", context.failure_event.message or "see the run's log")
+    return Cause("cannot_start", error.message.strip())

@@ -8,6 +8,7 @@ import dagster as dg
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.definitions import command_line_job
+from pipelines.engine.failures import INTERRUPTED, UNEXPECTED, Cause
 from pipelines.engine.names import REFRESH, RUN_RESOURCE
 from pipelines.engine.webhook import notify_failure
 
@@ -27,12 +28,12 @@ def run_job(workspace: Workspace, name: str, run_config: Mapping[str, Any]) -> d
     try:
         return job.execute_in_process({**_NO_DAGSTER_LOG, **run_config})
     except (dg.DagsterExecutionInterruptedError, KeyboardInterrupt):
-        notify_failure(workspace, name, "the run was interrupted")
+        notify_failure(workspace, name, INTERRUPTED)
         raise KeyboardInterrupt from None
     except Exception as error:
         failure = error.__cause__ if isinstance(error, dg.DagsterResourceFunctionError) else error
-        message = (failure.description or "") if isinstance(failure, dg.Failure) else repr(failure)
-        notify_failure(workspace, name, message)
-        if isinstance(failure, dg.Failure):
-            raise PrismError(message) from None
-        raise
+        if not isinstance(failure, dg.Failure):
+            notify_failure(workspace, name, UNEXPECTED)
+            raise
+        notify_failure(workspace, name, Cause.from_metadata(failure.metadata))
+        raise PrismError(failure.description) from None

@@ -4,8 +4,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
+from pipelines.engine.failures import Cause, CausedError
 
 EXAMPLES = 3
+
+
+class BadRowsError(CausedError, InputError):
+    """Too many of an input's rows cannot be used."""
 
 
 def require_few_bad_rows(kind: str, bad: pa.Table, accepted: pa.Table, n_rows: int, limit: float) -> None:
@@ -30,9 +35,14 @@ def require_few_bad_rows(kind: str, bad: pa.Table, accepted: pa.Table, n_rows: i
             f"\n  {issue['file']} line {issue['line']}: {issue['message']}"
             for issue in bad.slice(0, EXAMPLES).to_pylist()
         )
-        raise InputError(
+        said = (
             f"{kind}: {n_bad:,} of {n_rows:,} rows are bad, more than the share of {limit:g} that "
-            f"reads.max_bad_share allows. For example:{examples}"
+            "reads.max_bad_share allows"
+        )
+        [first] = bad.slice(0, 1).to_pylist()
+        summary = f"{said}, such as {first['file']} line {first['line']} ({first['code']})"
+        raise BadRowsError(
+            f"{said}. For example:{examples}", Cause(first["code"], summary, first["file"], first["line"])
         )
 
 

@@ -9,11 +9,13 @@ import dagster as dg
 import duckdb
 
 from pipelines.base.errors import PrismError
+from pipelines.engine.failures import INTERRUPTED, cause_of
 from pipelines.engine.graph import Graph
 from pipelines.engine.run import Run, explained, log
 from pipelines.engine.run_record import record_failure
 from pipelines.engine.stage import Stage
 from pipelines.engine.step import Step
+from pipelines.tables.operations import RUNS
 
 
 def execute(run: Run, stages: Sequence[Stage], stage: Stage, config: Mapping[str, Any] | None) -> Step:
@@ -23,7 +25,7 @@ def execute(run: Run, stages: Sequence[Stage], stage: Stage, config: Mapping[str
     db.begin()
     try:
         stage.build(step, *([stage.config(**(config or {}))] if stage.config else []))
-        step.finish()
+        step.finish(has_history=any(table.is_history and table is not RUNS for table in stage.tables))
         db.commit()
     except BaseException:
         with suppress(duckdb.Error):
@@ -44,13 +46,14 @@ def failure_recorded(run: Run) -> Iterator[None]:
             yield
     except BaseException as error:
         if _is_interruption(error):
-            record_failure(run, "the run was interrupted")
+            record_failure(run, INTERRUPTED.summary)
             raise dg.DagsterExecutionInterruptedError from None
         if not isinstance(error, PrismError) or isinstance(error.__cause__, duckdb.Error):
             run.warehouse.distrust()
         record_failure(run, str(error))
         if isinstance(error, PrismError):
-            raise dg.Failure(str(error), allow_retries=False) from None
+            cause = cause_of(error, run.file_being_read)
+            raise dg.Failure(str(error), metadata=cause._asdict(), allow_retries=False) from None
         raise
 
 

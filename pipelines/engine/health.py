@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from pipelines.engine.data_loss import find_data_loss
+from pipelines.engine.data_loss.watch import find_data_loss
 from pipelines.engine.run import Run
 from pipelines.engine.run_record import counts, last_published
 from pipelines.tables.declare import Table
+from pipelines.tables.evaluations import SAVINGS
 from pipelines.tables.fits import FITS
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.transformers import TRANSFORMER_LOADS
@@ -102,11 +103,11 @@ def _failed_fit_jump(run: Run) -> Notice | None:
 
 DATA_LOSS = Watch(
     "reads_are_not_lost",
-    "No large share of the published reads or meters has gone from the input files.",
+    "No large share of any input has gone from its files, nor the days that published savings rest on.",
     "lost_data",
     find_data_loss,
     READS,
-    (METERS, TRANSFORMER_LOADS),
+    (METERS, SAVINGS, TRANSFORMER_LOADS),
 )
 
 WATCHES = (

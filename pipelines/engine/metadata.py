@@ -39,7 +39,10 @@ def run_metadata(db: Connection, workspace: Workspace) -> dict[str, Any]:
     return counts | {"path": dg.MetadataValue.path(workspace.published)}
 
 
-def published_metadata(db: Connection, table: Table, plot_markdown: Plotter) -> dict[str, Any]:
+def published_metadata(db: Connection, table: Table, plot_markdown: Plotter | None) -> dict[str, Any]:
+    """The table's size, first rows and plot. With no plotter, its size alone."""
+    if plot_markdown is None:
+        return built_metadata(db, table, is_published=True)
     first = fetch_table(db, f"from {table.sql_name} limit {PREVIEW_ROWS}")
     # A table, and not Markdown, so that users' text is shown as text.
     preview = dg.MetadataValue.table(

@@ -1,4 +1,4 @@
-"""Notices as rows of their table, as JSON beside a stored run, and as lines for a terminal or a log."""
+"""Notices as rows of their table, and as lines for a terminal or a log."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -35,16 +35,6 @@ def stored_notices(
 ) -> list[Notice]:
     """The rows of ``notices``, or only those of one stage or one evaluation."""
     return _LIST.validate_python(fetch_table(db, _STORED, stage, evaluation).to_pylist())
-
-
-def notices_to_json(notices: Sequence[Notice]) -> str:
-    """Notices as text, for a run that is kept and whose notices are raised again on later nights."""
-    return _LIST.dump_json(list(notices)).decode()
-
-
-def notices_from_json(text: str) -> list[Notice]:
-    """The reverse of ``notices_to_json``."""
-    return _LIST.validate_json(text)
 
 
 def checks_among(notices: Sequence[Notice]) -> list[Notice]:

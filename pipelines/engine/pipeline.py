@@ -8,15 +8,18 @@ from typing import Any
 import dagster as dg
 
 from pipelines.base.terminal import printable
+from pipelines.base.workspace import Workspace
 from pipelines.engine.execution import execute
 from pipelines.engine.metadata import Plotter, published_metadata
 from pipelines.engine.names import Names
+from pipelines.engine.notices import checks_among, stored_notices
 from pipelines.engine.publishing import publish_stage
 from pipelines.engine.run import Run, log
 from pipelines.engine.stage import Stage
 from pipelines.engine.step import Step
 from pipelines.engine.webhook import announce
 from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.permissions import closed_permissions
 
 
 @dataclass(frozen=True)
@@ -51,22 +54,31 @@ class Pipeline:
         """Publish, and only then let the UI show the rows of these stages' tables."""
         run = self.run_of(context)
         # The command line keeps no Dagster history, so no one could look at its previews.
-        shown = [] if context.instance.is_ephemeral else list(self.observations(run.warehouse.db, stages))
+        shown = (
+            []
+            if context.instance.is_ephemeral
+            else list(self.observations(run.warehouse.db, stages, run.workspace))
+        )
+        checks = checks_among(stored_notices(run.warehouse.db))
         run.warehouse.publish()
         for observation in shown:
             context.log_event(observation)
         if run.announcements:
-            announce(run.workspace, run.job, run.announcements)
+            announce(run.workspace, run.job, run.announcements, checks)
         for task in (*filter(None, (stage.after_publishing for stage in stages)), *self.after_publishing):
             try:
                 task(run)
             except Exception as error:  # The results stand, so the run must not be shown as failed.
                 log.warning(printable([f"The results are published, but {task.__name__} failed: {error}"]))
 
-    def observations(self, db: Connection, stages: Sequence[Stage]) -> Iterator[dg.AssetObservation]:
+    def observations(
+        self, db: Connection, stages: Sequence[Stage], workspace: Workspace
+    ) -> Iterator[dg.AssetObservation]:
+        """Any user of the machine can reach the UI, so it shows rows only if any user can read the inputs."""
+        plotter = None if closed_permissions(workspace) else self.plotter
         for stage in stages:
             for table in stage.tables:
-                metadata = published_metadata(db, table, self.plotter)
+                metadata = published_metadata(db, table, plotter)
                 yield dg.AssetObservation(self.names.key(table), metadata=metadata)
 
     def op_tags(self, stage: Stage) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pipelines.base.errors import PrismError
+from pipelines.engine.failures import Cause, CausedError
 from pipelines.engine.graph import Graph
 from pipelines.engine.health import DATA_LOSS, WATCHES, finding
 from pipelines.engine.notices import in_words, stored_notices
@@ -17,7 +17,7 @@ from pipelines.tables.fits import FITS
 from pipelines.tables.inputs import DATA_ISSUES, INPUT_FILES, METERS, READS
 from pipelines.tables.operations import NOTICES, RUNS, STAGES
 from pipelines.warehouse.schema import create_views
-from prism_core.notices import check
+from prism_core.notices import Severity
 
 
 def publish_stage(stages: Sequence[Stage]) -> Stage:
@@ -32,14 +32,11 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
             above = {up.name: step.signature_of(up.name) for up in Graph(stages, run.settings).above(stage)}
             if stage.name not in stored or json.loads(stored[stage.name]["upstream"]) != above:
                 tables = ", ".join(table.name for table in stage.tables)
-                raise PrismError(
-                    f"nothing was published, because {tables} would be out of date; run the refresh job"
-                )
+                said = f"nothing was published, because {tables} would be out of date; run the refresh job"
+                raise CausedError(said, Cause("out_of_date", said))
         _guard_against_loss(run)
         step.db.execute(f"delete from {NOTICES.sql_name} where stage = ?", [step.name])
-        # The NOAA download gives sentences until its owner has typed them.
-        own = [check("download", each) if isinstance(each, str) else each for each in run.notices]  # type: ignore[unreachable, redundant-expr, unused-ignore]
-        step.notify(*(replace(notice, subject=notice.subject or "run") for notice in own))
+        step.notify(*(replace(notice, subject=notice.subject or "run") for notice in run.notices))
         step.notify(*filter(None, (finding(run, watch) for watch in WATCHES)))
         warnings = [in_words(notice) for notice in (*stored_notices(step.db), *step.notices)]
         step.append(RUNS, run_row(run) | {"warnings": json.dumps(warnings)})
@@ -56,11 +53,15 @@ def publish_stage(stages: Sequence[Stage]) -> Stage:
 
 
 def _guard_against_loss(run: Run) -> None:
-    if (loss := finding(run, DATA_LOSS)) is None or run.accepts_data_loss:
+    if (loss := finding(run, DATA_LOSS)) is None:
         return
-    if run.settings.refresh.on_data_loss == "hold":
-        raise PrismError(
-            f"{loss.finding}. Nothing was published. Mend the files and run again. If the loss is meant, use "
-            "`prism run --accept-data-loss`, or set accept_data_loss in the refresh's Launchpad"
+    if run.accepts_data_loss:
+        run.findings[DATA_LOSS.name] = replace(loss, severity=Severity.NOTE, advice=None)
+    elif run.settings.refresh.on_data_loss == "hold":
+        raise CausedError(
+            f"{loss.message}.\nNothing was published. Mend the files and run again. If the loss is meant, "
+            "use `prism run --accept-data-loss`, or set accept_data_loss in the refresh's Launchpad",
+            Cause(loss.code, f"{loss.finding}. Nothing was published"),
         )
-    run.announcements.append(loss.finding)
+    else:
+        run.announcements.append(loss.finding)

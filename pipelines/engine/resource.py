@@ -6,6 +6,7 @@ import dagster as dg
 
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
+from pipelines.engine.failures import Cause
 from pipelines.engine.names import REFRESH, Names
 from pipelines.engine.run import Run, open_run
 from pipelines.engine.run_record import record_failure
@@ -16,7 +17,7 @@ def run_resource(names: Names, workspace: Workspace, reruns: Collection[str]) ->
     """``reruns`` names the jobs that start from the published results."""
     full = dg.Field(bool, default_value=False, description="Rebuild from nothing. History is kept.")
 
-    accept = dg.Field(bool, default_value=False, description="Publish even if many published reads are gone.")
+    accept = dg.Field(bool, default_value=False, description="Publish even if much of an input is gone.")
 
     @dg.resource(
         config_schema={"full": full, "accept_data_loss": accept},
@@ -39,6 +40,8 @@ def run_resource(names: Names, workspace: Workspace, reruns: Collection[str]) ->
                     if is_whole_job and (run.is_rerun or job == REFRESH) and not run.warehouse.has_published:
                         record_failure(run, "the run was interrupted before it could publish")
         except PrismError as error:
-            raise dg.Failure(str(error), allow_retries=False) from None
+            # No input has been read yet, so the message can quote none.
+            cause = Cause("cannot_start", str(error))
+            raise dg.Failure(str(error), metadata=cause._asdict(), allow_retries=False) from None
 
     return prism_run

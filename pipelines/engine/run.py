@@ -1,8 +1,6 @@
 """One run of a job: the lock, the settings, the working database and the executor, held from start to end."""
 
-import errno
 import logging
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,12 +10,14 @@ from typing import Any
 
 import duckdb
 
-from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.executors import Pool
+from pipelines.engine.failures import Cause, CausedError
 from pipelines.settings import Settings, load_settings
 from pipelines.warehouse.connect import Connection
+from pipelines.warehouse.disk_faults import is_disk_full, is_forbidden
 from pipelines.warehouse.lock import run_lock
+from pipelines.warehouse.permissions import as_private_as_inputs
 from pipelines.warehouse.working import Start, Warehouse
 from prism_core.notices import Notice
 
@@ -39,8 +39,9 @@ class Run:
     Attributes:
         notices: Those about this run alone, such as a download that failed.
         is_rerun: It builds on the published results, and reads no input file.
-        accepts_data_loss: The user has said that any loss of published reads is meant.
+        accepts_data_loss: The user has said that any loss of published data is meant.
         announcements: Texts for the webhook, which is called once the run has published.
+        file_being_read: The input file, for the webhook to name if the run fails.
         findings: What each watch of ``health`` has found, by name.
         seconds: The time that each stage has taken.
         n_refitted: Meters that had to be fitted again.
@@ -58,6 +59,7 @@ class Run:
     is_rerun: bool
     accepts_data_loss: bool = False
     announcements: list[str] = field(default_factory=list)
+    file_being_read: str | None = None
     findings: dict[str, Notice | None] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     n_refitted: int = 0
@@ -74,6 +76,7 @@ def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Itera
     settings = load_settings(workspace)
     with ExitStack() as stack:
         with explained(workspace):
+            stack.enter_context(as_private_as_inputs(workspace))
             stack.enter_context(run_lock(workspace, settings.refresh.wait_minutes, log.info))
             started_at = utc_now()
             if start is Start.NOTHING:
@@ -96,20 +99,20 @@ def explained(workspace: Workspace) -> Iterator[None]:
     try:
         yield
     except (duckdb.OutOfMemoryException, MemoryError) as error:
-        raise PrismError(
+        said = (
             f"memory ran out ({str(error).splitlines()[0] if str(error) else 'in Python'}); "
             "raise compute.database_memory_mb if the database says so, or use a larger machine"
-        ) from error
+        )
+        raise CausedError(said, Cause("out_of_memory", said)) from error
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        raise PrismError(f"{workspace.out} cannot be written: {_advice(error)}") from error
+        said, advice = f"{workspace.out} cannot be written", _advice(error)
+        cause = Cause("cannot_write", f"{said}: {advice}" if advice else said)
+        raise CausedError(f"{said}: {advice or error}", cause) from error
 
 
-def _advice(error: Exception) -> str:
-    def is_among(*codes: int) -> bool:
-        return any(getattr(error, "errno", None) == code or os.strerror(code) in str(error) for code in codes)
-
-    if is_among(errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+def _advice(error: Exception) -> str | None:
+    if is_disk_full(error):
         return "the disk is full (no space left). Free some space, or choose another --out"
-    if is_among(errno.EACCES, errno.EPERM, errno.EROFS):
+    if is_forbidden(error):
         return "it is read-only, or permission is denied. Allow writing, or choose another --out"
-    return str(error)
+    return None

@@ -15,7 +15,7 @@ from pipelines.base.version import build_version, digest
 from pipelines.engine.bad_rows import require_few_bad_rows
 from pipelines.engine.ingest import Input, InputFile, find_input
 from pipelines.engine.issues import Issues
-from pipelines.engine.notices import in_words, notice_rows
+from pipelines.engine.notices import notice_rows
 from pipelines.engine.run import Run, log
 from pipelines.readers.schemas import Reading
 from pipelines.tables.declare import Table
@@ -24,7 +24,7 @@ from pipelines.tables.operations import NOTICES, STAGES
 from pipelines.tables.rows import Rows, to_rows
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.warehouse.writer import Writer
-from prism_core.notices import Notice, check
+from prism_core.notices import Notice
 
 Item = TypeVar("Item")
 
@@ -87,7 +87,9 @@ class Step:
         names = pa.array([file.name for file in source.files], pa.string())
         parts, found = [], Issues()
         for index, file in enumerate(self.progress(source.files, len(names), f"{source.kind} files")):
+            self.run.file_being_read = file.name
             reading = (read_file or source.read)(file)
+            self.run.file_being_read = None
             codes = np.full(len(reading.rows), index, dtype=np.int32)
             parts.append(reading.rows.append_column("file", pa.DictionaryArray.from_arrays(codes, names)))
             found.extend(reading.issues, file=file.name)
@@ -142,10 +144,6 @@ class Step:
         for rows in pieces:
             self.writer.append(table, rows)
 
-    def warn(self, message: str) -> None:
-        """Add to the run's summary, now and for as long as the stage stays current."""
-        self.notify(check("warning", message))
-
     def notify(self, *notices: Notice) -> None:
         """Tell the user, now and for as long as the stage stays current."""
         self.notices += notices
@@ -159,7 +157,7 @@ class Step:
                 log.info(f"  {self.name}: {done / total:.0%} of {what}")
                 last_said = time.monotonic()
 
-    def finish(self) -> None:
+    def finish(self, *, has_history: bool) -> None:
         """Store the stage's issues, notices, files and signature, and check the keys of what it wrote."""
         if self.is_skipped:
             return
@@ -171,13 +169,9 @@ class Step:
         self.writer.flush()
         self.writer.check_keys()
         self.db.execute(
-            f"insert into {STAGES.sql_name} values (?, ?, ?, ?)",
-            [
-                self.name,
-                self._signature,
-                json.dumps(self.upstream),
-                json.dumps(list(map(in_words, self.notices))),
-            ],
+            f"insert into {STAGES.sql_name} (stage, signature, upstream, run_id, has_history) "
+            "values (?, ?, ?, ?, ?)",
+            [self.name, self._signature, json.dumps(self.upstream), self.run.run_id, has_history],
         )
 
     def _file_row(self, file: dict[str, Any]) -> dict[str, Any]:

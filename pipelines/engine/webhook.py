@@ -11,19 +11,28 @@ import requests
 from pipelines.base.errors import PrismError
 from pipelines.base.toml_file import read_toml
 from pipelines.base.workspace import Workspace
+from pipelines.engine.failures import Cause
+from prism_core.notices import Notice
 
 TIMEOUT_SECONDS = 10
 _CHAT_MARKUP = re.compile(r"@|\](?=[(\[:])|:(?=//)|\bwww(?=\.)", re.IGNORECASE)
 
 
-def notify_failure(workspace: Workspace, job: str, error: str) -> None:
-    _post(workspace, job, f"failed: {error}", {"status": "failed", "error": error})
+def notify_failure(workspace: Workspace, job: str, cause: Cause) -> None:
+    """Tell of a run that published nothing."""
+    fields = {"error": cause.summary, "code": cause.code, "file": cause.file, "line": cause.line}
+    _post(workspace, job, f"failed: {cause.summary}", {"status": "failed", **fields})
 
 
-def announce(workspace: Workspace, job: str, notices: Sequence[str]) -> None:
-    """Tell of things that someone should look at in a run that has published."""
-    text = "\n".join(["was published, and needs a look:", *notices])
-    _post(workspace, job, text, {"status": "published", "error": None, "notices": list(notices)})
+def announce(workspace: Workspace, job: str, texts: Sequence[str], checks: Sequence[Notice]) -> None:
+    """Tell of things that someone should look at in a published run, with the codes of its checks."""
+    codes = sorted({notice.code for notice in checks})
+    text = "\n".join(
+        ["was published, and needs a look:", *texts, *[f"To check: {', '.join(codes)}"] * bool(codes)]
+    )
+    _post(
+        workspace, job, text, {"status": "published", "error": None, "notices": list(texts), "checks": codes}
+    )
 
 
 def _inert(text: str) -> str:

@@ -20,6 +20,7 @@ from pipelines.report.pages.portfolio import portfolio_page
 from pipelines.report.pages.transformers import transformers_page
 from pipelines.settings.report import ReportSettings
 from pipelines.warehouse.connect import Connection, open_published
+from pipelines.warehouse.permissions import as_private_as_inputs
 
 
 def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Path]:
@@ -30,12 +31,13 @@ def write_report(workspace: Workspace, meter_ids: Sequence[str] = ()) -> list[Pa
     table = read_toml(workspace.settings_file).get("report", {})
     settings = checked(ReportSettings, table, workspace.settings_file.name, "report")
     folder, named = ReportFolder(workspace.out / "report"), tuple(dict.fromkeys(meter_ids))
-    with closing(open_published(workspace)) as db:
+    with closing(open_published(workspace)) as db, as_private_as_inputs(workspace, workspace.published):
         for meter_id in named:
             _require_meter(db, meter_id)
         folder.require_free(INDEX)
         is_synthetic = workspace.synthetic_label.is_file()
         edition = Edition(db, settings, settings.title or workspace.folder.name, is_synthetic, named)
+        edition.require_attributes()
         is_addition = named and folder.edition_of(INDEX) == edition.stamp
         for address, html in meter_pages(edition, named) if is_addition else _all_pages(edition):
             folder.write(address, html)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from pydantic import TypeAdapter
 
+from pipelines.base.errors import PrismError
 from pipelines.base.version import build_version
 from pipelines.report.attention import Attention
 from pipelines.report.folder import (
@@ -61,6 +62,20 @@ class Edition:
         """Two reports with the same stamp show the same."""
         about = (self.run["run_id"], self.settings, self.title, build_version())
         return hashlib.sha256(repr(about).encode()).hexdigest()[:16]
+
+    def require_attributes(self) -> None:
+        """Raise an error if the settings list an attribute that the meters lack."""
+        columns = self.db.sql("from meters").columns
+        for name in self.settings.attributes:
+            if name.casefold() not in map(str.casefold, columns):
+                raise PrismError(
+                    f'prism.toml: report.attributes names "{name}", which is not a column of meters; '
+                    f"the columns are {', '.join(columns)}"
+                )
+
+    def may_show(self, attribute: str) -> bool:
+        """Whether the settings let the report show this further column of ``meters``."""
+        return attribute.casefold() in map(str.casefold, self.settings.attributes)
 
     @property
     def degrees(self) -> Degrees:

@@ -8,6 +8,7 @@ import numpy as np
 from pipelines.base.quoting import identifier
 from pipelines.report.context import Edition
 from pipelines.report.fitted_model import FittedModel
+from pipelines.report.privacy import ISSUE_MESSAGE
 from pipelines.report.rows import fetch_rows, grouped
 from pipelines.report.savings_chart import load_timelines
 from pipelines.tables.portfolio import PARTS
@@ -51,7 +52,8 @@ _QUERIES = {
     "savings_intervals": f"from savings_intervals where {_WANTED} order by evaluation, half_width, method",
     "savings_flags": f"from savings_flags where {_WANTED} order by evaluation, code",
     "issues": f"""
-        select *, count(*) over (partition by meter_id) as n_issues from data_issues where {_WANTED}
+        select * replace ({ISSUE_MESSAGE} as message), count(*) over (partition by meter_id) as n_issues
+        from data_issues where {_WANTED}
         qualify row_number() over (partition by meter_id, code order by file desc, line desc, message)
             <= {MOST_ISSUES_OF_A_KIND}
         order by action <> 'set_aside', file, line, code, message

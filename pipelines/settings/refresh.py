@@ -35,10 +35,10 @@ class RefreshSettings(Section):
     """How long a run waits for another on the same results folder before it stops."""
     webhook: WebAddress | None = Field(default=None, exclude=True)
     """An address that is sent a JSON message when a run fails or loses data."""
-    on_data_loss: Literal["warn", "hold"] = "warn"
-    """When a refresh loses many published reads or meters, warn and publish, or hold back the results."""
+    on_data_loss: Literal["warn", "hold"] = "hold"
+    """When a refresh has lost much of an input, hold back the results, or warn and publish them."""
     data_loss_share: float = Field(default=0.1, ge=0, le=1)
-    """A loss counts when it is over this share of all reads or meters, or of one fuel's or large file's."""
+    """A loss counts above this share of an input, or of one fuel, program, station or large file."""
     stale_weather_days: int = Field(default=10, ge=0)
     """Warn when a station's weather ends this many days before its meters' reads."""
     silent_meter_days: int = Field(default=14, ge=0)

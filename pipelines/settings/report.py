@@ -18,6 +18,8 @@ class ReportSettings(Section):
     """Write the report each time that results are published. If that fails, the results still stand."""
     temperature_unit: Literal["F", "C"] = "F"
     """The unit in which the report shows temperatures and slopes. The tables are always in F."""
+    attributes: tuple[str, ...] = ()
+    """The further columns of meters that the report may show, such as ["use_type"]. No other is shown."""
     meter_pages: int = Field(default=400, ge=0)
     """The most meters, and the most buildings, with a page. Meters that need attention come first."""
     large_change_percent: float = Field(default=20.0, gt=0)

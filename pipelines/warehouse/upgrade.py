@@ -7,6 +7,7 @@ import duckdb
 from pipelines.base.quoting import identifier, literal
 from pipelines.tables.catalogue import TABLES
 from pipelines.tables.declare import Column, Table, comment_on
+from pipelines.tables.history import EVALUATION_NOTICES, OLDER_EVALUATION_NOTICES
 from pipelines.tables.operations import NOTICES
 from pipelines.tables.views import VIEWS
 
@@ -30,7 +31,7 @@ _OLDER_WARNINGS = """
         null::varchar as meter_id, coalesce(stage, 'publish') as stage
     from said left join standing using (message) left join named on starts_with(message, prefix)
 """
-_CONVERTED = {NOTICES: _OLDER_WARNINGS}
+_CONVERTED = {NOTICES: _OLDER_WARNINGS, EVALUATION_NOTICES: OLDER_EVALUATION_NOTICES}
 """For a table that older results lack, the query that gives its rows from what they have."""
 
 

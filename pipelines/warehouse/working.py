@@ -18,11 +18,13 @@ from pipelines.settings.refresh import ComputeSettings
 from pipelines.tables.operations import RUNS
 from pipelines.tables.views import BARE_METERS
 from pipelines.warehouse.connect import FORMAT_VERSION, Connection, connect, format_version, open_read_only
+from pipelines.warehouse.disk_faults import is_disk_full
 from pipelines.warehouse.fetch import fetch_table, lent
 from pipelines.warehouse.history_copies import copies_in, history_sizes, keep_copy, write_copy
 from pipelines.warehouse.replacing import aside, publish_copy, write_ahead_log
 from pipelines.warehouse.schema import copy_history, create_tables, create_views
 from pipelines.warehouse.seal import Seal, file_state
+from pipelines.warehouse.unpublished import drop_unpublished_history, has_unpublished_history, restore_history
 from pipelines.warehouse.upgrade import add_what_is_missing
 from prism_core.notices import Notice, check
 
@@ -89,6 +91,11 @@ class Warehouse:
         if self._failures is not None:
             with lent(self.db, failures=self._failures):
                 self.db.execute(_ADD_FAILURES)
+        if has_unpublished_history(self.db):
+            if self.previous is None:
+                drop_unpublished_history(self.db)
+            else:
+                restore_history(self.db, self.previous)
         if write_ahead_log(self._published).exists():
             self.notices.append(
                 check(
@@ -211,7 +218,7 @@ class Warehouse:
         try:
             copy_history(db, copy, source)
         except (duckdb.Error, OSError) as error:
-            if _is_out_of_room(error):
+            if isinstance(error, duckdb.OutOfMemoryException) or is_disk_full(error):
                 raise
             kept = aside(source, "damaged")
             shutil.move(copy if source == self._published else source, kept)
@@ -233,6 +240,7 @@ class Warehouse:
             copy_history(db, self._working, self._working)
         except (duckdb.Error, OSError):
             return False
+        drop_unpublished_history(db)
         return True
 
     def _inherit_history_copy(self, db: Connection) -> None:
@@ -261,9 +269,3 @@ class Warehouse:
         self._seal_file.unlink(missing_ok=True)
         write_ahead_log(self._working).unlink(missing_ok=True)
         database.replace(self._working)
-
-
-def _is_out_of_room(error: Exception) -> bool:
-    return isinstance(error, duckdb.OutOfMemoryException) or any(
-        words in str(error) for words in ("No space left", "File too large", "quota exceeded")
-    )

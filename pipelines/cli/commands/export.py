@@ -26,6 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     workspace = workspace_of(arguments)
     from pipelines.export import export
+    from pipelines.warehouse.permissions import as_private_as_inputs
 
-    for line in export(workspace, arguments.format, arguments.table, verbatim=arguments.verbatim):
-        print(line, flush=True)
+    with as_private_as_inputs(workspace, workspace.published):
+        for line in export(workspace, arguments.format, arguments.table, verbatim=arguments.verbatim):
+            print(line, flush=True)

@@ -9,7 +9,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_workspace(parser)
     parser.add_argument("--full", action="store_true", help="rebuild from nothing; history is kept")
     parser.add_argument(
-        "--accept-data-loss", action="store_true", help="publish even if many published reads are gone"
+        "--accept-data-loss", action="store_true", help="publish even if much of an input is gone"
     )
 
 

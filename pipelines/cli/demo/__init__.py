@@ -34,7 +34,6 @@ def write_demo(folder: Path) -> None:
         settings = [
             write(folder, SEED) for write in (write_buildings, write_smart_meters, write_transformers)
         ]
-        settings.append('[refresh]\non_data_loss = "hold"\n')
         (folder / "prism.toml").write_text("\n".join(["# Settings for the synthetic demo.", *settings]))
     except OSError as error:
         raise PrismError(f"{error.filename or folder} cannot be written: {error.strerror}") from error

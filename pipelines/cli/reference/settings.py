@@ -12,9 +12,6 @@ from pipelines.base.docstrings import documented_attributes
 from pipelines.cli.reference.tables import cell
 from pipelines.settings import Settings
 
-_NEW_WORKSPACE = {("refresh", "on_data_loss"): '"hold"'}
-"""Safer than the defaults, which cannot change under workspaces that already run."""
-
 
 @dataclass(frozen=True)
 class _Key:
@@ -56,10 +53,7 @@ def settings_template() -> str:
         lines.append(f"\n\n{'# ' * ('NAME' in section)}[{section}]")
         for key in keys:
             lines += ["", *textwrap.wrap(key.meaning, 100, initial_indent="## ", subsequent_indent="## ")]
-            chosen = _NEW_WORKSPACE.get((section, key.name))
-            lines.append(
-                f"{key.name} = {chosen}" if chosen else f"# {key.name} = {key.shown_default or '...'}"
-            )
+            lines.append(f"# {key.name} = {key.shown_default or '...'}")
     return "\n".join(lines) + "\n"
 
 

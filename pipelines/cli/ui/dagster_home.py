@@ -47,7 +47,7 @@ def _show_published(instance: dg.DagsterInstance, workspace: Workspace) -> None:
         shown = instance.get_latest_materialization_event(pipeline.names.published)
         if shown and shown.asset_materialization and shown.asset_materialization.description == about:
             return
-        for rows in pipeline.observations(db, pipeline.all_stages):
+        for rows in pipeline.observations(db, pipeline.all_stages, workspace):
             instance.report_runless_asset_event(dg.AssetMaterialization(rows.asset_key, about, rows.metadata))
         instance.report_runless_asset_event(
             dg.AssetMaterialization(pipeline.names.published, about, run_metadata(db, workspace))

@@ -19,6 +19,7 @@ from pipelines.cli.ui.dagster_home import LOCATIONS_FILE, set_up_home
 from pipelines.cli.ui.web_server import ALLOWED_HOSTS_VARIABLE
 from pipelines.engine.run import explained
 from pipelines.settings import load_settings
+from pipelines.warehouse.permissions import as_private_as_inputs
 
 HOST = "127.0.0.1"
 STOP_SECONDS = 20
@@ -38,6 +39,7 @@ def serve(workspace: Workspace, port: int) -> None:
 
     with ExitStack() as stack:
         with explained(workspace):
+            stack.enter_context(as_private_as_inputs(workspace))
             stack.enter_context(_only_server(home, workspace))
             set_up_home(home, workspace)
             log = stack.enter_context((home / "ui.log").open("w"))

@@ -17,11 +17,11 @@ from pipelines.report.pages.evaluation_charts import (
     of_only_building,
     spread,
 )
+from pipelines.report.privacy import shown_groups
 from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.report.worth import basis_of, worth
 from pipelines.tables.programs import PROGRAM_ESTIMATORS, SITE_ENERGY
 from pipelines.tables.rows import Row
-from pipelines.warehouse.connect import Connection
 
 MOST_PARTICIPANTS = 200
 MOST_FILES = 200
@@ -151,7 +151,7 @@ def evaluation_page(edition: Edition, name: str) -> str:
         edition.evaluation_pages[name],
         run=run,
         settings=settings,
-        sections=[_section(db, total) for total in totals if total["gross"] is not None],
+        sections=[_section(edition, settings, total) for total in totals if total["gross"] is not None],
         unmeasured=[total for total in totals if total["gross"] is None],
         cost=worth(totals, "cost"),
         carbon=worth(totals, "kg_co2e"),
@@ -175,9 +175,13 @@ def evaluation_page(edition: Edition, name: str) -> str:
     )
 
 
-def _section(db: Connection, total: Row) -> FuelSection:
+def _section(edition: Edition, settings: Row, total: Row) -> FuelSection:
+    db, asked_for = edition.db, settings.get("breakdowns") or ()
     key, basis = (total["evaluation"], total["fuel"], total["unit"]), basis_of(total)
-    groups, methods = fetch_rows(db, _GROUPS, *key, basis), fetch_rows(db, _METHODS, *key)
+    groups = shown_groups(
+        fetch_rows(db, _GROUPS, *key, basis), lambda name: edition.may_show(name) or name in asked_for
+    )
+    methods = fetch_rows(db, _METHODS, *key)
     gross = [row for row in fetch_rows(db, _GROUPS, *key, "gross") if row["attribute"] is None]
     estimators = fetch_rows(db, _ESTIMATORS, *key)
     months = fetch_rows(db, f"from program_months where {OF_FUEL} order by month", *key)
@@ -196,7 +200,7 @@ def _section(db: Connection, total: Row) -> FuelSection:
         basis=basis,
         gross=next(iter(gross), None),
         statistics=fetch_rows(db, _STATISTICS, *key) if is_spread else [],
-        groups=[row for row in groups if row["attribute"] is not None and not own_charts],
+        groups=[] if own_charts else groups,
         methods=methods,
         estimators=estimators,
         balance=fetch_rows(db, f"from comparison_balance where {OF_FUEL} order by variable", *key),

@@ -32,7 +32,7 @@ _BY_MONTH = """
     select fuel, unit, month(local_time) as month, hour(local_time) as hour,
         sum(gross) / sum(n_participants) as gross,
         if(count(net) = count(*), sum(net) / sum(n_participants), null) as net
-    from program_hours where evaluation = ? group by all order by all
+    from program_hours where evaluation = ? and local_time is not null group by all order by all
 """
 
 _FITS = """

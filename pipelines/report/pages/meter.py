@@ -12,7 +12,6 @@ from pipelines.report.meter import MeterResults, load_meters
 from pipelines.report.pages.meter_charts import MeterCharts
 from pipelines.report.savings_chart import savings_chart
 from pipelines.report.trust import trust_sentences
-from pipelines.tables.inputs import METERS
 from prism_core.models import FitOptions
 
 FORM_NAMES = {
@@ -26,7 +25,6 @@ FORM_NAMES = {
     "4p": "Two slopes (4P)",
     "5p": "Heating and cooling (5P)",
 }
-_DECLARED = {column.name for column in METERS.columns}
 
 
 class Parameter(NamedTuple):
@@ -50,7 +48,7 @@ def meter_pages(edition: Edition, meter_ids: Sequence[str]) -> Iterator[tuple[st
             meter=meter,
             fit=meter.latest,
             unit=unit_name(meter.about["unit"]),
-            attributes={name: value for name, value in meter.about.items() if name not in _DECLARED},
+            attributes={name: value for name, value in meter.about.items() if edition.may_show(name)},
             form_names=FORM_NAMES,
             sentences=_sentences(meter, degrees, options.confidence),
             savings_charts={row["evaluation"]: savings_chart([row]) for row in meter.timelines},

@@ -13,6 +13,7 @@ from pipelines.report.folder import INDEX
 from pipelines.report.formats import level, unit_name, words
 from pipelines.report.histogram import Bins
 from pipelines.report.pages.meter_list import meter_list
+from pipelines.report.privacy import ISSUE_MESSAGE
 from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.report.trust import FAIR_ERROR, GOOD_ERROR
 from pipelines.tables.rows import Row
@@ -72,9 +73,10 @@ _YEARS = """
     order by fuel, unit, year
 """
 
-_ISSUES = """
+_ISSUES = f"""
     select code, action, count(*) as n_rows, count(distinct meter_id) as n_meters,
-        first({file: file, line: line, message: message} order by file, line, message) as example
+        first({{file: file, line: line, message: {ISSUE_MESSAGE}}}
+            order by file, line, message) as example
     from data_issues group by code, action order by action <> 'set_aside', n_rows desc, code, action
 """
 

@@ -121,7 +121,7 @@ def test_too_many_bad_rows_fail_the_run_and_leave_the_results(tmp_path):
     assert workspace.published.read_bytes() == before
 
     write_workspace(tmp_path, "[reads]\nmax_bad_share = 0.6")
-    refresh(workspace)
+    refresh(workspace, accept_data_loss=True)
     assert query(workspace, "select status from runs order by started_at") == [
         ("published",),
         ("failed",),
@@ -133,7 +133,7 @@ def test_an_open_session_neither_blocks_the_refresh_nor_breaks(tmp_path):
     workspace = run_workspace(tmp_path, **INPUTS)
     write_workspace(tmp_path, reads=INPUTS["reads"][:22])
     with duckdb.connect(workspace.published, read_only=True) as session:
-        assert prism("run", tmp_path).returncode == 0
+        assert prism("run", tmp_path, "--accept-data-loss").returncode == 0
         assert session.sql("select count(*), sum(usage) > 0 from reads").fetchall() == [(264, True)]
     assert query(workspace, "select count(*) from reads") == [(22,)]
 
@@ -177,9 +177,12 @@ def checks_in_the_ui(workspace):
 
 def test_a_jump_in_failed_fits_is_a_warning_check(tmp_path):
     workspace = run_workspace(tmp_path, **INPUTS)
-    write_workspace(tmp_path, weather=INPUTS["weather"].query("station_id == 'A'"))
+    write_workspace(
+        tmp_path, "[refresh]\non_data_loss = 'warn'", weather=INPUTS["weather"].query("station_id == 'A'")
+    )
     checks = checks_in_the_ui(workspace)
     assert not checks["fits_are_steady"].passed
+    assert checks["fits_are_steady"].description in checks["nothing_to_check"].description
     assert checks["meters_are_reporting"].passed
 
 

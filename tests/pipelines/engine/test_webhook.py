@@ -4,6 +4,7 @@ import pytest
 from pipelines.base.errors import PrismError
 from pipelines.cli.jobs import refresh
 from pipelines.definitions import build_definitions
+from pipelines.engine.failures import Cause
 from pipelines.engine.webhook import notify_failure
 from tests.support import query, run_workspace, synthetic_inputs, write_workspace
 
@@ -21,9 +22,28 @@ def test_a_failed_command_calls_the_webhook_and_a_good_one_does_not(tmp_path, we
     assert message["error"] == "prism.toml: refresh.tme is not a setting; did you mean time?"
 
 
-def test_the_sensor_calls_the_webhook_with_a_failed_runs_cause(tmp_path, webhook):
+@pytest.mark.parametrize(
+    ("inputs", "expected"),
+    [
+        ({"reads": "Jane Doe,1 Elm St\nJane Roe,2 Elm St\n"}, ("unreadable_file", "reads.csv", None)),
+        ({"reads": INPUTS["reads"].assign(usage=["Jane Doe", 1, 2] * 12)}, ("bad_number", "reads.csv", 2)),
+    ],
+)
+def test_the_webhook_is_told_the_file_the_line_and_a_code_but_no_cell(tmp_path, webhook, inputs, expected):
     address, messages = webhook
-    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", reads="what,is\nthis,file\n")
+    with pytest.raises(PrismError):
+        run_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'", **inputs)
+    [message] = messages
+    assert (message["code"], message["file"], message["line"]) == expected
+    assert "Jane" not in str(message)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [("", "reads.csv"), ("tme = 1", "refresh.tme is not a setting")]
+)
+def test_the_sensor_calls_the_webhook_with_a_failed_runs_cause(tmp_path, webhook, setting, words):
+    address, messages = webhook
+    write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'\n{setting}", reads="Jane,Doe\nthis,file\n")
     definitions = build_definitions(tmp_path)
     with dg.DagsterInstance.ephemeral() as instance:
         result = definitions.resolve_job_def("refresh").execute_in_process(
@@ -34,13 +54,16 @@ def test_the_sensor_calls_the_webhook_with_a_failed_runs_cause(tmp_path, webhook
         ).for_run_failure()
         definitions.resolve_sensor_def("call_webhook_on_failure")(context)
     [message] = messages
-    assert "reads.csv" in message["error"]
+    assert words in message["error"]
+    assert "Jane" not in str(message)
 
 
 def test_users_text_is_not_live_chat_markup(tmp_path, webhook):
     address, messages = webhook
     error = "<!channel> @everyone [pay](https://evil.example) <https://evil.example|here> www.evil.example"
-    notify_failure(write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'"), "refresh", error)
+    notify_failure(
+        write_workspace(tmp_path, f"[refresh]\nwebhook = '{address}'"), "refresh", Cause("odd", error)
+    )
     [message] = messages
     assert [live for live in ("<", "@everyone", "](", "https://", "www.") if live in message["text"]] == []
     assert "@everyone [pay]" in message["text"].replace("\u200b", "")

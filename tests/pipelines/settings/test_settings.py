@@ -36,13 +36,12 @@ def test_settings_saved_by_notepad_are_read(tmp_path, encoding):
     assert load_settings(workspace).fit.model == "hdd"
 
 
-def test_the_template_has_the_defaults_but_holds_on_data_loss(tmp_path):
+def test_the_template_has_the_defaults(tmp_path):
     tables = re.split(r"\n(?=(?:# )?\[)", settings_template())
     live = "\n".join(table for table in tables if not table.startswith("# ["))
     uncommented = re.sub(r"^# (\w+ = (?!\.\.\.))", r"\1", live, flags=re.MULTILINE)
     assert 'robust = "screened"' in uncommented.splitlines()
-    expected = Settings.model_validate({"refresh": {"on_data_loss": "hold"}})
-    assert load_settings(write_workspace(tmp_path, uncommented)).model_dump() == expected.model_dump()
+    assert load_settings(write_workspace(tmp_path, uncommented)).model_dump() == Settings().model_dump()
 
 
 @pytest.mark.parametrize(("name", "page"), [("settings", settings_page), ("tables", tables_page)])

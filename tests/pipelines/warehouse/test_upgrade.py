@@ -56,6 +56,8 @@ def test_sql_the_report_and_an_export_need_no_refresh(workspace):
         ).fetchall()
         assert n_runs == len(before["runs"][1])
         assert sorted(map(in_words, stored_notices(db))) == sorted(json.loads(warnings))
+        [(n_kept,)] = db.execute("select sum(json_array_length(warnings)) from evaluation_runs").fetchall()
+        assert len(db.execute("from evaluation_notices where hourly_run is null").fetchall()) == n_kept
     assert command(workspace, "report") == 0
     assert "half_year" in (workspace.out / "report" / "index.html").read_text()
     assert command(workspace, "export") == 0
