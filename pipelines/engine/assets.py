@@ -106,10 +106,13 @@ def watch_checks(pipeline: Pipeline) -> list[dg.AssetChecksDefinition]:
 
 
 def _warning_check(notices: Sequence[Notice], **which: Any) -> dg.AssetCheckResult:
-    """A check that passes unless there are notices, and never stops the run."""
+    """A Dagster check that lists the notices, warns if any is a check, and never stops the run."""
     said = printable(map(in_words, notices))
     return dg.AssetCheckResult(
-        passed=not notices, severity=dg.AssetCheckSeverity.WARN, description=said or None, **which
+        passed=not checks_among(notices),
+        severity=dg.AssetCheckSeverity.WARN,
+        description=said or None,
+        **which,
     )
 
 

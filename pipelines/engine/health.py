@@ -74,15 +74,18 @@ def _stale_weather(run: Run) -> Notice | None:
 def _silent_meters(run: Run) -> Notice | None:
     db, now = run.warehouse.db, counts(run)
     live_runs = db.execute("from runs where started_at::date - ? <= last_read_date limit 1", [LIVE_WITHIN])
-    as_of = run.started_at.date() if live_runs.fetchall() else now["last_read_date"]
+    is_live = bool(live_runs.fetchall())
+    as_of = run.started_at.date() if is_live else now["last_read_date"]
     [(n_silent, example)] = db.execute(
         _SILENT_METERS, [run.settings.refresh.silent_meter_days, as_of]
     ).fetchall()
     if not n_silent:
         return None
-    return note(
+    # In a study of the past there is no feed to mend.
+    return (check if is_live else note)(
         "silent_meters",
         f"{n_silent:,} of {now['n_meters']:,} meters had stopped reporting by {as_of}, such as {example}",
+        advice="see that their reads are still being exported" if is_live else None,
         meter_id=example,
     )
 

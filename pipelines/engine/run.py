@@ -19,7 +19,7 @@ from pipelines.warehouse.disk_faults import is_disk_full, is_forbidden
 from pipelines.warehouse.lock import run_lock
 from pipelines.warehouse.permissions import as_private_as_inputs
 from pipelines.warehouse.working import Start, Warehouse
-from prism_core.notices import Notice
+from prism_core.notices import Notice, check
 
 log = logging.getLogger("prism")
 """Progress, in the user's terms. The command line prints it, and Dagster's UI shows it in the run's log."""
@@ -83,14 +83,14 @@ def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Itera
                 shutil.rmtree(workspace.work / "files", ignore_errors=True)
             warehouse = Warehouse(workspace, start, settings.compute)
         stack.callback(warehouse.close)
-        is_rerun = start is Start.PUBLISHED
+        is_rerun, notices = start is Start.PUBLISHED, list(warehouse.notices)
         if is_rerun and warehouse.db.execute(_LAST_REFRESH).fetchall() == [("failed",)]:
-            log.warning("The last refresh failed, so this run works on the data of the one before it.")
+            said = "The last refresh failed, so these results rest on the data of the one before it"
+            notices.append(check("last_refresh_failed", said, advice="its error is in runs"))
+            log.warning(f"{said}.")
         pool = Pool(settings.compute)
         stack.callback(pool.close)
-        yield Run(
-            run_id, job, workspace, settings, warehouse, pool, started_at, list(warehouse.notices), is_rerun
-        )
+        yield Run(run_id, job, workspace, settings, warehouse, pool, started_at, notices, is_rerun)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pipelines.report.formats import words
 _NAMES = {
     "calibrated": "Calibrated on meters with no project",
     "calibrated_history": "Calibrated on the participants' earlier years",
+    "drift_allowance": "An allowance for drift, measured on real buildings",
     "ols": "Ordinary least squares, corrected for autocorrelation",
     "ecam": "Energy Charting and Metrics (ECAM) formula",
     "ashrae": "ASHRAE Guideline 14 formula",

@@ -10,7 +10,7 @@ class Worth(NamedTuple):
     """A sum over the fuels that have a value.
 
     Attributes:
-        lacking: The fuels that have savings but no value, and so are not in it.
+        lacking: The fuels that have savings but no value on its basis, and so are not in it.
     """
 
     total: float | None
@@ -23,7 +23,9 @@ def basis_of(row: Row) -> str:
 
 
 def worth(totals: Sequence[Row], measure: str) -> Worth:
-    """``measure`` is ``cost`` or ``kg_co2e``."""
-    values = [(row["fuel"], row[f"{basis_of(row)}_{measure}"]) for row in totals if row["gross"] is not None]
+    """``measure`` is ``cost`` or ``kg_co2e``. The sum is net if any fuel's is, and then takes in no gross."""
+    measured = [row for row in totals if row["gross"] is not None]
+    basis = "net" if any(row["net"] is not None for row in measured) else "gross"
+    values = [(row["fuel"], row[f"{basis}_{measure}"]) for row in measured]
     known = [value for _, value in values if value is not None]
     return Worth(sum(known) if known else None, [fuel for fuel, value in values if value is None])

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import pyarrow.compute as pc
+
 from pipelines.engine.data_loss.records import Records
 from pipelines.tables.rows import Row
 from pipelines.warehouse.connect import Connection
@@ -18,41 +20,46 @@ SHOWN_FILES = 3
 _SPANS = "select id, min(start_date) as first, max(end_date) as last from ({}) group by id"
 
 # A record that is corrected, merged or moved to another file is not lost: another still covers its middle.
+# One that has rolled off is missing, and is counted in the message, but is no reason to hold a run.
 _LOST = f"""
     with now as not materialized ({{query}}),
     moved as (
         select *, start_date + ((end_date - start_date) // 2)::int as middle
         from old_records anti join now using (id, start_date)
     ),
-    near as (from now semi join moved using (id))
-    select moved.id, moved.file, moved.part, count(*) as n_lost, kept.id is null as is_gone,
-        sum(moved.end_date - moved.start_date) > {SPARE_DAYS} as is_cut
-    from moved
-    asof left join near on near.id = moved.id and near.start_date <= middle
-    join old_spans as old on old.id = moved.id
-    left join ({_SPANS.format("from near")}) as kept on kept.id = moved.id
-    where not coalesce(near.end_date > middle, false) and not coalesce(
-        middle < kept.first and (
-            moved.end_date <= old.first + {SPARE_DAYS}
-            or moved.start_date - old.first <= least(kept.last - old.last, (old.last - old.first) / 2)
-        ),
-        false
+    near as (from now semi join moved using (id)),
+    missing as (
+        select moved.*, kept.id is null as is_gone, coalesce(
+            middle < kept.first and (
+                moved.end_date <= old.first + {SPARE_DAYS}
+                or moved.start_date - old.first <= least(kept.last - old.last, (old.last - old.first) / 2)
+            ),
+            false
+        ) as has_rolled_off
+        from moved
+        asof left join near on near.id = moved.id and near.start_date <= middle
+        join old_spans as old on old.id = moved.id
+        left join ({_SPANS.format("from near")}) as kept on kept.id = moved.id
+        where not coalesce(near.end_date > middle, false)
     )
-    group by all
+    select id, file, part, is_gone, count(*) as n_missing, count(*) filter (not has_rolled_off) as n_lost,
+        sum(end_date - start_date) filter (not has_rolled_off) > {SPARE_DAYS} as is_cut
+    from missing group by all
 """
 
 _GROUPS = """
     with owners as (select id, file, part, count(*) as n_records from ({query}) group by all)
     select ['file', 'part', 'input'][grouping(owners.file, owners.part)] as level,
         coalesce(owners.file, owners.part) as name, sum(n_records)::bigint as n_records,
-        coalesce(sum(n_lost), 0)::bigint as n_lost, count(distinct owners.id) as n_ids,
+        sum(n_missing)::bigint as n_missing, sum(n_lost)::bigint as n_lost,
+        count(distinct owners.id) as n_ids,
         count(distinct owners.id) filter (is_gone) as n_gone,
         count(distinct owners.id) filter (is_gone or is_cut) as n_cut
     from owners left join lost
         on (owners.id, owners.file, owners.part) is not distinct from (lost.id, lost.file, lost.part)
     group by grouping sets ((owners.file), (owners.part), ())
-    having sum(n_lost) > 0 and (level = 'input' or name is not null)
-    order by n_lost desc, name
+    having sum(n_missing) > 0 and (level = 'input' or name is not null)
+    order by n_missing desc, name
 """
 
 _UNUSED_ROWS = """
@@ -81,7 +88,7 @@ def lost_records(db: Connection, previous: Connection, records: Records, limit: 
     old_spans = fetch_table(previous, _SPANS.format(published))
     with lent(db, old_records=previous.sql(published).to_arrow_reader(), old_spans=old_spans):
         lost = fetch_table(db, _LOST.format(query=records.query))
-    if not len(lost):
+    if not pc.sum(lost["n_lost"]).as_py():
         return None
     with lent(previous, lost=lost):
         groups = fetch_table(previous, _GROUPS.format(query=published)).to_pylist()
@@ -131,4 +138,4 @@ def _newly_unused(db: Connection, previous: Connection, kind: str) -> list[str]:
 
 
 def _share(group: Row) -> str:
-    return f"{group['n_lost']:,} of {group['n_records']:,} ({group['n_lost'] / group['n_records']:.0%})"
+    return f"{group['n_missing']:,} of {group['n_records']:,} ({group['n_missing'] / group['n_records']:.0%})"

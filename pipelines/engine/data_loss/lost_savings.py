@@ -49,12 +49,12 @@ def lost_savings(db: Connection, previous: Connection, limit: float) -> Iterator
         is_many = n_erased > limit * n_meters and (n_erased > EDITED_BY_HAND or n_erased == n_meters)
         if has_rolled_on or is_many:
             period = "the baseline" if has_lost_baseline else "the reporting period"
+            advice = (
+                f'"{name}" needs reads and weather from {since} on, so keep the older ones: put each export '
+                "in the folder reads or weather under a name of its own, where repeated rows count once"
+            )
             yield Loss(
                 f"{period} of a finished evaluation has left the files, wholly or in part, so that "
                 f"{n_erased:,} of its {n_meters:,} meters would lose their savings",
-                [
-                    f'"{name}" needs reads and weather from {since} on, so keep the older ones: put each '
-                    "export in the folder reads or weather under a name of its own, where rows that are "
-                    "repeated count once"
-                ],
+                [advice if has_lost_baseline else f'the evaluation is "{name}"'],
             )

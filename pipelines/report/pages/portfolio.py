@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipelines.meters.cleaning.units import UNKNOWN_FUEL
 from pipelines.report.attention import CAUSES, SHOWN_TARGETS, explain
 from pipelines.report.axes import Axis, CategoryAxis
 from pipelines.report.cautions import caution_groups
@@ -44,25 +45,30 @@ _HEADLINES = """
         exists(from meter_alerts where excess_cost is not null) as has_prices
 """
 
+# Meters that state neither a fuel nor a unit may be in different units, so their use has no total.
+_TOTAL_NAC = (
+    f"if(count(*) = 1 or bool_and(fits.unit is not null or fuel <> '{UNKNOWN_FUEL}'), sum(nac), null)"
+)
+
 _FUELS = f"""
-    select fuel, latest.unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
+    select fuel, fits.unit, count(*) as n_meters, count(*) filter (status = 'ok') as n_fitted,
         count(*) filter (is_reliable) as n_reliable, median(r2) filter (model <> 'mean') as r2,
         countif(expected_annual_error <= {GOOD_ERROR} and not is_nac_sensitive) as n_good,
         countif(expected_annual_error <= {FAIR_ERROR} and not is_nac_sensitive) - n_good as n_fair,
         100 * median(expected_annual_error) as annual_percent, 100 * median(expected_cv_rmse) as read_percent,
-        sum(nac) as nac
-    from (from fits where period = 'latest') as latest join bare_meters using (meter_id)
-    group by all order by n_meters desc, fuel, latest.unit
+        {_TOTAL_NAC} as nac
+    from (from fits where period = 'latest') as fits join bare_meters using (meter_id)
+    group by fuel, fits.unit order by n_meters desc, fuel, fits.unit
 """
 
-_YEARS = """
+_YEARS = f"""
     select fuel, unit, year, n_meters, total, total_change_percent, median_change_percent,
         quartiles[1] as low, quartiles[2] as median, quartiles[3] as high
     from (
-        select fuel, fits.unit, try_cast(period as bigint) as year, count(*) as n_meters, sum(nac) as total,
-            quantile_cont(nac, [0.25, 0.5, 0.75]) as quartiles
+        select fuel, fits.unit, try_cast(period as bigint) as year, count(*) as n_meters,
+            {_TOTAL_NAC} as total, quantile_cont(nac, [0.25, 0.5, 0.75]) as quartiles
         from fits join bare_meters using (meter_id)
-        where period <> 'latest' and nac is not null group by all
+        where period <> 'latest' and nac is not null group by fuel, fits.unit, period
     ) as years
     left join (
         select fuel as its_fuel, unit as its_unit, year as its_year,

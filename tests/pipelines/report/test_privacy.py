@@ -21,7 +21,7 @@ def test_only_listed_attributes_are_shown_and_no_cell_of_a_bad_row(copy):
             update program_statistics set attribute = 'customer', value = 'Jane Doe', n_participants = 9
                 where attribute is not null;
             insert into data_issues (file, line, meter_id, code, action, message, stage)
-                values ('meters.csv', 7, 'm12', 'bad_place', 'changed', '"Jane Doe" is no latitude', 'load_reads')
+                values ('meters.csv', 7, 'm12', 'bad_place', 'changed', '"Jane Doe" is odd', 'load_reads')
         """)
     pages = whole_report(copy, "attributes = ['Heating']")
     assert "heat pump" in pages
