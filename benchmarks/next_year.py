@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.readers import ReadOptions, read_file
+from pipelines.readers.options import ReadOptions
+from pipelines.readers.read import read_file
 from prism_core.arrays import Floats, offsets_of, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.degree_days import normal_weights

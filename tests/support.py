@@ -62,14 +62,16 @@ def notices(workspace):
 
 
 def results(workspace):
-    """Every table that follows from the inputs alone, as sorted rows."""
+    """Every table that follows from the inputs alone, as sorted rows, less the notices on the run itself."""
     derived = [
         table
         for table in TABLES
         if not (table.is_history or table.is_internal or table.name == "evaluations")
     ]
     with closing(duckdb.connect(workspace.published, read_only=True)) as db:
-        return {table.name: db.execute(f"from {table.sql_name} order by all").fetchall() for table in derived}
+        return {
+            table.name: db.execute(f"from {table.sql_name} order by all").fetchall() for table in derived
+        } | {"notices": db.execute("from notices where stage <> 'publish' order by all").fetchall()}
 
 
 def prism_command(*arguments):

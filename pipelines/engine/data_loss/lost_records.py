@@ -130,9 +130,9 @@ def _newly_unused(db: Connection, previous: Connection, kind: str) -> list[str]:
     before = {row["code"]: row["n_rows"] for row in fetch_table(previous, _UNUSED_ROWS, kind).to_pylist()}
     now = fetch_table(db, _UNUSED_ROWS, kind).to_pylist()
     gains = [(row["n_rows"] - before.get(row["code"], 0), row["code"], row["example"]) for row in now]
-    n_more, _, example = max(gains, default=(0, "", {}))
-    if n_more <= 0:
+    if not gains or max(gains)[0] <= 0:
         return []
+    n_more, _, example = max(gains)
     place = f"{example['file']} line {example['line']}"
     return [f"{n_more:,} more rows than before cannot be used, such as {place}: {example['message']}"]
 

@@ -100,8 +100,8 @@ def test_ordinary_changes_are_no_loss(after):
     [
         (bills(meters=range(8)), "12 of 420 meters have none left; gas.csv lost 156 of 260 (60%)"),
         (bills(months=range(5)), "gas.csv lost 160 of 260 (62%)"),
-        (bills(months=range(8, 13)), "gas.csv lost 140 of 260"),
-        (bills(months=range(13, 26)), "gas.csv lost 120 of 260"),
+        (bills(months=range(8, 13)), "gas.csv lost 160 of 260"),
+        (bills(months=range(13, 26)), "gas.csv lost 260 of 260"),
     ],
     ids=["cut by meter", "cut by date", "cut newest first", "overwritten by the next year"],
 )

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines import readers
 from pipelines.base.workspace import Workspace
 from pipelines.cli.jobs import refresh
 from pipelines.engine import ingest
@@ -32,7 +31,7 @@ def test_only_what_changed_is_read_and_fitted_again(tmp_path, monkeypatch):
 
         return noted
 
-    monkeypatch.setattr(readers, "read_file", noting(readers.read_file), raising=False)
+    monkeypatch.setattr(ingest, "read_file", noting(ingest.read_file))
     monkeypatch.setattr(ingest, "read_in_parts", noting(ingest.read_in_parts))
     run_workspace(tmp_path, reads__old=READS[:-1])
     assert (n_refitted(workspace), read) == (0, [])
@@ -105,7 +104,7 @@ def test_after_any_changes_the_result_equals_a_rebuild_from_nothing(tmp_path, se
     for step in range(3):
         for _ in range(3):
             write_workspace(folder, **random_change(rng, folder))
-        refresh(workspace)
+        refresh(workspace, accept_data_loss=True)
         partial_refits += 0 < n_refitted(workspace) < 10
         rebuilt = Workspace.at(folder, tmp_path / f"rebuilt{step}")
         refresh(rebuilt)
