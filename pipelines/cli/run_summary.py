@@ -5,7 +5,7 @@ from contextlib import closing
 
 from pipelines.base.terminal import printable
 from pipelines.base.workspace import Workspace
-from pipelines.engine.notices import notice_lines, stored_notices
+from pipelines.engine.notices import checks_among, notice_lines, stored_notices
 from pipelines.engine.run_record import last_published
 from pipelines.evaluations import savings_lines as evaluations
 from pipelines.evaluations.rerun_outcome import rerun_outcome
@@ -13,6 +13,7 @@ from pipelines.hours import peak_lines as hours
 from pipelines.portfolio import alert_lines as portfolio
 from pipelines.transformers import count_lines as transformers
 from pipelines.warehouse.connect import Connection, open_published
+from prism_core.notices import Severity
 
 _FITS = """
     select count(*) filter (is_reliable), median(expected_annual_error), mode(reason order by reason)
@@ -58,4 +59,7 @@ def _lines(db: Connection) -> Iterator[str]:
         commonest = ", ".join(f"{count:,} {code}" for code, count in issues[:SHOWN_CODES])
         more = ", ..." if len(issues) > SHOWN_CODES else ""
         yield f"Listed in data_issues: {run['n_issues']:,} ({commonest}{more})"
-    yield from notice_lines(stored_notices(db))
+    notices = stored_notices(db)
+    if notes := [notice.code for notice in notices if notice.severity is Severity.NOTE]:
+        yield f"Notes, listed in notices: {len(notes):,} ({', '.join(sorted(set(notes)))})"
+    yield from notice_lines(checks_among(notices))

@@ -1,6 +1,5 @@
 """Notices as rows of their table, and as lines for a terminal or a log."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
@@ -48,7 +47,6 @@ def in_words(notice: Notice) -> str:
 
 
 def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
-    """One line that counts the notes, and then a warning for each check."""
-    if notes := Counter(notice.code for notice in notices if notice.severity is Severity.NOTE):
-        yield f"Notes, listed in notices: {notes.total():,} ({', '.join(sorted(notes))})"
-    yield from (f"Warning: {in_words(notice)}" for notice in checks_among(notices))
+    """A line for each note, and then a warning for each check."""
+    for severity, label in ((Severity.NOTE, "Note"), (Severity.CHECK, "Warning")):
+        yield from (f"{label}: {in_words(notice)}" for notice in notices if notice.severity is severity)

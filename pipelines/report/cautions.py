@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
-from pipelines.report.formats import words
+from pipelines.report.formats import sentence, words
 from pipelines.report.rows import fetch_rows, grouped
 from pipelines.tables.rows import Row
 
@@ -59,9 +59,10 @@ def evaluation_cautions(edition: Edition, name: str) -> tuple[list[Row], list[Ro
     return own[:n_leading], own[n_leading:]
 
 
-def hours_cautions(edition: Edition, name: str) -> list[Row]:
-    """The notices on an evaluation's hours and events."""
-    return [row for row in _notices(edition) if row["evaluation"] == name and row["subject"] == "hours"]
+def findings_on(edition: Edition, subject: str, evaluation: str | None = None) -> list[str]:
+    """For a subject that has a page of its own, its notices as sentences."""
+    own = (row for row in _notices(edition) if (row["subject"], row["evaluation"]) == (subject, evaluation))
+    return [sentence(row["finding"]) for row in own]
 
 
 def _notices(edition: Edition) -> list[Row]:

@@ -143,7 +143,9 @@ def evaluation_page(edition: Edition, name: str) -> str:
     leading_cautions, lesser_cautions = evaluation_cautions(edition, name)
     attrition = fetch_rows(db, 'from attrition where evaluation = ? order by "group" desc, step', name)
     prices = fetch_rows(
-        db, "from evaluation_prices where evaluation = ? order by fuel, unit, start_date, source", name
+        db,
+        "from evaluation_prices where evaluation = ? order by fuel, unit, start_date, source, period",
+        name,
     )
     fuels = [row for row in all_fuels if row["fuel"] != SITE_ENERGY]
     return edition.render(

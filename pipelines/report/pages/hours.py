@@ -8,7 +8,7 @@ from datetime import timedelta
 import numpy as np
 
 from pipelines.report.axes import Axis, ClockAxis, Scale, Tick
-from pipelines.report.cautions import hours_cautions
+from pipelines.report.cautions import findings_on
 from pipelines.report.chart import Chart
 from pipelines.report.context import Edition
 from pipelines.report.folder import hours_address
@@ -69,7 +69,7 @@ def hours_page(edition: Edition, name: str) -> str:
             period: _in_words(PeriodSettings.model_construct(**values))
             for period, values in settings["periods"].items()
         },
-        cautions=hours_cautions(edition, name),
+        cautions=findings_on(edition, "hours", name),
         is_up_to_date=is_up_to_date,
         fits=fits,
         failures=fetch_rows(edition.db, _FAILURES, name),

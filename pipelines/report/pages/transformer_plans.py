@@ -1,7 +1,7 @@
 """The planner's part of the transformer page: loading, scenarios, and curves on mild and design days."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -12,7 +12,6 @@ from pipelines.report.formats import fixed, level
 from pipelines.report.rows import column, fetch_rows, grouped
 from pipelines.settings.transformers import TODAY
 from pipelines.tables.rows import Row
-from pipelines.transformers.planning import FAR_OUTSIDE_F
 
 MOST_RANKED, MOST_CROSSING, DRAWN_TRANSFORMERS = 20, 10, 2
 
@@ -35,11 +34,6 @@ _CROSSING = """
     select later.*, today.loading_percent as today_percent
     from transformer_loading as later join transformer_loading as today using (transformer_id)
     where later.scenario = $1 and today.scenario = $2 and later.crosses_at > 0 order by later.rank limit $3
-"""
-
-_FURTHEST = """
-    select temp_f < $1 as is_cold, arg_max(temp_f, outside_f) as temp_f, max(outside_f) as outside_f
-    from transformer_peaks where outside_f > $2 group by is_cold order by is_cold desc
 """
 
 
@@ -85,7 +79,6 @@ def plan_section(edition: Edition, fit: Row) -> Row | None:
         if has_weather
         else None,
         "response": _response(edition, fit) if has_weather else None,
-        "cautions": list(_cautions(edition, fit)),
         "transformer_charts": [_transformer_chart(edition, fit, row) for row in ranked[:DRAWN_TRANSFORMERS]],
         "class_charts": _class_charts(edition, fit, ranked[0]["transformer_id"]),
     }
@@ -142,19 +135,6 @@ def _response(edition: Edition, fit: Row) -> str:
             "Temperature did not help to predict the days fitted, so the curves are the same in all weather."
         )
     return f"Loads rise as the day's mean temperature goes {' or '.join(rises)}."
-
-
-def _cautions(edition: Edition, fit: Row) -> Iterator[str]:
-    if fit["coldest_f"] is None:
-        yield "These loads have no temperatures, so the peaks are those of a day like the days fitted."
-        return
-    for row in fetch_rows(edition.db, _FURTHEST, fit["coldest_f"], FAR_OUTSIDE_F):
-        use, seen = ("heating", "coldest") if row["is_cold"] else ("cooling", "hottest")
-        outcome = "are extrapolated" if fit[f"{use}_ref_f"] else f"include no {use}, and may be far too low"
-        yield (
-            f"The design day of {_degrees(edition, row['temp_f'])} lies far outside the weather seen, whose "
-            f"{seen} day was {_degrees(edition, fit[f'{seen}_f'])}. Its peaks {outcome}."
-        )
 
 
 def _day_name(edition: Edition, fit: Row, temp_f: float | None) -> str:

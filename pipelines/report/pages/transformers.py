@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pipelines.report.axes import Axis
+from pipelines.report.cautions import findings_on
 from pipelines.report.chart import Chart, Shape
 from pipelines.report.context import Edition
 from pipelines.report.folder import TRANSFORMERS
@@ -58,6 +59,7 @@ def transformers_page(edition: Edition) -> str:
         "transformers.html",
         TRANSFORMERS,
         fit=fit,
+        cautions=findings_on(edition, "transformers"),
         plan=plan_section(edition, fit),
         classes=fetch_rows(db, _CLASSES),
         transformers=transformers,
