@@ -14,7 +14,9 @@ from pipelines.base.toml_file import checked, read_toml
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.reads import settle_periods
 from pipelines.meters.totals import meter_totals, totals_of_choices
+from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.files import find_files, stem
+from pipelines.readers.files.namesakes import own_ids
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.read import detect_kind, read_file
 from pipelines.readers.schemas import KINDS, SCHEMAS
@@ -72,8 +74,10 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     name = path.relative_to(workspace).as_posix().encode(errors="backslashreplace").decode()
     settings = read_toml(workspace / "prism.toml")
     saved = checked(ReadOptions, settings.get("inputs", {}), "prism.toml", "inputs")
-    options = _overridden(saved.for_file(name), overrides)
-    kind = kind or placed_as or detect_kind(path, options, name=name)
+    kind = kind or placed_as or detect_kind(path, _overridden(saved.for_file(name), overrides), name=name)
+    beside = find_files(workspace, placed_as) if placed_as else []
+    ids = own_ids({other.relative_to(workspace).as_posix(): other for other in beside})
+    options = _overridden(saved.for_input(kind, ids).for_file(name), overrides)
     with totals_of_choices():
         reading = read_file(
             path, kind, options, name=name, drivers=_drivers(settings, "drivers") if kind == "reads" else ()
@@ -97,6 +101,8 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
         from pipelines.weather.observations import days_of_file
 
         rows = days_of_file(filed, options, issues, notes)
+    elif kind == "transformer_loads":
+        rows = _loads(rows)
     return Inspection(
         name,
         kind,
@@ -108,12 +114,23 @@ def inspect_file(path: Path, kind: str | None, overrides: Mapping[str, Any]) -> 
     )
 
 
+def _loads(rows: pa.Table) -> pa.Table:
+    """Power is shown in kW. Energy is shown as it is, until a run has told the length of its intervals."""
+    shown = rows.select(["line", "meter_id", "timestamp", "utc_offset_minutes", "usage", "unit"])
+    shown = shown.rename_columns({"meter_id": "transformer_id"})
+    to_kw = pa.array(KILOWATTS.values()).take(pc.index_in(rows["unit"], pa.array(KILOWATTS.keys())))
+    if to_kw.null_count:
+        return shown
+    return shown.drop_columns(["usage", "unit"]).append_column("load_kw", pc.multiply(rows["usage"], to_kw))
+
+
 def _workspace_of(path: Path) -> tuple[Path, str | None]:
     """The workspace in which a run would find the file, and as which input; else the file's own folder."""
     for folder in path.parents:
-        is_workspace = folder == path.parent or (folder.parent / "prism.toml").is_file()
-        if folder.name.lower() in KINDS and is_workspace:
-            return folder.parent, folder.name.lower()
+        if folder.name.lower() in KINDS:
+            beside = {stem(other.name).lower() for other in folder.parent.glob("*") if other != folder}
+            if folder == path.parent or beside & {"prism.toml", *KINDS}:
+                return folder.parent, folder.name.lower()
     label = stem(path.name).lower()
     return path.parent, label if label in KINDS else None
 

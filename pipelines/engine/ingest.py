@@ -3,10 +3,11 @@
 import hashlib
 import json
 import time
+from collections import defaultdict
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,6 +18,7 @@ from pipelines.base.version import build_version, digest
 from pipelines.base.whole_file import whole_file
 from pipelines.base.workspace import Workspace
 from pipelines.readers.files import find_files
+from pipelines.readers.files.namesakes import own_ids
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.parts import check_file_size, read_in_parts
 from pipelines.readers.read import read_file
@@ -31,12 +33,17 @@ _LIST_ISSUES = pa.schema([*ISSUES, *((name, pa.string()) for name in WHOSE_ROW)]
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file, the name that messages give it, and its hash while it was in the given state."""
+    """A file, the name that messages give it, and its hash while it was in the given state.
+
+    Attributes:
+        own_ids: The ids that tell it, or the members of an archive, from namesakes in other folders.
+    """
 
     path: Path
     name: str
     state: list[int]
     sha256: str
+    own_ids: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,7 @@ class Input:
                 entry.unlink()
 
     def _key(self, file: InputFile) -> str:
-        return digest(file.sha256, file.name, self._settings)[:32]
+        return digest(file.sha256, file.name, file.own_ids, self._settings)[:32]
 
     @cached_property
     def _settings(self) -> str:
@@ -130,8 +137,18 @@ def find_input(
     names = {path: f"(download) {path.name}" for path in downloads}
     for path in find_files(workspace.folder, kind):
         names[path] = path.relative_to(workspace.folder).as_posix()
-    began = time.time_ns()
-    files = tuple(_hashed(path, _printable(name), known, kind, options) for path, name in names.items())
+    began, paths = time.time_ns(), {_printable(name): path for path, name in names.items()}
+    ids = own_ids(paths)
+    options = options.for_input(kind, ids)
+    by_file = defaultdict(list)
+    for name, own_id in ids.items():
+        by_file[
+            next(part for part in (name, *map(str, PurePosixPath(name).parents)) if part in paths)
+        ].append(own_id)
+    files = tuple(
+        replace(_hashed(path, name, known, kind, options), own_ids=tuple(by_file[name]))
+        for name, path in paths.items()
+    )
     settled = {file.name: [file.state, file.sha256] for file in files if began - file.state[-1] > SETTLED_NS}
     if settled != known:
         (cache / _INDEX).write_text(json.dumps(settled))

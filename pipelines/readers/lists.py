@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 from pipelines.readers.cells.date_arrays import Moments, joined
 from pipelines.readers.cells.numbers import is_missing
 from pipelines.readers.cells.texts import quoted, squeeze
-from pipelines.readers.cells.units import KILOWATTS, canonical_fuel, canonical_unit, known_unit
-from pipelines.readers.files import stem
-from pipelines.readers.layout.kinds import PLACE, SITE, TRANSFORMER
+from pipelines.readers.cells.units import canonical_fuel, canonical_unit, known_unit
+from pipelines.readers.layout.kinds import PLACE, SITE
 from pipelines.readers.options import is_timezone
 from pipelines.readers.schemas import Reading
 from pipelines.readers.table import InputTable
@@ -96,34 +95,6 @@ def read_events(table: InputTable) -> Reading:
     columns = _sites(table) | _dates(table, "start")
     return table.finish(
         "events", columns | {"adjustment": table.numbers("adjustment"), "note": table.text("note")}
-    )
-
-
-def read_transformer_loads(table: InputTable) -> Reading:
-    id_column = table.first(*TRANSFORMER)
-    name = stem(table.name)
-    transformer_id = table.text(id_column, required=True) if id_column else name
-    if id_column is None:
-        if name.lower() == "transformer_loads":
-            raise table.refuse('there is no transformer_id column; name yours under [inputs], in "columns"')
-        table.notes.append(f"There is no transformer column; the transformer is {quoted(name)}.")
-    found = table.moments("date", "start", "end", "time")
-    stamp = next((moments for moments in found.values() if moments.has_days), next(iter(found.values())))
-    if clock := next((moments for moments in found.values() if not moments.has_days), None):
-        stamp = stamp.at(clock)
-    table.require(stamp)
-    if "end" in stamp.columns and table.options.interval_stamps is None and table.n_rows:
-        message = f'if {quoted(table.header("end"))} marks the ends of intervals, set interval_stamps = "end"'
-        table.row_log.remark(0, "end_stamps", "flagged", f"{message} under [inputs]")
-    stated = table.qualifier("load_kw")
-    unit = known_unit(stated) if stated else "kW"
-    if unit not in KILOWATTS:
-        raise table.refuse(f"{quoted(table.header('load_kw'))} is not in W, kW or MW; give the load as power")
-    if unit != "kW":
-        table.notes.append(f"Loads were converted from {unit} to kW.")
-    load_kw = table.numbers("load_kw", required=True) * KILOWATTS[unit]
-    return table.finish(
-        "transformer_loads", {"transformer_id": transformer_id, **stamp.clock_columns(), "load_kw": load_kw}
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PrivateAttr, field_validator
 
 from pipelines.readers.cells.synonyms import ROLES
 from pipelines.readers.cells.texts import squeeze
@@ -158,6 +158,8 @@ class ReadOptions(FileOptions):
         '"day_first" } }.',
     )
 
+    _own_ids: dict[str, str] = PrivateAttr(default={})
+
     @field_validator("timezone")
     @classmethod
     def _timezone_exists(cls, timezone: str | None) -> str | None:
@@ -174,6 +176,20 @@ class ReadOptions(FileOptions):
                 if not is_energy(energy) or amount is None or is_energy(amount):
                     raise ValueError(f'"{key}" is not energy per volume; write it like therms_per_ccf')
         return {canonical_fuel(fuel) or fuel: ratios for fuel, ratios in contents.items()}
+
+    def for_input(self, kind: str, own_ids: Mapping[str, str]) -> Self:
+        """These settings for the files of one input, of which those in `own_ids` have namesakes.
+
+        The id and unit that `[inputs]` gives all meters are not meant for transformers.
+        """
+        of_meters = ("meter_id", "unit", "dated_values") if kind == "transformer_loads" else ()
+        options = self.model_copy(update=dict.fromkeys(of_meters))
+        options._own_ids = dict(own_ids)
+        return options
+
+    def own_id(self, name: str) -> str | None:
+        """The id that tells a file from its namesakes in other folders, if it has any."""
+        return self._own_ids.get(name)
 
     def for_file(self, name: str) -> Self:
         """These settings, with each entry of `files` that matches the path `name` laid over them in turn."""

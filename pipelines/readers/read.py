@@ -16,6 +16,7 @@ from pipelines.readers.doubts import MAX_TRIED_BYTES, DoubtError, each
 from pipelines.readers.files import stem
 from pipelines.readers.files.archive import members
 from pipelines.readers.files.delimited import DELIMITERS, DelimitedSheet
+from pipelines.readers.files.namesakes import id_of_file
 from pipelines.readers.files.sheet import Sheet
 from pipelines.readers.files.source import RawFile
 from pipelines.readers.files.text import Text
@@ -27,6 +28,7 @@ from pipelines.readers.layout.refusals import check_above, check_ties
 from pipelines.readers.layout.wide import LongSheet
 from pipelines.readers.nem12 import is_nem12, nem12_sheet
 from pipelines.readers.options import ReadOptions
+from pipelines.readers.reads.loads import read_loads
 from pipelines.readers.reads.rows import read_reads
 from pipelines.readers.schemas import Reading
 from pipelines.readers.siblings import Sibling, named_as_export, read_sibling, together
@@ -46,7 +48,7 @@ _READERS: dict[str, Callable[[InputTable], Reading]] = {
     "events": lists.read_events,
     "dispatches": lists.read_dispatches,
     "rates": lists.read_rates,
-    "transformer_loads": lists.read_transformer_loads,
+    "transformer_loads": read_loads,
     "transformer_counts": lists.read_transformer_counts,
     "transformer_details": lists.read_transformer_details,
 }
@@ -87,7 +89,7 @@ def _read_archive(source: RawFile, kind: str, options: ReadOptions, drivers: Seq
         if RawFile.at(path, name).format() == "zip":
             raise InputError(f"{name}: this is a zip archive inside another; unpack the outer one")
         read = partial(read_file, path, kind, name=name, drivers=drivers)
-        sibling = read_sibling(stem(member), stem(member), options.for_file(name), read)
+        sibling = read_sibling(stem(member), id_of_file(name, options), options.for_file(name), read)
         notes = tuple(f"{member}: {note}" for note in sibling.reading.notes)
         siblings.append(replace(sibling, reading=_within(replace(sibling.reading, notes=notes), member)))
     if not siblings:
@@ -141,7 +143,12 @@ def _read_several(
 ) -> list[Sibling]:
     titles = [found.sheet.title or "" for found in tables]
     siblings = [
-        read_sibling(title, stem(name), options, partial(_read_table, name, found, kind, drivers=drivers))
+        read_sibling(
+            title,
+            id_of_file(name, options),
+            options,
+            partial(_read_table, name, found, kind, drivers=drivers),
+        )
         for title, found in zip(titles, tables, strict=True)
     ]
     uses = [
@@ -151,7 +158,7 @@ def _read_several(
     ]
     is_unnamed = any(found.layout.positions.keys().isdisjoint(_IDS) for found in uses)
     if len(uses) > 1 and is_unnamed and options.meter_id is None:
-        choices = each("sheet", *titles) + each("meter_id", stem(name)) * (kind == "reads")
+        choices = each("sheet", *titles) + each("meter_id", id_of_file(name, options)) * (kind == "reads")
         raise DoubtError(
             f"{name}: several sheets hold {kind} and none says whose they are", choices, "add an id column"
         )

@@ -14,26 +14,27 @@ _DATES = {"start_date": _DATE, "end_date": _DATE}
 # The clock time as written, and its offset where the file gives one.
 _CLOCK = {"timestamp": pa.timestamp("s"), "utc_offset_minutes": pa.int16()}
 
+_READS = {
+    "meter_id": _TEXT,
+    "shape": _TEXT,  # period, interval, register or delivery
+    **_DATES,
+    "end_is_inclusive": _FLAG,
+    "usage": _NUMBER,  # For a register, the reading on its dial.
+    "unit": _TEXT,
+    "fuel": _TEXT,
+    "estimated": _FLAG,
+    "is_cancelled": _FLAG,
+    "cost": _NUMBER,
+    "coverage": _NUMBER,  # The share of a day's intervals that its read holds, where the file says.
+    # The rest is null in a period.
+    **_CLOCK,
+    "is_end_stamp": _FLAG,
+    "interval_seconds": pa.int32(),
+    "serial": _TEXT,
+    "multiplier": _NUMBER,
+}
 _COLUMNS = {
-    "reads": {
-        "meter_id": _TEXT,
-        "shape": _TEXT,  # period, interval, register or delivery
-        **_DATES,
-        "end_is_inclusive": _FLAG,
-        "usage": _NUMBER,  # For a register, the reading on its dial.
-        "unit": _TEXT,
-        "fuel": _TEXT,
-        "estimated": _FLAG,
-        "is_cancelled": _FLAG,
-        "cost": _NUMBER,
-        "coverage": _NUMBER,  # The share of a day's intervals that its read holds, where the file says.
-        # The rest is null in a period.
-        **_CLOCK,
-        "is_end_stamp": _FLAG,
-        "interval_seconds": pa.int32(),
-        "serial": _TEXT,
-        "multiplier": _NUMBER,
-    },
+    "reads": _READS,
     "meters": {
         **_SITE,
         "fuel": _TEXT,
@@ -69,7 +70,7 @@ _COLUMNS = {
     },
     "comparisons": {"program": _TEXT, **_SITE},
     "events": {**_SITE, **_DATES, "adjustment": _NUMBER, "note": _TEXT},
-    "transformer_loads": {"transformer_id": _TEXT, **_CLOCK, "load_kw": _NUMBER},
+    "transformer_loads": _READS,  # The transformer is in meter_id, and its load or energy in usage.
     "transformer_counts": {"transformer_id": _TEXT, "class": _TEXT, "reported_count": pa.int64()},
     "transformer_details": {"transformer_id": _TEXT, "rating_kva": _NUMBER, "station_id": _TEXT, **_PLACE},
     "dispatches": {

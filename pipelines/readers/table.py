@@ -34,6 +34,7 @@ from pipelines.readers.schemas import WHOSE_ROW, Reading, tidy_table
 MOST_LABELS = 200
 """A column with more distinct values holds names or numbers, and not kinds of row."""
 
+ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 _ORDER_IN_HEADER = {"ddmm": "day_first", "mmdd": "month_first", "yymm": "year_first"}
 
 
@@ -385,7 +386,7 @@ class InputTable:
         return Reading(rows, issues, tuple(dict.fromkeys(self.notes)), n_rows)
 
     def _flag_rounded_ids(self, column: str, ids: list[str]) -> None:
-        if rounded := next((text for text in ids if re.fullmatch(r"\d[.,]\d+E\+\d\d", text)), None):
+        if rounded := next((text for text in ids if ROUNDED_ID.fullmatch(text)), None):
             message = f'"{rounded}" looks like a long id that a spreadsheet rounded, which can merge two ids'
             self.row_log.remark(
                 np.argmax(self.test(column, rounded.__eq__)), "rounded_id", "flagged", message

@@ -34,6 +34,7 @@ _SCALE = re.compile(
 _SCALED_UNIT = re.compile(r"(?:^|(?<=[(\[]))(1,?0+|0\.0*1) ?([^\W\d][\w. ]*)(?=[)\]]|$)")
 _MINIMUM = re.compile(r"^min[ ._]|[a-z)][ _]min\.?$", re.I)
 _ACTIVE_FLOW = re.compile(r"(?<![^\s_(])A([+-])(?![^\s_)])")
+_PHASE_LETTER = re.compile(r"(?:(?<![^\W_])ph(?:ase)?[ _]*|(?<![^ _(]))([abc])(?=[ _)]*$)", re.I)
 _PER_INTERVAL = re.compile(r"per (half[ -]?hour|interval|bill|period)", re.I)
 # These are units only in brackets or on their own: "Cum. usage" is not in cubic metres.
 _SHORT_UNITS = frozenset({"l", "th", "cf", "cum", "ls", "ws", "t"})
@@ -70,6 +71,7 @@ class Label:
             self.fuel or other.fuel,
             self.part | other.part,
             self.unknown | other.unknown,
+            self.is_code or other.is_code,
         )
 
     @property
@@ -96,6 +98,8 @@ def label_of(text: str) -> Label:
         part = frozenset({bare}) if code & PARTS else frozenset()
         return Label(code, unit, part=part, is_code=True)
     rest = _ACTIVE_FLOW.sub(lambda code: "import" if code[1] == "+" else "export", rest)
+    if unit in KILOWATTS:
+        rest = _PHASE_LETTER.sub(r" phase\1", rest)
     meanings, fuel, part_words, unknown = _NOTHING, None, set(), set()
     for word in _phrases(_words(rest)):
         if word in FUELS:

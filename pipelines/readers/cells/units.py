@@ -34,6 +34,7 @@ _CUBIC_METRES = {
     "imperial_gallons": 4.54609e-3,
     "litres": 1e-3,
 }
+WATT_HOURS = frozenset({"Wh", "kWh", "MWh", "GWh"})
 KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 
 # "MBtu" is left out on purpose: it means a thousand Btu to some and a million to others.

@@ -170,6 +170,7 @@ _WORDS = {
     Word.TIER: "tier block step tranche stufe tramo scaglione",
     Word.CIRCUIT: "controlled controlledload dedicated dedicatedcircuit cl1 cl2",
     Word.TARIFF | Word.PHASE: "l1 l2 l3 phase1 phase2 phase3 phasea phaseb phasec fase1 fase2 fase3",
+    Word.PHASE: "phase phases fase",
     Word.BAND: "low high normal standard mid on off part partial semi super ultra critical intermediate "
     "base economy summer winter first second heures bleu blanc rouge hoch nieder laag hoog normaal",
     Word.RATE: "rate tariff tou timeofuse band tarif tarief tarifa tarifario tariffa fascia poste cadran",

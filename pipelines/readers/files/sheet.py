@@ -205,10 +205,10 @@ def codes_of(texts: pa.Array) -> np.ndarray:
 
 
 def joint_codes(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
-    """A number for each row's combination of codes, in their order, that is under 2**26 or the row count."""
-    for codes in others:
+    """A number for each row's combination of codes, in their order, that is under the number of rows."""
+    for codes in filter(np.any, others):
         first = first * (np.int64(codes.max(initial=0)) + 1) + codes
-        if first.max(initial=0) >= 1 << 26:
+        if first.max(initial=0) >= len(first):
             first = np.unique(first, return_inverse=True)[1]
     return first
 

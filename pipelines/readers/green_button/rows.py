@@ -9,7 +9,7 @@ import pyarrow as pa
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.dates import SECONDS_PER_DAY, SHORTEST_DAY_SECONDS
 from pipelines.readers.cells.texts import quoted
-from pipelines.readers.files import stem
+from pipelines.readers.files.namesakes import id_of_file
 from pipelines.readers.files.source import RawFile
 from pipelines.readers.green_button.feed import Feed, Resource, has_no_zone, number, parse_feed, utc_offsets
 from pipelines.readers.green_button.series import Read
@@ -31,7 +31,7 @@ def read_green_button(source: RawFile, options: ReadOptions, drivers: tuple[str,
         if entry.readings or link in points or not blocks:
             points[link] = point
             owned[link].append(entry)
-    meter_ids = _meter_ids(list(points), options.meter_id or stem(source.name))
+    meter_ids = _meter_ids(list(points), options.meter_id or id_of_file(source.name, options))
     notes = ["This is Green Button XML."]
     if meter_ids:
         notes.append(f"The meter is {' and '.join(map(quoted, meter_ids.values()))} (setting: meter_id).")

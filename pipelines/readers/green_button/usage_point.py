@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
+import numpy as np
+
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.dates import SECONDS_PER_DAY
+from pipelines.readers.cells.placeholders import are_placeholders
 from pipelines.readers.cells.units import canonical_unit, is_energy, known_unit
 from pipelines.readers.green_button import codes
 from pipelines.readers.green_button.codes import Unit
@@ -144,7 +147,8 @@ class UsagePoint:
         """Without peak demands, nor average power where there is energy."""
         measured = {kind.flow for kind in series if not kind.is_last_resort}
         usable = {}
-        for kind, reads in series.items():
+        for kind, readings in series.items():
+            reads = self._without_placeholders(readings)
             is_average = kind.qualifier == codes.AVERAGE or (
                 kind.qualifier not in codes.EXTREME_QUALIFIERS
                 and all(read.end - read.start <= 3600 for read in reads)
@@ -156,9 +160,14 @@ class UsagePoint:
             )
             if kind.is_last_resort and (rivals or (kind.unit.per_seconds and not is_average)):
                 self._skip(reads, "not_energy", "are demand, and not the use itself")
-            else:
+            elif reads:
                 usable[kind] = reads
         return usable
+
+    def _without_placeholders(self, reads: list[Read]) -> list[Read]:
+        is_code = are_placeholders(np.array([read.value for read in reads]))
+        self._skip(list(compress(reads, is_code)), "invalid_value", "hold a code for a missing value")
+        return list(compress(reads, ~is_code))
 
     def _net(self, series: dict[_Kind, list[Read]]) -> list[Read]:
         ranked: list[tuple[str, tuple[object, ...], list[Read]]] = []

@@ -64,7 +64,7 @@ class Layout:
             yield f"The header ends on line {self.line}."
         roles: dict[int, str] = {}
         for role, at in self.positions.items():
-            if not role.startswith("label:") and role != "usual":
+            if not role.startswith("label:") and role not in ("usual", "id"):
                 roles.setdefault(at, _ROLES_IN_WORDS.get(role.partition(":")[0], role.replace(":", "'s ")))
         renamed = [
             f"{quoted(self.headings[at].header)} is {role}"

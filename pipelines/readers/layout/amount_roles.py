@@ -106,7 +106,8 @@ def _uses(numbers: list[Heading], roles: Draft, has_unit: bool) -> list[Heading]
     possible = [column for column in numbers if column is usual or not _is_something_else(column)]
     energies = [column for column in possible if not _is_power(column)]
     if usual and roles.is_chosen("usage"):
-        exports = [column for column in energies if column.label.flow is Word.EXPORT and column is not usual]
+        alike = possible if _is_power(usual) else energies
+        exports = [column for column in alike if column.label.flow is Word.EXPORT and column is not usual]
         exports = [
             column for column in exports if column.label.part <= usual.label.part or not usual.label.part
         ]

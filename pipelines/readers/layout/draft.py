@@ -55,6 +55,7 @@ class Draft:
         self.columns = [self._heading(at, cell, "".join(units[at : at + 1])) for at, cell in enumerate(cells)]
         self.positions: dict[str, int] = {}
         self.ties: dict[str, list[str]] = {}
+        self.settled: set[str] = set()
         roles = [*(role for group in kind.needs for role in group), *kind.optional]
         for role in roles:
             for at in self._chosen(role)[:1]:
@@ -87,8 +88,8 @@ class Draft:
         return [column for column in self.columns if column.at not in taken and column.content in contents]
 
     def is_chosen(self, role: str) -> bool:
-        """Whether the `columns` setting gave a column this role."""
-        return self.positions.get(role) in self._chosen(role)
+        """Whether the `columns` setting gave a column this role, or a rule has `settled` it as firmly."""
+        return role in self.settled or self.positions.get(role) in self._chosen(role)
 
     def give(self, role: str, column: Heading) -> None:
         self.positions.setdefault(role, column.at)

@@ -11,7 +11,7 @@ from pipelines.readers.files.sheet import Sheet
 from pipelines.readers.layout import Layout
 from pipelines.readers.layout.header_row import find_layout
 from pipelines.readers.layout.headless import layout_of_data
-from pipelines.readers.layout.kinds import TABLE_KINDS
+from pipelines.readers.layout.kinds import KINDS_OF_READS, TABLE_KINDS
 from pipelines.readers.layout.refusals import lacking
 from pipelines.readers.layout.wide import LongSheet, lengthened
 from pipelines.readers.options import ReadOptions
@@ -71,7 +71,7 @@ def kind_of(sheets: Sequence[Sheet], options: ReadOptions) -> str:
         others = found.keys() & {"transformer_counts", "projects", "dispatches", "rates"}
         if others or ("events" in found and "adjustment" in found["events"].positions):
             del found["reads"]
-    if "transformer_loads" in found and "transformer_id" in found["transformer_loads"].positions:
+    if (loads := found.pop("transformer_loads", None)) and "transformer_id" in loads.positions:
         return "transformer_loads"
     details = found.pop("transformer_details", None)
     if details and "transformer_id" in details.positions and "transformer_counts" not in found:
@@ -94,20 +94,20 @@ def _layouts(sheets: Sequence[Sheet], kind: str, options: ReadOptions) -> list[F
     found = []
     # A delimiter that splits no row need not be tried, unless the file has a single column.
     split = [sheet for sheet in sheets if sheet.title or any(len(cells) > 1 for _, cells in sheet.head())]
-    for sheet in split if split and kind == "reads" else sheets:
+    for sheet in split if split and kind in KINDS_OF_READS else sheets:
         if (layout := find_layout(sheet.head(), TABLE_KINDS[kind], options)) is None:
             continue
         found.append(FoundTable(sheet, layout))
         # Beside a column for each interval, a usual header is that of the row's total.
         is_settled = layout.is_usual and not layout.missing
-        if kind != "reads" or (is_settled and len(layout.headings) < _FEWEST_INTERVALS):
+        if kind not in KINDS_OF_READS or (is_settled and len(layout.headings) < _FEWEST_INTERVALS):
             continue
         long = lengthened(sheet)
         if long and is_settled and (len(long.slots) < _FEWEST_INTERVALS or "usage" in options.columns):
             continue
         if long and (melted := find_layout(long.head(), TABLE_KINDS[kind], options)):
             found[-1] = FoundTable(long, melted)
-        elif layout.missing and (implied := layout_of_data(sheet.head(), options)):
+        elif kind == "reads" and layout.missing and (implied := layout_of_data(sheet.head(), options)):
             found[-1] = FoundTable(sheet, implied)
     return found
 

@@ -9,6 +9,7 @@ from pipelines.readers.layout.reads_roles import (
     give_ids,
     give_labels,
     give_marks,
+    loads_as_reads,
 )
 from pipelines.readers.layout.time_roles import TIME_COLUMNS, give_time_roles
 
@@ -16,29 +17,34 @@ PLACE = ("latitude", "longitude")
 SITE = ("meter_id", "building_id")
 TRANSFORMER = ("transformer_id", "id")
 
+KINDS_OF_READS = ("reads", "transformer_loads")
+
+_BESIDE_READS = (
+    *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
+    *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note", "coverage"),
+)
+_RULES_OF_READS = (
+    drop_misfits,
+    give_time_roles,
+    give_ids,
+    give_marks,
+    give_amount_roles,
+    give_coverage,
+    give_labels,
+)
+
 # In the order in which a file of unknown kind is tried: the more a kind needs, the earlier.
 TABLE_KINDS = {
     "transformer_counts": TableKind((TRANSFORMER, ("class",), ("reported_count",))),
     "projects": TableKind(
         (("program",), SITE, ("start",), ("end",)), ("measure", "claimed_savings", "cost", "life_years")
     ),
-    "reads": TableKind(
-        needs=(TIME_COLUMNS, ("usage", "register")),
-        optional=(
-            *("meter_id", "account", "serial", "year", "days", "export", "previous_register", "multiplier"),
-            *("unit", "fuel", "type", "estimated", "read_type", "cancelled", "status", "note", "coverage"),
-        ),
-        rules=(
-            drop_misfits,
-            give_time_roles,
-            give_ids,
-            give_marks,
-            give_amount_roles,
-            give_coverage,
-            give_labels,
-        ),
+    "reads": TableKind((TIME_COLUMNS, ("usage", "register")), _BESIDE_READS, _RULES_OF_READS),
+    "transformer_loads": TableKind(
+        (TIME_COLUMNS, ("load_kw", "usage")),
+        (*TRANSFORMER, *_BESIDE_READS),
+        (loads_as_reads, *_RULES_OF_READS),
     ),
-    "transformer_loads": TableKind((("date", "start", "end", "time"), ("load_kw",)), TRANSFORMER),
     "weather": TableKind(
         needs=(("date", "time"), ("temp", "tmax", "element")),
         optional=("tmin", "station_id", "id", *PLACE, "data_value", "quality_flag", "year", "month"),

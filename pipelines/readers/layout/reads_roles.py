@@ -30,6 +30,15 @@ _LONGEST_COUNT_HEADER = 40
 _TIMES = (Content.DATE, Content.CLOCK, Content.SPAN)
 
 
+def loads_as_reads(roles: Draft) -> None:
+    """A transformer is read as a meter. Its load is the whole flow, whatever other amounts are beside it."""
+    if transformer := roles.of("transformer_id") or roles.of("id"):
+        roles.positions["meter_id"] = transformer.at
+    if load := roles.of("load_kw"):
+        roles.positions["usage"] = load.at
+        roles.settled.add("usage")
+
+
 def drop_misfits(roles: Draft) -> None:
     """Take a role from a column whose values show that its header means something else."""
     for role in TIME_COLUMNS:
@@ -152,7 +161,7 @@ def give_labels(roles: Draft) -> None:
     wordy += [column for column in roles.columns if {"CR"} <= set(column.values) <= {"CR", "DR"}]
     for column in [*roles.free(Content.TEXT, Content.NUMBER, Content.UNIT, Content.EMPTY), *wordy]:
         values = set(column.values)
-        is_named = column.label.has(Word.TYPE | Word.CHANNEL | Word.RATE | FLOWS | PARTS)
+        is_named = column.label.has(Word.TYPE | Word.CHANNEL | Word.RATE | Word.PHASE | FLOWS | PARTS)
         if (
             column.content is Content.NUMBER
             and column is not roles.of("account")

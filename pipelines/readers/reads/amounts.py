@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from pipelines.readers.cells.contents import AMOUNT_WITH_UNIT
 from pipelines.readers.cells.labels import Label, label_of, split_scale
+from pipelines.readers.cells.placeholders import are_placeholders
 from pipelines.readers.cells.texts import quoted
 from pipelines.readers.cells.units import KILOWATTS, canonical_unit, known_unit, stated_unit
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.doubts import each
 from pipelines.readers.layout.titles import measure_in_notes, multiplier_in_titles, unit_in_titles
-from pipelines.readers.reads.quality import without_placeholders
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.table import InputTable
@@ -94,12 +94,13 @@ def _as_noted(table: InputTable, amount: Amount) -> Amount:
     return replace(amount, unit=amount.unit if units else unit, scale=scale)
 
 
-def with_values(table: InputTable, amount: Amount) -> Amount:
+def with_values(table: InputTable, amount: Amount, meter: np.ndarray) -> Amount:
     """The column with its numbers. A row with a cell that is neither a number nor blank is set aside."""
-    values = without_placeholders(table.numbers(amount.role), is_dial="register" in table)
+    values = table.numbers(amount.role)
+    values = np.where(are_placeholders(values, meter), np.inf, values)
     if amount.role == f"amount:{table.positions.get('register')}" and "previous_register" in table:
         if table.options.dated_values != "register":
-            values = _difference(table, amount.role, values)
+            values = _difference(table, amount.role, values, meter)
     elif "multiplier" in table and "usage" in table and table.options.dated_values != "register":
         table.notes.append(f"Use is taken to have {quoted(table.header('multiplier'))} in it already.")
     if "exponent" in table:
@@ -135,6 +136,14 @@ def with_substitutes(table: InputTable, amounts: list[Amount]) -> tuple[list[Amo
         )
     table.notes.append(f"{quoted(header)} stands in where {quoted(table.header(main.role))} has no use.")
     return [replace(main, values=np.where(is_given, estimates * main.scale, main.values))], is_given
+
+
+def driver_values(table: InputTable, role: str, meter: np.ndarray) -> np.ndarray:
+    """A driver's numbers, NaN where a cell is blank or holds a code for a missing value."""
+    values = table.numbers(role)
+    is_code = are_placeholders(values, meter)
+    table.ignore(is_code, "placeholder", role, "stands for a missing value")
+    return np.where(is_code, np.nan, values)
 
 
 def per_row(table: InputTable, amount: Amount, slots: Slots, times: ReadTimes) -> Amount:
@@ -186,8 +195,9 @@ def are_dials_by_label(table: InputTable) -> bool:
     return False
 
 
-def _difference(table: InputTable, role: str, readings: np.ndarray) -> np.ndarray:
-    usage = readings - table.numbers("previous_register", required=True)
+def _difference(table: InputTable, role: str, readings: np.ndarray, meter: np.ndarray) -> np.ndarray:
+    previous = table.numbers("previous_register", required=True)
+    usage = readings - np.where(are_placeholders(previous, meter), -np.inf, previous)
     if rollover := table.options.register_rollover:
         usage = np.where(usage < 0, usage + rollover, usage)
     complaint = "is below the previous reading (if the dial rolled over, set register_rollover)"

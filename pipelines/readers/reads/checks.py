@@ -23,7 +23,7 @@ from pipelines.readers.reads.row_labels import RowLabels
 from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.schemas import Reading, issue_table
-from pipelines.readers.table import InputTable
+from pipelines.readers.table import ROUNDED_ID, InputTable
 
 _WHEN = ["meter_id", "unit", "start_date", "end_date", "timestamp", "utc_offset_minutes", "serial"]
 _REACTIVE = re.compile(r"(?<![a-z])[km]?va(rh?|h)\b|kva(rh?|h)?\b", re.I)
@@ -152,6 +152,17 @@ def check_direction(
             each("amounts", dict.fromkeys(names, "subtract"), dict.fromkeys(names, "add")),
             "download the use and the export in one file",
         )
+
+
+def set_aside_merged_ids(table: InputTable, slots: Slots, main: Amount) -> None:
+    """A rounded id that has rival reads is several meters, which cannot be told apart."""
+    if slots.has_clashes and (is_rounded := table.test("meter_id", ROUNDED_ID.fullmatch)).any():
+        is_merged = np.zeros(table.n_rows, bool)
+        is_merged[slots.rows] = np.isin(
+            slots.meter, slots.meter[slots.differ(np.nan_to_num(main.values[slots.rows]))]
+        )
+        complaint = "is the id of several meters, rounded by a spreadsheet; export the ids as text"
+        table.reject(is_merged & is_rounded, "rounded_id", "meter_id", complaint)
 
 
 def check_lengths(table: InputTable, slots: Slots, times: ReadTimes) -> None:

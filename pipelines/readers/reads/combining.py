@@ -146,8 +146,6 @@ def _part(
     label = Label()
     for column in labels:
         label |= column.labels[column.codes[example]]
-    if len(labels) == 1:
-        label = labels[0].labels[labels[0].codes[example]]
     own = Label() if "label:block" in table else amount.label
     if labels:
         # The rows say what each amount is. The header adds only what they leave open.

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipelines.base.errors import InputError
 from pipelines.readers.cells.labels import FLOWS, Label
+from pipelines.readers.cells.placeholders import are_placeholders
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.netting import added
 from pipelines.readers.table import InputTable
@@ -33,6 +34,7 @@ def costs_of(table: InputTable, fuel: str | None = None, *, is_shared: bool = Fa
             "Costs are left out, as their decimal mark cannot be told (setting: decimal_mark)."
         )
         return None
+    costs = [np.where(are_placeholders(cost), np.nan, cost) for cost in costs]
     return None if not costs else costs[0] if len(costs) == 1 else added(costs)
 
 

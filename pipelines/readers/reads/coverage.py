@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pipelines.readers.cells.contents import Content
 from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.reads.times import ReadTimes
 from pipelines.readers.table import InputTable
@@ -32,13 +33,13 @@ def coverage_of(table: InputTable, use: np.ndarray, meter: np.ndarray, times: Re
     if "coverage" not in table or times.ends is None:
         return None
     header = squeeze(table.header("coverage"))
-    if table.test("coverage", lambda text: text.endswith("%")).any():
+    if table.layout.headings[table.positions["coverage"]].content is Content.TEXT:
         table.derive("coverage", "coverage", lambda text: text.removesuffix("%").strip())
     stated = table.lenient_numbers("coverage", is_small=True)
     is_day = (times.ends - times.starts <= 1) & table.row_log.keep & (stated >= 0)
     if not is_day.any():
         return None
-    stated, meter = np.where(is_day, stated, np.nan), np.unique(meter, return_inverse=True)[1]
+    stated = np.where(is_day, stated, np.nan)
     whole = next((count for name, count in _NAMED_LENGTHS.items() if re.search(name, header)), None)
     if "missing" in header:
         shares = 1 - stated / (whole or _whole_by_use(stated, use, meter))

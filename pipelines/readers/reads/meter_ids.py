@@ -9,6 +9,7 @@ from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.units import canonical_fuel, known_fuel
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.files import stem
+from pipelines.readers.files.namesakes import id_of_file
 from pipelines.readers.table import InputTable
 
 _NOT_A_FUEL = Word.CHARGE | Word.MONEY | Word.CORRECTION | Word.ASIDE | Word.DEMAND | FLOWS
@@ -100,14 +101,14 @@ def _from_meter_column(table: InputTable, has_amount: np.ndarray) -> pa.Array:
 
 
 def _stand_in(table: InputTable, has_amount: np.ndarray) -> pa.Array | str:
-    name = table.options.meter_id or stem(table.name)
+    name = table.options.meter_id or id_of_file(table.name, table.options)
     column = table.first("account", "serial")
     if column and table.options.meter_id is None and not (column == "serial" and "register" in table):
         # One account may have a gas file and an electric file, so a lone account does not name a meter.
         is_read = has_amount & table.row_log.keep
         n_accounts = pc.count_distinct(pc.filter(table.text(column), is_read)).as_py()
         numbers_rows = squeeze(table.header(column)) == "id" and n_accounts == is_read.sum()
-        if n_accounts >= (1 if name.lower() == "reads" else 2) and not numbers_rows:
+        if n_accounts >= (1 if stem(table.name).lower() == "reads" else 2) and not numbers_rows:
             table.notes.append(f"There is no meter column; {quoted(table.header(column))} stands in for it.")
             return table.text(column, required=True)
     table.notes.append(f"There is no meter column; the meter is {quoted(name)} (setting: meter_id).")

@@ -18,9 +18,6 @@ _ESTIMATE_IN_PROSE = re.compile(r"(?<!not )(?<!non-)(?<!previous )\bestimated?\b
 _DENIAL = re.compile(
     r"(no|not|non|kein\w*|nicht|niet|geen|previous)\W+(err|fehler|est|gesch|miss|inval)", re.I
 )
-# Nines, or the largest number that a logger's integers hold.
-_PLACEHOLDER = re.compile(r"-9{3,}(\.9+)?|-99\.9+|9{5,}(\.9+)?|-?214748364[78]|4294967295|-32768")
-_PLACEHOLDER_RATIO = 20
 
 
 @dataclass(frozen=True)
@@ -78,22 +75,6 @@ def skip_forecasts(table: InputTable) -> None:
     if found.any() and found[table.row_log.keep].all():
         raise table.refuse("every row is a forecast; download the measured use")
     table.row_log.pass_over(found, "forecast_rows", "are not measured use", even_if_bad=True)
-
-
-def without_placeholders(values: np.ndarray, *, is_dial: bool) -> np.ndarray:
-    """Amounts with infinity for a logger's -9999, unless it could be export, a reversal or a dial."""
-    extremes = (np.fmin.reduce(values, initial=0), 0 if is_dial else np.fmax.reduce(values, initial=0))
-    if not any(_PLACEHOLDER.fullmatch(f"{extreme:.15g}") for extreme in extremes):
-        return values
-    distinct = np.unique(values[np.isfinite(values)])
-    is_like = np.array([bool(_PLACEHOLDER.fullmatch(f"{value:.15g}")) for value in distinct.tolist()])
-    others = distinct[~is_like]
-    for suspect in distinct[is_like & ((distinct < 0) | (not is_dial))]:
-        shares = others / suspect
-        is_alone = -suspect not in others and not (shares > 1 / _PLACEHOLDER_RATIO).any()
-        if is_alone and (suspect < 0 or (shares > 0).any()):
-            values = np.where(values == suspect, np.inf, values)
-    return values
 
 
 def _meaning(text: str, title: str, letters: set[str], *, is_type: bool) -> Word | None:

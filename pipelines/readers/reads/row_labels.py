@@ -21,6 +21,7 @@ _DIRECTION_CODES: tuple[dict[str, Word], ...] = (
     {"i": Word.IMPORT, "e": Word.EXPORT},
     *(dict.fromkeys(pair, Word(0)) for pair in (("i", "x"), ("+", "-"), ("in", "out"))),
 )
+_ALL_PHASES = re.compile("abc|rst|ryb|uvw|l?123|3ph?(ase)?|totals?|all|sum")
 _KINDS_OF_AMOUNT = FLOWS | PARTS | Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE | Word.MONEY
 
 
@@ -52,7 +53,7 @@ def _if_telling(table: InputTable, column: LabelColumn, slots: Slots) -> RowLabe
     clashes = np.bincount(codes, slots.differ(codes), minlength=len(texts))
     present = [label for label, count in zip(labels, counts, strict=True) if count]
     clashing = [label for label, count in zip(labels, clashes, strict=True) if count]
-    is_tariff_column = header.has(Word.RATE | PARTS) and not header.has(Word.PROSE)
+    is_tariff_column = header.has(Word.RATE | Word.PHASE | PARTS) and not header.has(Word.PROSE)
     # A few rows with their own label may be corrections. A label that always has a rival is a kind of row.
     is_rule = (2 * clashes >= counts) & (clashes >= min(3, (slots.slot[-1:] + 1).sum())) & (clashes > 0)
     is_systematic = any(
@@ -63,6 +64,7 @@ def _if_telling(table: InputTable, column: LabelColumn, slots: Slots) -> RowLabe
     is_telling = (
         any(table.options.ruling(text) for text in texts if text)
         or _names_export(present, header)
+        or (header.has(Word.PHASE) and len(clashing) > 1)
         or any(_is_understood(label) for label in clashing)
         or (
             is_systematic
@@ -109,7 +111,7 @@ def _if_telling(table: InputTable, column: LabelColumn, slots: Slots) -> RowLabe
         for text, count in zip(texts, clashes, strict=True)
     ]
     labels = [
-        _as_tariff(text, label) if is_tariff_column else _as_name(text, label)
+        _as_tariff(text, label, header) if is_tariff_column else _as_name(text, label)
         for text, label in zip(texts, labels, strict=True)
     ]
     if is_of_directions and any(pair.values()):
@@ -152,8 +154,12 @@ def _are_corrections(labels: list[Label]) -> bool:
     return len(labels) <= 2 and any(label.has(Word.CORRECTION | Word.ESTIMATED) for label in labels)
 
 
-def _as_tariff(text: str, label: Label) -> Label:
-    """Under a header such as "Tariff", any name is a tariff's."""
+def _as_tariff(text: str, label: Label, header: Label) -> Label:
+    """Under a header such as "Tariff", any name is a tariff's, and under "Phase" a phase's."""
+    if header.has(Word.PHASE) and text:
+        if squeeze(text) in ("n", "neutral"):
+            return Label(Word.ASIDE, is_code=True)
+        label = Label(Word.TOTAL if _ALL_PHASES.fullmatch(squeeze(text)) else Word.PHASE)
     if not text or label.has(Word.TOTAL | Word.DEMAND | Word.ASIDE | Word.CHARGE):
         return label
     return replace(

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.labels import Label
+from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.files.sheet import codes_of, joint_codes
 from pipelines.readers.layout.time_roles import TIME_COLUMNS
@@ -16,6 +17,7 @@ from pipelines.readers.reads.amounts import (
     Amount,
     amount_columns,
     are_dials_by_label,
+    driver_values,
     multipliers,
     per_row,
     split_off_units,
@@ -49,8 +51,8 @@ _LIQUID_UNITS = {"gallons", "imperial_gallons", "litres"}
 _RARE_BLANKS = 0.05
 
 
-def read_reads(table: InputTable) -> Reading:
-    """Rows of any of the four shapes, from a table of reads."""
+def read_reads(table: InputTable, *, is_load: bool = False) -> Reading:
+    """Rows of any of the four shapes, from a table of reads; or, if `is_load`, a transformer's intervals."""
     is_dial = f"amount:{table.positions.get('register')}" in table
     main = f"amount:{table.positions['register' if is_dial else 'usage']}"
     units_in_cells = split_off_units(table)
@@ -63,14 +65,22 @@ def read_reads(table: InputTable) -> Reading:
     is_register = table.options.dated_values == "register" or (is_dial and table.options.dated_values is None)
     units = units_in(amounts[0].unit)
     times = read_times(
-        table, meter_id, is_register=is_register, is_delivered=bool(units) and units <= _LIQUID_UNITS
+        table,
+        meter_id,
+        is_register=is_register,
+        is_delivered=bool(units) and units <= _LIQUID_UNITS,
+        is_load=is_load,
     )
     if is_register and times.shape != "register" and table.options.dated_values is None:
         raise checks.use_or_dial(table, main, "could be each period's use or a cumulative reading")
 
     skip_forecasts(table)
     is_placed = table.row_log.keep.copy()
-    amounts, is_substituted = with_substitutes(table, [with_values(table, amount) for amount in amounts])
+    meter = codes_of(meter_id) if isinstance(meter_id, pa.Array) else np.zeros(table.n_rows, np.int32)
+    whose = _split_by(meter, fuel, amounts[0].unit)
+    amounts, is_substituted = with_substitutes(
+        table, [with_values(table, amount, whose) for amount in amounts]
+    )
     checks.check_quantity(table, amounts[0], times)
     checks.check_generation(table, amounts, times)
     checks.check_multiplier(table, amounts)
@@ -80,10 +90,12 @@ def read_reads(table: InputTable) -> Reading:
         "estimated": estimated_rows(table, marks) | is_substituted,
         "is_cancelled": cancelled_rows(table),
     }
-    columns |= {name: table.numbers(name) for name in table.positions if name.startswith("driver:")}
+    columns |= {name: driver_values(table, name, whose) for name in table.numbered("driver")}
     if times.shape == "register":
         columns |= {"serial": table.text("serial"), "multiplier": multipliers(table)}
-    meter = _meter_codes(table, columns)
+    # Rows can be parts of one read only if they have the same number here.
+    own_fuel = fuel if "meter_id" in table and "fuel" in table else None
+    meter = joint_codes(_split_by(meter, own_fuel, columns.get("serial")), columns["is_cancelled"])
     columns["coverage"] = coverage_of(table, amounts[0].values, meter, times)
     slots = Slots.of(np.flatnonzero(is_placed), meter, times)
     fees = fee_rows(table, amounts, slots, times)
@@ -96,8 +108,10 @@ def read_reads(table: InputTable) -> Reading:
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
     if not labels:
+        checks.set_aside_merged_ids(table, slots, amounts[0])
         checks.check_sign(table, amounts[0], times)
-    if table.options.dated_values is None and "previous_register" not in table:
+    is_power = bool(units) and units <= KILOWATTS.keys()
+    if table.options.dated_values is None and "previous_register" not in table and not is_power:
         checks.check_growth(table, amounts[0], slots, labels, times)
     if (
         len(amounts) == 1
@@ -123,12 +137,9 @@ def read_reads(table: InputTable) -> Reading:
     return reading
 
 
-def _meter_codes(table: InputTable, columns: dict[str, Any]) -> np.ndarray:
-    """A number for each row that is the same for rows that can be parts of one read."""
-    is_fault = "meter_id" in table and "fuel" in table
-    texts = (columns["fuel"] if is_fault else None, columns.get("serial"), columns["meter_id"])
-    codes = [codes_of(values) for values in texts if isinstance(values, pa.Array)]
-    return joint_codes(*codes, columns["is_cancelled"].astype(np.int32))
+def _split_by(meter: np.ndarray, *columns: pa.Array | str | None) -> np.ndarray:
+    """A number for each row's meter and its texts in those columns that differ by row."""
+    return joint_codes(meter, *(codes_of(one) for one in columns if isinstance(one, pa.Array)))
 
 
 def _with_marks(table: InputTable, amounts: list[Amount], marks: list[QualityMark]) -> list[Amount]:
@@ -140,7 +151,9 @@ def _with_marks(table: InputTable, amounts: list[Amount], marks: list[QualityMar
             values = np.where(mark.is_invalid, np.inf, np.where(mark.is_idle & np.isnan(values), 0, values))
         marked.append(replace(amount, values=values))
     is_invalid = np.logical_and.reduce([np.isinf(amount.values) for amount in marked])
-    table.row_log.pass_over(is_invalid, "invalid_rows", "are marked invalid")
+    table.row_log.pass_over(
+        is_invalid, "invalid_rows", "are marked invalid, or hold a code for a missing value"
+    )
     if table.row_log.keep.all():
         return marked
     return [replace(amount, values=np.where(table.row_log.keep, amount.values, np.inf)) for amount in marked]
@@ -196,7 +209,7 @@ def _put_together(
     tables, is_used = [by_row.slice(0, 0)], np.zeros(table.n_rows, bool)
     for reads in found:
         supply = reads.supply
-        kept = np.flatnonzero(np.isfinite(supply.values))
+        kept = np.flatnonzero(np.isfinite(supply.values) & table.row_log.keep[reads.rows.max(axis=1)])
         is_used[reads.rows[kept][reads.rows[kept] >= 0]] = True
         changes: dict[str, Any] = {"usage": supply.values[kept]}
         if times.shape == "register" and len(reads.dials) > 1:

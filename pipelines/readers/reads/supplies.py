@@ -7,11 +7,11 @@ from itertools import permutations
 
 import numpy as np
 
-from pipelines.readers.cells.units import KILOWATTS, is_energy, same_kind_factor, stated_unit
+from pipelines.readers.cells.labels import label_of
+from pipelines.readers.cells.units import KILOWATTS, WATT_HOURS, is_energy, same_kind_factor, stated_unit
 from pipelines.readers.cells.vocabulary import Word
 from pipelines.readers.reads.netting import Part, UnclearError, added, agree, net_use
 
-_WATT_HOURS = frozenset({"Wh", "kWh", "MWh", "GWh"})
 _GAS_UNITS = frozenset({"therms", "CCF", "MCF", "ft3"})
 _STANDARD_VOLUMES = frozenset({"smc", "sm3", "nm3"})
 # Natural gas holds 8 to 13.5 kWh in a cubic metre, and liquid fuels 6 to 12 in a litre.
@@ -88,7 +88,11 @@ def _without_asides(parts: Sequence[Part], notes: list[str]) -> list[Part]:
         is_fee = (
             label.has(Word.MONEY) and not label.has(Word.USE) and not label.is_part and not is_amount(part)
         )
-        is_other_measure = has_amounts and label.unit is not None and not is_amount(part)
+        is_other_measure = (
+            label.unit is not None
+            and not is_amount(part)
+            and (has_amounts or label_of(label.unit).has(Word.ASIDE))
+        )
         is_sideline = (
             label.has(Word.DEMAND | Word.PER | Word.DAYS)
             and not label.has(Word.CHARGE)
@@ -108,7 +112,7 @@ def _without_asides(parts: Sequence[Part], notes: list[str]) -> list[Part]:
 
 
 def _family(unit: str | None) -> str | None:
-    return "kWh" if unit in _WATT_HOURS else "kW" if unit in KILOWATTS else unit
+    return "kWh" if unit in WATT_HOURS else "kW" if unit in KILOWATTS else unit
 
 
 def _is_qualified(part: Part) -> bool:
@@ -222,6 +226,6 @@ def _are_in_proportion(one: np.ndarray, other: np.ndarray) -> bool:
 def _fuel_of_unit(supply: Supply, supplies: list[Supply]) -> str | None:
     """Beside another supply, kWh is electricity and therms are gas, unless a header has named that fuel."""
     fuel = (
-        "electricity" if supply.unit in _WATT_HOURS else "natural_gas" if supply.unit in _GAS_UNITS else None
+        "electricity" if supply.unit in WATT_HOURS else "natural_gas" if supply.unit in _GAS_UNITS else None
     )
     return None if supply.kind or any(one.fuel == fuel for one in supplies) else fuel

@@ -38,7 +38,7 @@ class ReadTimes:
 
 
 def read_times(
-    table: InputTable, meter_id: pa.Array | str, *, is_register: bool, is_delivered: bool
+    table: InputTable, meter_id: pa.Array | str, *, is_register: bool, is_delivered: bool, is_load: bool
 ) -> ReadTimes:
     """Work out the layout from the columns that are present, and set aside rows with a bad date."""
     found = find_moments(table)
@@ -54,6 +54,10 @@ def read_times(
     stamp = end or start or day
     if stamp is None:
         stamp = found.get("month") or next(iter(found.values()))
+    if is_load and not is_register:
+        table.require(stamp)
+        stamp = stamp if stamp.seconds is not None else replace(stamp, seconds=np.zeros_like(stamp.days))
+        return _stamped_intervals(table, stamp, is_end=end is not None)
     if is_register:
         table.require(stamp)
         table.notes.append("Each row is a cumulative reading; use is the difference between readings.")
@@ -72,7 +76,7 @@ def read_times(
     if stamp.seconds is not None and (
         np.mean(gaps < SHORTEST_DAY_SECONDS) > 0.25 if len(gaps) else stamp is not day or "date" in found
     ):
-        times = _stamped_intervals(table, meter_id, stamp, is_end=stamp is end)
+        times = _stamped_intervals(table, stamp, is_end=stamp is end)
         if len(gaps) and np.ptp(gaps):
             times.columns["interval_seconds"] = _lengths_at_changes(table, meter_id, times)
         return replace(times, is_guessed=is_guessed)
@@ -145,7 +149,7 @@ def _lengths(start: Moments, end: Moments) -> np.ndarray:
 
 
 def _bounded_intervals(table: InputTable, start: Moments, end: Moments, seconds: np.ndarray) -> ReadTimes:
-    table.notes.append("Each row is an interval from its start to its end; they are summed to days.")
+    table.notes.append("Each row is an interval from its start to its end.")
     # Across a clock change, 01:45 to 01:00 and 01:45 to 03:00 are both a quarter of an hour. Their length is
     # left to be told from their neighbours.
     is_unsure = np.zeros(table.n_rows, bool)
@@ -162,9 +166,7 @@ def _bounded_intervals(table: InputTable, start: Moments, end: Moments, seconds:
     )
 
 
-def _stamped_intervals(
-    table: InputTable, meter_id: pa.Array | str, stamp: Moments, *, is_end: bool
-) -> ReadTimes:
+def _stamped_intervals(table: InputTable, stamp: Moments, *, is_end: bool) -> ReadTimes:
     assert stamp.seconds is not None
     is_start = "start" in stamp.columns or table.meaning(list(stamp.columns)[-1]).has(Word.START)
     if not is_end and not is_start:
@@ -177,9 +179,7 @@ def _stamped_intervals(
             )
             is_end = bool(runs_to_midnight or (stamp.seconds == SECONDS_PER_DAY).any())
     which = "end" if is_end else "start"
-    table.notes.append(
-        f"Each time is the {which} of an interval (setting: interval_stamps); they are summed to days."
-    )
+    table.notes.append(f"Each time is the {which} of an interval (setting: interval_stamps).")
     return _of_shape("interval", stamp, {**stamp.clock_columns(), "is_end_stamp": is_end})
 
 

@@ -8,9 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.readers.cells.date_arrays import Moments
+from pipelines.readers.cells.placeholders import are_placeholders
 from pipelines.readers.cells.texts import quoted, squeeze
 from pipelines.readers.cells.units import temperature_unit
-from pipelines.readers.files import stem
+from pipelines.readers.files.namesakes import id_of_file
+from pipelines.readers.files.sheet import codes_of
 from pipelines.readers.layout.headings import TEMPERATURES
 from pipelines.readers.lists import station_ids
 from pipelines.readers.schemas import Reading
@@ -33,7 +35,8 @@ MIN_GSOD_READINGS = 18
 """A station that reports only by day, or was down for hours, gives fewer, and a tilted mean."""
 _THREE_HOURLY_READINGS = (7, 8)
 
-_MISSING_CODES = (-9999, 9999, 9999.9, -999.9, 999.9, -999, -99.9)
+_BEYOND_ANY_UNIT = 900
+"""No temperature is this far from zero, even in tenths of a degree."""
 _MONTHLY_HEADERS = frozenset({"dt32", "dx32", "dx90", "emnt", "emxt", "htdd", "cldd"})
 _ADVICE = 'set weather_unit under [inputs] to "F", "C" or "tenths_C"'
 _DEGREES = re.compile(r"(?<=\d)\s*[°º]\s*([CF])\s*$")
@@ -86,8 +89,10 @@ def read_weather(table: InputTable, known: Known | None = None) -> Reading:
         known = replace(known, unit="F")
         _drop_thin_days(table)
     elements = (*TEMPERATURES, "hourly") if is_lcd else TEMPERATURES
-    stated = _stated_units(table)
-    written = {element: _temperatures(table, element, known, has_flags=not is_gsod) for element in elements}
+    stated, stations = _stated_units(table), codes_of(station_id)
+    written = {
+        element: _temperatures(table, element, known, stations, has_flags=not is_gsod) for element in elements
+    }
     if is_lcd:
         written["temp"] = np.where(is_reading, written.pop("hourly"), written["temp"])
     evidence = _evidence(table, headers, written, date)
@@ -114,7 +119,7 @@ def read_weather(table: InputTable, known: Known | None = None) -> Reading:
 def _stations(table: InputTable, known: Known) -> pa.Array:
     if "station_id" in table or ("id" in table and "element" in table):
         return station_ids(table, "station_id" if "station_id" in table else "id", required=True)
-    station_id = known.station_id or stem(table.name)
+    station_id = known.station_id or id_of_file(table.name, table.options)
     table.notes.append(f"There is no station column; the station is {quoted(station_id)}.")
     return pa.repeat(station_id, table.n_rows)
 
@@ -190,8 +195,10 @@ def _in_fahrenheit(table: InputTable, written: dict[str, np.ndarray], unit: str)
     return converted
 
 
-def _temperatures(table: InputTable, element: str, known: Known, *, has_flags: bool) -> np.ndarray:
-    """One element as written, without NOAA's codes for missing and the values that it doubts."""
+def _temperatures(
+    table: InputTable, element: str, known: Known, stations: np.ndarray, *, has_flags: bool
+) -> np.ndarray:
+    """One element as written, without the codes for a missing value, and the values that NOAA doubts."""
     if element not in table:
         return np.full(table.n_rows, np.nan)
     is_flagged = table.test(f"{element}_flag", str.strip)
@@ -206,7 +213,10 @@ def _temperatures(table: InputTable, element: str, known: Known, *, has_flags: b
     if len(flagged := np.flatnonzero(is_flagged & table.row_log.keep)):
         message = ghcn.flagged_message(table.header(element), table.grid.lines[flagged])
         table.row_log.remark(flagged[0], "quality_flag", "flagged", message)
-    return np.where(is_flagged | np.isin(values, _MISSING_CODES + known.missing), np.nan, values)
+    is_code = are_placeholders(values, stations, _BEYOND_ANY_UNIT) | np.isin(values, known.missing)
+    # In tenths of a degree, -99 is an ordinary frost.
+    is_code &= (values != -99) | (known.unit != "tenths_C")
+    return np.where(is_flagged | is_code, np.nan, values)
 
 
 def _evidence(

@@ -11,6 +11,7 @@ import numpy as np
 from pipelines.base.errors import InputError
 from pipelines.readers.files import stem
 from pipelines.readers.files.delimited import split_rows
+from pipelines.readers.files.namesakes import id_of_file
 from pipelines.readers.files.sheet import is_blank
 from pipelines.readers.files.text import Text
 from pipelines.readers.options import ReadOptions
@@ -147,7 +148,7 @@ def _read_open_meteo(text: Text, options: ReadOptions) -> Reading:
             own = [row for row in rows if row[1][0] == place[0]] if len(places) > 1 else rows
             known = Known(
                 "Open-Meteo",
-                station_id=f"{stem(text.source.name)}-{place[0]}" if len(places) > 1 else None,
+                station_id=f"{id_of_file(text.source.name, options)}-{place[0]}" if len(places) > 1 else None,
                 place=(latitude, longitude),
                 clock=Clock(round(offset / 60)),
                 is_hourly=False,

@@ -1,9 +1,7 @@
 import pytest
 
-from pipelines.base.errors import InputError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.ingest import find_input
-from pipelines.readers.files import find_files
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.read import detect_kind
 from pipelines.readers.schemas import KINDS, SCHEMAS
@@ -75,43 +73,6 @@ def test_an_event_may_last_one_day_or_be_still_going_on(tmp_path):
         ("2020-01-15", -5),
         (None, None),
     ]
-
-
-def test_transformer_loads_keep_their_clock_time_and_are_in_kilowatts(tmp_path):
-    content = "Transformer,Date,Time,Load (MW)\nt,2020-01-15,00:15+01:00,0.25\nt,2020-01-15,24:00,0.5\n"
-    rows = read(tmp_path, content, "transformer_loads").rows
-    assert values(rows, "timestamp", "utc_offset_minutes", "load_kw") == [
-        ("2020-01-15T00:15:00", 60, 250),
-        ("2020-01-16T00:00:00", None, 500),
-    ]
-    with pytest.raises(InputError, match="give the load as power"):
-        read(tmp_path, content.replace("MW", "kWh"), "transformer_loads")
-
-
-def test_a_transformers_issues_name_it(tmp_path):
-    reading = read(
-        tmp_path,
-        "transformer_id,Interval End,kW\nt,2020-01-15 00:15,1\nu,2020-01-15 00:15,x\n",
-        "transformer_loads",
-    )
-    assert values(reading.issues, "meter_id", "code") == [("t", "end_stamps"), ("u", "bad_number")]
-
-
-def test_an_input_is_its_file_in_any_format_and_all_below_its_folder(tmp_path):
-    wanted = ["Reads.XLSX", "reads.csv.gz", "reads.xls", "reads/2020/a b.csv", "reads/notes.pdf"]
-    others = [
-        "reads.csv.bak",
-        "reads_old.csv",
-        "reads/.hidden",
-        "reads/~$a.xlsx",
-        "reads/.git/x",
-        "reads/Thumbs.db",
-    ]
-    for name in wanted + others:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    (tmp_path / "reads" / "loop").symlink_to(tmp_path / "reads")
-    assert [path.relative_to(tmp_path).as_posix() for path in find_files(tmp_path, "reads")] == wanted
 
 
 def test_a_bad_optional_cell_does_not_cost_a_project_its_row(tmp_path):

@@ -106,3 +106,15 @@ def test_portfolio_managers_deliveries_sit_among_its_bills(tmp_path):
         ("period", "2020-01-31", "kWh"),
         ("delivery", "2020-01-20", "gallons"),
     ]
+
+
+def test_meters_that_a_spreadsheet_merged_are_set_aside_and_a_lone_rounded_id_is_kept(tmp_path):
+    ids = ["1.00889E+16", "1.00889E+16", "2.00113E+16", "a", "b", "c"]
+    lines = [
+        f"{id_},2020-0{month}-15,2020-0{month + 1}-15,{50 + at}\n"
+        for at, id_ in enumerate(ids)
+        for month in (1, 2)
+    ]
+    reading = read(tmp_path, "meter_id,start,end,usage\n" + "".join(lines))
+    assert set(values(reading.rows, "meter_id")) == set(ids[2:])
+    assert values(reading.issues, "code", "action").count(("rounded_id", "set_aside")) == 4
