@@ -26,7 +26,7 @@ def read_meters(table: InputTable) -> Reading:
         "unit": table.mapped("unit", canonical_unit),
         "station_id": station_ids(table, "station_id"),
         "timezone": table.mapped("timezone", lambda name: name if is_timezone(name) else None),
-        "is_aggregate": table.flags("is_aggregate"),
+        "is_aggregate": table.flags("is_aggregate", is_optional=True),
         **coordinates(table),
     }
     # A bad optional cell must not cost the meter its building, and so its place in a program.
@@ -93,8 +93,9 @@ def read_comparisons(table: InputTable) -> Reading:
 
 def read_events(table: InputTable) -> Reading:
     columns = _sites(table) | _dates(table, "start")
+    # Without its adjustment an event's days are still left out, whereas without its row they would count.
     return table.finish(
-        "events", columns | {"adjustment": table.numbers("adjustment"), "note": table.text("note")}
+        "events", columns | {"adjustment": table.optional_numbers("adjustment"), "note": table.text("note")}
     )
 
 

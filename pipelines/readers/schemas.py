@@ -17,7 +17,7 @@ _CLOCK = {"timestamp": pa.timestamp("s"), "utc_offset_minutes": pa.int16()}
 _READS = {
     "meter_id": _TEXT,
     "shape": _TEXT,  # period, interval, register or delivery
-    **_DATES,
+    **_DATES,  # A delivery has a start only if the one before it was lost.
     "end_is_inclusive": _FLAG,
     "usage": _NUMBER,  # For a register, the reading on its dial.
     "unit": _TEXT,

@@ -226,8 +226,11 @@ class InputTable:
         cells = self.column(column).distinct()
         return cells.per_row(np.array([bool(predicate(text)) for text in cells.texts().to_pylist()], bool))
 
-    def flags(self, column: str, yes: str = "", no: str = "") -> np.ndarray:
-        """A yes-or-no column, where empty is no. `yes` and `no` are patterns for its own further words."""
+    def flags(self, column: str, yes: str = "", no: str = "", *, is_optional: bool = False) -> np.ndarray:
+        """A yes-or-no column, where empty is no. `yes` and `no` are patterns for its own further words.
+
+        Any other word sets its row aside, or only its cell if the column `is_optional`.
+        """
 
         def meaning(text: str) -> bool | None:
             word = text.casefold()
@@ -236,7 +239,7 @@ class InputTable:
             return True if word in YES or re.fullmatch(yes, word) else None
 
         if column in self:
-            self.reject(
+            (self.ignore if is_optional else self.reject)(
                 self.test(column, lambda text: meaning(text) is None), "bad_flag", column, "is not yes or no"
             )
         return self.test(column, meaning)

@@ -21,7 +21,7 @@ _REPEATS, _SMALLEST_REPEATED = 3, 999
 
 def _codes() -> dict[float, int]:
     """Each code's size, wherever its decimal point is put, and how many digits it is written with."""
-    codes = {}
+    codes: dict[float, int] = {}
     for places in range(_MOST_DECIMALS + 1):
         codes |= {nines / 10**places: len(str(nines)) for nines in _NINES if nines >= 99 * 10**places}
         for full in _FULL_REGISTERS:
@@ -47,7 +47,7 @@ def are_placeholders(
         limit: A size that no real value can reach, above which any code is a placeholder.
     """
     sizes = np.abs(values)
-    found = np.isfinite(sizes) & (sizes > _BEYOND_ANY_READ)
+    found: np.ndarray = np.isfinite(sizes) & (sizes > _BEYOND_ANY_READ)
     rows = np.flatnonzero(sizes >= _SIZES[0])
     place = np.searchsorted(_SIZES[:-1], sizes[rows])
     is_code = (_SIZES[place] == sizes[rows]) & (values[rows] != 99)

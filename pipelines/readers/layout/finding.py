@@ -45,10 +45,14 @@ def find_tables(name: str, sheets: Sequence[Sheet], kind: str, options: ReadOpti
     whole = [one for one in found if not one.layout.missing]
     if not is_workbook:
         return [best]
-    # Beside a sheet with the usual headers, another is a summary or a chart's data, unless it holds export.
-    if any(one.layout.is_usual for one in whole):
-        return [one for one in whole if one.layout.is_usual or _has_flow(one)]
-    return whole
+    # Beside a sheet with the usual headers, another is a summary, unless it holds export or other meters.
+    usual = [one for one in whole if one.layout.is_usual]
+    known = {meter for one in usual for meter in _first_meters(one)}
+    return [
+        one
+        for one in whole
+        if one.layout.is_usual or not usual or _has_flow(one) or (known and _is_of_other_meters(one, known))
+    ]
 
 
 def kind_of(sheets: Sequence[Sheet], options: ReadOptions) -> str:
@@ -119,6 +123,16 @@ def _names_use(layout: Layout) -> bool:
         (label.unit or label.fuel or label.has(Word.USE | Word.IMPORT)) and label.flow is not Word.GENERATION
         for label in labels
     )
+
+
+def _first_meters(found: FoundTable) -> set[str]:
+    """The meters of a sheet's first rows."""
+    at = found.layout.positions.get("meter_id")
+    return set() if at is None else set(found.layout.headings[at].values)
+
+
+def _is_of_other_meters(found: FoundTable, known: set[str]) -> bool:
+    return bool(meters := _first_meters(found)) and meters.isdisjoint(known)
 
 
 def _has_flow(found: FoundTable) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.readers.cells.date_arrays import as_dates
 from pipelines.readers.cells.labels import Label
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.cells.vocabulary import Word
@@ -46,6 +47,7 @@ from pipelines.readers.reads.slots import Slots
 from pipelines.readers.reads.times import ReadTimes, read_times
 from pipelines.readers.schemas import Reading, tidy_table
 from pipelines.readers.table import InputTable
+from prism_core.arrays import first_of_runs
 
 _LIQUID_UNITS = {"gallons", "imperial_gallons", "litres"}
 _RARE_BLANKS = 0.05
@@ -104,6 +106,8 @@ def read_reads(table: InputTable, *, is_load: bool = False) -> Reading:
         slots = Slots.of(np.flatnonzero(is_placed & ~fees.is_fee), meter, times)
     amounts = _with_holes(amounts, is_interval=times.shape == "interval")
     amounts = [per_row(table, amount, slots, times) for amount in amounts]
+    if times.shape == "delivery":
+        columns["start_date"] = _dates_of_lost_reads(table, amounts[0], slots, times)
     labels = telling_labels(table, slots)
     labels += _unit_labels(amounts, slots, is_needed=bool(labels) or len(amounts) > 1)
     checks.check_direction(table, amounts, labels, slots)
@@ -173,6 +177,19 @@ def _with_holes(amounts: list[Amount], *, is_interval: bool) -> list[Amount]:
             replace(amount, values=np.where(is_blank, np.inf, amount.values)) if is_lost else amount
         )
     return spoilt
+
+
+def _dates_of_lost_reads(table: InputTable, main: Amount, slots: Slots, times: ReadTimes) -> pa.Array:
+    """For a row that follows one whose amount is bad, that one's date, since its own use begins there."""
+    values, firsts = main.values[slots.rows], slots.firsts
+    is_lost = (np.bincount(slots.slot, np.isinf(values)) > 0) & (
+        np.bincount(slots.slot, np.isfinite(values)) == 0
+    )
+    follows = np.roll(is_lost, 1) & ~first_of_runs(slots.meter[firsts])
+    days, is_known = np.zeros(table.n_rows, np.int32), np.zeros(table.n_rows, bool)
+    days[slots.rows] = np.roll(times.starts[slots.rows[firsts]], 1)[slots.slot]
+    is_known[slots.rows] = follows[slots.slot]
+    return as_dates(days, is_known)
 
 
 def _unit_labels(amounts: list[Amount], slots: Slots, *, is_needed: bool) -> list[RowLabels]:

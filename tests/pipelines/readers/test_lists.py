@@ -130,3 +130,11 @@ def test_a_bad_row_of_projects_says_whose_it_was_also_from_the_cache(tmp_path):
         (4, "a", "m3", None),
         (5, None, "m4", None),
     ]
+
+
+def test_a_bad_optional_cell_costs_neither_an_event_nor_a_meter_its_row(tmp_path):
+    events = read(tmp_path, "meter_id,start,end,adjustment\nm,2020-03-01,2020-04-01,unknown\n", "events")
+    meters = read(tmp_path, "meter_id,building_id,is_aggregate\nm,hall,maybe\n", "meters")
+    assert values(events.rows, "end_date", "adjustment") == [("2020-04-01", None)]
+    assert values(meters.rows, "building_id", "is_aggregate") == [("hall", False)]
+    assert values(events.issues, "action") == values(meters.issues, "action") == ["changed"]

@@ -150,3 +150,10 @@ def test_every_sheet_of_reads_is_read_unless_it_is_unclear_whose_they_are(tmp_pa
     with pytest.raises(InputError, match="several sheets"):
         read(tmp_path, unnamed)
     assert spans(read(tmp_path, unnamed, sheet="b").rows) == [("2020-01-15", "2020-02-15", 5)]
+
+
+@pytest.mark.parametrize(("meter", "found"), [("n", ["m", "n"]), ("m", ["m"])])
+def test_a_sheet_in_other_words_is_read_if_it_has_other_meters(tmp_path, meter, found):
+    usual = [HEADER.strip().split(","), ROW.strip().split(",")]
+    other = [["Zähler", "Von", "Bis", "Verbrauch"], [meter, "2020-01-15", "2020-02-15", 7]]
+    assert values(read(tmp_path, saved(workbook(A=usual, B=other))).rows, "meter_id") == found

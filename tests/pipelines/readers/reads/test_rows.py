@@ -118,3 +118,13 @@ def test_meters_that_a_spreadsheet_merged_are_set_aside_and_a_lone_rounded_id_is
     reading = read(tmp_path, "meter_id,start,end,usage\n" + "".join(lines))
     assert set(values(reading.rows, "meter_id")) == set(ids[2:])
     assert values(reading.issues, "code", "action").count(("rounded_id", "set_aside")) == 4
+
+
+@pytest.mark.parametrize("lost", ["-9999", "#REF!"])
+def test_a_delivery_after_a_lost_one_starts_on_that_ones_date(tmp_path, lost):
+    content = f"date,gallons\n2020-01-05,150\n2020-02-11,{lost}\n2020-04-02,170\n2020-10-20,120\n"
+    assert spans(read(tmp_path, content).rows) == [
+        (None, "2020-01-05", 150),
+        ("2020-02-11", "2020-04-02", 170),
+        (None, "2020-10-20", 120),
+    ]
