@@ -141,7 +141,8 @@ class ReadOptions(FileOptions):
         default=0.5,
         gt=0,
         le=1,
-        description="A day with this share of its intervals is scaled up; one with less is set aside.",
+        description="A day with this share of its intervals is filled in from the meter's like days; one "
+        "with less is set aside.",
     )
     register_rollover: PositiveFloat | None = Field(
         default=None,
