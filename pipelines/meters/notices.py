@@ -24,10 +24,31 @@ _TOLD = (
     ),
     (
         check,
+        "unit_not_convertible",
+        ("unit_not_convertible",),
+        "reads in another unit are left out for {meters}",
+        "correct their unit or set inputs.heat_contents, and ",
+    ),
+    (
+        note,
         "repeated_meter",
         ("repeated_meter",),
-        "the reads of {meters} repeat another meter's",
-        "if they are one supply, delete one's rows; ",
+        "the bills of {meters} repeat another meter's, and count once",
+        "if they are separate supplies, give each its own building_id; ",
+    ),
+    (
+        check,
+        "possible_repeat",
+        ("possible_repeat",),
+        "the daily reads of {meters} repeat another meter's, and both are counted",
+        "give the two the same building_id if they are one supply, and different ones if not; ",
+    ),
+    (
+        note,
+        "unknown_use",
+        ("incomplete_day", "missing_bill", "register_fell", "register_leapt", "unclear_start"),
+        "some days of {meters} are left out, since the reads do not show their use",
+        "",
     ),
 )
 """Each notice's severity and code, the issues that raise it, its finding, and the start of its advice."""

@@ -23,6 +23,12 @@ METERS = Table(
         Column("timezone", Type.TEXT, "The zone at whose midnight its days break.", nullable=True),
         Column("is_aggregate", Type.FLAG, "It is a utility's sales, billed in cycles through the month."),
         Column("is_net_metered", Type.FLAG, "It exports: some of its electric reads are negative."),
+        Column(
+            "same_supply_as",
+            Type.TEXT,
+            "The meter whose bills it repeats, which has its reads.",
+            nullable=True,
+        ),
     ),
     key=("meter_id",),
 )

@@ -29,7 +29,7 @@ from pipelines.weather.filling import temperature_rows
 from pipelines.weather.mornings import shift_morning_highs
 from pipelines.weather.noaa import HOURLY_PREFIX, download_weather
 from pipelines.weather.notices import weather_notices
-from pipelines.weather.observations import observe, odd_months, station_places, station_rows
+from pipelines.weather.observations import observe, station_places, station_rows
 from pipelines.weather.stations import Stations
 from pipelines.weather.typical_years import TypicalYears
 from pipelines.weather.zones import Zones
@@ -81,7 +81,6 @@ def load_weather(step: Step) -> None:
     step.replace(TYPICAL_YEARS)
     step.append_all(TYPICAL_YEARS, typical.rows(stations["station_id"].to_pylist(), places, pairs))
 
-    step.issues.add("odd_month", "flagged", odd_months(step.db))
     step.notify(*weather_notices(step.issues))
     is_current()  # Records what the tables rest on, now that it is known whether there are hours.
 

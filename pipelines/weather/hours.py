@@ -13,6 +13,7 @@ from pipelines.tables.rows import to_rows
 from pipelines.tables.weather import WEATHER_HOURS
 from pipelines.weather.zones import Zones
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs, year_of
+from prism_core.odd_temperatures import stands_apart
 from prism_core.temperature_curves import MAX_INTERPOLATED_HOURS, days_from_hours
 
 AFTERNOON = (11.0, 19.0)
@@ -55,8 +56,10 @@ def settle_hours(
     settled = HourlyWeather()
     for station_id, rows in by_station(readings):
         longitude = longitudes.get(station_id)
+        zone = zones.at(station_id, longitude)
+        rows = _with_true_clock(_without_placeholders(rows, issues), zone, longitude, issues)
         file = rows["file_rank"].to_numpy()
-        utc, local, doubt = _times(rows, file, zones.at(station_id, longitude), longitude)
+        utc, local, doubt = _times(rows, zone, longitude)
         temp_f, is_utc = rows["temp_f"].to_numpy(), ~np.isnan(utc)
         hour = np.where(is_utc, utc, local).astype(np.int64) // HOUR
         row, hourly_f = _one_for_each(2 * hour + is_utc, file, temp_f)
@@ -78,11 +81,43 @@ def settle_hours(
     return settled
 
 
-def _times(
-    rows: pa.Table, file: Ints, zone: str | None, longitude: float | None
-) -> tuple[Floats, Ints, str | None]:
+def _written(rows: pa.Table) -> Ints:
+    return np.asarray(rows["timestamp"].cast(pa.timestamp("s")).cast(pa.int64()).to_numpy())
+
+
+def _list_first(rows: pa.Table, code: str, action: str, finding: str, issues: Issues) -> None:
+    for first in rows[:1].to_pylist():
+        message = f"station {first['station_id']} {finding}"
+        issues.add(code, action, message, file=first["file"], line=first["line"])
+
+
+def _without_placeholders(rows: pa.Table, issues: Issues) -> pa.Table:
+    time = _written(rows)
+    order = np.lexsort((time, rows["file_rank"].to_numpy()))
+    is_apart = np.zeros(len(rows), bool)
+    is_apart[order] = stands_apart(time[order], rows["temp_f"].to_numpy()[order], max_step=3 * HOUR)
+    finding = f"has {is_apart.sum():,} readings that are codes and not temperatures; they are left out"
+    _list_first(rows.filter(is_apart), "placeholder", "set_aside", finding, issues)
+    return rows.filter(~is_apart)
+
+
+def _with_true_clock(rows: pa.Table, zone: str | None, longitude: float | None, issues: Issues) -> pa.Table:
+    """Times that state no zone are in UTC if that, and not the local clock, makes the afternoon warmest."""
+    temp_f = rows["temp_f"].to_numpy()
+    if rows["utc_offset_minutes"].null_count < len(rows) or not _odd_clock(_written(rows) // HOUR, temp_f):
+        return rows
+    at = rows.column_names.index("utc_offset_minutes")
+    in_utc = rows.set_column(at, "utc_offset_minutes", [np.zeros(len(rows), np.int16)])
+    if _odd_clock(_times(in_utc, zone, longitude)[1] // HOUR, temp_f):
+        return rows
+    finding = "is warmest in the afternoon only if its times are in UTC, so they are taken to be"
+    _list_first(rows, "utc_hours", "changed", finding, issues)
+    return in_utc
+
+
+def _times(rows: pa.Table, zone: str | None, longitude: float | None) -> tuple[Floats, Ints, str | None]:
     """Per reading, seconds since 1970 in UTC (NaN if unknown) and on the local clock; and any doubt."""
-    written = rows["timestamp"].cast(pa.timestamp("s")).cast(pa.int64()).to_numpy()
+    written, file = _written(rows), rows["file_rank"].to_numpy()
     offset = 60.0 * rows["utc_offset_minutes"].to_numpy()
     is_standard = np.asarray(rows["is_standard_time"].fill_null(False))
     # A file on London's clock has an offset of zero too, but only in winter.
@@ -114,13 +149,12 @@ def _days(rows: pa.Table, local_hour: Ints, temp_f: Floats, issues: Issues) -> p
     short = np.setdiff1d(local_hour // 24, days.day)
     short = short[(short > local_hour[0] // 24) & (short < local_hour[-1] // 24)] if len(days.day) else short
     if len(short):
-        first = rows.slice(int(np.searchsorted(local_hour, 24 * short[0])), 1).to_pylist()[0]
-        message = (
-            f"station {first['station_id']} has {len(short):,} day{'s' * (len(short) > 1)}, from "
-            f"{np.datetime64(int(short[0]), 'D')}, with over {MAX_INTERPOLATED_HOURS} hours in a row "
-            "missing; such a day has no mean of its own"
+        finding = (
+            f"has {len(short):,} day{'s' * (len(short) > 1)}, from {np.datetime64(int(short[0]), 'D')}, with "
+            f"over {MAX_INTERPOLATED_HOURS} hours in a row missing; such a day has no mean of its own"
         )
-        issues.add("partial_day", "skipped", message, file=first["file"], line=first["line"])
+        first = int(np.searchsorted(local_hour, 24 * short[0]))
+        _list_first(rows[first:], "partial_day", "skipped", finding, issues)
     rows = rows.take(np.searchsorted(local_hour, 24 * days.day))
     made = {
         "date": pa.array(days.day.astype(np.int32), pa.date32()),

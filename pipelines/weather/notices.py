@@ -10,7 +10,11 @@ from prism_core.notices import Notice, check, note
 _TOLD = {
     "few_readings": (note, None),
     "partial_day": (note, None),
-    "odd_month": (check, "check the file's unit"),
+    "weather_unit": (note, None),
+    "utc_hours": (note, None),
+    "placeholder": (note, None),
+    "placeholder_run": (check, "supply those days, or a nearby station from which to fill them"),
+    "odd_month": (check, "correct those days, or supply a nearby station from which to fill them"),
     "odd_clock": (
         check,
         'set timezone under [inputs] and, if the times are in UTC and do not say so, weather_clock = "utc"',

@@ -15,25 +15,13 @@ from pipelines.sourced.rows import SourcedRows, sourced
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table
 from pipelines.weather.hours import settle_hours
+from pipelines.weather.mending import mend_days, mend_hours
 from pipelines.weather.notices import weather_notices
 from pipelines.weather.zones import Zones
 from prism_core.arrays import Bools, Ints
 
 SAME_WITHIN_F = 1.0
 """Two downloads of one day, in whole F and in tenths of C, differ by less than this."""
-
-ODD_MONTH_F = 25.0
-"""Even the harshest real months are seldom 20 F from the usual."""
-
-_ODD_MONTHS = """
-    select station_id, date_trunc('month', date) as first_day, avg(temp_f) as mean_f,
-        median(mean_f) over (partition by station_id, month(first_day)) as usual_f
-    from weather
-    group by station_id, first_day
-    having count(*) >= 15
-    qualify abs(mean_f - usual_f) > $1
-    order by station_id, first_day
-"""
 
 _STATIONS = """
     select station_id, latitude, longitude, min(date) as first_date, max(date) as last_date,
@@ -65,10 +53,16 @@ def observe(rows: pa.Table, places: Places, zones: Zones, issues: Issues) -> Obs
     longitudes = {station_id: longitude for station_id, (_, longitude) in places.items()}
     hourly = settle_hours(_ranked(rows.filter(is_reading), "timestamp"), longitudes, zones, issues)
     given = _current_days(_ranked(rows.filter(~is_reading), "date"), issues)
-    days = pa.concat_tables([*hourly.days, given])
+    days = mend_days(_last_of_each_day([*hourly.days, given]), issues)
+    # A daily file may be right where the hours are wrong, so the hours are judged by their own days.
+    hours = mend_hours(hourly.hours, _last_of_each_day([given, *hourly.days])) if hourly.hours else []
+    return Observations(days, hours)
+
+
+def _last_of_each_day(tables: list[pa.Table]) -> pa.Table:
+    days = pa.concat_tables(tables)
     keys: precedence.Keys = [sorted_codes(days["station_id"])[1], _times(days, "date")]
-    days = days.take(precedence.choose(keys, []).winners).drop_columns("file_rank")
-    return Observations(days, hourly.hours)
+    return days.take(precedence.choose(keys, []).winners).drop_columns("file_rank")
 
 
 def days_of_file(rows: pa.Table, options: ReadOptions, issues: Issues, notes: list[str]) -> pa.Table:
@@ -142,11 +136,3 @@ def station_rows(db: Connection, is_read_in_morning: dict[str, bool]) -> pa.Tabl
     rows = fetch_table(db, _STATIONS)
     flags = [is_read_in_morning.get(station_id) for station_id in rows["station_id"].to_pylist()]
     return rows.append_column("is_read_in_morning", pa.array(flags, pa.bool_()))
-
-
-def odd_months(db: Connection) -> list[str]:
-    """Months of the ``weather`` table far from their station's usual, as when Celsius is given for F."""
-    return [
-        f"station {station} averages {mean_f:.0f} F in {month:%Y-%m}, where {usual_f:.0f} F is usual"
-        for station, month, mean_f, usual_f in db.execute(_ODD_MONTHS, [ODD_MONTH_F]).fetchall()
-    ]

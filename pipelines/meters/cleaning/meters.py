@@ -52,6 +52,7 @@ def all_meters(listed: pa.Table, cleaned: Cleaned, also_seen: pa.ChunkedArray, i
         "unit": pc.coalesce(cleaned.unit.take(in_reads), known["unit"]),
         "is_aggregate": known["is_aggregate"].fill_null(False),
         "is_net_metered": pa.array(cleaned.is_net_metered).take(in_reads).fill_null(False),
+        "same_supply_as": cleaned.same_supply_as.take(in_reads),
     }
     table = METERS
     for header in (name for name in known.column_names if name.startswith(_ATTRIBUTE)):

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipelines.sourced.keys import Codes, sorted_codes
@@ -18,6 +19,7 @@ class Periods(SourcedRows):
 
     Attributes:
         inclusive: 1 if the end is the period's last day, 0 if the day after, -1 while that is unknown.
+        is_since_previous: The row gave only its end, and its start is the meter's previous date.
         cost: NaN where the row states none.
         unit: A code into ``units``, or -1 where the row states none.
     """
@@ -32,6 +34,7 @@ class Periods(SourcedRows):
     unit: Codes
     estimated: Bools
     is_cancelled: Bools
+    is_since_previous: Bools
     n_rows: Codes
     drivers: Floats
 
@@ -53,6 +56,7 @@ class Periods(SourcedRows):
             unit=unit,
             estimated=rows["estimated"].fill_null(False).to_numpy(),
             is_cancelled=rows["is_cancelled"].fill_null(False).to_numpy(),
+            is_since_previous=pc.equal(rows["shape"], "delivery").to_numpy(),
             n_rows=_int32(rows["n_rows"].fill_null(1)) if has_counts else np.ones(len(rows), np.int32),
             drivers=np.column_stack([np.empty((len(rows), 0)), *(rows[name].to_numpy() for name in drivers)]),
         )

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.end_dates import drop_empty_periods, make_ends_exclusive
 from pipelines.meters.cleaning.estimates import merge_estimates
+from pipelines.meters.cleaning.missing_bills import settle_missing_bills
 from pipelines.meters.cleaning.periods import Periods
 from pipelines.meters.cleaning.repeats import resolve_repeats
 from pipelines.meters.cleaning.suspect_values import (
@@ -20,9 +21,10 @@ from pipelines.meters.cleaning.suspect_values import (
     flag_long_periods,
     flag_negatives,
 )
-from pipelines.meters.cleaning.twins import flag_twins
+from pipelines.meters.cleaning.twins import merge_twins
 from pipelines.meters.cleaning.units import (
     UNKNOWN_FUEL,
+    looked_up,
     meter_fuels,
     meter_units,
     one_fuel_each,
@@ -31,6 +33,7 @@ from pipelines.meters.cleaning.units import (
 from pipelines.meters.cleaning.zeros import settle_zeros
 from pipelines.meters.periods import to_periods
 from pipelines.readers.options import ReadOptions
+from pipelines.sourced.keys import decoded
 from prism_core.arrays import Bools
 
 if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no use for.
@@ -53,6 +56,7 @@ class Cleaned:
     """Accepted periods and, for each of ``periods.meter_ids``, what was learnt about the meter.
 
     Attributes:
+        same_supply_as: The meter that was given its reads, or null.
         notes: By file, what was inferred about its end dates.
         lost_zeros: The zeros that cleaning set aside as lost reads.
     """
@@ -61,6 +65,7 @@ class Cleaned:
     fuel: pa.Array
     unit: pa.Array
     is_net_metered: Bools
+    same_supply_as: pa.Array
     notes: dict[str, str]
     lost_zeros: Periods | None = None
 
@@ -87,8 +92,12 @@ def settle_periods(
     periods = drop_absurd_amounts(drop_empty_periods(periods, issues), issues)
     periods = to_meter_units(periods, unit, fuel, options, issues)
     periods = resolve_repeats(periods, issues)
-    flag_twins(periods, issues)
-    return Cleaned(periods, fuel, unit, np.zeros(len(fuel), dtype=bool), notes)
+    buildings = looked_up(periods.meter_ids, listed, "building_id")
+    periods, kept_as = merge_twins(periods, buildings, fuel, issues)
+    periods = settle_missing_bills(periods, fuel, issues)
+    return Cleaned(
+        periods, fuel, unit, np.zeros(len(fuel), dtype=bool), decoded(periods.meter_ids, kept_as), notes
+    )
 
 
 def clean_reads(

@@ -32,16 +32,16 @@ def chosen_fuels(rows: pa.Table, listed: pa.Table) -> pa.Table:
     pairs = firsts.sort_by("row_min").select(["meter_id", "fuel"]).drop_null()
     counts = pc.value_counts(pairs["meter_id"])
     ids = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
-    is_listed = pc.equal(pairs["fuel"], _looked_up(pairs["meter_id"], listed, "fuel")).fill_null(False)
+    is_listed = pc.equal(pairs["fuel"], looked_up(pairs["meter_id"], listed, "fuel")).fill_null(False)
     preferred = pa.concat_tables([pairs.filter(is_listed), pairs])
-    return pa.table({"meter_id": ids, "fuel": _looked_up(ids, preferred, "fuel")})
+    return pa.table({"meter_id": ids, "fuel": looked_up(ids, preferred, "fuel")})
 
 
 def without_other_fuels(rows: pa.Table, chosen: pa.Table, issues: Issues) -> pa.Table:
     """Set aside the rows that state a fuel other than the one chosen for their meter."""
     if not len(chosen):
         return rows
-    is_other = pc.not_equal(rows["fuel"], _looked_up(rows["meter_id"], chosen, "fuel")).fill_null(False)
+    is_other = pc.not_equal(rows["fuel"], looked_up(rows["meter_id"], chosen, "fuel")).fill_null(False)
     others = rows.filter(is_other)
     advice = "beside another fuel under one meter_id; give each fuel its own id; row set aside"
     issues.extend(
@@ -56,7 +56,7 @@ def without_other_fuels(rows: pa.Table, chosen: pa.Table, issues: Issues) -> pa.
 def meter_fuels(meter_ids: pa.Array, listed: pa.Table, rows: pa.Table) -> pa.Array:
     """Per meter, the fuel that the meters file gives, or else the one that its reads give."""
     stated = rows.select(["meter_id", "fuel"]).filter(rows["fuel"].is_valid())
-    fuels = pc.coalesce(_looked_up(meter_ids, listed, "fuel"), _looked_up(meter_ids, stated, "fuel"))
+    fuels = pc.coalesce(looked_up(meter_ids, listed, "fuel"), looked_up(meter_ids, stated, "fuel"))
     return fuels.fill_null(UNKNOWN_FUEL)
 
 
@@ -67,7 +67,7 @@ def meter_units(periods: Periods, listed: pa.Table) -> pa.Array:
     unit = np.full(len(periods.meter_ids), -1)
     unit[periods.meter[newest]] = periods.unit[newest]
     of_reads = decoded(periods.units, unit)
-    return pc.coalesce(_looked_up(periods.meter_ids, listed, "unit"), of_reads)
+    return pc.coalesce(looked_up(periods.meter_ids, listed, "unit"), of_reads)
 
 
 def to_meter_units(
@@ -100,5 +100,6 @@ def to_meter_units(
     return replace(periods, usage=usage).without(is_lost)
 
 
-def _looked_up(meter_ids: pa.Array, table: pa.Table, column: str) -> pa.Array:
+def looked_up(meter_ids: pa.Array, table: pa.Table, column: str) -> pa.Array:
+    """For each meter, a column of its first row in a table, or null."""
     return table[column].take(pc.index_in(meter_ids, table["meter_id"])).combine_chunks()

@@ -20,7 +20,8 @@ from pipelines.meters.intervals.hour_files import is_sound, keep_file
 from pipelines.meters.intervals.listing import Listing, listed, pack_issues
 from pipelines.meters.intervals.plan import Pieces, load_pieces
 from pipelines.meters.intervals.shard import IntervalShard, clean_shard, pieces_that_only_amend
-from pipelines.meters.intervals.spool import BLOCK_DAYS, Spool, is_interval
+from pipelines.meters.intervals.spool import Spool, is_interval
+from pipelines.meters.periods.partial_days import BLOCK_DAYS
 from pipelines.readers.parts import WholeFileNeededError
 from pipelines.readers.schemas import Reading
 from prism_core.arrays import Bools

@@ -20,13 +20,12 @@ from pipelines.engine.pack import Pack, PackWriter, packing
 from pipelines.meters.intervals.listing import Listing, pack_issues
 from pipelines.meters.periods.intervals import first_in_utc
 from pipelines.meters.periods.lengths import in_time_order, own_lengths, step_counts, to_minute
+from pipelines.meters.periods.partial_days import BLOCK_DAYS
 from pipelines.meters.periods.rows import timed_reads
 from pipelines.readers.schemas import ISSUES, Reading
 from pipelines.sourced.keys import runs, sort_order, sorted_codes
 from prism_core.arrays import Ints, first_of_runs
 
-BLOCK_DAYS = 16
-"""Days are cleaned and stored in blocks. Longer ones would slow each night, and shorter ones each reading."""
 BLOCK_SECONDS = BLOCK_DAYS * DAY
 
 _SEGMENT_ROWS = 1 << 14

@@ -11,8 +11,6 @@ from pipelines.sourced.keys import runs
 from pipelines.sourced.precedence import Contest
 from prism_core.arrays import first_of_runs, last_of_runs
 
-_MONTH_DAYS = (25, 36)
-
 
 def pair_deliveries(reads: TimedReads, options: ReadOptions, issues: Issues) -> pa.Table:
     reads = _one_file_per_date(reads, issues)
@@ -21,22 +19,11 @@ def pair_deliveries(reads: TimedReads, options: ReadOptions, issues: Issues) -> 
     meter, day = reads.meter[firsts], reads.time[firsts] // DAY
     has_previous = ~first_of_runs(meter)
     gap_days = np.where(has_previous, day - np.roll(day, 1), 0)
-
-    def share(of_gaps: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            np.bincount(meter, of_gaps)[meter] / np.bincount(meter, has_previous)[meter].clip(1)
-        )
+    share_daily = np.bincount(meter, gap_days == 1) / np.bincount(meter, has_previous).clip(1)
 
     # A file with one day's use for each meter looks like deliveries until the next day's file is beside it.
     is_set = np.array([options.for_file(file).dated_values is not None for file in reads.files.to_pylist()])
-    is_daily = (share(gap_days == 1) > 0.5) & ~is_set[reads.file[firsts]]
-    is_monthly = share((gap_days >= _MONTH_DAYS[0]) & (gap_days <= _MONTH_DAYS[1])) >= 0.8
-    message = (
-        "the meter's dates are monthly but this follows a gap; if a bill is missing, the use reads too low"
-    )
-    reads.report(
-        issues, firsts[is_monthly & (gap_days >= 2 * _MONTH_DAYS[0])], "long_period", "flagged", message
-    )
+    is_daily = (share_daily[meter] > 0.5) & ~is_set[reads.file[firsts]]
     reads.report(
         issues, ~first_of_runs(date), "same_day", "changed", "added to the other quantity of the same date"
     )
@@ -48,7 +35,9 @@ def pair_deliveries(reads: TimedReads, options: ReadOptions, issues: Issues) -> 
     message = "the meter's first date only starts a period, as the use before it has no start; row skipped"
     reads.report(issues, ~is_period[date], "first_delivery", "skipped", message)
     reads = reads.take(is_period[date])
-    return reads.periods(runs(reads.meter, reads.time), start_days, end_days, usage, estimated)
+    made = reads.periods(runs(reads.meter, reads.time), start_days, end_days, usage, estimated)
+    # The shape says that the start is only the previous date, which a missing bill would put too early.
+    return made.set_column(made.column_names.index("shape"), "shape", pa.repeat("delivery", len(made)))
 
 
 def _one_file_per_date(reads: TimedReads, issues: Issues) -> TimedReads:

@@ -9,11 +9,12 @@ import pyarrow as pa
 from pipelines.base.clocks import DAY, HOUR, NEAR_CHANGE_SECONDS, clock_changes, utc_offsets
 from pipelines.engine.issues import Issues
 from pipelines.meters.periods.lengths import in_time_order, lengths
+from pipelines.meters.periods.partial_days import missing_use
 from pipelines.meters.periods.rows import TimedReads
 from pipelines.readers.cells.units import KILOWATTS
 from pipelines.readers.options import ReadOptions
 from pipelines.sourced.keys import runs, sort_order, sorted_codes
-from prism_core.arrays import Bools, Ints, first_of_runs, last_of_runs
+from prism_core.arrays import Bools, Floats, Ints, first_of_runs, last_of_runs
 
 NO_OFFSET = -(10**6)
 
@@ -64,7 +65,7 @@ def clean_intervals(
     options: ReadOptions,
     issues: Issues,
 ) -> IntervalReads:
-    """The intervals that count, in order of meter and local time. Each day is judged by its own rows alone.
+    """The intervals that count, in order of meter and local time. Each block of days is judged alone.
 
     Args:
         reads: In order of source and time.
@@ -79,24 +80,36 @@ def clean_intervals(
     day, covered, length = _coverage(intervals)
     is_short = (covered < options.min_day_coverage * length)[day]
     message = "too few of the day's intervals are present (setting: min_day_coverage); row set aside"
-    return intervals.set_aside(issues, is_short, "incomplete_day", message)
+    if not len(intervals := intervals.set_aside(issues, is_short, "incomplete_day", message)):
+        return intervals
+    if is_short.any():
+        day, covered, length = _coverage(intervals)
+    message = "no nearby day like this one shows the use of its missing hours; row set aside"
+    is_unknown = np.isnan(_missing_use(intervals, covered, length))
+    return intervals.set_aside(issues, is_unknown[day], "incomplete_day", message)
 
 
 def daily_sums(intervals: IntervalReads, issues: Issues) -> pa.Table:
-    """A period for each meter and day of cleaned intervals, scaled up if some are missing."""
+    """A period for each meter and day of cleaned intervals, with the use of any that are missing added."""
     day, covered, length = _coverage(intervals)
     firsts = np.flatnonzero(first_of_runs(day))
     days, is_scaled = intervals.day[firsts], covered < length
     messages = [
-        f"{np.datetime64(int(date), 'D')} has {have / HOUR:g} of its {need / HOUR:g} hours; its use "
-        "is scaled up"
+        f"{np.datetime64(int(date), 'D')} has {have / HOUR:g} of its {need / HOUR:g} hours; the rest "
+        "are filled in from the meter's own hours"
         for date, have, need in zip(days[is_scaled], covered[is_scaled], length[is_scaled], strict=True)
     ]
     intervals.report(issues, firsts[is_scaled], "day_scaled", "changed", messages)
-    usage = np.bincount(day, intervals.value) * np.maximum(length / covered, 1)
+    usage = np.bincount(day, intervals.value) + _missing_use(intervals, covered, length)
     return intervals.periods(
         day, days, days + 1, usage, np.bincount(day, intervals.column("estimated", False)) > 0
     )
+
+
+def _missing_use(intervals: IntervalReads, covered: Floats, length: Floats) -> Floats:
+    if (covered >= length).all():
+        return np.zeros(len(covered))
+    return missing_use(intervals.meter, intervals.time, intervals.seconds, intervals.value, length - covered)
 
 
 def localise(

@@ -8,12 +8,18 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.periods.rows import TimedReads
 from pipelines.readers.options import ReadOptions
 from pipelines.sourced.keys import runs, sorted_codes
-from prism_core.arrays import first_of_runs
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, first_of_runs, last_of_runs, offsets_of
 
-# A fall is a rollover if the use that this implies is at most so many times the meter's busiest rate, or
-# so small a share of the dial that a swap would seldom happen to fall there.
-_ROLLOVER_RATE_RATIO = 3
-_NEAR_THE_TOP = 0.05
+ROLLOVER_RATE_RATIO = 1.5
+"""A fall is a rollover if the use that this implies is at most so many times the season's busiest rate."""
+SEASON_DAYS = 46
+"""The season reaches this far to either side of a date, in every year."""
+NEAR_THE_TOP = 0.01
+"""With under a year of readings, a rollover may instead imply so small a share of the dial that a new meter
+would seldom happen to start there."""
+LEAP_RATIO, LEAP_STEPS = 10, 6
+"""A rise this many times as fast as any of at least so many others is a new dial that starts higher."""
+
 _FEWEST_DIGITS = 3
 
 
@@ -37,17 +43,21 @@ def difference_registers(reads: TimedReads, options: ReadOptions, issues: Issues
     is_whole = np.zeros(len(usage), bool)
     is_whole[1:-1] = np.isfinite(usage[1:-1]) & (reads.meter[bounds[1:]] == reads.meter[bounds[:-1]])
 
-    has_fallen = np.isnan(steps) & ~first_of_runs(dial)
-    message = (
-        "the reading is below the one before it, so the use between them is unknown; if the dial "
-        "rolled over, "
-        "set register_rollover under [inputs]; row set aside"
-    )
-    reads.report(issues, has_fallen, "register_fell", "set_aside", message)
+    is_unknown = np.isnan(steps) & ~first_of_runs(dial)
+    for has_fallen, code, course in (
+        (True, "register_fell", "below"),
+        (False, "register_leapt", "far above"),
+    ):
+        message = (
+            f"the reading is {course} the one before it, as when a meter is replaced, so the use between "
+            "them is unknown; row set aside"
+        )
+        rows = is_unknown & ((reads.value < np.roll(reads.value, 1)) == has_fallen)
+        reads.report(issues, rows, code, "set_aside", message)
     is_swap = first_of_runs(dial) & ~first_of_runs(reads.meter)
     reads.report(issues, is_swap, "meter_swap", "flagged", "a new register starts with this reading")
     message = "the reading only starts a period, or is not within a whole one; row skipped"
-    reads.report(issues, ~is_whole[period] & ~has_fallen, "opening_reading", "skipped", message)
+    reads.report(issues, ~is_whole[period] & ~is_unknown, "opening_reading", "skipped", message)
 
     kept = np.flatnonzero(is_whole)
     starts, ends = bounds[kept - 1], bounds[kept]
@@ -108,21 +118,53 @@ def _steps(
     previous = np.roll(reads.value, 1)
     steps = np.where(first_of_runs(dial), np.nan, reads.value - previous)
     seconds = (reads.time - np.roll(reads.time, 1)).clip(1)
+    rate = steps / seconds
+    rate[_is_leap(rate, dial)] = np.nan
     busiest = np.zeros(dial[-1] + 1)
-    np.fmax.at(busiest, dial, steps / seconds)
-    rollover = options.register_rollover or 10 ** np.ceil(np.log10(np.floor(previous).clip(0) + 1)).clip(
-        _FEWEST_DIGITS
-    )
-    rolled = steps + rollover
-    is_likely = rolled <= _ROLLOVER_RATE_RATIO * busiest[dial] * seconds
-    is_likely |= rolled < _NEAR_THE_TOP * rollover * np.where(busiest[dial] == 0, 2, 1)
-    is_likely |= (options.register_rollover is not None) & (rolled < rollover / 4)
-    is_rollover = (steps < 0) & (previous < rollover) & (rolled < rollover / 2) & is_likely
-    reads.report(
-        issues, is_rollover, "register_rollover", "changed", "the dial rolled over before this reading"
-    )
-    steps = np.where(is_rollover, rolled, np.where(steps < 0, np.nan, steps)) * reads.column(
-        "multiplier", 1.0
-    )
+    np.fmax.at(busiest, dial, rate)
+    # Under solar panels a dial runs backwards, reading after reading, no faster than it runs forwards.
+    is_small_fall = (rate < 0) & (-rate <= busiest[dial])
+    is_backwards = is_small_fall & (np.roll(is_small_fall, 1) | np.roll(is_small_fall, -1))
+    rolled = _rollovers(reads, dial, np.where(is_backwards, np.nan, rate), seconds, options.register_rollover)
+    is_rollover = ~np.isnan(rolled)
+    message = "the dial rolled over before this reading"
+    reads.report(issues, is_rollover, "register_rollover", "changed", message)
+    steps = np.where((rate >= 0) | is_backwards, steps, rolled) * reads.column("multiplier", 1.0)
     is_same_day_swap = first_of_runs(dial) & ~first_of_runs(reads.meter, day)
     return np.where(is_same_day_swap, 0.0, steps)
+
+
+def _is_leap(rate: Floats, dial: np.ndarray) -> Bools:
+    """Whether each step is far faster than all the others on its dial, which then goes on as before."""
+    rising = np.flatnonzero(rate > 0)
+    order = rising[np.lexsort((rate[rising], dial[rising]))]
+    is_leap = np.zeros(len(rate), bool)
+    is_leap[order] = (
+        last_of_runs(dial[order])
+        & (np.bincount(dial[order])[dial[order]] > LEAP_STEPS)
+        & (rate[order] > LEAP_RATIO * np.roll(rate[order], 1))
+    )
+    # After a dial has stood still, a leap is the use that was not read.
+    return np.asarray(is_leap & (np.roll(rate, -1) > 0) & (np.roll(rate, 1) != 0))
+
+
+def _rollovers(
+    reads: TimedReads, dial: np.ndarray, rate: Floats, seconds: Ints, size: float | None
+) -> Floats:
+    """For each fall that the dial's whole course shows to be a rollover, the use that it hides; else NaN."""
+    rolled, offsets = np.full(len(reads), np.nan), offsets_of(np.bincount(dial))
+    day = (reads.time - seconds / 2) / DAY
+    for at in np.flatnonzero(rate < 0):
+        own, previous = slice(*offsets[dial[at] : dial[at] + 2]), reads.value[at - 1]
+        top = size or 10 ** max(len(str(int(previous))), _FEWEST_DIGITS)
+        used = top - previous + reads.value[at]
+        if used >= top / 2 or reads.value[own].max() >= top:
+            continue
+        days_apart = np.abs((day[own] - day[at] + DAYS_PER_YEAR / 2) % DAYS_PER_YEAR - DAYS_PER_YEAR / 2)
+        is_in_season = days_apart <= max(SEASON_DAYS, 1.5 * seconds[at] / DAY)
+        busiest = np.fmax.reduce(rate[own][is_in_season], initial=0.0)
+        is_new = np.ptp(reads.time[own]) < DAYS_PER_YEAR * DAY
+        near_the_top = top * (0.1 if size or not busiest else NEAR_THE_TOP) * is_new
+        if used <= max(ROLLOVER_RATE_RATIO * busiest * seconds[at], near_the_top):
+            rolled[at] = used
+    return rolled
