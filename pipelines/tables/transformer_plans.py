@@ -64,7 +64,7 @@ TRANSFORMER_PEAKS = Table(
 
 TRANSFORMER_LOADING = Table(
     "transformer_loading",
-    "One row per rated transformer and scenario: its worst design day, ranked.",
+    "One row per rated transformer and scenario: the worst of its design days that have peaks, ranked.",
     (
         Column("rank", Type.INTEGER, "By crosses_at, then p_overload; 1 is the most urgent.", at_least=1),
         *_PEAK,
@@ -91,8 +91,8 @@ TRANSFORMER_HEADROOM = Table(
         Column(
             "customers",
             Type.INTEGER,
-            "The most that keep p_overload within transformers.max_p_overload on every design day. Empty if "
-            "the class draws no load.",
+            "The most that keep p_overload within transformers.max_p_overload on every design day that has "
+            "peaks. Empty if the class draws no load.",
             nullable=True,
             at_least=0,
         ),

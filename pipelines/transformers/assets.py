@@ -49,6 +49,9 @@ def load_transformers(step: Step) -> None:
         TRANSFORMER_LOADS,
         whole_days(step.read(load_files), step.settings.inputs, max_gap_minutes, step.issues),
     )
+    if "no_timezone" in step.issues.table()["code"].unique().to_pylist():
+        finding = "the transformers' loads are in UTC, and so are their days and times of day"
+        step.notify(check("loads_in_utc", finding, advice="set inputs.timezone"))
 
 
 @stage(

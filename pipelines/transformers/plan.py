@@ -32,6 +32,7 @@ class TransformerPlan:
 
     Attributes:
         temps_f: By design day and transformer, the daily mean temperature. With no weather, one row of NaN.
+            It has no rows if the loads foretell none of the design days.
         station_ids: Per transformer, its station, or None with no weather.
     """
 
@@ -54,6 +55,8 @@ class TransformerPlan:
     def rows(self) -> Iterator[tuple[Table, Rows]]:
         """Each table's rows, in pieces."""
         yield from self._curves()
+        if not len(self.temps_f):
+            return
         for name, scenario in self.scenarios.items():
             peaks = pd.concat([self._peaks(name, scenario, temps) for temps in self.temps_f])
             peaks = peaks.drop_duplicates(["transformer_id", "temp_f"])

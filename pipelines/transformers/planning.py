@@ -14,7 +14,7 @@ from pipelines.transformers.rows import is_loose
 from prism_core.arrays import Floats
 from prism_core.loads import LoadFit, Scenario, WeatherResponse, fit_peak_model, predict_class_curves
 from prism_core.loads.peak_model import PeakModel
-from prism_core.notices import Notice, check
+from prism_core.notices import Notice, check, note
 
 FAR_OUTSIDE_F = 10.0
 """A design day this far beyond the days fitted rests more on the straight line than on the data."""
@@ -47,9 +47,10 @@ def make_plan(
     station_ids: list[str | None] = [None] * len(network.all_ids)
     is_asked_for = bool(network.has_ratings or settings.design_temps_f or settings.scenarios)
     if climate and fit.response:
-        temps_f = design_days(step, climate, settings.design_temps_f)
+        temps_f = _foretold(step, fit.response, design_days(step, climate, settings.design_temps_f))
         station_ids = [climate.station_ids[index] for index in climate.station]
-        step.notify(*_extrapolations(fit.response, temps_f), *_doubts(model, temps_f, network.classes))
+        if len(temps_f):
+            step.notify(*_extrapolations(fit.response, temps_f), *_doubts(model, temps_f, network.classes))
     elif climate or is_asked_for:
         cause = "too few transformers have temperatures for their days" if climate else "there is no weather"
         finding = (
@@ -63,6 +64,24 @@ def make_plan(
         )
         step.notify(check("few_load_days", finding, advice="add more days of loads"))
     return TransformerPlan(network, model, temps_f, station_ids, scenarios, settings, confidence)
+
+
+def _foretold(step: Step, response: WeatherResponse, temps_f: Floats) -> Floats:
+    """The design days that the loads speak of. The others get no figure, and a notice."""
+    is_foretold = response.foretells(temps_f)
+    kept = temps_f[is_foretold.all(axis=1)]
+    for temps, is_known in zip(temps_f, is_foretold, strict=True):
+        for temp in temps[~is_known][:1]:
+            kind, use = ("cold", "heating") if temp < response.coldest_f else ("hot", "cooling")
+            finding = (
+                f"there are no peaks for the design day of {temp:g} F, on which any transformer may "
+                f"overload: loads of days from {response.coldest_f:.0f} to {response.hottest_f:.0f} F do not "
+                f"show how much {use} it brings"
+            )
+            finding += ". The ranking and the headroom leave that day out" if len(kept) else ""
+            advice = f"add loads from {kind} days, or set transformers.design_temps_f to plan for one season"
+            step.notify(check("design_day_unseen", finding, advice=advice))
+    return np.asarray(kept)
 
 
 def _doubts(model: PeakModel, temps_f: Floats, classes: list[str]) -> Iterator[Notice]:
@@ -82,18 +101,13 @@ def _doubts(model: PeakModel, temps_f: Floats, classes: list[str]) -> Iterator[N
 
 
 def _extrapolations(response: WeatherResponse, temps_f: Floats) -> Iterator[Notice]:
-    for temp, seen, side, use, ref in (
-        (temps_f.min(), response.coldest_f, "colder", "heating", response.heating_ref_f),
-        (temps_f.max(), response.hottest_f, "hotter", "cooling", response.cooling_ref_f),
+    for temp, seen, side in (
+        (temps_f.min(), response.coldest_f, "colder"),
+        (temps_f.max(), response.hottest_f, "hotter"),
     ):
         if (beyond := seen - temp if side == "colder" else temp - seen) > FAR_OUTSIDE_F:
-            outcome = (
-                "are extrapolated"
-                if ref
-                else f"include no {use}, since none was seen, and may be far too low"
-            )
             finding = (
                 f"the design day of {temp:g} F is far outside the weather seen: {beyond:.0f} F {side} than "
-                f"any day of transformer loads. Its peaks {outcome}"
+                "any day of transformer loads. Its peaks are extrapolated"
             )
-            yield check("design_day_far_outside", finding, advice=f"add loads from {side} days")
+            yield note("design_day_far_outside", finding, advice=f"loads from {side} days would be surer")

@@ -253,6 +253,11 @@ def _temperatures(model: PeakModel, temp_f: ArrayLike | None) -> Floats:
     temps = _each(model, np.nan if temp_f is None else temp_f, "temp_f")
     if len(model.terms) > 1 and not np.isfinite(temps).all():
         raise LoadsError("these loads follow the weather, so give the day's mean temperature as temp_f")
+    if (response := model.response) and len(unseen := temps[~response.foretells(temps)]):
+        raise LoadsError(
+            f"loads of days from {response.coldest_f:.0f} to {response.hottest_f:.0f} F do not foretell "
+            f"a day of {unseen[0]:g} F; add loads from such weather"
+        )
     return temps
 
 

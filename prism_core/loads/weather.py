@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.fft import dct
 
-from prism_core.arrays import Floats, Ints, offsets_of
+from prism_core.arrays import Bools, Floats, Ints, offsets_of
 from prism_core.loads.sufficient_statistics import mean_curves
 
 _HEATING_REFS_F = np.arange(44.0, 71.0, 2.0)
@@ -14,6 +14,12 @@ _COOLING_REFS_F = np.arange(54.0, 81.0, 2.0)
 _MILD_F = 62.0
 _LEAST_DAYS, _LEAST_DEGREES_F = 4, 2.0
 """A slope needs this many dates that lie this far beyond its reference temperature."""
+_NEAR_F = 5.0
+"""A day this little beyond those fitted is like them."""
+_COLD_F, _HOT_F = 55.0, 70.0
+"""Days as cold as the first show heating, and days as hot as the second show cooling."""
+_SHOWS_NONE_F = 7.0
+"""To show that there is none, they must go this much further."""
 _SMOOTH_COORDINATES = 8
 """The choice looks at the broad shape of a day, since the finer detail of a slope is mostly noise."""
 
@@ -55,6 +61,22 @@ class WeatherResponse:
     def outside_f(self, temp_f: Floats) -> Floats:
         """How far each temperature lies outside those fitted."""
         return np.abs(temp_f - np.clip(temp_f, self.coldest_f, self.hottest_f))
+
+    def foretells(self, temp_f: Floats) -> Bools:
+        """Whether the days fitted say what loads are at each temperature.
+
+        Heating foretells a colder day and cooling a hotter one, but neither foretells the other. Loads with
+        no slope on one side hold beyond it only as far as the range of temperatures that showed none.
+
+        >>> WeatherResponse(60.0, None, 25.0, 45.0).foretells(np.array([5.0, 58.0, 92.0])).tolist()
+        [True, True, False]
+        """
+        beyond, is_colder = self.outside_f(temp_f), temp_f < self.coldest_f
+        reach = np.where(is_colder, _COLD_F - self.coldest_f, self.hottest_f - _HOT_F)
+        has_slope = np.where(is_colder, self.heating_ref_f is not None, self.cooling_ref_f is not None)
+        shows_none = (reach >= _SHOWS_NONE_F) & (beyond <= self.hottest_f - self.coldest_f)
+        is_mild = np.where(is_colder, temp_f >= _MILD_F, temp_f <= _MILD_F)
+        return np.asarray(~(beyond > _NEAR_F) | is_mild | np.where(has_slope, reach >= 0, shows_none))
 
     def _columns(self, temp_f: Floats, below_f: float | None, above_f: float | None) -> Floats:
         both = np.column_stack([(below_f or 0.0) - temp_f, temp_f - (above_f or 0.0)])

@@ -21,6 +21,7 @@ class Periods(SourcedRows):
         inclusive: 1 if the end is the period's last day, 0 if the day after, -1 while that is unknown.
         is_since_previous: The row gave only its end, and its start is the meter's previous date.
         cost: NaN where the row states none.
+        coverage: The share of its intervals that the row says it holds, or NaN.
         unit: A code into ``units``, or -1 where the row states none.
     """
 
@@ -31,6 +32,7 @@ class Periods(SourcedRows):
     inclusive: NDArray[np.int8]
     usage: Floats
     cost: Floats
+    coverage: NDArray[np.float32]
     unit: Codes
     estimated: Bools
     is_cancelled: Bools
@@ -53,6 +55,9 @@ class Periods(SourcedRows):
             inclusive=rows["end_is_inclusive"].cast(pa.int8()).fill_null(-1).to_numpy(),
             usage=rows["usage"].to_numpy(),
             cost=rows["cost"].to_numpy(),
+            coverage=rows["coverage"].cast(pa.float32()).to_numpy()
+            if "coverage" in rows.column_names
+            else np.full(len(rows), np.nan, np.float32),
             unit=unit,
             estimated=rows["estimated"].fill_null(False).to_numpy(),
             is_cancelled=rows["is_cancelled"].fill_null(False).to_numpy(),

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
+from pipelines.meters.cleaning.coverage import settle_partial_reads
 from pipelines.meters.cleaning.end_dates import drop_empty_periods, make_ends_exclusive
 from pipelines.meters.cleaning.estimates import merge_estimates
 from pipelines.meters.cleaning.missing_bills import settle_missing_bills
@@ -91,6 +92,7 @@ def settle_periods(
     periods = make_ends_exclusive(periods, notes)
     periods = drop_absurd_amounts(drop_empty_periods(periods, issues), issues)
     periods = to_meter_units(periods, unit, fuel, options, issues)
+    periods = settle_partial_reads(periods, options.min_day_coverage, issues)
     periods = resolve_repeats(periods, issues)
     buildings = looked_up(periods.meter_ids, listed, "building_id")
     periods, kept_as = merge_twins(periods, buildings, fuel, issues)

@@ -76,14 +76,14 @@ def frame(workspace, sql):
         return db.sql(sql).df()
 
 
-def test_every_transformer_has_peaks_on_its_own_stations_design_days(planned):
+def test_winter_loads_give_peaks_on_each_stations_cold_design_day_and_none_on_its_hot_one(planned):
     peaks = frame(planned, "from transformer_peaks where scenario = 'today' order by temp_f")
-    assert sorted(peaks.transformer_id) == sorted(IDS * 2)
+    assert sorted(peaks.transformer_id) == sorted(IDS)
     assert (peaks.is_metered == peaks.transformer_id.str.startswith("m")).all()
     assert (peaks.station_id == np.where(peaks.transformer_id == "u0", "B", "A")).all()
     for station, temps in inputs()["weather"].groupby("station_id")["temp_f"]:
         designs = peaks.temp_f[peaks.station_id == station].unique()
-        assert designs == pytest.approx([temps.min(), temps.max()], abs=5)
+        assert designs == pytest.approx([temps.min()], abs=5)
 
     cold = peaks.drop_duplicates("transformer_id").set_index("transformer_id").loc[IDS]
     real = simulate_households([GAS_HEATED, HEAT_PUMP], COUNTS, np.full(5, cold.temp_f.iloc[0]), points=24)
@@ -109,7 +109,7 @@ def test_what_was_assumed_or_left_out_is_said(planned):
         ("u9", "no_class_curve"),
     ]
     said = summary(planned)
-    assert "include no cooling, since none was seen" in said
+    assert "do not show how much cooling it brings" in said
     assert "leaves out 1 for lack of a rating" in said
     assert 'no metered transformer has a customer of class "mill"' in said
 
@@ -136,7 +136,7 @@ def test_the_report_ranks_them_and_keeps_names_as_text(planned):
     text = text_of(page)
     for shown in ("1 <b>u5 unmetered 10 kVA", "Scenario: <i>pumps", "60% of Gas becomes pump", "A mild day"):
         assert shown in text
-    assert "Its peaks include no cooling" in text
+    assert "on which any transformer may overload" in text
     assert "<b>u5" not in page.read_text()
 
 
@@ -156,6 +156,15 @@ def test_a_planner_tries_a_scenario_from_the_filled_form(planned, tmp_path):
     )
     outcome = result.get_asset_materialization_events()[-1].materialization.metadata["outcome"].value
     assert outcome.split('In the scenario "more"')[1].splitlines()[1].startswith(f"  {first} crosses")
+
+
+def test_loads_that_foretell_no_design_day_give_curves_but_no_ranking(tmp_path):
+    workspace = run_workspace(tmp_path, "[transformers]\ndesign_temps_f = [90]\n", **inputs())
+    for table in ("transformer_peaks", "transformer_loading", "transformer_headroom"):
+        assert query(workspace, f"from {table}") == []
+    assert query(workspace, "select count(distinct temp_f) from class_weather_curves") == [(1,)]
+    assert "add loads from hot days" in summary(workspace)
+    assert main(["report", str(tmp_path)]) == 0
 
 
 def test_the_forms_blank_scenario_counts_only_once_it_is_filled_in(planned):

@@ -23,7 +23,7 @@ def workspace(tmp_path_factory):
         tmp_path_factory.mktemp("w"),
         reads=INPUTS["reads"],
         weather__a=weather,
-        weather__b="station_id,date,temp_f\nC,2020-01-01,99\n",
+        weather__b="station_id,date,temp_f\nC,2020-01-01,19\n",
         stations="station_id,latitude,longitude\nA,40.0,-74\nB,40.1,-74\nC,40.2,-74\n",
         meters="meter_id,station_id,latitude,longitude\nm00,,40.21,-74\nm01,A,,\nm02,GONE,39.9,-74\nm03,,45,-74\nm04,,,\n",
     )
@@ -66,7 +66,7 @@ def test_filled_days_are_marked_and_counted_in_the_fits_that_rest_on_them(worksp
 
 def test_a_day_given_twice_takes_the_later_files_value_and_is_listed(workspace):
     assert query(workspace, "select temp_f from weather where station_id = 'C' and date = '2020-01-01'") == [
-        (99,)
+        (19,)
     ]
     assert query(workspace, "select file from data_issues where code = 'conflict'") == [("weather/a.csv",)]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.fft import dct
 
-from prism_core.loads import LoadsError, fit_peak_model, predict_class_curves
+from prism_core.loads import LoadsError, WeatherResponse, fit_peak_model, predict_class_curves
 from prism_core.loads.design_days import design_temperatures
 from prism_core.loads.weather import _DateSums, choose_response
 from tests.prism_core.loads.networks import HEAVY, covers, fit, network
@@ -115,3 +115,19 @@ def test_one_year_in_ten_goes_beyond_a_design_day_in_either_hemisphere(coldest_d
 
 def test_a_short_record_gives_its_own_extremes():
     assert design_temperatures(np.arange(40), np.linspace(27, 50, 40)) == (27, 50, 0)
+
+
+@pytest.mark.parametrize(
+    ("refs", "seen", "foretold", "unknown"),
+    [
+        ((60, None), (20, 45), [-5, 30, 60], [70, 95]),
+        ((None, 65), (68, 85), [64, 100], [50, 5]),
+        ((50, 54), (30, 60), [0, 64], [90]),
+        ((None, None), (30, 85), [5, 98], []),
+        ((None, None), (35, 37), [31], [5, 90]),
+    ],
+)
+def test_loads_foretell_only_weather_of_their_own_kind(refs, seen, foretold, unknown):
+    response = WeatherResponse(*refs, *seen)
+    assert response.foretells(np.array(foretold, float)).all()
+    assert not response.foretells(np.array(unknown, float)).any()

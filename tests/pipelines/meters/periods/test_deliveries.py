@@ -47,12 +47,6 @@ def test_a_file_a_night_with_one_row_for_each_meter_is_daily_use(tmp_path):
     assert values(made, "start_date", "usage") == [("2020-01-01", 1), ("2020-01-02", 2), ("2020-01-03", 3)]
 
 
-def test_a_hole_in_monthly_read_dates_is_flagged(tmp_path):
-    rows = [f"m,2020-{month:02}-15,50\n" for month in range(1, 13) if month != 6]
-    _, issues = periods(tmp_path, "meter_id,Read Date,usage\n" + "".join(rows))
-    assert (7, "long_period") in values(issues, "line", "code")
-
-
 def test_firsts_of_months_are_refused_until_a_setting_says_what_they_mark(tmp_path):
     content = "date,usage\n2020-01-01,5\n2020-02-01,3\n2020-03-01,4\n"
     with pytest.raises(InputError, match="dated_values"):

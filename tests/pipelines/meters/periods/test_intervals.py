@@ -97,10 +97,47 @@ def test_any_form_of_overlapping_downloads_gives_the_true_local_days(tmp_path, f
     assert set(values(issues, "code")) == {"duplicate"}
 
 
-def test_a_day_with_six_hours_missing_is_scaled_up(tmp_path):
+def test_a_day_with_six_hours_missing_is_filled(tmp_path):
     days, issues = periods(tmp_path, hourly("2021-06-01", 3, skip=range(30, 36)))
     assert values(days, "usage", "n_rows") == [(24, 24), (24, 18), (24, 24)]
-    assert values(issues, "message") == ["2021-06-02 has 18 of its 24 hours; its use is scaled up"]
+    assert values(issues, "message") == [
+        "2021-06-02 has 18 of its 24 hours; the rest are filled in from the meter's own hours"
+    ]
+
+
+def is_open(time):
+    return time.weekday() < 5 and 8 <= time.hour < 18
+
+
+def office(is_missing, minutes=60, daytime=40):
+    """Eleven days from a Monday, of 10 an hour but in the working hours of weekdays."""
+    rows = [
+        f"m,{start:%Y-%m-%d %H:%M},{(daytime if is_open(start) else 10) * minutes / 60}\n"
+        for start, _ in instants("2021-05-17", 11, minutes)
+        if not is_missing(start)
+    ]
+    return "meter_id,timestamp,usage\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(("minutes", "daytime"), [(15, 40), (60, -20), (120, 40)])
+@pytest.mark.parametrize("hours", [range(8, 18), range(6)])
+def test_missing_hours_take_the_use_of_the_same_hours_on_like_days(tmp_path, hours, minutes, daytime):
+    content = office(lambda time: time.day in (19, 20, 22) and time.hour in hours, minutes, daytime)
+    weekday = 140 + 10 * daytime
+    assert values(periods(tmp_path, content)[0], "usage") == pytest.approx(
+        [weekday] * 5 + [240] * 2 + [weekday] * 4
+    )
+
+
+def test_a_day_is_left_out_when_no_like_day_shows_its_missing_hours(tmp_path):
+    days, issues = periods(tmp_path, office(is_open))
+    assert values(days, "start_date", "usage") == [("2021-05-22", 240), ("2021-05-23", 240)]
+    assert set(values(issues, "code")) == {"incomplete_day"}
+
+
+def test_an_hour_that_is_always_missing_is_taken_from_those_beside_it(tmp_path):
+    days, _ = periods(tmp_path, office(lambda time: time.hour == 12))
+    assert set(values(days, "usage")) == {540, 240}
 
 
 def test_a_day_with_under_half_of_its_hours_is_set_aside(tmp_path):

@@ -112,3 +112,27 @@ def test_a_corrected_reading_wins_in_either_order_of_listing(tmp_path, corrected
     for listed in (lines, lines[::-1]):
         made, _ = periods(tmp_path, header + "".join(listed))
         assert values(made, "usage") == [100, corrected - 1100, 1300 - corrected, 100]
+
+
+SEASONS = [900, 800, 600, 400, 250, 200, 200, 200, 300, 450, 700, 850] * 2
+
+
+@pytest.mark.parametrize("settings", [{}, {"register_rollover": 100_000}])
+@pytest.mark.parametrize(("old", "new"), [(99_400, 130), (96_000, 5), (50_000, 20), (20_000, 68_000)])
+def test_a_new_dial_with_no_serial_loses_only_the_month_of_the_change(tmp_path, old, new, settings):
+    before = accumulate(SEASONS[:17], initial=old - sum(SEASONS[:17]))
+    made, _ = periods(tmp_path, monthly(*before, *accumulate(SEASONS[18:], initial=new)), **settings)
+    assert values(made, "usage") == SEASONS[:17] + SEASONS[18:]
+
+
+@pytest.mark.parametrize("first", range(0, 10_000, 1250))
+def test_a_rollover_is_seen_in_any_season(tmp_path, first):
+    readings = (total % 10_000 for total in accumulate(SEASONS, initial=first))
+    assert values(periods(tmp_path, monthly(*readings))[0], "usage") == SEASONS
+
+
+def test_a_dial_that_runs_backwards_all_summer_gives_its_exports(tmp_path):
+    use = [amount - 350 for amount in SEASONS[:12]]
+    made, _ = periods(tmp_path, monthly(*accumulate(use, initial=5000)), dated_values="register")
+    assert sum(values(made, "usage")) == sum(use)
+    assert min(values(made, "usage")) == -150
