@@ -37,6 +37,9 @@ def summary_lines(db: Connection, most_named: int = 0) -> Iterator[str]:
             f"{n_miscounts:,} likely miscounted, {n_unexplained:,} with an unexplained load"
             + (f"; {n_unmetered:,} more predicted from their counts" if n_unmetered else "")
         )
+    is_one_sided = any(
+        each.code == "design_day_unseen" for each in stored_notices(db, stage="fit_transformers")
+    )
     for scenario, n_rated, n_over, n_crossing, has_weather in db.execute(_OVERLOADS, [TODAY]).fetchall():
         if scenario == TODAY:
             day = "a design day" if has_weather else "a day like those fitted"
