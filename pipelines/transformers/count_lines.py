@@ -43,6 +43,7 @@ def summary_lines(db: Connection, most_named: int = 0) -> Iterator[str]:
     for scenario, n_rated, n_over, n_crossing, has_weather in db.execute(_OVERLOADS, [TODAY]).fetchall():
         if scenario == TODAY:
             day = "a design day" if has_weather else "a day like those fitted"
+            day += " of the season logged" if is_one_sided else ""
             yield f"Likely to be over their rating on {day}: {n_over:,} of {n_rated:,} rated transformers"
         else:
             yield f'In the scenario "{scenario}": {n_over:,} are over, of which {n_crossing:,} newly cross'
