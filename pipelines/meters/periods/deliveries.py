@@ -11,14 +11,20 @@ from pipelines.sourced.keys import runs
 from pipelines.sourced.precedence import Contest
 from prism_core.arrays import first_of_runs, last_of_runs
 
+_NO_START = -(10**6)
+
 
 def pair_deliveries(reads: TimedReads, options: ReadOptions, issues: Issues) -> pa.Table:
     reads = _one_file_per_date(reads, issues)
     date = runs(reads.meter, reads.time)
     firsts = np.flatnonzero(first_of_runs(date))
     meter, day = reads.meter[firsts], reads.time[firsts] // DAY
-    has_previous = ~first_of_runs(meter)
-    gap_days = np.where(has_previous, day - np.roll(day, 1), 0)
+    # A row states its start if the one before it had a date and no usable amount.
+    stated = reads.table["start_date"].cast(pa.int32()).fill_null(_NO_START).to_numpy()[reads.row]
+    previous = np.where(first_of_runs(meter), _NO_START, np.roll(day, 1))
+    previous = np.maximum(previous, np.maximum.reduceat(stated, firsts))
+    has_previous = (previous > _NO_START) & (previous < day)
+    gap_days = np.where(has_previous, day - previous, 0)
     share_daily = np.bincount(meter, gap_days == 1) / np.bincount(meter, has_previous).clip(1)
 
     # A file with one day's use for each meter looks like deliveries until the next day's file is beside it.
