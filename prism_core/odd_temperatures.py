@@ -12,11 +12,10 @@ from prism_core.arrays import DAYS_PER_YEAR, MAD_TO_SD, Bools, Floats, Ints, fir
 
 UNITS = {
     "degrees C": (1.8, 32.0),
-    "tenths of a degree C": (0.18, 32.0),
     "degrees F, but read as C": (1 / 1.8, -32 / 1.8),
 }
 """What a stretch may have been written in, with the factor and offset that turn it into degrees F."""
-_CELSIUS, _READ_AS_C = 0, 2
+_CELSIUS, _READ_AS_C = range(len(UNITS))
 
 CODES_F = (0.0, 32.0, -1.0, -9.0, -9.9, 99.0, 99.9)
 """What is often written for a missing value, and could be weather. 32 F is a zero in Celsius."""

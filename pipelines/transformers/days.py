@@ -16,7 +16,7 @@ OUTAGE_SHARE = 0.01
 """A load under this share of the transformer's median is an outage: its customers never all switch off."""
 
 SPIKE_FACTOR = 20
-"""A load this many times the transformer's 90th percentile is a fault, or a code such as -9999."""
+"""A load this many times the transformer's 90th percentile is a fault."""
 
 
 @dataclass(frozen=True)

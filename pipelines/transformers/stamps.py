@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from pipelines.base.clocks import DAY, HOUR
@@ -13,18 +12,14 @@ from pipelines.engine.issues import Issues
 from pipelines.meters.periods.intervals import IntervalReads, first_in_utc, localise, without_repeats
 from pipelines.meters.periods.lengths import own_lengths
 from pipelines.meters.periods.rows import TimedReads, timed_reads
-from pipelines.readers.cells.units import KILOWATTS, conversion_factor, is_energy
+from pipelines.readers.cells.units import KILOWATTS, conversion_factor
 from pipelines.readers.options import ReadOptions
-from pipelines.readers.schemas import tidy_table
 from pipelines.sourced.keys import runs, sort_order
-from prism_core.arrays import Bools, Floats, Ints, offsets_of
+from prism_core.arrays import Floats, Ints, offsets_of
 
 
 def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple[IntervalReads, int]:
     """Each load in kW at the local start of its interval, in order, and the network's interval in seconds."""
-    if "load_kw" in rows.column_names:
-        given = {name: rows[name] for name in ("line", "file", "timestamp", "utc_offset_minutes")}
-        rows = tidy_table("reads", given | {"meter_id": rows["transformer_id"], "usage": rows["load_kw"]})
     reads = timed_reads(rows, issues)
     reads = reads.take(sort_order(reads.source, reads.time))
     own_interval = np.array([_interval(np.sort(reads.time[own])) for own in each_transformer(reads)])
@@ -43,8 +38,6 @@ def settle_stamps(rows: pa.Table, options: ReadOptions, issues: Issues) -> tuple
     reads = reads.without(own_interval[reads.meter] > interval)
     step = np.where(own_interval > 0, own_interval, interval)[reads.meter]
     reads = replace(reads, value=_in_kilowatts(reads, step))
-    if not reads.column("is_end_stamp", False).any():
-        reads = replace(reads, time=reads.time - step * _are_end_stamps(reads, step, options, issues))
     loads = localise(reads, step, first_in_utc(reads), [options.timezone] * len(ids), issues)
     loads = without_repeats(loads, issues)
     moment = runs(loads.meter, loads.time)
@@ -60,19 +53,16 @@ def each_transformer(loads: TimedReads) -> list[slice]:
 
 
 def _in_kilowatts(reads: TimedReads, step: Ints) -> Floats:
-    """Power as it is, and energy over the length of its interval. A load with no unit is in kW."""
+    """Power as it is, and energy over the length of its interval."""
     load_kw = reads.value.copy()
-    seconds = own_lengths(reads) if len(reads.units) else step
     for code, unit in enumerate(reads.units.to_pylist()):
         rows = reads.unit == code
         if unit in KILOWATTS:
             load_kw[rows] *= KILOWATTS[unit]
-        elif is_energy(unit):
-            hours = np.where(seconds[rows] > 0, seconds[rows], step[rows]) / HOUR
+        else:
+            seconds = own_lengths(reads)[rows]
+            hours = np.where(seconds > 0, seconds, step[rows]) / HOUR
             load_kw[rows] *= conversion_factor(unit, "kWh", "electricity", {}) / hours
-        elif rows.any():
-            file = reads.files[reads.file[rows.argmax()]]
-            raise InputError(f'{file}: loads in "{unit}" cannot be turned into kW; give power or energy')
     return load_kw
 
 
@@ -94,19 +84,3 @@ def _common_interval(own: Ints) -> int:
             "as 15 minutes; check that the timestamps hold the time of day"
         )
     return math.lcm(60, *regular[regular <= max(HOUR, float(np.median(regular)))].tolist())
-
-
-def _are_end_stamps(stamps: TimedReads, step: Ints, options: ReadOptions, issues: Issues) -> Bools:
-    """By the setting, or else where a file runs from one interval past a midnight up to another."""
-    by_file = pd.DataFrame({"second": stamps.time, "step": step}).groupby(stamps.file)
-    spans = by_file.agg(first=("second", "min"), last=("second", "max"), step=("step", "median"))
-    is_end = np.zeros(len(stamps.files), dtype=bool)
-    for index, first, last, usual_step in spans.itertuples():
-        stated = options.for_file(stamps.files[index].as_py()).interval_stamps
-        looks_so = first % DAY == usual_step and last % DAY == 0
-        is_end[index] = stated == "end" or (stated is None and looks_so)
-        if is_end[index]:
-            why = "says so" if stated else 'is unset and the file ends at midnight; set it to "start" if not'
-            message = f"each timestamp is taken as the end of its interval: inputs.interval_stamps {why}"
-            issues.add("end_stamps", "changed", message, file=stamps.files[index].as_py())
-    return is_end[stamps.file]

@@ -55,9 +55,7 @@ class Periods(SourcedRows):
             inclusive=rows["end_is_inclusive"].cast(pa.int8()).fill_null(-1).to_numpy(),
             usage=rows["usage"].to_numpy(),
             cost=rows["cost"].to_numpy(),
-            coverage=rows["coverage"].cast(pa.float32()).to_numpy()
-            if "coverage" in rows.column_names
-            else np.full(len(rows), np.nan, np.float32),
+            coverage=rows["coverage"].cast(pa.float32()).to_numpy(),
             unit=unit,
             estimated=rows["estimated"].fill_null(False).to_numpy(),
             is_cancelled=rows["is_cancelled"].fill_null(False).to_numpy(),

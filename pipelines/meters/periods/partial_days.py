@@ -15,6 +15,9 @@ MAX_BRIDGED_HOURS = 2
 LEVEL_PRIOR = 0.25
 """Hours that usually hold little say little of a day's level, so it is drawn towards the usual one."""
 
+FEW_DAYS, SLIGHT_SHARE = 4, 0.02
+"""The shape of fewer days is partly chance. If it moves a day by less than this share, it is ignored."""
+
 
 def missing_use(
     meter: np.ndarray, time: Ints, seconds: Ints, usage: Floats, missing_seconds: Floats
@@ -54,8 +57,11 @@ def missing_use(
     usual = (rate * absent).sum(axis=1) * missing_seconds[partial] / absent.sum(axis=1)
     prior = LEVEL_PRIOR * usual
     level = ratio(used.sum(axis=1) + prior, (rate * covered).sum(axis=1) + prior, 1.0)
+    shaped = usual * np.where(((rate < 0) | (used < 0)).any(axis=1), 1.0, level)
+    even = used.sum(axis=1) * missing_seconds[partial] / covered.sum(axis=1)
+    is_slight = np.abs(shaped - even) < SLIGHT_SHARE * (used.sum(axis=1) + even)
     missing = np.zeros(len(firsts))
-    missing[partial] = usual * np.where(((rate < 0) | (used < 0)).any(axis=1), 1.0, level)
+    missing[partial] = np.where(is_slight & (np.bincount(kind)[kind[partial]] <= FEW_DAYS), even, shaped)
     return missing
 
 

@@ -37,7 +37,7 @@ def workspace(tmp_path_factory):
     "words",
     [
         "rows disagree or look mistyped for meter m07",
-        "F in 2020-07",
+        "from 2020-07-01 to 2020-07-31 is in degrees C; converted",
         "probably mistyped for m00",
         "stale weather",
     ],

@@ -93,9 +93,9 @@ def test_an_outage_is_never_read_as_low_use(reading):
     assert findings(issues) == {("outage", "changed"): 1, ("outage", "set_aside"): 1}
 
 
-def test_a_code_for_no_data_is_set_aside_and_export_is_kept():
+def test_a_spike_is_set_aside_and_export_is_kept():
     rows = ramp()
-    rows.loc[[30, 50, 51], "load_kw"] = [-99999.0, -300.0, 0.4]
+    rows.loc[[30, 50, 51], "load_kw"] = [-81234.0, -300.0, 0.4]
     days, issues = clean(rows)
     assert days.load_kw[[30, 50, 51]].tolist() == [550.0, -300.0, 0.4]
     assert issues.line[issues.code == "spike"].tolist() == [32]
@@ -132,6 +132,15 @@ def test_end_stamps_follow_the_setting_or_the_shape_of_the_file():
         clean(ends[:150], ramp(transformer_id="B"), files={"0.csv": {"interval_stamps": "end"}})[0], 288
     )
     assert clean(ends, interval_stamps="start")[0].load_kw[1] == 100.0
+
+
+@pytest.mark.parametrize(("unit", "per_kw"), [("kWh", 0.25), ("Wh", 250), ("MW", 1e-3)])
+def test_energy_and_phases_come_to_the_whole_load_in_kilowatts(unit, per_kw):
+    load_kw = np.random.default_rng(0).uniform(80, 160, 192).round(1)
+    shares = {"A": 0.5, "B": 0.3, "C": 0.2}
+    phases = [ramp().assign(phase=phase, load=share * per_kw * load_kw) for phase, share in shares.items()]
+    rows = pd.concat(phases).sort_values("timestamp", kind="stable").drop(columns="load_kw")
+    assert clean(rows.assign(unit=unit))[0].load_kw.to_numpy() == pytest.approx(load_kw)
 
 
 def test_a_wandering_clock_keeps_its_intervals():

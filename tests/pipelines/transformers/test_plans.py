@@ -136,6 +136,7 @@ def test_the_report_ranks_them_and_keeps_names_as_text(planned):
     text = text_of(page)
     for shown in ("1 <b>u5 unmetered 10 kVA", "Scenario: <i>pumps", "60% of Gas becomes pump", "A mild day"):
         assert shown in text
+    assert "on which any transformer may overload" in text
     assert "<b>u5" not in page.read_text()
 
 

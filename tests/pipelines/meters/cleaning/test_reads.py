@@ -180,6 +180,16 @@ def test_two_fuels_under_one_id_are_never_mixed():
     assert outcome.listed == [(2, "other_fuel", "set_aside"), (3, "other_fuel", "set_aside")]
 
 
+def test_a_day_that_says_it_lacks_intervals_is_made_up_or_left_out():
+    # The third is 12 March, when clocks in North America went forward.
+    rows = [
+        row(68 + at, 69 + at, held, coverage=held / 48) for at, held in enumerate([48, 47, 46, 46, 30, 50])
+    ]
+    outcome = Outcome(rows)
+    assert outcome.usage == pytest.approx([48, 48, 46, 48, 50])
+    assert (6, "incomplete_day", "set_aside") in outcome.listed
+
+
 def test_an_absurd_amount_is_set_aside():
     assert Outcome(bills(5, 1e308, 7)).usage == [5, 7]
 
