@@ -8,7 +8,7 @@ from pathlib import Path
 import pipelines
 import prism_core
 
-_LIBRARIES_THAT_SHAPE_RESULTS = ("duckdb", "holidays", "numba", "numpy", "scipy", "tzdata")
+_LIBRARIES_THAT_SHAPE_RESULTS = ("chardet", "duckdb", "holidays", "numba", "numpy", "scipy", "tzdata")
 
 
 def digest(*parts: object) -> str:

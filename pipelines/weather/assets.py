@@ -27,7 +27,8 @@ from pipelines.weather.assignment import METER_SPANS, assign_stations
 from pipelines.weather.degree_days import list_short_normals, monthly_rows, normal_rows
 from pipelines.weather.filling import temperature_rows
 from pipelines.weather.mornings import shift_morning_highs
-from pipelines.weather.noaa import HOURLY_PREFIX, download_weather
+from pipelines.weather.noaa.download import download_weather
+from pipelines.weather.noaa.hourly import HOURLY_PREFIX
 from pipelines.weather.notices import weather_notices
 from pipelines.weather.observations import observe, station_places, station_rows
 from pipelines.weather.stations import Stations

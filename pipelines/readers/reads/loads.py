@@ -28,7 +28,7 @@ def read_loads(table: InputTable) -> Reading:
         raise table.refuse(
             f"{quoted(table.header(main))} is not in W, kW or MW; give the load as power or as kWh"
         )
-    if is_named_as_power and table.options.unit is None:
+    if is_named_as_power and not (table.options.unit or table.meaning(main).unit):
         table.options = table.options.overridden({"unit": "kW"})
     reading = read_reads(table, is_load=True)
     units = set(reading.rows["unit"].unique().to_pylist())

@@ -45,6 +45,7 @@ def loads(folder, header, *rows, **settings):
         ("kW", "L1 (kW),L2 (kW),L3 (kW)", ["{a},{b},{c}"]),
         ("kW", "import_kw,export_kw", ["{gross},{x}"]),
         ("kW", "load_kw,export_kw", ["{gross},{x}"]),
+        ("MW", "Load (MW),export", ["{gross},{x}"]),
         ("kW", "load_kw,direction", ["{gross},import", "{x},export"]),
     ],
 )

@@ -8,7 +8,9 @@ import pytest
 from pipelines.base.errors import PrismError
 from pipelines.readers.options import ReadOptions
 from pipelines.readers.read import read_file
-from pipelines.weather.noaa import Patience, cache, download_weather
+from pipelines.weather.noaa import cache
+from pipelines.weather.noaa.cache import Patience
+from pipelines.weather.noaa.download import download_weather
 from tests.pipelines.weather.noaa.server import hourly_file, station_file
 
 HASTE = Patience(silence_seconds=10, file_seconds=10, attempts=3, pause_seconds=0)
