@@ -24,7 +24,7 @@ from pipelines.tables.weather import (
     WEATHER_HOURS,
 )
 from pipelines.weather.assignment import METER_SPANS, assign_stations
-from pipelines.weather.degree_days import list_short_normals, monthly_rows, normal_rows
+from pipelines.weather.degree_days import list_missing_normals, list_short_normals, monthly_rows, normal_rows
 from pipelines.weather.filling import temperature_rows
 from pipelines.weather.mornings import shift_morning_highs
 from pipelines.weather.noaa.download import download_weather
@@ -123,8 +123,10 @@ def choose_stations(step: Step) -> None:
     if step.is_current(default):
         return
     listed = step.query(f"from {STATION_PLACES.sql_name}")
-    chosen = assign_stations(step.query(METER_SPANS), Stations.filled(step.db), default, step.issues, listed)
+    stations = Stations.filled(step.db)
+    chosen = assign_stations(step.query(METER_SPANS), stations, default, step.issues, listed)
     step.replace(METER_STATIONS, chosen)
+    list_missing_normals(stations, chosen["station_id"], step.issues)
     step.notify(*weather_notices(step.issues))
 
 

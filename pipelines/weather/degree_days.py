@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
 from pipelines.tables.rows import to_rows
@@ -50,8 +51,16 @@ def normal_rows(stations: Stations, station: int) -> pa.Table | None:
 def list_short_normals(station_id: str, normals: pa.Table | None, issues: Issues) -> None:
     """List a station whose normal year rests on few years, or on none."""
     if normals is None:
-        fault = "has no complete year of temperatures in the normal period, so its meters have no NAC"
-        issues.add("no_normals", "flagged", f"station {station_id} {fault}")
+        fault = "has no complete year of temperatures in the normal period"
+        issues.add("short_normals", "flagged", f"station {station_id} {fault}")
     elif (n_years := normals["n_years"][0].as_py()) < FEW_YEARS:
         fault = f"has normals from only {n_years} year{'s' * (n_years > 1)}; NAC is steadier with {FEW_YEARS}"
         issues.add("short_normals", "flagged", f"station {station_id} {fault}")
+
+
+def list_missing_normals(stations: Stations, used: pa.ChunkedArray, issues: Issues) -> None:
+    """List the stations that some meter uses and that have no normal year."""
+    for station in np.flatnonzero(pc.is_in(stations.ids, used.drop_null())):
+        if not stations.weather.take(np.array([station])).normal_weight.any():
+            message = f"station {stations.ids[station]} has no normal year, so its meters have no NAC"
+            issues.add("no_normals", "flagged", message)

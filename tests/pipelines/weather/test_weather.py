@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import query, run_workspace, synthetic_inputs
+from tests.support import notices, query, run_workspace, synthetic_inputs
 
 INPUTS, _ = synthetic_inputs(5)
 A = INPUTS["weather"].query("station_id == 'A'").reset_index(drop=True)
@@ -92,3 +92,11 @@ def test_normals_average_whole_years_and_warn_when_they_are_few(workspace):
     assert years == [2020, 2024]
     assert hdd == pytest.approx(np.maximum(63 - A["temp_f"], 0).mean() * 365.25, rel=0.002)
     assert "only 5 years" in query(workspace, "select warnings from runs")[0][0]
+
+
+def test_only_a_station_that_a_meter_uses_needs_a_normal_year(tmp_path):
+    weather = pd.concat([A.tail(300), A.tail(300).assign(station_id="SPARE")])
+    inputs = {"reads": INPUTS["reads"], "meters": INPUTS["meters"].assign(station_id="A"), "weather": weather}
+    assert notices(run_workspace(tmp_path, **inputs))["no_normals"].startswith(
+        "station A has no normal year, so its meters have no NAC; add"
+    )
