@@ -25,7 +25,7 @@ _FEWEST_DIGITS = 3
 
 def difference_registers(reads: TimedReads, options: ReadOptions, issues: Issues) -> pa.Table:
     reads, dial = _in_order(reads, issues)
-    is_misread = _misreads(reads, dial)
+    is_misread = _misreads(reads, dial) | _dropouts(reads.value, dial)
     message = "the reading is out of order with those on both sides of it; row set aside"
     reads, dial = reads.set_aside(issues, is_misread, "register_misread", message), dial[~is_misread]
     # 23:59 is the next day's midnight.
@@ -109,6 +109,15 @@ def _misreads(reads: TimedReads, dial: np.ndarray) -> np.ndarray:
     return np.asarray(
         is_odd_estimate | (is_odd & ~np.roll(is_odd_estimate, 1) & ~np.roll(is_odd_estimate, -1))
     )
+
+
+def _dropouts(value: Floats, dial: np.ndarray) -> Bools:
+    """Runs of readings at under half of the one before them, from which the dial returns in one step."""
+    is_out, ends = np.zeros(len(value), bool), offsets_of(np.bincount(dial))[1:]
+    for at in np.flatnonzero((value < np.roll(value, 1) / 2) & ~first_of_runs(dial)):
+        back = at + (value[at : ends[dial[at]]] >= value[at - 1] / 2).argmax()
+        is_out[at:back] |= value[back] >= value[at - 1]
+    return is_out
 
 
 def _steps(

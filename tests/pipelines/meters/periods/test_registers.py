@@ -136,3 +136,9 @@ def test_a_dial_that_runs_backwards_all_summer_gives_its_exports(tmp_path):
     made, _ = periods(tmp_path, monthly(*accumulate(use, initial=5000)), dated_values="register")
     assert sum(values(made, "usage")) == sum(use)
     assert min(values(made, "usage")) == -150
+
+
+@pytest.mark.parametrize("lost", [(0, 0, 0), (520, 530, 540)])
+def test_a_dial_that_drops_out_and_comes_back_is_bridged(tmp_path, lost):
+    made, _ = periods(tmp_path, monthly(5000, 5100, *lost, 5500, 5600), dated_values="register")
+    assert values(made, "usage") == [100, 400, 100]
