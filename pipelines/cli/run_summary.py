@@ -16,8 +16,9 @@ from pipelines.warehouse.connect import Connection, open_published
 from prism_core.notices import Severity
 
 _FITS = """
-    select count(*) filter (is_reliable), median(expected_annual_error), mode(reason order by reason)
-    from fits where period = 'latest'
+    select count(*) filter (is_reliable), median(expected_annual_error),
+        count(reason), mode(reason order by reason)
+    from fits join bare_meters using (meter_id) where period = 'latest' and same_supply_as is null
 """
 
 _ISSUES = """
@@ -44,12 +45,12 @@ def _lines(db: Connection) -> Iterator[str]:
     run = last_published(db)
     assert run is not None
     if run["n_meters"]:
-        [(n_reliable, error, usual_reason)] = db.execute(_FITS).fetchall()
+        [(n_reliable, error, n_failed, usual_reason)] = db.execute(_FITS).fetchall()
         yield f"Meters: {run['n_meters']:,}, with {run['n_reads']:,} reads; {run['n_refitted']:,} fitted anew"
         yield f"Latest twelve months: {run['n_fitted']:,} fitted, {n_reliable:,} reliable by PRISM's rule"
         if error is not None:
             yield f"A typical fit should predict next year's total to within {error:.0%}, at 90% confidence"
-        if n_failed := run["n_meters"] - run["n_fitted"]:
+        if n_failed:
             yield f"Not fitted: {n_failed:,}; most often, {usual_reason}"
     yield from evaluations.summary_lines(db)
     yield from hours.summary_lines(db)

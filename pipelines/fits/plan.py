@@ -145,7 +145,8 @@ def _labels(portfolio: Portfolio, usable: Batch) -> pa.Table:
         "station", meters["station_id"], "has no weather for its reads", " "
     )
     lacks_weather = pc.coalesce(meters["no_station_reason"], uncovered)
-    reason = pc.if_else(has_reads, lacks_weather, "the meter has no accepted reads")
+    twin = pc.binary_join_element_wise("its reads are those of meter", meters["same_supply_as"], " ")
+    reason = pc.if_else(has_reads, lacks_weather, twin.fill_null("the meter has no accepted reads"))
     return meters.select(["meter_id", "unit", "station_id"]).append_column(
         "reason", pc.if_else(has_usable, None, reason)
     )

@@ -22,7 +22,7 @@ PORTFOLIO_TABLES = (METERS, READS, METER_STATIONS, TEMPERATURES)
 """What a portfolio is loaded from, for the lineage of the stages that use one."""
 
 _METERS = """
-    select meter_id, building_id, fuel, unit, is_aggregate, meter_stations.station_id,
+    select meter_id, building_id, fuel, unit, is_aggregate, same_supply_as, meter_stations.station_id,
         meter_stations.reason as no_station_reason, coalesce(n_reads, 0) as n_reads
     from bare_meters
     join meter_stations using (meter_id)
@@ -36,7 +36,7 @@ class Portfolio:
     """All meters, in order of id.
 
     Attributes:
-        meters: meter_id, building_id, fuel, unit, station_id and no_station_reason.
+        meters: meter_id, building_id, fuel, unit, same_supply_as, station_id and no_station_reason.
         batch: One series to a meter, with all of its accepted reads.
         stations: The stations that ``batch.station`` refers to; ``stations.weather`` goes with the batch.
         has_weather: Per read, whether it has enough temperatures to be used. One that ends after its

@@ -43,6 +43,9 @@ def _list(key: str, rows: str, file: str = "null", part: str = "null") -> str:
 _READS = """
     select meter_id as id, start_date, end_date, file, fuel as part
     from reads join bare_meters using (meter_id)
+    union all  -- A meter that turns out to be another's twin still has its reads, under the other's id.
+    select twin.meter_id, start_date, end_date, null, null
+    from reads join bare_meters as twin on twin.same_supply_as = reads.meter_id
 """
 _LISTED_METERS = """
     bare_meters anti join (from data_issues where code = 'meter_not_listed') using (meter_id)
@@ -53,7 +56,7 @@ _STATION_IS_USED = "id in (select station_id from meter_stations) or exists (fro
 _SITE = "coalesce(meter_id, building_id)"
 
 RECORDS = (
-    Records("reads", "reads", "meters", _READS),
+    Records("reads", "reads", "meters", _READS, is_used="file is not null"),
     Records("meters", "rows of the list of meters", None, _list("meter_id", _LISTED_METERS, part="fuel")),
     Records(
         "weather",

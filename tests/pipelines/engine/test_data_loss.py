@@ -115,6 +115,13 @@ def test_one_file_of_many_cannot_hide_behind_the_rest_of_its_fuel():
     assert "gas.csv lost 156" in loss([bills(), others], [bills(range(8)), others])
 
 
+def test_a_meter_that_is_found_to_be_anothers_twin_has_lost_nothing():
+    with database(reads=bills(range(2))) as old, database(reads=bills(range(1))) as new:
+        assert lost_records(new, old, RECORDS[0], 0.1)
+        new.execute("insert into meters (meter_id, same_supply_as) values ('g1', 'g0')")
+        assert lost_records(new, old, RECORDS[0], 0.1) is None
+
+
 def test_two_bills_cut_from_every_meter_are_a_loss_however_long_the_record():
     assert "40 of 720 (6%)" in loss([bills(months=range(36))], [bills(months=range(34))])
 

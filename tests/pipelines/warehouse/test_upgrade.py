@@ -10,9 +10,13 @@ import pytest
 
 from pipelines.base.workspace import Workspace
 from pipelines.cli.entry import main
+from pipelines.engine.data_loss.lost_records import lost_records
+from pipelines.engine.data_loss.lost_savings import lost_savings
+from pipelines.engine.data_loss.records import RECORDS
 from pipelines.engine.notices import in_words, stored_notices
 from pipelines.tables.catalogue import TABLES
 from pipelines.warehouse.connect import FORMAT_VERSION, open_published
+from pipelines.warehouse.schema import create_tables
 from tests.support import query
 
 
@@ -64,6 +68,14 @@ def test_sql_the_report_and_an_export_need_no_refresh(workspace):
     assert command(workspace, "export", "--format", "xlsx", "--table", "notices") == 0
     assert (workspace.out / "export" / "savings.csv").read_text().count("\n") == len(before["savings"][1]) + 1
     assert workspace.published.read_bytes() == content
+
+
+def test_a_refresh_can_tell_what_it_has_lost_of_them(workspace):
+    with closing(open_published(workspace)) as old, closing(duckdb.connect()) as new:
+        create_tables(new)
+        lost = {records.input for records in RECORDS if lost_records(new, old, records, 0.1)}
+        assert list(lost_savings(new, old, 0.1)) == []
+    assert lost >= {"reads", "meters", "weather", "projects", "comparisons", "transformer_loads"}
 
 
 def test_a_rerun_needs_no_refresh(workspace):
