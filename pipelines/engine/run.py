@@ -10,6 +10,7 @@ from typing import Any
 
 import duckdb
 
+from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
 from pipelines.engine.executors import Pool
 from pipelines.engine.failures import Cause, CausedError
@@ -105,9 +106,18 @@ def explained(workspace: Workspace) -> Iterator[None]:
         )
         raise CausedError(said, Cause("out_of_memory", said)) from error
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        said, advice = f"{workspace.out} cannot be written", _advice(error)
-        cause = Cause("cannot_write", f"{said}: {advice}" if advice else said)
-        raise CausedError(f"{said}: {advice or error}", cause) from error
+        raise _cannot_write(workspace, error) from error
+    except PrismError as error:  # A file that is written whole words its own failure, with no advice.
+        if isinstance(error.__cause__, OSError) and is_disk_full(error.__cause__):
+            raise _cannot_write(workspace, error.__cause__) from error
+        raise
+
+
+def _cannot_write(workspace: Workspace, error: Exception) -> CausedError:
+    said, advice = f"{workspace.out} cannot be written", _advice(error)
+    return CausedError(
+        f"{said}: {advice or error}", Cause("cannot_write", f"{said}: {advice}" if advice else said)
+    )
 
 
 def _advice(error: Exception) -> str | None:
