@@ -24,6 +24,9 @@ use, and use may really climb faster in the coldest weather."""
 _MOST_COOLING = 4.0
 """Cooling that shows in one read alone adds at most this many times the use that the others predict."""
 
+_MISTYPED_FACTOR = 6.0
+"""A slipped digit is tenfold. Six allows for the error of the prediction."""
+
 _MOST_SET_ASIDE = 3
 _LEAST_DEGREES_OF_FREEDOM = 3
 _GRID_STEP_F = 5.0
@@ -35,8 +38,12 @@ def screen(sample: Sample, solution: Solution) -> Bools:
 
     One read at a time, each series is refitted without the read that harms it most. That read is set aside
     if the residual sum of squares falls overwhelmingly and the refit misses the read by a lot.
+
+    Wrong reads of like size hide each other from that test. So a high read that fails it stays out on trial,
+    as in Rosner's test for many outliers. If a later read passes, the trial ends, and they are all set aside
+    if each stands alone and is many times what the rest predict.
     """
-    rss = solution.rss.copy()
+    rss, is_kept = solution.rss.copy(), sample.is_kept
     active = np.flatnonzero(sample.n_kept > _LEAST_DEGREES_OF_FREEDOM + 1)
     for _ in range(_MOST_SET_ASIDE):
         if len(active) == 0:
@@ -47,14 +54,25 @@ def screen(sample: Sample, solution: Solution) -> Bools:
         # The coarse grid only nominates, so its bar is lower than the exact refit's.
         is_gross = _relative_miss(part, found.read, found.miss) > 0.7 * _LEAST_MISS
         is_nominated = is_gross & (found.rss < 0.7 * rss[active]) & (rss[active] > part.least_rss)
-        active, read = active[is_nominated], read[is_nominated]
+        active, read, is_high = active[is_nominated], read[is_nominated], found.miss[is_nominated] > 0
         if len(active) == 0:
             break
-        is_wrong, rss_without = _is_wrong(sample.take(active), read - sample.offsets[active], rss[active])
-        rss[active] = rss_without
-        sample = sample.without(read[is_wrong])
-        active = active[is_wrong]
-    return sample.is_kept
+        is_wrong, refit = _is_wrong(sample.take(active), read - sample.offsets[active], rss[active])
+        rss[active], sample = refit.rss, sample.without(read)
+        part, reads = sample.take(active), sample.reads_of(active)
+        is_out = is_kept[reads] & ~part.is_kept
+        is_borne_out = (part.total(is_out) == 1) | (part.total(is_out & ~_is_mistyped(part, refit)) == 0)
+        is_kept[reads[is_out & (is_wrong & is_borne_out)[part.series]]] = False
+        active = active[np.where(is_wrong, is_borne_out, is_high)]
+    return is_kept
+
+
+def _is_mistyped(sample: Sample, fit: Solution) -> Bools:
+    """Per read, whether it alone is many times its prediction. Two such in a row may be a season."""
+    mean = sample.mean(np.abs(sample.rate), sample.days * sample.is_kept)[sample.series]
+    is_far = sample.rate > _MISTYPED_FACTOR * np.maximum(np.abs(fit.fitted), _LEAST_MISS * mean)
+    is_pair = is_far[1:] & is_far[:-1] & (np.diff(sample.series) == 0)
+    return is_far & ~np.append(is_pair, False) & ~np.append(False, is_pair)
 
 
 def _suspects(sample: Sample) -> Suspects:
@@ -75,8 +93,8 @@ def _suspects(sample: Sample) -> Suspects:
     return suspects(sample.offsets, sample.points, others, *grids, must_rise=sample.options.model == "auto")
 
 
-def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Floats]:
-    """Whether the read at each series' ``place`` is wrong, and the sum of squares without it."""
+def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Solution]:
+    """Whether the read at each series' ``place`` is wrong, and the fit without it."""
     read = sample.offsets[:-1] + place
     without = sample.without(read)
     fit = choose_form(without).solve(without)
@@ -91,7 +109,7 @@ def _is_wrong(sample: Sample, place: Ints, rss: Floats) -> tuple[Bools, Floats]:
     is_gross = _relative_miss(sample, read, miss) > np.where(is_at_end, _LEAST_MISS_AT_ENDS, _LEAST_MISS)
     has_other_use = without.total(without.is_kept & (sample.rate != 0)) > 0
     is_wrong = is_overwhelming & is_gross & has_other_use & (spare >= _LEAST_DEGREES_OF_FREEDOM)
-    return is_wrong & ~_may_be_cooling(sample, read, miss, fit), fit.rss
+    return is_wrong & ~_may_be_cooling(sample, read, miss, fit), fit
 
 
 def _relative_miss(sample: Sample, read: Ints, miss: Floats) -> Floats:

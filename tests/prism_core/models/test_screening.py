@@ -124,3 +124,20 @@ def test_the_only_bill_with_any_use_is_kept():
     assert fit(meter(MONTHS, np.arange(12) == 3, can_cool=False)).summary.nac[0] == pytest.approx(
         30, rel=0.01
     )
+
+
+def with_bills_times_ten(truth, months):
+    is_wrong = np.tile(np.isin(np.arange(12), months), len(truth.nac))
+    return replace(truth.batch, usage=truth.batch.usage * np.where(is_wrong, 10, 1))
+
+
+@pytest.mark.parametrize("months", [(2, 10), (4, 8), (1, 3)])
+def test_two_mistyped_bills_do_not_hide_each_other(months):
+    truth = homes(60, "heating")
+    errors = fit(with_bills_times_ten(truth, months)).summary.nac / truth.nac - 1
+    assert (np.abs(errors) < 0.05).mean() > 0.9
+
+
+def test_two_high_bills_in_a_row_may_be_a_season_and_stay_in():
+    truth = homes(60, "flat")
+    assert fit(with_bills_times_ten(truth, (8, 9))).summary.n_set_aside.mean() < 0.2
