@@ -15,7 +15,8 @@ from benchmarks.next_year import CAMPUS_YEARS, Case, campus, london
 from prism_core.arrays import Floats, Ints
 from prism_core.batch import Batch
 from prism_core.models import FitOptions, fit_batch
-from prism_core.savings import Evaluation, Meters, Projects, evaluate_program
+from prism_core.savings import Meters, Projects, evaluate_program
+from prism_core.savings.results import Evaluation
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 N_DRAWS = 4

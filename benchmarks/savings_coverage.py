@@ -22,7 +22,7 @@ from benchmarks import savings_cambridge
 from prism_core.models import FitOptions
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings import Meters, Projects, SavingsOptions, evaluate_program
-from prism_core.savings.messages import flags
+from prism_core.savings.flags import flags
 from prism_core.savings.options import BOOTSTRAP_METHODS, FORMULA_METHODS
 from prism_core.savings.reads.portfolio import mean_temperatures
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
@@ -41,7 +41,7 @@ def empty_projects(meters, date):
 
 def outcomes(evaluation, methods=METHODS):
     """Per meter and method, the error and the half width, as shares of predicted use."""
-    savings, intervals = evaluation.savings, evaluation.intervals
+    savings, intervals = evaluation.savings, evaluation.intervals.every
     codes = [[] for _ in range(len(savings))]
     for flag in flags(evaluation, np.zeros(len(savings))):
         codes[flag.participant].append(flag.code)

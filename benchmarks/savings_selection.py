@@ -97,7 +97,7 @@ def trial(rng, weather, reads, day, size, cases=CASES):
     truths = np.bincount(case[reads.series], saved * (reads.end_day <= closing[reads.series]))
     wholes = np.bincount(case[found.savings.meter], found.savings.measured.size) / 100
     for number, ((way, saving), truth, whole) in enumerate(zip(cases, truths, wholes, strict=True)):
-        for name, (value, low, high), *_ in found.net.estimators[str(number), "kWh"]:
+        for name, (value, low, high), *_ in found.estimators((str(number), "kWh")):
             target = 0.0 if name == "placebo" else truth
             about = {"participants": way, "saving": saving, "estimator": name}
             width = {"error": (value - target) / whole, "half_width": (high - low) / 2 / whole}

@@ -38,10 +38,10 @@ def ranges(first: Ints, stop: Ints) -> Ints:
     return np.arange(offsets[-1], dtype=np.int64) + np.repeat(first - offsets[:-1], stop - first)
 
 
-def ratio(top: Floats | Ints, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
+def ratio(top: Floats | Ints | float, bottom: Floats | Ints | float, otherwise: float = np.nan) -> Floats:
     """``top / bottom`` where the bottom is positive, and ``otherwise`` elsewhere."""
     quotient = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
-    np.divide(top, bottom, out=quotient, where=bottom > 0)
+    np.divide(top, bottom, out=quotient, where=np.greater(bottom, 0))
     return quotient
 
 

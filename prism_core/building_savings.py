@@ -22,16 +22,12 @@ from prism_core.frames import (
 from prism_core.hourly.building import fit_hourly
 from prism_core.models import FitOptions
 from prism_core.plots import plot_savings
-from prism_core.savings import (
-    Evaluation,
-    Events,
-    Meters,
-    Projects,
-    SavingsOptions,
-    evaluate_program,
-    messages,
-)
+from prism_core.savings import Meters, Projects, SavingsOptions, evaluate_program
+from prism_core.savings.flags import flags
 from prism_core.savings.presets import with_preset
+from prism_core.savings.reads.events import Events
+from prism_core.savings.reasons import interval_notes, reasons
+from prism_core.savings.results import Evaluation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +45,7 @@ def measure_savings(
     can_heat: bool = True,
     can_cool: bool = True,
     is_end_inclusive: bool | None = None,
+    is_aggregate: bool = False,
     leave_out: Sequence[tuple[Day, Day]] = (),
     unit: str = "",
     **options: Any,
@@ -63,15 +60,24 @@ def measure_savings(
         can_heat: As for ``fit``.
         can_cool: As for ``fit``. It is false for gas, oil and steam.
         is_end_inclusive: As for ``fit``.
+        is_aggregate: As for ``fit``.
         leave_out: The first and last day of each span that is not to count, such as a closure.
         unit: The reads' unit, for labels.
         **options: Any field of ``prism_core.models.FitOptions`` or ``prism_core.savings.SavingsOptions``.
 
     Raises:
         ValueError: If the input is malformed, or has too little before or after the works.
+
+    A synthetic heated building that saves a fifth from the start of 2022:
+
+    >>> days = pd.date_range("2021-01-01", "2022-12-31")
+    >>> temp_f = pd.Series(50 - 25 * np.cos(np.arange(730) / 58), days)
+    >>> usage = (10 + (60 - temp_f).clip(lower=0)) * np.where(days.year == 2022, 0.8, 1)
+    >>> round(measure_savings(usage, temp_f, "2022-01-01", can_cool=False).avoided_percent)
+    20
     """
     fit_options, savings_options = _options(options)
-    kind = (can_heat, can_cool, False)
+    kind = (can_heat, can_cool, is_aggregate)
     batch, _, _ = batch_of(
         whole_days(reads), fit_options.drivers, is_end_inclusive, needs_usage=True, kind=kind
     )
@@ -92,9 +98,9 @@ def measure_savings(
         fit_options=fit_options,
         options=savings_options,
     )
-    if not len(evaluation.savings):
-        raise ValueError(f"these reads give no savings: {messages.reasons(evaluation)[0]}")
-    before, after = evaluation.baselines, evaluation.reads
+    if reason := reasons(evaluation)[0]:
+        raise ValueError(f"these reads give no savings: {reason.finding}")
+    before, after = evaluation.examined.baselines, evaluation.reads
     periods = _dated(after.start_day, after.end_day).assign(
         usage=after.usage, predicted=after.predicted, avoided=after.predicted - after.usage
     )
@@ -140,7 +146,7 @@ class BuildingSavings:
             "reporting_days": measured.terms.reporting_days,
             "normalized_savings": findings.normalized_savings,
             "interval_method": savings.interval.method,
-            "interval_note": messages.interval_notes(self.evaluation),
+            "interval_note": interval_notes(self.evaluation),
             "model": findings.model,
             "r2": findings.r2,
             "cv_rmse": findings.cv_rmse,
@@ -150,7 +156,7 @@ class BuildingSavings:
     @property
     def cautions(self) -> list[str]:
         """Reasons to look twice at these savings."""
-        return [flag.message for flag in messages.flags(self.evaluation, np.zeros(1, dtype=np.int64))]
+        return [flag.message for flag in flags(self.evaluation, np.zeros(1, dtype=np.int64))]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The baseline and its model, the works, and metered against predicted use after them."""

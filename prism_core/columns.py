@@ -1,7 +1,7 @@
 """Frozen dataclasses whose fields are arrays of one length, and sums over the reads of each series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +31,40 @@ class Columns:
             pieces = [getattr(part, field.name) for part in parts]
             join = type(pieces[0]).concatenate if isinstance(pieces[0], Columns) else np.concatenate
             joined[field.name] = join(pieces)
+        return cls(**joined)
+
+
+@dataclass(frozen=True)
+class Nested:
+    """Tables about some analyses. Each has one row for each, or names its analyses in ``participant``."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: Ints) -> Self:
+        """The given analyses, in the given order. One may recur."""
+
+        def taken(table: Any) -> Any:
+            if not hasattr(table, "participant"):
+                return table[rows]
+            first, stop = (np.searchsorted(table.participant, rows, side) for side in ("left", "right"))
+            return replace(
+                table[ranges(first, stop)], participant=np.repeat(np.arange(len(rows)), stop - first)
+            )
+
+        return type(self)(**{name: taken(table) for name, table in vars(self).items()})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The parts as one, with their analyses numbered on from one to the next."""
+        first, joined = np.cumsum([0, *map(len, parts)]), {}
+        for field in fields(cls):
+            tables = [getattr(part, field.name) for part in parts]
+            if hasattr(tables[0], "participant"):
+                tables = [
+                    replace(x, participant=x.participant + n) for x, n in zip(tables, first, strict=False)
+                ]
+            joined[field.name] = type(tables[0]).concatenate(tables)
         return cls(**joined)
 
 

@@ -14,8 +14,8 @@ from pipelines.prices.rates import Rates
 from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, first_of_runs, ratio
 from prism_core.columns import codes, sum_by
 from prism_core.notices import Notice
-from prism_core.savings import Evaluation
 from prism_core.savings.meter.months import Stretches
+from prism_core.savings.results import Evaluation
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
@@ -45,7 +45,7 @@ class Amounts:
         """``is_net`` says whether every ``annual_value`` is of net savings, or every one of gross."""
         stretches, prices, notices = evaluation.stretches, [], []
         price, worth = np.full(len(stretches), np.nan), np.full((2, 2, len(stretches)), np.nan)
-        for rows in kinds_of(evaluation).values():
+        for rows in evaluation.kinds.values():
             found, own = (
                 value_stretches(step, request, evaluation, rows, rates),
                 np.isin(stretches.participant, rows),
@@ -73,14 +73,6 @@ class Amounts:
             stretches, price, by_stretch[basis], by_stretch[f"{basis}_cost"], by_meter[f"{basis}_annual"]
         )
         return cls(by_stretch, by_meter, prices, notices)
-
-
-def kinds_of(evaluation: Evaluation) -> dict[tuple[str, str], Ints]:
-    """By fuel and unit, its rows of the evaluation's savings."""
-    meters = evaluation.meters[evaluation.savings.meter]
-    kind = codes(meters.fuel, meters.unit)
-    rows = (np.flatnonzero(kind == each) for each in np.unique(kind))
-    return {(meters.fuel[own[0]], meters.unit[own[0]]): own for own in rows}
 
 
 def take(columns: Columns, rows: Ints | Bools) -> Columns:

@@ -8,7 +8,7 @@ from pipelines.engine.step import Step
 from pipelines.evaluations.dispatches import load_dispatches
 from pipelines.evaluations.launchpad import EvaluationConfig, filled_form
 from pipelines.evaluations.project_facts import project_rows
-from pipelines.evaluations.project_rows import event_rows, rows_by_meter, warn_of_mistakes
+from pipelines.evaluations.project_rows import comparison_rows, event_rows, unread_rows, with_program_names
 from pipelines.evaluations.requests import rerun_request, standing_requests
 from pipelines.evaluations.rerun_outcome import rerun_outcome
 from pipelines.evaluations.shown_runs import bring_up_to_date, show_newest, withdraw
@@ -17,7 +17,7 @@ from pipelines.tables.evaluations import EVALUATION_RUNS, EVALUATIONS, HISTORY, 
 from pipelines.tables.hours import DISPATCHES
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.prices import RATES
-from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS
+from pipelines.tables.projects import COMPARISONS, EVENTS, PROJECTS, UNREAD_ROWS
 
 
 @stage(
@@ -33,10 +33,11 @@ def load_projects(step: Step) -> None:
     projects, comparisons, events = map(step.find, ("projects", "comparisons", "events"))
     if step.is_current(projects, comparisons, events, step.settings.inputs):
         return
-    step.replace(PROJECTS, project_rows(step, step.read(projects)))
-    step.replace(COMPARISONS, rows_by_meter(step, "comparisons", step.read(comparisons)))
+    step.replace(PROJECTS, project_rows(step, with_program_names(step.read(projects), ())))
+    step.replace(COMPARISONS, comparison_rows(step, step.read(comparisons)))
     step.replace(EVENTS, event_rows(step, step.read(events)))
-    warn_of_mistakes(step)
+    step.replace(UNREAD_ROWS)
+    step.append_all(UNREAD_ROWS, [unread_rows(step, source) for source in (projects, comparisons, events)])
 
 
 @stage(

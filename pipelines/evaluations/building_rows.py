@@ -14,7 +14,9 @@ from pipelines.tables.programs import SITE_ENERGY
 from pipelines.tables.rows import Row
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.columns import Texts, codes
-from prism_core.savings import Evaluation, Exclusion, Meters
+from prism_core.savings import Meters
+from prism_core.savings.eligibility import Fate
+from prism_core.savings.results import Evaluation
 
 SITE_UNIT = "kWh"
 
@@ -69,7 +71,7 @@ def building_rows(
     each["lacks_net"] = (np.isnan(each["net"]) & is_net).astype(np.int64)
     measured, unmeasured = meters[meter], defaultdict[int, list[int]](list)
     for evaluation, _, _ in parts:
-        is_lost = ~np.isin(evaluation.exclusion, [Exclusion.included, Exclusion.combined_meters])
+        is_lost = ~np.isin(evaluation.eligible.fate, [Fate.included, Fate.combined_meters])
         for lost in evaluation.works.meter[is_lost].tolist():
             unmeasured[meters.building[lost]].append(lost)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pipelines.engine.run import utc_now
 from pipelines.engine.step import Step
-from pipelines.tables import evaluations, hours
+from pipelines.tables import evaluations, hours, ledgers
 from pipelines.tables.declare import Table
 from pipelines.tables.history import EVALUATION_NOTICES
 from pipelines.tables.rows import Row, Rows, to_rows
@@ -109,6 +109,8 @@ DAILY_HISTORY = History(
         evaluations.SAVINGS_BASELINES,
         evaluations.COMPARISON_MATCHES,
         evaluations.EVALUATION_METERS,
+        ledgers.SAVINGS_LEDGER,
+        ledgers.COMPARISON_LEDGER,
     ),
 )
 HOURLY_HISTORY = History(

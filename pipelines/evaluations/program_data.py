@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -17,98 +18,127 @@ from pipelines.base.version import build_version
 from pipelines.engine.step import Step
 from pipelines.evaluations.dispatches import dispatch_days
 from pipelines.evaluations.project_facts import ProjectFacts
-from pipelines.evaluations.requests import Request
+from pipelines.evaluations.requests import Request, configured_evaluations
+from pipelines.fits.lost_zeros import load_lost_zeros
 from pipelines.fits.portfolio import Portfolio, load_portfolio
 from pipelines.readers.cells.units import conversion_factor, known_fuel
 from pipelines.tables.inputs import METERS, READS
+from pipelines.tables.projects import UNREAD_ROWS
 from pipelines.weather.stations import Stations
-from prism_core.arrays import Bools, Floats, Ints
+from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.batch import Batch
-from prism_core.columns import Texts, codes, pairs
+from prism_core.columns import Texts, codes, pairs, sum_by
 from prism_core.dates import YEAR_DAYS
+from prism_core.faults.timing import RUNNING_DAYS
+from prism_core.faults.zeros import LostZeros
 from prism_core.notices import check
-from prism_core.savings import Events, Meters, Projects
+from prism_core.savings import Meters, Projects
+from prism_core.savings.reads.events import Events
+from prism_core.savings.study import Study
 
 MAX_BREAKDOWN_VALUES = 12
 
 _EPOCH = date(1970, 1, 1)
 _DAYS = "start_date - date '1970-01-01' as start_day, end_date - date '1970-01-01' as end_day"
-_FACTS = "select meter_id, measure, claimed_savings, cost from projects where program = ? order by all"
+_FACTS = (
+    "select meter_id, measure, claimed_savings, cost, life_years from projects where program = ? order by all"
+)
+
+
+# A trial's treatment claims nothing of a meter's saving, nor does a demand-response program with no claim.
+_OTHERS = """
+    select meter_id, min(start_date) - date '1970-01-01' as start_day,
+        max(end_date) - date '1970-01-01' as end_day,
+        case when list_contains($2, program) then 0
+            when program in (select program from dispatches) then coalesce(sum(claimed_savings), 0)
+            else sum(claimed_savings) end as claim
+    from projects where program <> $1 group by program, meter_id order by all
+"""
+
+# A number with many values, such as a floor area, is taken by its quarters.
+_LEVELS = """
+    with given as (
+        select meter_id, lower(trim({column}::varchar)) as text, try_cast(text as double) as number
+        from meters
+    ),
+    about as (
+        select count(distinct number) > {most} and 2 * count(number) > count(text) as is_number,
+            quantile_disc(number, [0.25, 0.5, 0.75]) as edges
+        from given
+    )
+    select dense_rank() over (
+        order by if(
+            is_number,
+            ((number > edges[1])::int + (number > edges[2])::int + (number > edges[3])::int)::varchar,
+            text
+        )
+    ) as level
+    from given, about order by meter_id
+"""
 
 
 @dataclass(frozen=True)
 class ProgramData:
-    """The arguments of ``evaluate_program``, and what the result tables need besides.
+    """An evaluation's study, and what the result tables need besides.
 
     Attributes:
-        unknown_meters: Ids in the program's projects that no other file knows.
-        n_unknown_buildings: Buildings in them that have no meters.
+        unmeasured: Ids in the program that cannot be measured at all, each with the name of the reason.
+        n_unknown_buildings: Buildings in it that have no meters.
         breakdowns: By attribute, each participating meter's value.
         matched_on: By attribute that comparison meters must share, every meter's value.
         other_fuels: The program's works, on its buildings' meters of the fuels that projects does not name.
         facts: The measures, claims and costs of its projects.
+        life_years: Per meter, how long its works are expected to last, or NaN.
         building_id: Per meter, its building's id or else its own.
     """
 
-    reads: Batch
+    study: Study
     stations: Stations
-    meters: Meters
-    projects: Projects
-    other_projects: Projects
-    comparisons: Ints | None
-    events: Events
-    unknown_meters: list[str]
+    unmeasured: dict[str, str]
     n_unknown_buildings: int
     breakdowns: dict[str, Texts]
     matched_on: dict[str, Texts]
-    trusted: Ints
-    dispatches: Events
     other_fuels: Projects
     facts: ProjectFacts
+    life_years: Floats
     building_id: Texts
-
-    @property
-    def strata(self) -> Ints | None:
-        return codes(*self.matched_on.values()) if self.matched_on else None
 
     def fingerprint(self, request: Request) -> str:
         """A hash of all that the results depend on. Days of weather after the last read are no part of it."""
-        weather = self.stations.weather
+        weather = self.study.weather
         lengths = np.diff(weather.offsets)
         day = np.arange(len(weather.temp_f)) + np.repeat(weather.first_day - weather.offsets[:-1], lengths)
-        matters = (day < self.reads.end_day.max(initial=0)) | (weather.normal_weight > 0)
-        arrays = [day[matters], weather.temp_f[matters], weather.normal_weight[matters]]
-        arrays.append(self.stations.is_borrowed[matters])
-        for part in (
-            self.reads,
-            self.meters,
-            self.projects,
-            self.other_projects,
-            self.events,
-            self.dispatches,
-            self.facts,
-        ):
-            arrays += vars(part).values()
-        arrays += [self.trusted, self.building_id, *self.matched_on.values()]
-        listed = None if self.comparisons is None else self.comparisons.tolist()
-        about = [
-            build_version(),
-            request.resolved_json(),
-            listed,
-            self.unknown_meters,
-            self.n_unknown_buildings,
-        ]
-        found = hashlib.sha256(json.dumps([about, list(self.breakdowns)]).encode())
-        for values in (*arrays, *self.breakdowns.values()):
-            found.update(str(values.shape).encode())
-            found.update(json.dumps(values.tolist()).encode() if values.dtype == object else values.tobytes())
+        matters = (day < self.study.reads.end_day.max(initial=0)) | (weather.normal_weight > 0)
+        days = [x[matters] for x in (day, weather.temp_f, weather.normal_weight, self.stations.is_borrowed)]
+        given = vars(self) | vars(self.study)
+        parts = {
+            name: part
+            for name, part in given.items()
+            if name not in ("study", "stations", "weather", "map_shards")
+        }
+        found = hashlib.sha256()
+        for piece in _pieces([build_version(), request.resolved_json(), days, parts]):
+            found.update(piece)
         return found.hexdigest()
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    """The bytes of arrays and settings, however they are nested."""
+    if isinstance(value, np.ndarray):
+        yield str(value.shape).encode()
+        yield json.dumps(value.tolist()).encode() if value.dtype == object else value.tobytes()
+    elif is_dataclass(value) or isinstance(value, dict):
+        yield from _pieces([*(value if isinstance(value, dict) else vars(value)).items()])
+    elif isinstance(value, list | tuple):
+        yield from (piece for each in value for piece in _pieces(each))
+    else:
+        yield repr(value).encode()
 
 
 def load_program(step: Step, request: Request) -> ProgramData:
     """Every meter of the workspace, with the reads that the program's dates can reach."""
     _require_drivers(step, request)
-    portfolio = load_portfolio(step, request.fit.drivers)
+    portfolio, program = load_portfolio(step, request.fit.drivers), request.program
     ids = portfolio.meters["meter_id"].combine_chunks()
 
     def known(rows: pa.Table) -> pa.Table:
@@ -119,22 +149,28 @@ def load_program(step: Step, request: Request) -> ProgramData:
     def numbers(rows: pa.Table, *names: str) -> list[Ints]:
         return [rows[name].to_numpy().astype(np.int64) for name in names]
 
-    def projects(rows: pa.Table) -> Projects:
-        return Projects(*numbers(known(rows), "meter", "start_day", "end_day"))
+    def meters_in(query: str, *parameters: str) -> Ints:
+        return numbers(
+            known(step.query(f"select distinct meter_id from {query} order by all", *parameters)), "meter"
+        )[0]
 
-    listed = f"select distinct meter_id, {_DAYS} from projects"
-    enrolled = step.query(f"{listed} where program = ? order by all", request.program)
-    own, others = (
-        projects(enrolled),
-        projects(step.query(f"{listed} where program <> ? order by all", request.program)),
+    enrolled = step.query(
+        f"select distinct meter_id, {_DAYS} from projects where program = ? order by all", program
     )
-    comparisons = step.query(
-        "select distinct meter_id from comparisons where program = ? order by all", request.program
+    trials = [
+        each.program or name
+        for name, each in configured_evaluations(step).items()
+        if getattr(each, "design", None) == "randomized"
+    ]
+    others = known(step.query(_OTHERS, program, trials))
+    own, other_projects = (
+        Projects(*numbers(x, "meter", "start_day", "end_day")) for x in (known(enrolled), others)
     )
     events = known(step.query(f"select meter_id, {_DAYS}, adjustment from events order by all"))
-    [(n_unknown_buildings,)] = step.db.execute(
-        "select count(distinct building_id) from projects where program = ? and meter_id is null",
-        [request.program],
+    [(n_unknown_buildings, has_list)] = step.db.execute(
+        "select count(distinct building_id), exists (from comparisons where program = $1) "
+        "from projects where program = $1 and meter_id is null",
+        [program],
     ).fetchall()
 
     meters, factor = _in_participants_units(step, _meters(portfolio), own)
@@ -143,32 +179,69 @@ def load_program(step: Step, request: Request) -> ProgramData:
     reads = replace(reads, usage=np.where(is_usable, reads.usage * factor[reads.series], np.nan))
     meter, start_day = numbers(events, "meter", "start_day")
     end_day = events["end_day"].fill_null((date.max - _EPOCH).days).to_numpy().astype(np.int64)
-    facts = known(step.query(_FACTS, request.program))
+    rows = known(step.query(_FACTS, program))
+    facts = ProjectFacts(*(rows[name].to_numpy() for name in ("meter", "measure", "claimed_savings", "cost")))
+    facts = replace(facts, meter=facts.meter.astype(np.int64))
     dispatched, day = numbers(known(dispatch_days(step)), "meter", "day")
-    other_fuels = _other_fuels(meters, own)
-    return ProgramData(
-        reads=reads.where(_within_reach(reads, own, request)),
-        stations=portfolio.stations,
+    zeros, unread = load_lost_zeros(step.db, portfolio.meters, RUNNING_DAYS), UNREAD_ROWS.sql_name
+    matched_on = {name: _attribute(step, request, "match_on", name) for name in request.settings.match_on}
+    study = Study(
+        reads=reads.where(_within_reach(reads.series, reads, own, request)),
+        weather=portfolio.stations.weather,
         meters=meters,
         projects=own,
-        other_projects=others,
-        comparisons=numbers(known(comparisons), "meter")[0] if len(comparisons) else None,
+        other_projects=other_projects,
+        other_claims=others["claim"].to_numpy() * factor[other_projects.meter],
+        claimed=facts.by_meter(np.arange(len(meters))).claimed_savings,
+        comparisons=meters_in("comparisons where program = ?", program) if has_list else None,
+        never_compared=np.setdiff1d(meters_in(f"{unread} where input = 'projects'"), own.meter),
+        withheld=meters_in(f"{unread} where input = 'events'"),
+        strata=codes(*matched_on.values()) if matched_on else None,
+        attributes=_levels(step, request),
         events=Events(meter, start_day, end_day, events["adjustment"].to_numpy() * factor[meter]),
-        unknown_meters=sorted(
-            set(enrolled["meter_id"].drop_null().to_pylist()) - set(meters.name[own.meter])
-        ),
+        dispatches=Events(dispatched, day, day + 1, np.full(len(day), np.nan)),
+        lost_zeros=zeros[_within_reach(zeros.meter, zeros, own, request)],
+        trusted=_trusted(step, request, meters),
+        real_zeros=np.flatnonzero(np.isin(meters.name, step.settings.reads.real_zero_meters)),
+        fit_options=request.fit,
+        options=request.options,
+    )
+    unknown = sorted(set(enrolled["meter_id"].drop_null().to_pylist()) - set(meters.name[own.meter]))
+    unreadable = np.setdiff1d(
+        meters_in(f"{unread} where input = 'projects' and program = ?", program), own.meter
+    )
+    return ProgramData(
+        study=study,
+        stations=portfolio.stations,
+        unmeasured=dict.fromkeys(unknown, "unknown_meter")
+        | dict.fromkeys(meters.name[unreadable], "unreadable_project"),
         n_unknown_buildings=n_unknown_buildings,
         breakdowns=_breakdowns(step, request, np.unique(own.meter)),
-        matched_on={name: _attribute(step, request, "match_on", name) for name in request.settings.match_on},
-        trusted=_trusted(step, request, meters),
-        dispatches=Events(dispatched, day, day + 1, np.full(len(day), np.nan)),
-        other_fuels=other_fuels,
-        facts=ProjectFacts(
-            numbers(facts, "meter")[0],
-            *(facts[name].to_numpy() for name in ("measure", "claimed_savings", "cost")),
-        ),
+        matched_on=matched_on,
+        other_fuels=_other_fuels(meters, own),
+        facts=facts,
+        life_years=_life_years(facts, rows["life_years"].to_numpy(), len(meters)),
         building_id=pc.coalesce(portfolio.meters["building_id"], ids).to_numpy(zero_copy_only=False),
     )
+
+
+def _life_years(facts: ProjectFacts, life: Floats, n_meters: int) -> Floats:
+    """A meter with several measures takes their mean life, weighted by their claims where it has them."""
+    weight = np.where(facts.claimed_savings > 0, facts.claimed_savings, 1e-9) * np.isfinite(life)
+    return ratio(
+        sum_by(facts.meter, weight * np.nan_to_num(life), n_meters), sum_by(facts.meter, weight, n_meters)
+    )
+
+
+def _levels(step: Step, request: Request) -> dict[str, Ints]:
+    """By attribute that the user does not already match on, a number for each meter's value."""
+    names = [
+        x
+        for x in step.db.sql("from meters").columns[len(METERS.columns) :]
+        if x not in request.settings.match_on
+    ]
+    queries = {name: _LEVELS.format(column=identifier(name), most=MAX_BREAKDOWN_VALUES) for name in names}
+    return {name: step.query(query)["level"].to_numpy() for name, query in queries.items()}
 
 
 def _require_drivers(step: Step, request: Request) -> None:
@@ -202,18 +275,19 @@ def _in_participants_units(step: Step, meters: Meters, projects: Projects) -> tu
     return replace(meters, unit=units), factor
 
 
-def _within_reach(reads: Batch, projects: Projects, request: Request) -> Bools:
+def _within_reach(meter: Ints, reads: Batch | LostZeros, projects: Projects, request: Request) -> Bools:
     """The reads that some window can hold, so that new bills do not reopen a finished evaluation."""
     if len(projects) == 0:
-        return np.zeros(len(reads.usage), dtype=bool)
-    opening = projects.start_day.min() - request.options.baseline_days - YEAR_DAYS  # For the placebo.
-    close = (projects.end_day + request.options.reporting_days_from(projects.end_day)).max()
+        return np.zeros(len(meter), dtype=bool)
+    options = request.options
+    # One more year serves the placebo, and an earlier baseline.
+    opening = projects.start_day.min() - options.gap_days - options.baseline_days - YEAR_DAYS
+    close = (projects.end_day + options.reporting_days_from(projects.end_day)).max()
     # A window's edge moves to a read date, which is less than one read away.
-    series, longest, is_early = reads.series, np.zeros(len(reads), dtype=np.int64), reads.start_day < close
-    np.maximum.at(longest, series[is_early], reads.days[is_early])
-    is_participant = np.isin(np.arange(len(reads)), projects.meter)
-    is_recent = is_participant[series] | (reads.end_day > opening - longest[series] + 1)
-    is_within: Bools = is_recent & (reads.start_day < close + longest[series] - 1)
+    longest, is_early = np.zeros(meter.max(initial=0) + 1, dtype=np.int64), reads.start_day < close
+    np.maximum.at(longest, meter[is_early], (reads.end_day - reads.start_day)[is_early])
+    is_recent = np.isin(meter, projects.meter) | (reads.end_day > opening - longest[meter] + 1)
+    is_within: Bools = is_recent & (reads.start_day < close + longest[meter] - 1)
     return is_within
 
 
@@ -231,7 +305,7 @@ def _trusted(step: Step, request: Request, meters: Meters) -> Ints:
     if unknown := sorted(set(named) - set(meters.name)) if named else []:
         advice = f"mend evaluations.{request.name}.trusted_meters"
         step.notify(check("unknown_trusted_meter", f'there is no meter "{unknown[0]}"', advice=advice))
-    return np.flatnonzero(np.isin(meters.name, [*named, *step.settings.reads.real_zero_meters]))
+    return np.flatnonzero(np.isin(meters.name, named))
 
 
 def _attribute(step: Step, request: Request, setting: str, name: str) -> Texts:

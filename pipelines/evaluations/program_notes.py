@@ -1,24 +1,42 @@
-"""What a reader of a fuel's totals must know, in words."""
+"""What a reader of an evaluation must know, as notices.
 
-from collections.abc import Iterator
+A check stands only beside a figure that is withheld, or whose interval holds the doubt. The rest are notes.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from pipelines.evaluations.amounts import kinds_of
-from pipelines.evaluations.rows import Row
-from prism_core.arrays import Ints
+from pipelines.tables.rows import Row
+from prism_core.arrays import Bools, Ints
+from prism_core.faults.remedies import REMEDIES, Fault
+from prism_core.notices import Notice, Severity, check, note
 from prism_core.rules import FULL_YEAR_DAYS
-from prism_core.savings import Evaluation, Exclusion, Fate, GroupSavings, SavingsOptions
-from prism_core.savings.messages import is_seasonal, some_of
-from prism_core.savings.program.outliers import is_doubtful, is_replaced
+from prism_core.savings.comparison.group import STATION
+from prism_core.savings.eligibility import Fate
+from prism_core.savings.flags import FLAGS, Flag, is_seasonal
+from prism_core.savings.program.doubts import placebo_drift
+from prism_core.savings.program.filing import keeping_most
+from prism_core.savings.program.net import FuelNet, Kind
+from prism_core.savings.program.totals import GroupSavings
+from prism_core.savings.reasons import RULES
+from prism_core.savings.results import Evaluation
+from prism_core.savings.uncertainty.calibration import meters_needed
+from prism_core.savings.uncertainty.intervals import ALLOWANCE_METHOD
 
-_DOMINANT_ONE_IN = 3
-_NOTABLE_POINTS = 1.0
+MATERIAL_SHARE = 0.2
+"""A doubt is a check if it makes up this share of the interval's width."""
+
+_DOMINANT_ONE_IN, _NOTABLE_POINTS, _SHOWN_METERS = 3, 1.0, 3
 _CLEAR_WIDTHS = 1.5
-"""A change is warned of when it lies this many half widths from zero, which chance seldom gives."""
+"""Another fuel has clearly moved when it lies this many half widths from zero, which chance seldom gives."""
 
 _ESTIMATORS = {
-    "headline": "Between the matched and unmatched estimates, with an interval that spans both.",
+    "bracketed": (
+        "Adjusted matching, moved towards the unmatched estimate as far as the two differ beyond chance."
+    ),
     "matching": "Each participant against the meters most like it in the baseline.",
     "adjusted_matching": "Matching, corrected by regression for the differences that remain.",
     "difference_in_differences": "Participants against an unmatched sample, in percent of predicted use.",
@@ -29,125 +47,318 @@ _ESTIMATORS = {
 _TRIAL = "Participants against the whole control group, in percent of predicted use."
 
 
-def describe_estimator(name: str, options: SavingsOptions) -> str:
-    is_trial = options.design == "randomized" and name in ("headline", "difference_in_differences")
-    return _TRIAL if is_trial else _ESTIMATORS[name]
+def describe_estimator(name: str, net: FuelNet, *, is_trial: bool) -> str:
+    name = net.estimator if name == "headline" else name
+    return _TRIAL if is_trial and name in ("bracketed", "difference_in_differences") else _ESTIMATORS[name]
 
 
-def note(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> str | None:
-    """Why a figure of ``totals`` is empty, and what the others rest on."""
-    return "; ".join(_notes(evaluation, rows, group, totals)) or None
+def fuel_notices(
+    evaluation: Evaluation, kind: Kind, group: GroupSavings | None, totals: Row
+) -> tuple[str | None, list[Notice]]:
+    """The fuel's ``note``, which says whom its totals cover and why any is empty; and all its notices."""
+    own, more = list(_coverage(evaluation, kind, totals)), list[Notice]()
+    if group:
+        rows = evaluation.kinds[kind]
+        own += [
+            *_lack_of_net(evaluation, kind, group),
+            *_doubts(evaluation, kind, group),
+            *_periods(evaluation, rows, totals),
+        ]
+        more += _comparison(evaluation, net, group) if (net := evaluation.net.fuels.get(kind)) else []
+    fuel = "" if kind[0] == "unknown" else f"{kind[0].replace('_', ' ')}: "
+    return "; ".join(each.finding for each in own) or None, [
+        replace(x, finding=fuel + x.finding) for x in own + more
+    ]
 
 
-def _notes(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
-    savings, n = evaluation.savings[rows], len(rows)
-    matched = evaluation.placebos.participant[evaluation.placebos.years_back == 0]
-    is_matched, size = np.isin(rows, matched), savings.measured.size
-    if group.net is None and is_matched.any() and 2 * size[~is_matched].sum() >= size.sum() > 0:
-        share = size[~is_matched].sum() / size.sum()
-        yield f"no net savings: participants with {share:.0%} of the use have no like comparison meter"
-    elif group.net is None and _has_unlike_pool(evaluation, totals):
-        yield "no net savings: the meters with no project are too unlike the participants (see attrition)"
+def _coverage(evaluation: Evaluation, kind: Kind, totals: Row) -> Iterator[Notice]:
+    enrolled, fate = evaluation.meters[evaluation.works.meter], evaluation.eligible.fate
+    is_own, is_included = (enrolled.fuel == kind[0]) & (enrolled.unit == kind[1]), fate == Fate.included
+    is_lost, n, n_enrolled = (
+        ~is_included & (fate != Fate.combined_meters),
+        totals["n_participants"],
+        totals["n_enrolled"],
+    )
+    if n and kind not in evaluation.totalled_kinds:
+        finding = (
+            f"each of the {n:,} meters has its own savings, but there is no total, since they state no "
+            "fuel or unit"
+        )
+        yield check("no_unit", finding, advice="give them a fuel and a unit in meters")
+    if n < n_enrolled:
+        [(commonest, _)] = Counter(Fate(x).name for x in fate[is_lost & is_own]).most_common(1) or [
+            ("unknown_meter", 0)
+        ]
+        finding = (
+            f"the totals cover {n:,} of the {n_enrolled:,} meters enrolled"
+            if n
+            else "no participant has savings"
+        )
+        finding += f"; of the rest, most often {RULES[commonest].finding}" if is_lost[is_own].any() else ""
+        advice = "see reason in savings"
+        if choice := keeping_most(evaluation, kind, n_enrolled):
+            result = choice.results[kind]
+            basis, percent = (
+                ("net", result.net_percent.value)
+                if np.isfinite(result.net.value)
+                else ("gross", result.gross_percent)
+            )
+            finding += (
+                f"; with {_choice(choice.setting, choice.value)}, {result.n_participants:,} meters give "
+                f"{basis} savings of {percent:.1f}%"
+            )
+            advice = (
+                f"set {choice.setting} = {[choice.value] if choice.setting == 'waive' else choice.value} to "
+                "keep them; see program_sensitivity"
+            )
+        yield (check if 2 * n < n_enrolled else note)("participants_left_out", finding, advice=advice)
+    if halved := len(
+        np.intersect1d(enrolled.building[is_included & is_own], enrolled.building[is_lost & ~is_own])
+    ):
+        # A closed gas account leaves only the heat pump's electricity to be counted.
+        yield note(
+            "other_fuel_left_out",
+            f"buildings that count here, while another of their fuels has no savings: {halved:,}",
+        )
+    if (everyone := totals.get("everyone")) and everyone.n_inferred:
+        finding = (
+            f"annual savings of everyone enrolled take the other {everyone.n_inferred:,} meters to save "
+            f"alike, in proportion to their {everyone.basis}"
+        )
+        yield note("savings_inferred", finding)
+    if n_mean := totals.get("n_mean_life"):
+        yield note("mean_life", f"{n_mean:,} projects state no life, and take the mean of the others")
+
+
+def _choice(setting: str, value: str) -> str:
+    words = {
+        "baseline_months": f"a baseline of {value} months",
+        "waive": f"the rule on {value.replace('_', ' ')} turned off",
+    }
+    return words.get(
+        setting, "an earlier baseline" if setting == "baseline_gap_months" else "the fitted form alone"
+    )
+
+
+def _lack_of_net(evaluation: Evaluation, kind: Kind, group: GroupSavings) -> Iterator[Notice]:
+    rows, pool = evaluation.kinds[kind], evaluation.net.group
+    fates = pool.fate[evaluation.meters.fuel == kind[0]]
+    if group.net and group.n_net < group.n_gross:
+        lacking = _named(evaluation, rows[np.isnan(evaluation.net.by_meter[rows])])
+        finding = (
+            f"net savings are of {group.n_net:,} of the {group.n_gross:,} participants, since no like meter "
+            f"has the dates of {lacking}"
+        )
+        yield check(
+            "partly_compared",
+            finding,
+            advice="add such meters to the reads, or report their gross savings apart",
+        )
+    elif group.net is None and (fates == Fate.included).any():
+        finding = (
+            "no net savings: too few comparison meters cover the participants' months for this estimator"
+        )
+        yield check("no_net_savings", finding, advice="see attrition, and the estimator setting")
+    elif group.net is None and (fates == Fate.unlike).any():
+        finding = "no net savings: the meters with no project are too unlike the participants"
+        yield check("no_net_savings", finding, advice="add meters of their kind to the reads; see attrition")
     elif group.net is None:
-        yield "no net savings: too few comparison meters have this fuel and these dates (see attrition)"
-    elif n_unmatched := (~is_matched).sum():
-        yield f"participants with no like comparison meter on their dates take the average: {n_unmatched}"
+        yield note(
+            "no_net_savings",
+            "no net savings: too few comparison meters have this fuel and these dates",
+            advice="see attrition",
+        )
 
-    yield from _doubtful_meters(evaluation, rows, group, totals)
-    if n_replaced := is_replaced(evaluation)[rows].sum():
-        yield f"the works are taken to have ended the use of {n_replaced:,} of {n:,} meters, which read zero"
-    yield from _missing_meters(evaluation, totals)
-    days = savings.measured.terms.reporting_days
+
+def _doubts(evaluation: Evaluation, kind: Kind, group: GroupSavings) -> Iterator[Notice]:
+    rows, total = evaluation.kinds[kind], (group.net or group.gross).total
+    doubts, material = evaluation.savings.doubts[rows], MATERIAL_SHARE * (total.high - total.low)
+
+    def raised(is_doubtful: Bools, code: str, finding: str, advice: str) -> Notice:
+        is_material = (doubts.total_high - doubts.total_low)[is_doubtful].sum() > material
+        meter_id = evaluation.meters.name[evaluation.savings.meter[rows[is_doubtful][0]]]
+        return Notice(
+            code, Severity.CHECK if is_material else Severity.NOTE, finding, advice, meter_id=meter_id
+        )
+
+    for fault in map(Fault, np.unique(doubts.fault[doubts.fault > 0])):
+        remedy, is_own = REMEDIES[fault], doubts.fault == fault
+        finding = (
+            f"for {_named(evaluation, rows[is_own])}, the reads do not tell {remedy.question}, so the "
+            "interval holds both answers"
+        )
+        yield raised(is_own, "open_question", finding, remedy.settled_by)
+    if (is_open := doubts.is_outlying_open).any():
+        size, basis = evaluation.savings.measured.size[rows], "net" if group.net else "gross"
+        percent = (group.net or group.gross).percent.value
+        finding = (
+            f"{basis} savings are {percent:.1f}%, but "
+            f"{percent - 100 * doubts.outlying[is_open].sum() / size.sum():.1f}% "
+            f"without the outlying savings of {_named(evaluation, rows[is_open])}, which did not come "
+            "with the works; the interval holds both"
+        )
+        yield raised(
+            is_open,
+            "outlying_savings",
+            finding,
+            "where the works are not the cause, correct the reads or add an event",
+        )
+    if (net := evaluation.net.fuels.get(kind)) and net.divergence:
+        finding = (
+            "by the end of the baseline, participants' use had already "
+            f"{'risen' if net.divergence > 0 else 'fallen'} "
+            f"{abs(net.divergence):.0%} against their comparison group's, as when project dates are "
+            "late or people enrol after high bills"
+        )
+        if answer := evaluation.from_earlier_baseline.get(kind):
+            finding += (
+                f"; an earlier baseline gives {answer.net_percent.value:.1f}%, which the interval holds"
+            )
+        yield check(
+            "baseline_divergence", finding, advice="check the dates in projects, or set baseline_gap_months"
+        )
+
+
+def _periods(evaluation: Evaluation, rows: Ints, totals: Row) -> Iterator[Notice]:
+    savings, n = evaluation.savings[rows], len(rows)
+    days, size = savings.measured.terms.reporting_days, savings.measured.size
     if (is_part := days < FULL_YEAR_DAYS).any():
         shortest, longest = days[is_part].min(), days[is_part].max()
         length = f"{shortest:.0f} days" if shortest == longest else f"{shortest:.0f} to {longest:.0f} days"
-        yield f"the totals are of a part year, of {length}, for {is_part.sum():,} of {n:,} participants"
+        yield note(
+            "part_year",
+            f"the totals are of a part year, of {length}, for {is_part.sum():,} of {n:,} participants",
+        )
     elif totals["metered_share"] < 0.97:
-        yield f"the totals are of a part year: {1 - totals['metered_share']:.0%} of the days have no read"
+        yield note(
+            "part_year",
+            f"the totals are of a part year: {1 - totals['metered_share']:.0%} of the days have no read",
+        )
     if n_seasonal := is_seasonal(savings).sum():
-        yield f"a flat model over a part year may take the season for savings, for {n_seasonal:,} of {n:,}"
+        yield note(
+            "seasonal_totals",
+            f"a flat model over a part year may take the season for savings, for {n_seasonal:,} of {n:,}",
+        )
     if totals["n_annual"] == 0:
-        yield f"no annual savings: they need {FULL_YEAR_DAYS} days of reads in each period and normal weather"
+        yield note(
+            "no_annual_savings",
+            f"no annual savings: they need {FULL_YEAR_DAYS} days of reads in each period and normal weather",
+        )
     elif totals["n_annual"] < n:
-        yield f"annual savings are those of the {totals['n_annual']:,} whose reads cover the seasons"
-
+        yield note(
+            "partly_annual",
+            f"annual savings are those of the {totals['n_annual']:,} whose reads cover the seasons",
+        )
     if n > 2 * _DOMINANT_ONE_IN and _DOMINANT_ONE_IN * size.max() > size.sum():
         name, share = evaluation.meters.name[savings.meter[size.argmax()]], size.max() / size.sum()
-        yield f"{name} alone has {share:.0%} of the predicted use, so see the median too"
-
-
-def _doubtful_meters(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
-    """What the participants with outlying savings, or with zeros, do to the total, if that is notable."""
-    savings, is_odd = evaluation.savings[rows], is_doubtful(evaluation)[rows]
-    size, saved = savings.measured.size, group.net_by_meter if group.net else savings.avoided
-    if not is_odd.any() or size[~is_odd].sum() == 0:
-        return
-    whole, rest = 100 * saved.sum() / size.sum(), 100 * saved[~is_odd].sum() / size[~is_odd].sum()
-    if abs(whole - rest) > _NOTABLE_POINTS:
-        by_effect = np.argsort(-np.abs(saved - rest / 100 * size)[is_odd], kind="stable")
-        names = some_of(list(evaluation.meters.name[savings.meter[is_odd][by_effect]]))
-        yield (
-            f"{'net' if group.net else 'gross'} {totals['fuel']} savings are {whole:.1f}%, but {rest:.1f}% "
-            f"without the outlying savings or zero reads of {names}"
+        yield note(
+            "dominant_participant",
+            f"{name} alone has {share:.0%} of the predicted use, so see the median too",
+            meter_id=name,
         )
 
 
-def _missing_meters(evaluation: Evaluation, totals: Row) -> Iterator[str]:
-    """A closed gas account leaves only the heat pump's electricity to be counted."""
-    enrolled, exclusion = evaluation.meters[evaluation.works.meter], evaluation.exclusion
-    is_own = (enrolled.fuel == totals["fuel"]) & (enrolled.unit == totals["unit"])
-    is_included = exclusion == Exclusion.included
-    is_lost = ~is_included & (exclusion != Exclusion.combined_meters)
-    if n_lost := (is_lost & is_own).sum():
-        n_meters = n_lost + totals["n_participants"]
-        yield f"the totals leave out {n_lost:,} of {n_meters:,} meters (see attrition)"
-    halved = np.intersect1d(enrolled.building[is_included & is_own], enrolled.building[is_lost & ~is_own])
-    if len(halved):
-        yield f"buildings that count here, while another of their fuels has no savings: {len(halved):,}"
-
-
-def _has_unlike_pool(evaluation: Evaluation, totals: Row) -> bool:
-    return bool(((evaluation.fate == Fate.unlike) & (evaluation.meters.fuel == totals["fuel"])).any())
-
-
-def warnings(evaluation: Evaluation, rows: Ints, group: GroupSavings, totals: Row) -> Iterator[str]:
-    """What should make the reader doubt this fuel's net savings, or its money."""
-    fuel, kind = totals["fuel"], (totals["fuel"], totals["unit"])
-    for finding in _doubtful_meters(evaluation, rows, group, totals):
-        yield f"{finding}; check that the works are the cause"
-    for meter, points in group.dominant_comparisons.items():
-        yield (
-            f"comparison meter {evaluation.meters.name[meter]} alone moves net savings by {points:+.1f} "
-            "percentage points; check its reads, and correct them or add an event"
-        )
-    if group.net is None and _has_unlike_pool(evaluation, totals):
-        yield f"no net savings of {fuel}: the meters with no project are too unlike the participants"
-    percent = {each.name: each.percent for each in evaluation.net.estimators.get(kind, ())}
-    if placebo := percent.get("placebo"):
-        value, low, high = placebo
-        if abs(value) > max(_NOTABLE_POINTS, _CLEAR_WIDTHS * (high - low) / 2):
-            yield (
-                f"in the year before the works, participants' {fuel} {'fell' if value > 0 else 'rose'} "
-                f"{abs(value):.1f}% against the comparison group's; net savings may be off by as much"
+def _comparison(evaluation: Evaluation, net: FuelNet, group: GroupSavings) -> Iterator[Notice]:
+    size, meter = net.own.outcomes.size.sum(), evaluation.savings.meter[net.ledger.participant]
+    for name, wanted in evaluation.net.group.strata.wanted.items():
+        if (wanted[meter] >= 0).any():
+            what, advice = (
+                ("the weather station", None) if name == STATION else ("an attribute", f"it is {name}")
             )
-    shifts, size = evaluation.net.corrections[rows], evaluation.savings.measured.size[rows]
-    if group.net and (points := 100 * size @ (shifts.most - shifts.least) / size.sum()) > _NOTABLE_POINTS:
-        yield (
-            f"matched and unmatched estimates of net {fuel} savings differ by {points:.1f} percentage points "
-            "beyond chance, because participants are not typical; the interval spans both"
+            yield note(
+                "matched_on_attribute",
+                f"{what} predicts how use drifted with no works, so it is matched on too",
+                advice=advice,
+            )
+    for each, points in group.dominant_comparisons.items():
+        name = evaluation.meters.name[each]
+        finding = (
+            f"comparison meter {name} alone moves net savings by {points:+.1f} percentage points, which the "
+            "interval allows for"
         )
-    unbalanced = [each.variable for each in evaluation.net.balance.get(kind, ()) if not each.is_balanced]
-    if "log_use" in unbalanced:
-        yield f"the {fuel} comparison group differs from the participants in size; see comparison_balance"
+        yield note("dominant_comparison", finding, advice="check its reads, and correct them or add an event")
+    if drift := placebo_drift(net):
+        finding = (
+            f"in the year before the works, participants' use {'fell' if drift > 0 else 'rose'} "
+            f"{abs(drift):.1%} "
+            "against the comparison group's, and the interval allows for that going on"
+        )
+        yield check(
+            "earlier_drift", finding, advice="list comparison meters that are more like them, or set match_on"
+        )
+    whole = net.of_part(np.ones(len(net.ledger.stretch)))
+    if size and (points := 100 * (whole.most - whole.least) / size) > _NOTABLE_POINTS:
+        finding = (
+            f"matched and unmatched estimates differ by {points:.1f} percentage points beyond "
+            "chance, because "
+            "participants are not typical; the interval spans both"
+        )
+        yield check(
+            "estimators_disagree",
+            finding,
+            advice="reads from the year before the baseline would tell which holds",
+        )
+    if any(each.variable == "log_use" and not each.is_balanced for each in net.balance):
+        yield note(
+            "unbalanced",
+            "the comparison group differs from the participants in size",
+            advice="see comparison_balance",
+        )
 
 
-def other_fuels(evaluation: Evaluation) -> Iterator[str]:
-    """Given the evaluation of fuels that projects does not name, a warning for each that clearly moved."""
-    for (fuel, unit), rows in kinds_of(evaluation).items():
+def meter_notices(evaluation: Evaluation, flags: Iterable[Flag]) -> Iterator[Notice]:
+    """One note for each kind of flag that is worth one, and for each fault that removed meters."""
+    savings, names, flagged = evaluation.savings, evaluation.meters.name, dict[str, list[int]]()
+    if n_plain := np.count_nonzero(savings.interval.method == ALLOWANCE_METHOD):
+        finding = (
+            f"{n_plain:,} of {len(savings):,} meters' intervals rest on the drift that real buildings show, "
+            "for want of their own"
+        )
+        advice = (
+            f"{meters_needed(evaluation.options)} meters with no project, or earlier years of reads, would "
+            "fit them to these"
+        )
+        yield note("drift_allowance", finding, advice=advice)
+    for flag in flags:
+        flagged.setdefault(flag.code, []).append(flag.participant)
+    for code, (_, summary, _) in FLAGS.items():
+        if summary and (rows := flagged.get(code)):
+            finding = f"{summary} for {_named(evaluation, np.array(rows))}"
+            yield note(code, finding, advice="see savings_flags", meter_id=names[savings.meter[rows[0]]])
+    for fate in (Fate.stopped_meter, Fate.changed_scale, Fate.new_export):
+        seen = REMEDIES[Fault[fate.name]].seen
+        if dropped := list(names[evaluation.works.meter[evaluation.eligible.fate == fate]]):
+            yield check(
+                "meter_left_out",
+                f"there are no savings for {_some_of(dropped)}, having {seen}",
+                advice=RULES[fate.name].advice,
+                meter_id=dropped[0],
+            )
+        if dropped := list(names[evaluation.net.group.fate == fate]):
+            yield note(
+                "comparison_left_out", f"the comparison group leaves out {_some_of(dropped)}, having {seen}"
+            )
+
+
+def other_fuels(evaluation: Evaluation) -> Iterator[Notice]:
+    """Given the evaluation of fuels that projects does not name, a notice for each that clearly moved."""
+    for (fuel, unit), rows in evaluation.totalled_kinds.items():
         group = evaluation.group(rows)
         value, low, high = (group.net or group.gross).total
         if abs(value) > _CLEAR_WIDTHS * (high - low) / 2:
-            yield (
-                f"participants' {fuel} is not in projects, and {'fell' if value > 0 else 'rose'} by "
-                f"{abs(value):,.0f} {unit or 'units'}; building_savings has all fuels together"
+            finding = (
+                f"participants' {fuel.replace('_', ' ')} is not in projects, and "
+                f"{'fell' if value > 0 else 'rose'} by "
+                f"{abs(value):,.0f} {unit or 'units'}"
             )
+            yield note("other_fuel_moved", finding, advice="building_savings has all fuels together")
+
+
+def _named(evaluation: Evaluation, rows: Ints) -> str:
+    return _some_of(list(evaluation.meters.name[evaluation.savings.meter[rows]]))
+
+
+def _some_of(names: list[str]) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(names[:_SHOWN_METERS])
+    return shown if len(names) <= _SHOWN_METERS else f"{shown} and {len(names) - _SHOWN_METERS:,} more"

@@ -1,135 +1,152 @@
 """The rows of the tables that describe the whole program, by fuel."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from pipelines.evaluations import program_notes
-from pipelines.evaluations.amounts import VALUES, Amounts, kinds_of
-from pipelines.evaluations.rows import Row, from_rows, with_limits
-from pipelines.tables import programs
+from pipelines.evaluations.amounts import VALUES, Amounts, take
+from pipelines.evaluations.filing_rows import enrolled_meters, filing_columns
+from pipelines.evaluations.ledger_rows import totals_of
+from pipelines.evaluations.program_data import ProgramData
+from pipelines.evaluations.worth import Worth
+from pipelines.tables import ledgers, programs
 from pipelines.tables.declare import Table
+from pipelines.tables.rows import Row, Rows
 from prism_core.arrays import Floats, Ints
 from prism_core.columns import Texts
-from prism_core.savings import Estimate, Evaluation, GroupSavings
+from prism_core.notices import Notice
 from prism_core.savings.comparison.balance import BALANCED_DEVIATIONS, DESCRIPTIONS
+from prism_core.savings.program.net import FuelNet, Kind
+from prism_core.savings.program.totals import Estimate, GroupSavings
+from prism_core.savings.results import Evaluation
 
 _MOST_BALANCE_VALUES = 30
 
 
 def program_tables(
-    evaluation: Evaluation,
-    amounts: Amounts,
-    claimed: Floats,
-    payback: Row,
-    breakdowns: Mapping[str, Texts],
-    matched_on: Mapping[str, Texts],
-) -> tuple[dict[Table, pa.Table], list[str]]:
-    """The totals, their breakdowns, the estimators and the balance; and warnings about them.
-
-    Args:
-        evaluation: The results.
-        amounts: Their values.
-        claimed: Per participant, the savings per year claimed for it.
-        payback: The columns that all fuels share.
-        breakdowns: By attribute, its value for each meter.
-        matched_on: The same for the attributes that comparison meters must share.
-    """
-    meters, kinds = evaluation.meters, kinds_of(evaluation)
-    enrolled = meters[evaluation.works.meter]
-    totals, statistics, estimators, balance, warnings = (
-        list[Row](),
-        list[Row](),
-        list[Row](),
-        list[Row](),
-        list[str](),
-    )
-    for fuel, unit in sorted(set(zip(enrolled.fuel, enrolled.unit, strict=True)), key=str):
-        kind = {"fuel": fuel, "unit": unit, "confidence": evaluation.options.confidence}
-        if (rows := kinds.get((fuel, unit))) is None:
-            note = "no participant has savings; see the reasons in savings"
-            totals.append(kind | {"n_participants": 0, "n_comparison": 0, "note": note})
-            continue
-        whole = _Group(evaluation, rows, claimed)
-        total = kind | _totals(evaluation, amounts, rows, whole.period) | whole.annual_columns() | payback
-        totals.append(total | {"note": program_notes.note(evaluation, rows, whole.period, total)})
-        warnings += program_notes.warnings(evaluation, rows, whole.period, total)
-        statistics += [kind | row for row in whole.statistics()]
-        for attribute, values in breakdowns.items():
-            own = values[evaluation.savings.meter[rows]]
-            for value in sorted(set(own), key=str):
-                about = kind | {"attribute": attribute, "value": value}
-                statistics += [
-                    about | row for row in _Group(evaluation, rows[own == value], claimed).statistics()
-                ]
-        estimators += [kind | row for row in _estimators(evaluation, fuel, unit)]
-        if whole.period.net:
-            balance += [kind | row for row in _balance(evaluation, fuel, unit, rows, matched_on)]
-    found = {
+    evaluation: Evaluation, data: ProgramData, worth: Worth
+) -> tuple[dict[Table, Rows], list[Notice]]:
+    """The totals, breakdowns, estimators, balance and sensitivity, and notices about them."""
+    facts = data.facts.by_meter(evaluation.portfolio.joined_to)
+    claimed, notices = facts.claimed_savings[evaluation.savings.meter], list[Notice]()
+    breakdowns = data.breakdowns | ({"measure": facts.measure} if any(facts.measure) else {})
+    totals, statistics, estimators, balance = (list[Row]() for _ in range(4))
+    for kind, enrolled in enrolled_meters(evaluation, data).items():
+        about = {"fuel": kind[0], "unit": kind[1], "confidence": evaluation.options.confidence}
+        total = about | {
+            "n_enrolled": enrolled.total,
+            "n_participants": len(evaluation.kinds.get(kind, ())),
+            "n_comparison": 0,
+        }
+        whole = None
+        if (rows := evaluation.totalled_kinds.get(kind)) is not None:
+            whole = _Subgroup.of(evaluation, rows, claimed)
+            total |= (
+                _totals(evaluation, worth.amounts, rows, whole.period)
+                | whole.annual_columns()
+                | worth.payback
+            )
+            total |= filing_columns(evaluation, data, worth, kind, enrolled)
+            statistics += [about | row for row in whole.statistics()]
+            statistics += [about | row for row in _breakdowns(evaluation, rows, claimed, breakdowns)]
+        if whole and whole.period.net and (net := evaluation.net.fuels.get(kind)):
+            total |= {
+                "estimator": net.estimator,
+                "unmatched_share": net.weights.unmatched_share(net.estimator),
+            }
+            estimators += [about | row for row in _estimators(evaluation, kind)]
+            balance += [about | row for row in _balance(evaluation, net, data.matched_on)]
+        note, found = program_notes.fuel_notices(evaluation, kind, whole.period if whole else None, total)
+        totals.append(total | {"note": note})
+        notices += found
+    tables: dict[Table, Rows] = {
         programs.PROGRAM_SAVINGS: totals,
         programs.PROGRAM_STATISTICS: statistics,
         programs.PROGRAM_ESTIMATORS: estimators,
         programs.COMPARISON_BALANCE: balance,
+        ledgers.PROGRAM_SENSITIVITY: list(_sensitivity(evaluation)),
     }
-    return {table: from_rows(table, rows) for table, rows in found.items()}, warnings
+    return tables, notices
 
 
-class _Group:
+class _Subgroup(NamedTuple):
     """Some participants' savings over their reads, in a normal year, and against their claims."""
 
-    def __init__(self, evaluation: Evaluation, rows: Ints, claimed: Floats) -> None:
-        self.period, self.annual = evaluation.group(rows), evaluation.annual(rows)
-        is_annual = np.isfinite(evaluation.savings.findings.normalized_savings[rows])
-        with_claim = rows[is_annual & np.isfinite(claimed[rows])]
-        self.claimed, self.realized = float(claimed[with_claim].sum()), None
-        if self.claimed:
-            self.realized = (
-                self.annual if len(with_claim) == is_annual.sum() else evaluation.annual(with_claim)
-            )
+    period: GroupSavings
+    annual: GroupSavings | None
+    realized: GroupSavings | None
+    claimed: float
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, rows: Ints, claimed: Floats) -> "_Subgroup":
+        is_annual, has_net = (
+            np.isfinite(evaluation.savings.findings.normalized_savings[rows]),
+            np.isfinite(evaluation.net_annual[rows]),
+        )
+        # Where some have net savings, the rate is theirs, so that it never mixes net with gross.
+        with_claim = rows[(has_net if has_net.any() else is_annual) & np.isfinite(claimed[rows])]
+        annual, claim = evaluation.annual(rows), float(claimed[with_claim].sum())
+        realized = (
+            annual if len(with_claim) == is_annual.sum() or not claim else evaluation.annual(with_claim)
+        )
+        return cls(evaluation.group(rows), annual, realized if claim else None, claim)
 
     def annual_columns(self) -> Row:
-        found: Row = {"n_annual": len(self.annual.net_by_meter) if self.annual else 0}
-        for basis, total in _totals_by_basis(self.annual):
-            found |= with_limits(f"{basis}_annual", total)
-        for basis, total in _totals_by_basis(self.realized):
-            found |= with_limits("realization_rate", total.times(1 / self.claimed))
-            found |= {"realization_basis": basis, "claimed_savings": self.claimed}
+        found: Row = {"n_annual": self.annual.n_gross if self.annual else 0}
+        found |= {f"{basis}_annual": total for basis, total, _ in _totals_by_basis(self.annual)}
+        for basis, total, _ in _totals_by_basis(self.realized):
+            found |= {
+                "realization_rate": total.times(1 / self.claimed),
+                "realization_basis": basis,
+                "claimed_savings": self.claimed,
+            }
         return found
 
     def statistics(self) -> Iterator[Row]:
-        def row(group: GroupSavings | None, basis: str, statistic: str, estimate: Estimate) -> Row:
-            about = {"n_participants": len(group.net_by_meter) if group else 0, "basis": basis}
-            return about | {
-                "statistic": statistic,
-                "estimate": estimate.value,
-                "low": estimate.low,
-                "high": estimate.high,
-            }
-
-        for basis, statistics in (("gross", self.period.gross), ("net", self.period.net)):
-            for statistic, estimate in vars(statistics).items() if statistics else ():
-                yield row(self.period, basis, statistic, estimate)
-        for basis, total in _totals_by_basis(self.annual):
-            yield row(self.annual, basis, "annual", total)
-        for basis, total in _totals_by_basis(self.realized):
-            yield row(self.realized, basis, "realization_rate", total.times(1 / self.claimed))
+        for basis, _, count in _totals_by_basis(self.period):
+            for statistic, estimate in vars(getattr(self.period, basis)).items():
+                yield {"n_participants": count, "basis": basis, "statistic": statistic, "estimate": estimate}
+        for statistic, group, divisor in (
+            ("annual", self.annual, 1.0),
+            ("realization_rate", self.realized, self.claimed),
+        ):
+            for basis, total, count in _totals_by_basis(group):
+                yield {
+                    "n_participants": count,
+                    "basis": basis,
+                    "statistic": statistic,
+                    "estimate": total.times(1 / divisor),
+                }
 
 
-def _totals_by_basis(group: GroupSavings | None) -> list[tuple[str, Estimate]]:
-    found = {"gross": group.gross, "net": group.net} if group else {}
-    return [(basis, statistics.total) for basis, statistics in found.items() if statistics]
+def _totals_by_basis(group: GroupSavings | None) -> list[tuple[str, Estimate, int]]:
+    found = [("gross", group.gross, group.n_gross), ("net", group.net, group.n_net)] if group else []
+    return [(basis, statistics.total, count) for basis, statistics, count in found if statistics]
+
+
+def _breakdowns(
+    evaluation: Evaluation, rows: Ints, claimed: Floats, breakdowns: Mapping[str, Texts]
+) -> Iterator[Row]:
+    for attribute, values in breakdowns.items():
+        own = values[evaluation.savings.meter[rows]]
+        for value in sorted(set(own), key=str):
+            for row in _Subgroup.of(evaluation, rows[own == value], claimed).statistics():
+                yield row | {"attribute": attribute, "value": value}
 
 
 def _totals(evaluation: Evaluation, amounts: Amounts, rows: Ints, group: GroupSavings) -> Row:
     savings, placebos = evaluation.savings[rows], evaluation.placebos.of(rows, len(evaluation.savings))
     days, end_day = savings.measured.terms.reporting_days, int(savings.reporting_end_day.max())
     period_days = np.minimum(savings.period_end_day, end_day) - savings.period_start_day
-    found = {
-        "n_participants": len(rows),
+    sums = totals_of(take(amounts.by_meter, rows), np.zeros_like(rows))
+    return {
+        **{name: sums[name][0] for name in ("predicted", "observed", *VALUES)},
+        **({"net": group.net.total, "net_percent": group.net.percent} if group.net else {}),
+        "n_net": group.n_net,
         "n_comparison": len(np.unique(placebos.meter[placebos.years_back == 0])),
-        "predicted": savings.measured.predicted.sum(),
-        "observed": savings.measured.observed.sum(),
+        "gross": group.gross.total,
         "gross_percent": group.gross.percent.value,
         "comparison_percent": group.comparison_percent,
         "gross_interval_method": group.gross_interval_method,
@@ -137,33 +154,30 @@ def _totals(evaluation: Evaluation, amounts: Amounts, rows: Ints, group: GroupSa
         "end_date": end_day,
         "metered_share": np.minimum(days, period_days).sum() / period_days.sum(),
         "mean_reporting_days": days.mean(),
-        **{name: amounts.by_meter[name][rows].sum() for name in VALUES},
-        **with_limits("gross", group.gross.total),
     }
-    if group.net:
-        found |= with_limits("net", group.net.total) | with_limits("net_percent", group.net.percent)
-    return found
 
 
-def _estimators(evaluation: Evaluation, fuel: str, unit: str) -> Iterator[Row]:
-    for each in evaluation.net.estimators.get((fuel, unit), ()):
-        about = {
+def _estimators(evaluation: Evaluation, kind: Kind) -> Iterator[Row]:
+    net = evaluation.net.fuels[kind]
+    for each in evaluation.estimators(kind):
+        description = program_notes.describe_estimator(
+            each.name, net, is_trial=evaluation.portfolio.study.is_trial
+        )
+        yield each._asdict() | {
             "estimator": each.name,
-            "description": program_notes.describe_estimator(each.name, evaluation.options),
+            "net": each.total,
+            "net_percent": each.percent,
+            "description": description,
         }
-        counts = {"n_participants": each.n_participants, "n_comparison": each.n_comparison}
-        yield about | counts | with_limits("net", each.total) | with_limits("net_percent", each.percent)
 
 
-def _balance(
-    evaluation: Evaluation, fuel: str, unit: str, rows: Ints, matched_on: Mapping[str, Texts]
-) -> Iterator[Row]:
-    for each in evaluation.net.balance[fuel, unit]:
+def _balance(evaluation: Evaluation, net: FuelNet, matched_on: Mapping[str, Texts]) -> Iterator[Row]:
+    for each in net.balance:
         yield each._asdict() | {"description": DESCRIPTIONS[each.variable]}
-    matches = evaluation.placebos[evaluation.placebos.years_back == 0].of(rows, len(evaluation.savings))
+    matches = net.matches
     weight = 1 / np.bincount(matches.participant)[matches.participant]
     for attribute, values in matched_on.items():
-        own = values[evaluation.savings.meter[rows]]
+        own = values[evaluation.savings.meter[net.ledger.participant]]
         for value in sorted(set(own), key=str)[:_MOST_BALANCE_VALUES]:
             share, theirs = np.mean(own == value), np.average(values[matches.meter] == value, weights=weight)
             distance = (share - theirs) / max(np.sqrt(share * (1 - share)), 0.01)
@@ -175,3 +189,20 @@ def _balance(
                 "is_balanced": bool(abs(distance) <= BALANCED_DEVIATIONS),
                 "description": "The share of meters with this value, which is matched exactly.",
             }
+
+
+def _sensitivity(evaluation: Evaluation) -> Iterator[Row]:
+    for choice in evaluation.choices:
+        for (fuel, unit), result in choice.results.items():
+            about = {
+                "fuel": fuel,
+                "unit": unit,
+                "choice": choice.setting,
+                "value": choice.value,
+                "is_sampled": choice.is_sampled,
+            }
+            yield (
+                result._asdict()
+                | about
+                | {"gross_percent": result.gross_percent, "net_percent": result.net_percent}
+            )

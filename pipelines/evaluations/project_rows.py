@@ -1,26 +1,48 @@
 """Turns projects, comparisons and events, whose rows name a meter or a building, into rows of meters."""
 
+import difflib
+import re
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.engine.ingest import Input
 from pipelines.engine.step import Step
+from pipelines.evaluations.requests import program_key, programs
+from pipelines.tables.projects import UNREAD_ROWS
+from pipelines.tables.rows import to_rows
 from pipelines.warehouse.fetch import lent
-from prism_core.notices import check
+from prism_core.notices import check, note
 
+# An id that differs only in its capitals, or in the leading zeros that a spreadsheet drops, is the same id.
 _BY_METER = """
+    with loose as (
+        select lower(ltrim(meter_id, '0')) as key, min(coalesce(same_supply_as, meter_id)) as id
+        from bare_meters group by key having count(*) = 1
+    ),
+    named as (
+        select given.*, coalesce(exact.same_supply_as, exact.meter_id, loose.id) as known_id
+        from given
+        left join bare_meters as exact using (meter_id)
+        left join loose on loose.key = lower(ltrim(given.meter_id, '0'))
+    )
     select
-        given.* exclude (meter_id, building_id),
-        coalesce(given.meter_id, member.meter_id) as meter_id,
-        case when given.meter_id is null then given.building_id end as building_id,
-        coalesce(named.meter_id, member.meter_id) is null as is_unknown,
-        count(*) over (partition by given.place) as n_meters
-    from given
-    left join meters as named on named.meter_id = given.meter_id
-    left join meters as member on given.meter_id is null and member.building_id = given.building_id
-    order by given.place, member.meter_id
+        named.* exclude (meter_id, building_id, known_id),
+        coalesce(known_id, named.meter_id, member.meter_id) as meter_id,
+        case when named.meter_id is null then named.building_id end as building_id,
+        coalesce(known_id, member.meter_id) is null as is_unknown,
+        count(*) over (partition by named.place) as n_meters
+    from named
+    left join bare_meters as member on named.meter_id is null and member.building_id = named.building_id
+        and member.same_supply_as is null
+    order by named.place, member.meter_id
 """
+
+_LIKE_NAMES = 0.85
+"""A program in comparisons that is spelt this nearly as one in projects, which has no list, is that one."""
 
 # An event's end is its last day. But an end that is copied from a bill is a read date, and would otherwise
 # take the whole of the next bill with it.
@@ -39,10 +61,64 @@ _WITH_ENDS = """
 """
 
 
+def with_program_names(rows: pa.Table, known: Iterable[str]) -> pa.Table:
+    """Each program under its spelling among those ``known``, or else under the commonest in ``rows``."""
+    given = [name for name, _ in Counter(sorted(rows["program"].drop_null().to_pylist())).most_common()]
+    spelling = {program_key(name): name for name in reversed([*known, *given])}
+    return _renamed(rows, {name: spelling[program_key(name)] for name in given})
+
+
+def comparison_rows(step: Step, rows: pa.Table) -> pa.Table:
+    """A list that was dropped for a slip in its program's name would give way, unseen, to the whole pool."""
+    known = programs(step)
+    rows = with_program_names(rows, known)
+    given, names = rows["program"].drop_null().unique().to_pylist(), {}
+    for name in (name for name in given if name not in known):
+        digits = re.findall(r"\d+", name)
+        unlisted = {program_key(x): x for x in known if x not in given and re.findall(r"\d+", x) == digits}
+        if close := difflib.get_close_matches(program_key(name), unlisted, 1, _LIKE_NAMES):
+            names[name] = unlisted[close[0]]
+            step.notify(
+                note(
+                    "program_name",
+                    f'comparisons lists meters for "{name}", which is taken to be "{names[name]}"',
+                )
+            )
+        else:
+            finding = f'comparisons lists meters for "{name}", which is not a program in projects'
+            step.notify(check("unknown_program", finding, advice="check its name"))
+    return rows_by_meter(step, "comparisons", _renamed(rows, names))
+
+
+def _renamed(rows: pa.Table, names: dict[str, str]) -> pa.Table:
+    renamed = pa.array([names.get(name, name) for name in rows["program"].to_pylist()], pa.string())
+    return rows.set_column(rows.schema.get_field_index("program"), "program", renamed)
+
+
+def unread_rows(step: Step, source: Input) -> pa.Table:
+    """The meters that the input's bad rows name. They differ from the rest in an unknown way."""
+    rows = with_program_names(source.set_aside(), programs(step))
+    if len(rows):
+        effect = {"projects": "have no savings, and are not compared with", "events": "are in neither group"}
+        finding = (
+            f"{len(rows):,} rows of {source.kind} cannot be read, so their meters "
+            f"{effect.get(source.kind, 'are not listed')}"
+        )
+        step.notify(check("unreadable_rows", finding, advice="mend them; see data_issues"))
+    found = _by_meter(step, rows.select(["program", "meter_id", "building_id"])).filter(
+        ~pc.field("is_unknown")
+    )
+    return to_rows(UNREAD_ROWS, found, input=source.kind)
+
+
+def _by_meter(step: Step, rows: pa.Table) -> pa.Table:
+    with lent(step.db, given=rows.append_column("place", pa.array(range(len(rows)), pa.int64()))):
+        return step.query(_BY_METER)
+
+
 def rows_by_meter(step: Step, kind: str, rows: pa.Table) -> pa.Table:
     """One row for each meter that a row names. A row with an unknown id is kept, and listed."""
-    with lent(step.db, given=rows.append_column("place", pa.array(range(len(rows)), pa.int64()))):
-        found = step.query(_BY_METER)
+    found = _by_meter(step, rows)
     unknown = found.filter(pc.field("is_unknown"))
     for row in unknown.to_pylist():
         what = "building" if row["meter_id"] is None else "meter"
@@ -81,17 +157,6 @@ def event_rows(step: Step, rows: pa.Table) -> pa.Table:
             row["adjustment"] = None
         events.append(row)
     return pa.Table.from_pylist(events, found.schema)
-
-
-def warn_of_mistakes(step: Step) -> None:
-    """Says when a slip in these files would change savings with no other sign."""
-    if n_bad := len(step.issues.table().filter(pc.field("action") == "set_aside")):
-        finding = f"bad rows in projects, comparisons or events: {n_bad:,}"
-        step.notify(check("bad_program_rows", finding, advice="savings ignore them; see data_issues"))
-    strays = "select distinct program from comparisons anti join projects using (program) order by all"
-    for (program,) in step.db.execute(strays).fetchall():
-        finding = f'comparisons lists meters for "{program}", which is not a program in projects'
-        step.notify(check("unknown_program", finding, advice="check its name"))
 
 
 def list_issue(step: Step, row: dict[str, Any], code: str, action: str, message: str) -> None:

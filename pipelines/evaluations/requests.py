@@ -1,6 +1,7 @@
 """Which evaluations a run should make, and with what settings."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -41,6 +42,11 @@ class Request:
         return json.dumps(own | asdict(self.options) | asdict(self.fit), default=str)
 
 
+def program_key(name: str) -> str:
+    """What is left of a program's name without its capitals, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold()) or name
+
+
 def programs(step: Step) -> list[str]:
     """The programs in ``projects``."""
     return [
@@ -48,10 +54,23 @@ def programs(step: Step) -> list[str]:
     ]
 
 
+def configured_evaluations(step: Step) -> dict[str, EvaluationSettings]:
+    """The evaluations in prism.toml, with each program's name spelt as projects spells it."""
+    known, found = {program_key(name): name for name in programs(step)}, {}
+    for name, settings in step.settings.evaluations.items():
+        if settings.program:
+            found[name] = settings.model_copy(
+                update={"program": known.get(program_key(settings.program), settings.program)}
+            )
+        else:
+            found[known.get(program_key(name), name)] = settings
+    return found
+
+
 def standing_requests(step: Step) -> list[Request]:
     """What every refresh evaluates: each program under its own name, and the evaluations in prism.toml."""
     known, requests = programs(step), []
-    for name, settings in (dict.fromkeys(known, EvaluationSettings()) | step.settings.evaluations).items():
+    for name, settings in (dict.fromkeys(known, EvaluationSettings()) | configured_evaluations(step)).items():
         request = Request.of(name, settings, step.settings.fit)
         _require_own_program(request, known)
         if request.program in known:
@@ -67,7 +86,7 @@ def rerun_request(step: Step, name: str, changes: Mapping[str, Any]) -> Request:
 
     Of an earlier rerun by the same name it takes only the program, so that no setting is hidden.
     """
-    known, configured = programs(step), step.settings.evaluations
+    known, configured = programs(step), configured_evaluations(step)
     earlier = dict(step.db.execute("select evaluation, program from evaluations").fetchall())
     program = name if name in configured else earlier.get(name, name)
     program = changes.get("program") or (name in configured and configured[name].program) or program

@@ -14,8 +14,8 @@ from pipelines.engine.step import Step
 from pipelines.evaluations import program_notes
 from pipelines.evaluations.fate_rows import fate_tables
 from pipelines.evaluations.history import DAILY_HISTORY
+from pipelines.evaluations.ledger_rows import ledger_tables
 from pipelines.evaluations.meter_rows import meter_tables
-from pipelines.evaluations.period_rows import period_tables
 from pipelines.evaluations.program_data import ProgramData
 from pipelines.evaluations.program_rows import program_tables
 from pipelines.evaluations.requests import Request
@@ -23,8 +23,11 @@ from pipelines.evaluations.worth import value_savings
 from pipelines.fits.shard_work import prepare_kernels
 from pipelines.tables.declare import Table
 from pipelines.tables.rows import Rows
-from prism_core.notices import Notice, check
-from prism_core.savings import Evaluation, Projects, evaluate_program, messages
+from prism_core.notices import Notice
+from prism_core.savings.evaluate import evaluate
+from prism_core.savings.flags import flags
+from prism_core.savings.inputs import Projects
+from prism_core.savings.results import Evaluation
 from prism_core.savings.workers import Shards
 
 
@@ -55,37 +58,29 @@ def _results(
     step: Step, request: Request, data: ProgramData, evaluation: Evaluation
 ) -> tuple[dict[Table, Rows], list[Notice]]:
     """Each result table's rows, and the run's notices."""
-    savings, facts = evaluation.savings, data.facts.by_meter(evaluation.joined_to)
-    other_fuels = None
+    savings, study, other_fuels = evaluation.savings, evaluation.portfolio.study, None
     if len(data.other_fuels) and len(savings):
-        others = Projects.concatenate([data.projects, data.other_projects])
-        plain = replace(request, options=replace(request.options, bootstrap=()))
-        other_fuels = _evaluate(step, plain, replace(data, projects=data.other_fuels, other_projects=others))
+        # The program's own works keep their buildings out of the pool, and claim none of these fuels.
+        others = Projects.concatenate([study.projects, study.other_projects])
+        claims = np.append(np.zeros(len(study.projects)), study.claims_of_others)
+        plain = study.with_options(bootstrap=(), sensitivity=False)
+        other_fuels = evaluate(
+            replace(plain, projects=data.other_fuels, other_projects=others, other_claims=claims)
+        )
     worth = value_savings(step, request, data, evaluation, other_fuels)
-
-    breakdowns = data.breakdowns | ({"measure": facts.measure} if any(facts.measure) else {})
-    claimed = facts.claimed_savings[savings.meter]
-    totals, fuel_warnings = program_tables(
-        evaluation, worth.amounts, claimed, worth.payback, breakdowns, data.matched_on
-    )
-    station = data.reads.station[savings.meter]
-    flags = messages.flags(
-        evaluation,
-        data.stations.borrowed_days(station, savings.baseline_start_day, savings.reporting_end_day),
-    )
+    totals, notices = program_tables(evaluation, data, worth)
+    dates = savings.baseline_start_day, savings.reporting_end_day
+    found = flags(evaluation, data.stations.borrowed_days(study.reads.station[savings.meter], *dates))
     results: dict[Table, Rows] = {
         **totals,
-        **meter_tables(evaluation, worth.amounts, facts, flags, data.unknown_meters),
-        **fate_tables(evaluation, data.unknown_meters, data.n_unknown_buildings),
-        **period_tables(evaluation, worth.amounts),
+        **meter_tables(evaluation, data, worth.amounts, found),
+        **fate_tables(evaluation, data),
+        **ledger_tables(evaluation, worth.amounts),
         **worth.tables,
     }
-    warnings = [
-        *messages.warnings(evaluation, flags, len(data.unknown_meters)),
-        *fuel_warnings,
-        *(program_notes.other_fuels(other_fuels) if other_fuels else ()),
-    ]
-    return results, [*(check("warning", text) for text in warnings), *worth.notices]
+    notices += program_notes.meter_notices(evaluation, found)
+    notices += program_notes.other_fuels(other_fuels) if other_fuels else ()
+    return results, [*notices, *worth.notices]
 
 
 def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
@@ -94,20 +89,4 @@ def _evaluate(step: Step, request: Request, data: ProgramData) -> Evaluation:
         return step.progress(results, len(shards), f"a group of the meters of {request.name!r}")
 
     prepare_kernels(step)
-    return evaluate_program(
-        data.reads,
-        data.stations.weather,
-        data.meters,
-        data.projects,
-        other_projects=data.other_projects,
-        comparisons=data.comparisons,
-        events=data.events,
-        fit_options=request.fit,
-        options=request.options,
-        map_shards=map_shards,
-        shard_reads=step.settings.compute.shard_reads,
-        strata=data.strata,
-        trusted=data.trusted,
-        dispatches=data.dispatches,
-        claimed=data.facts.by_meter(np.arange(len(data.meters))).claimed_savings,
-    )
+    return evaluate(replace(data.study, map_shards=map_shards, shard_reads=step.settings.compute.shard_reads))

@@ -18,7 +18,7 @@ from pipelines.settings.evaluations import EvaluationSettings
 from pipelines.tables import evaluations as tables
 from prism_core.models import FitOptions
 from prism_core.notices import check, note
-from prism_core.savings.messages import WARNED_FLAGS
+from prism_core.savings.flags import SUMMARISED_FLAGS
 
 _OUT_OF_DATE = check(
     "out_of_date",
@@ -94,7 +94,7 @@ def show_newest(step: Step, standing: Iterable[Request], checked_names: Iterable
         if wanted.get(run["evaluation"], run["settings"]) != run["settings"]:
             notices.append(_OVERRIDDEN)
         step.notify(*(replace(notice, evaluation=run["evaluation"]) for notice in notices))
-    step.issues.extend(step.query(_FLAGS, list(WARNED_FLAGS)), action="flagged")
+    step.issues.extend(step.query(_FLAGS, SUMMARISED_FLAGS), action="flagged")
 
 
 def _fingerprint(step: Step, request: Request, data: ProgramData) -> str:

@@ -14,8 +14,8 @@ from pipelines.prices.rates import Rates
 from pipelines.tables.rows import Row
 from prism_core.arrays import Bools, Floats, Ints, first_of_runs, ratio
 from prism_core.notices import Notice, check, note
-from prism_core.savings import Evaluation
 from prism_core.savings.meter.months import Stretches
+from prism_core.savings.results import Evaluation
 
 PRICED_SHARE = 0.5
 """A meter with no price of its own takes the others' mean price, if they have over this share of the use."""

@@ -17,7 +17,8 @@ from pipelines.tables.rows import Row, Rows
 from pipelines.tables.worth import BUILDING_SAVINGS, EVALUATION_PRICES
 from prism_core.hourly.analysis import Span
 from prism_core.notices import Notice, check
-from prism_core.savings import Evaluation, Projects
+from prism_core.savings import Projects
+from prism_core.savings.results import Evaluation
 
 _COSTS = """
     select sum(hash(meter_id, start_date, cost)) from reads
@@ -51,7 +52,7 @@ def value_savings(
         for each in (evaluation, other_fuels)
         if each is not None
     ]
-    cost = data.facts.by_meter(evaluation.joined_to).cost
+    cost = data.facts.by_meter(evaluation.portfolio.joined_to).cost
     buildings = building_rows(parts, data.building_id, cost, rates.heat_contents, is_net=is_net)
     prices = {
         tuple(row[name] for name in EVALUATION_PRICES.key[1:]): row
@@ -73,13 +74,13 @@ def value_savings(
 
 def worth_fingerprint(step: Step, request: Request, data: ProgramData) -> str:
     """A hash of the rates and bills that value the savings, and of the hours if any rate has a period."""
-    rates, works = Rates(step), Projects.concatenate([data.projects, data.other_fuels])
-    span = Span(int(data.reads.start_day.min(initial=0)), int(data.reads.end_day.max(initial=0)))
-    names = data.meters.name[works.meter].tolist()
+    rates, works = Rates(step), Projects.concatenate([data.study.projects, data.other_fuels])
+    span = Span(int(data.study.reads.start_day.min(initial=0)), int(data.study.reads.end_day.max(initial=0)))
+    names = data.study.meters.name[works.meter].tolist()
     found = [rates.rows, rates.heat_contents, step.db.execute(_COSTS, [names, span.end_day]).fetchall()]
     if periods := {
         fuel: rates.priced_periods(fuel)
-        for fuel in sorted(set(data.meters.fuel[works.meter]))
+        for fuel in sorted(set(data.study.meters.fuel[works.meter]))
         if rates.periods(fuel)
     }:
         found += [

@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.fits.fingerprints import fingerprints
+from pipelines.fits.lost_zeros import load_lost_zeros
 from pipelines.fits.periods import Periods
 from pipelines.fits.portfolio import Portfolio
-from pipelines.portfolio.zero_runs import ZeroRuns
 from pipelines.tables.portfolio import FOUND_ALERTS, SEARCHED_METERS
 from pipelines.warehouse.fetch import fetch_arrays, lent
 from prism_core.alerts import AlertOptions, Alerts, Norms, find_alerts, learn_norms
 from prism_core.alerts.forecasts import Forecasts
+from prism_core.alerts.kinds import LEAST_STOPPED_DAYS
 from prism_core.alerts.silence import find_silences
 from prism_core.arrays import Ints, offsets_of, ranges
 from prism_core.batch import Batch
@@ -36,7 +37,7 @@ def search_for_alerts(step: Step, portfolio: Portfolio) -> Alerts:
     """``series`` is the meter's place in ``portfolio.meters``."""
     settings, meters, whole = step.settings, portfolio.meters, portfolio.batch
     options = AlertOptions(fit=settings.fit, **settings.alerts.model_dump(exclude={"to_webhook"}))
-    zeros = ZeroRuns.load(step.db, meters, options.months)
+    zeros = load_lost_zeros(step.db, meters, LEAST_STOPPED_DAYS, options.months)
     fuels = meters["fuel"].combine_chunks().dictionary_encode()
     fuel = fuels.indices.to_numpy().astype(np.int64)
     cohort, n_reads = 2 * fuel + are_daily(whole), np.diff(whole.offsets)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pipelines.tables.common import END_DATE, METER_ID, START_DATE, UNIT, USAGE
 from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.history import EVALUATION_RUN, twins_of
+from pipelines.tables.ledgers import COMPARISON_LEDGER, LEFT_OUT_READS, PROGRAM_SENSITIVITY, SAVINGS_LEDGER
 from pipelines.tables.prices import RATES
 from pipelines.tables.programs import (
     COMPARISON_BALANCE,
@@ -14,7 +15,7 @@ from pipelines.tables.programs import (
     PROGRAM_STATISTICS,
     PROGRAM_YEARS,
 )
-from pipelines.tables.projects import COMPARISONS, EVENTS, PROGRAM, PROJECTS
+from pipelines.tables.projects import COMPARISONS, EVENTS, PROGRAM, PROJECTS, UNREAD_ROWS
 from pipelines.tables.savings_columns import (
     CONFIDENCE,
     EVALUATION,
@@ -85,6 +86,7 @@ SAVINGS = Table(
         UNIT,
         Column("status", Type.TEXT, "Whether the meter has savings.", one_of=("ok", "not_fitted")),
         Column("reason", Type.TEXT, "Why it has none.", nullable=True),
+        Column("advice", Type.TEXT, "What would give it savings.", nullable=True),
         energy("predicted", "What the reporting reads would have been without the works, with adjustment."),
         energy("observed", "What they were."),
         *limits(energy("avoided", "Avoided energy: predicted minus observed.")),
@@ -100,8 +102,10 @@ SAVINGS = Table(
         energy("normalized_savings_se", "Its standard error, which leaves out year-to-year drift."),
         energy("nac_before", "Use in a year of normal weather, from the baseline, at the later drivers."),
         energy("nac_after", "Use in a year of normal weather, from the reporting period."),
-        energy("net", "Avoided energy, less what its matched comparison meters seemed to save."),
-        energy("adjustment", "The use that events added in the reporting period."),
+        energy("net", "Avoided energy, less what its comparison group seemed to save."),
+        energy(
+            "adjustment", "The use that events added in the reporting period, less what other programs saved."
+        ),
         day("works_start_date", "When the works began."),
         day("works_end_date", "When they ended."),
         day("baseline_start_date", "The first day of the baseline reads."),
@@ -158,7 +162,7 @@ SAVINGS_PERIODS = Table(
         USAGE,
         energy("predicted", "What the read would have been without the works, with adjustment."),
         energy("avoided", "predicted minus usage."),
-        energy("adjustment", "The use that events added."),
+        energy("adjustment", "The use that events added, less what other programs saved."),
         UNIT,
     ),
     key=("evaluation", "meter_id", "start_date"),
@@ -198,12 +202,13 @@ SAVINGS_PARAMETERS = Table(
 
 SAVINGS_FLAGS = Table(
     "savings_flags",
-    "One row per evaluation, meter and reason to look at its savings twice. A flag changes no number.",
+    "One row per evaluation, meter and reason to look at its savings twice.",
     (
         EVALUATION,
         METER_ID,
         Column("code", Type.TEXT, "A stable name for the cause."),
         Column("message", Type.TEXT, "The cause in words."),
+        Column("advice", Type.TEXT, "What can be done about it.", nullable=True),
         day("date", "The date of a step change."),
     ),
     key=("evaluation", "meter_id", "code"),
@@ -265,9 +270,23 @@ HISTORY = twins_of(
         COMPARISON_MATCHES,
         EVALUATION_METERS,
         ATTRITION,
+        SAVINGS_LEDGER,
+        COMPARISON_LEDGER,
+        LEFT_OUT_READS,
+        PROGRAM_SENSITIVITY,
     ),
     EVALUATION_RUN,
 )
 """Each result table's twin."""
 
-TABLES = (PROJECTS, COMPARISONS, EVENTS, RATES, EVALUATIONS, EVALUATION_RUNS, *HISTORY, *HISTORY.values())
+TABLES = (
+    PROJECTS,
+    UNREAD_ROWS,
+    COMPARISONS,
+    EVENTS,
+    RATES,
+    EVALUATIONS,
+    EVALUATION_RUNS,
+    *HISTORY,
+    *HISTORY.values(),
+)

@@ -44,7 +44,7 @@ def twins_of(tables: Iterable[Table], *run: Column) -> dict[Table, Table]:
             name=f"{table.name}_history",
             description=f"The rows of {table.name} from every run, told apart by {run[0].name}.",
             columns=(*run, *table.columns),
-            key=(run[0].name, *table.key[1:]),
+            key=(run[0].name, *table.key[1:]) if table.key else (),
             is_history=True,
         )
         for table in tables

@@ -16,6 +16,7 @@ from pipelines.tables.savings_columns import (
     day,
     energy,
     limits,
+    money,
     number,
     percent,
 )
@@ -43,14 +44,14 @@ PROGRAM_SAVINGS = Table(
         *limits(energy("net", "gross, less what the comparison group seemed to save; empty without one.")),
         percent("gross_percent", "gross as a share."),
         percent("comparison_percent", "What the comparison group seemed to save."),
-        *limits(percent("net_percent", "gross_percent minus comparison_percent.")),
+        *limits(percent("net_percent", "net as a share of the use of the meters that have it.")),
         CONFIDENCE,
         Column(
             "gross_interval_method",
             Type.TEXT,
-            "What measured the drift that meters share. With nothing, their own intervals are summed.",
+            "What measured the drift that meters share. Earlier releases summed the meters' own intervals.",
             nullable=True,
-            one_of=("comparison", "earlier_years", "summed"),
+            one_of=("comparison", "earlier_years", "allowance", "summed"),
         ),
         Column("note", Type.TEXT, "Why a figure is empty, or what it rests on.", nullable=True),
         day("start_date", "The first day that the totals cover."),
@@ -71,6 +72,23 @@ PROGRAM_SAVINGS = Table(
         ),
         *VALUES,
         *PAYBACK,
+        count("n_enrolled", "Meters in the program, whether or not they have savings.").optional,
+        count("n_net", "Participants that can be compared. Net figures are theirs.").optional,
+        Column("estimator", Type.TEXT, "The estimator that gives net.", nullable=True),
+        number(
+            "unmatched_share", "How far net lies from the matches, at 0, towards the unmatched sample, at 1."
+        ),
+        *limits(
+            energy(
+                "net_annual_all", "net_annual for everyone enrolled. note says how the rest were inferred."
+            )
+        ),
+        energy("lifetime_savings", "Each meter's annual savings, net if known, times its life_years."),
+        money("net_present_value", "annual_value over the works' life at discount_rate, less project_cost."),
+        money(
+            "levelized_cost",
+            "The cost of this fuel's works over their discounted lifetime savings, per unit.",
+        ),
     ),
     key=("evaluation", "fuel", "unit"),
     ordered=(("gross_low", "gross_high"), ("net_low", "net_high")),
@@ -122,6 +140,7 @@ PROGRAM_ESTIMATORS = Table(
             "be near zero.",
             one_of=(
                 "headline",
+                "bracketed",
                 "matching",
                 "adjusted_matching",
                 "difference_in_differences",

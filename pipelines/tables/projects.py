@@ -26,6 +26,7 @@ PROJECTS = Table(
             "claimed_savings", Type.NUMBER, "This meter's part of the claim, per year.", "the meter's", True
         ),
         Column("cost", Type.NUMBER, "This meter's part of what the works cost.", "your currency", True),
+        Column("life_years", Type.NUMBER, "How long the works are expected to save.", "years", True),
     ),
     ordered=(("start_date", "end_date"),),
 )
@@ -55,4 +56,11 @@ EVENTS = Table(
         LINE,
     ),
     ordered=(("start_date", "end_date"),),
+)
+
+UNREAD_ROWS = Table(
+    "unread_rows",
+    "One row per meter that a bad row of projects, comparisons or events names.",
+    (Column("input", Type.TEXT, "Which of those it is in."), PROGRAM.optional, _SITE[0]),
+    is_internal=True,
 )

@@ -10,7 +10,7 @@ from prism_core.alerts.scanning import LULL_DAYS
 from prism_core.alerts.stretches import Stretches, find_stretches
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
-from prism_core.faults.expected import makes_up_for
+from prism_core.faults.expected import cancelled_share
 from prism_core.models.tables import Table
 
 KINDS = {
@@ -40,7 +40,8 @@ TOO_HIGH_RATIO = 5.0
 TENFOLD = (8.0, 13.0)
 """A ratio between these speaks of a slipped digit or a wrong multiplier."""
 MISREAD_SHARE = 0.3
-"""A read that is off by more than this share was likely misread, if it and its neighbour cancel out."""
+"""A read that is off by more than this share was likely misread, if its neighbour leaves less than this
+share of the difference."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def _with_catch_ups(forecasts: Forecasts, stretches: Stretches) -> tuple[Ints, I
 
     def is_cancelled_by(read: Ints) -> Bools:
         is_beside: Bools = (series[read] == series[first]) & is_far
-        return is_beside & makes_up_for(excess, read_excess[read]) & makes_up_for(read_excess[read], excess)
+        return is_beside & (np.abs(1 - cancelled_share(excess, read_excess[read])) < MISREAD_SHARE)
 
     next_first, next_stop = np.append(first[1:], -1), np.append(stop[1:], -1)
     takes_next = is_cancelled_by(stop) & ((next_first != stop) | (next_stop == stop + 1))

@@ -13,11 +13,18 @@ BESIDE_DAYS = 14
 MADE_UP_SHARE = 0.5
 """One error makes up for another if it cancels this share of it, as an actual read does for an estimate."""
 
+REPEATED_SHARE = 0.4
+"""A high or low read is real if the same season of another year is off the same way by this share as much."""
+
+
+def cancelled_share(error: Floats, other: Floats) -> Floats:
+    """The share of ``error`` that ``other`` cancels: one if their sum is right, NaN if no error."""
+    return ratio(-np.sign(error) * other, np.abs(error))
+
 
 def makes_up_for(error: Floats, other: Floats) -> Bools:
-    """Whether ``other`` errs the opposite way to ``error``, and by enough that their sum is about right."""
-    found: Bools = -np.sign(error) * other > MADE_UP_SHARE * np.abs(error)
-    return found
+    """Whether ``other`` errs against ``error``, by enough that their sum is the better guide."""
+    return cancelled_share(error, other) > MADE_UP_SHARE
 
 
 class ExpectedUse:
@@ -71,3 +78,11 @@ class ExpectedUse:
 
 def _sides(start: Ints, end: Ints) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints]]:
     return (start - BESIDE_DAYS, start), (end, end + BESIDE_DAYS)
+
+
+def usual_rates(reads: Batch, *quantiles: float) -> Floats:
+    """One row for each quantile of use per day, export taken as positive, with a value for each series."""
+    rate, counts = np.abs(reads.usage) / reads.days, np.diff(reads.offsets)
+    ordered = np.append(rate[np.lexsort((rate, reads.series))], 0.0)
+    places = (np.outer(quantiles, np.maximum(counts - 1, 0)) + 0.5).astype(np.int64)
+    return np.where(counts > 0, ordered[reads.offsets[:-1] + places], 0.0)

@@ -1,159 +1,164 @@
-"""Which reads are more likely mistakes than use.
+"""Finds single reads that are far from what the reads around them say, in either period and direction."""
 
-An odd baseline read is taken as real if the reporting period repeats it in the same season.
-"""
-
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, ratio
+from prism_core.arrays import DAYS_PER_YEAR, MAD_TO_SD, Bools, Floats, Ints, ratio
 from prism_core.batch import Batch
 from prism_core.columns import total
-from prism_core.faults.expected import makes_up_for
+from prism_core.faults.expected import REPEATED_SHARE, makes_up_for, usual_rates
+from prism_core.faults.remedies import Fault
+from prism_core.models.kernels.regression import medians
 from prism_core.windows import ReadIndex
 
-_SPIKE_FACTOR = 3.0
-_SPIKE_SHARE = 0.1
-_RAISED_FACTOR, _DWARFING_FACTOR = 1.4, 6.0
+MISTYPED_FACTOR = 6.0
+"""A slipped digit is tenfold. Six allows for the weather, and is beyond an empty building or a full one."""
 
-_NEIGHBOUR_FACTOR = 4.0
-_NEIGHBOUR_STEPS = (-2, -1, 1, 2)
-_MIN_NEIGHBOURLY_READS = 10
-"""With fewer reads in a year, the seasons alone can set one far above the next."""
+SUSPECT_FACTOR = 4.0
+"""A read this far from its neighbours is kept out of the fit, so that it cannot bend the model towards it."""
 
-_REPEATED_SHARE = 0.4
-_MOST_ESTIMATES = 4
+ODD_FACTOR, ODD_FACTOR_AT_ENDS = 1.6, 2.5
+"""A lone read is odd this far from both neighbours. A first or last may be the edge of a step."""
 
-_ODD_MISS, _MOST_ODD_READS = 0.4, 3
-"""A reporting read is odd if it misses by as much as screening asks of a baseline read, and few others do."""
+ODD_SHARE, ODD_DEVIATIONS = 0.4, 5.0
+"""It must also be off by this share of the mean read, and by this many times the other reads' scatter."""
 
-_BELIEVABLE_FACTOR = 2.5
+MATERIAL_SHARE = 0.015
+"""No read is judged unless it is off by this share of a year's use, which one low day never is."""
+
+MANY_READS, HIGH_QUANTILE = 50, 0.85
+"""Among so many reads, a high one must top this quantile too, as an erratic meter's do not."""
+
+MOST_ESTIMATES = 4
+_NEIGHBOURS, _LEAST_SCALE = 4, 0.25
 
 
-class Peaks(NamedTuple):
-    """Per series, how far its highest reads stand out. Each of these implies the one before.
+class Departures(NamedTuple):
+    """Per read, how it stands against its four nearest neighbours, once each is divided by its expected use.
 
     Attributes:
-        has_high_read: Some read is over three times both its prediction and the mean.
-        has_peak: Just one is, by a tenth of the total, and it stands twice as high as those on either side.
-        has_spike: It is more likely a mistake than use.
+        factor: How many times higher, or lower, it is than all but one of them. It is one among them.
+        lone_factor: The same against both of the reads that it touches.
+        excess: Its use beyond what they imply.
     """
 
-    has_high_read: Bools
-    has_peak: Bools
-    has_spike: Bools
+    factor: Floats
+    lone_factor: Floats
+    excess: Floats
 
 
-def find_peaks(reads: Batch, predicted: Floats) -> Peaks:
-    """A new heating load raises the reads beside its highest too, or has only begun with the last read.
+def suspect_reads(baseline: Batch, reporting: Batch) -> Bools:
+    """Per baseline read, whether it is far from its neighbours, by a test that needs no model."""
+    own, theirs = (_departures(reads, None) for reads in (baseline, reporting))
+    is_far = (own.factor > SUSPECT_FACTOR) & _matters(baseline, own.excess, baseline.usage)
+    return is_far & ~_is_repeated(baseline, own, reporting, theirs)
 
-    So a peak is a spike only between two ordinary reads, or where it dwarfs the reads beside it.
+
+def odd_reads(baseline: Batch, fitted: Floats, reporting: Batch, predicted: Floats) -> tuple[Ints, Ints]:
+    """Per read of each period, ``implausible_read``, ``odd_read`` or no fault, given the baseline model.
+
+    A wrong baseline bill would be paid as savings in every later year. But if empty months were left out of
+    the baseline while they counted after the works, those would be paid too. So one test serves both periods.
     """
-    is_high, series = _is_high(reads, predicted), reads.series
-    height = ratio(reads.usage, _usual(reads, predicted), 0.0)
-    sides = np.array([np.where(np.roll(series, k) == series, np.roll(height, k), np.nan) for k in (-1, 1)])
-    beside, n_high = np.nan_to_num(sides).max(axis=0), total(reads, is_high)
-    excess = total(reads, np.where(is_high & (height > 2 * beside), reads.usage - predicted, 0.0))
-    is_lone = (n_high == 1) & (np.diff(reads.offsets) > 2)
-    has_peak = is_lone & (excess > _SPIKE_SHARE * total(reads, np.abs(predicted)))
-    is_sharp = (sides < _RAISED_FACTOR).all(axis=0) | (height > _DWARFING_FACTOR * np.maximum(beside, 1.0))
-    return Peaks(n_high > 0, has_peak, has_peak & (total(reads, is_high & is_sharp) > 0))
+    before, after = _departures(baseline, fitted), _departures(reporting, predicted)
+    return _judged(baseline, fitted, before, reporting, after), _judged(
+        reporting, predicted, after, baseline, before
+    )
 
 
-def has_dip(reads: Batch, predicted: Floats) -> Bools:
-    """Whether just one read is under a third of its prediction, by a twentieth of the total."""
-    is_low = (_SPIKE_FACTOR * reads.usage < predicted) & _matters(reads, predicted - reads.usage, predicted)
-    is_lone: Bools = (total(reads, is_low) == 1) & (np.diff(reads.offsets) > 2)
-    return is_lone
+def _judged(reads: Batch, expected: Floats, found: Departures, others: Batch, theirs: Departures) -> Ints:
+    series, read = reads.series, np.arange(len(reads.usage))
+    is_end = (read == reads.offsets[series]) | (read + 1 == reads.offsets[series + 1])
+    miss = ratio(np.abs(found.excess), np.maximum(np.abs(expected), _mean_use(reads, expected)), 0.0)
+    scatter = MAD_TO_SD * medians(reads.offsets, miss, np.full(len(miss), True))
+    is_lone = np.minimum(found.factor, found.lone_factor) > np.where(is_end, ODD_FACTOR_AT_ENDS, ODD_FACTOR)
+    is_odd = is_lone & (miss > np.maximum(ODD_SHARE, ODD_DEVIATIONS * scatter[series]))
+    is_judged = _matters(reads, found.excess, expected) & ~_is_repeated(reads, found, others, theirs)
+    # A read that corrects estimates can bend the model, so the other period is asked too.
+    is_judged &= ~_is_made_up(reads, expected) & ~_is_made_up(
+        reads, _in_same_season(reads, others, others.usage)
+    )
+    signs = [is_judged & (found.factor > MISTYPED_FACTOR), is_judged & is_odd]
+    return np.select(signs, [Fault.implausible_read, Fault.odd_read], Fault.none)
 
 
-def has_odd_reads(reads: Batch, expected: Floats) -> Bools:
-    """Per series, in two columns, whether a few of its reads are oddly low, and whether a few are high."""
-    miss = ratio(reads.usage - expected, _usual(reads, expected), 0.0)
-    counts = np.column_stack([total(reads, side * miss > _ODD_MISS) for side in (-1, 1)])
-    return (counts > 0) & (counts <= _MOST_ODD_READS)
+def _departures(reads: Batch, predicted: Floats | None) -> Departures:
+    """With no model, a meter is expected to use its mean."""
+    series, expected = (
+        reads.series,
+        _mean_use(reads, reads.usage) if predicted is None else np.nan_to_num(predicted),
+    )
+    scale = np.maximum(np.abs(expected), _LEAST_SCALE * _mean_use(reads, expected))
+    height = 1 + ratio(reads.usage - expected, scale, 0.0)
+    # Amid zeros, any real use would be many times its neighbours'.
+    least_height = np.full(len(height), 0.1)
+    if predicted is not None:
+        [usual] = usual_rates(replace(reads, usage=height * reads.days), HIGH_QUANTILE)
+        least_height = np.maximum(usual * (np.diff(reads.offsets) > MANY_READS), 1)[series]
+    read, first, stop = np.arange(len(height)), reads.offsets[series], reads.offsets[series + 1]
+    opening = np.maximum(np.minimum(read - _NEIGHBOURS // 2, stop - _NEIGHBOURS - 1), first)
+    near = opening + np.arange(_NEIGHBOURS)[:, np.newaxis]
+    ordered = np.sort(height[np.minimum(near + (near >= read), stop - 1)], axis=0)
+    previous, following = (
+        np.where(read > first, read - 1, read + 1),
+        np.where(read + 1 < stop, read + 1, read - 1),
+    )
+    touching = np.sort(height.take([previous, following], mode="clip"), axis=0) if len(read) else ordered
+    # A meter that exports is often near zero or below it.
+    may_be_low = (total(reads, reads.usage < 0) + total(reads, expected < -scale / 2) <= 2)[series]
+
+    def factor(low: Floats, high: Floats) -> Floats:
+        below = ratio(np.minimum(low, 1.0), np.maximum(height, 1e-9)) * (may_be_low & (low > _LEAST_SCALE))
+        return np.where(
+            stop - first > _NEIGHBOURS, np.maximum(height / np.maximum(high, least_height), below), 1.0
+        )
+
+    excess = (height - ordered[1:3].mean(axis=0)) * scale
+    return Departures(factor(ordered[1], ordered[2]), factor(touching[0], touching[-1]), excess)
 
 
-def is_believable(reads: Batch, predicted: Floats) -> Bools:
-    """Per read, whether an empty house or a full one could explain it."""
-    return np.abs(reads.usage) < _BELIEVABLE_FACTOR * _usual(reads, predicted)
+def _mean_use(reads: Batch, use: Floats) -> Floats:
+    """Per read, its series' mean use over as many days, with export counted as positive."""
+    return (
+        ratio(total(reads, np.abs(np.nan_to_num(use))), total(reads, reads.days))[reads.series] * reads.days
+    )
 
 
-def towers_over_neighbours(baseline: Batch, reporting: Batch) -> Bools:
-    """Per baseline read, whether it is over four times all but one of its four neighbours, and not repeated.
-
-    This needs no model, so wrong reads cannot hide by bending one towards them. The year is taken as a ring.
-    """
-    series, rate = baseline.series, baseline.usage / baseline.days
-    first, count = baseline.offsets[series], np.diff(baseline.offsets)[series]
-    place = np.arange(len(rate)) - first
-    neighbours = np.abs([rate[first + (place + step) % count] for step in _NEIGHBOUR_STEPS])
-    usual = np.sort(neighbours, axis=0)[-2]
-    is_high = (rate > _NEIGHBOUR_FACTOR * usual) & (usual > 0) & (count >= _MIN_NEIGHBOURLY_READS)
-    is_high &= _matters(baseline, baseline.usage - usual * baseline.days, baseline.usage)
-    return _unrepeated(is_high, baseline, reporting)
+def _matters(reads: Batch, excess: Floats, use: Floats) -> Bools:
+    return np.abs(excess) * reads.days > MATERIAL_SHARE * DAYS_PER_YEAR * _mean_use(reads, use)
 
 
-def towers_over_model(baseline: Batch, predicted: Floats, reporting: Batch) -> Bools:
-    """Per baseline read, whether it is over three times its prediction and the mean, and not repeated."""
-    is_high = _is_high(baseline, predicted) & _matters(baseline, baseline.usage - predicted, predicted)
-    return _unrepeated(is_high, baseline, reporting)
-
-
-def is_miss_repeated(baseline: Batch, miss: Floats, reporting: Batch, later_miss: Floats) -> Bools:
-    """Per baseline read, whether the model misses the same season's reporting read in much the same way."""
-    before = miss / baseline.days
-    after = _in_same_season(baseline, reporting, later_miss / reporting.days)
-    is_repeated: Bools = after * np.sign(before) > _REPEATED_SHARE * np.abs(before)
+def _is_repeated(reads: Batch, found: Departures, others: Batch, theirs: Departures) -> Bools:
+    """Per read, whether the same season of the other period departs in much the same way."""
+    other = _in_same_season(reads, others, theirs.excess)
+    is_repeated: Bools = other * np.sign(found.excess) > REPEATED_SHARE * np.abs(found.excess)
     return is_repeated
 
 
-def is_made_up(reads: Batch, miss: Floats) -> Bools:
-    """Per read, whether the few just before it, or just after, miss the other way by half as much in all.
+def _in_same_season(reads: Batch, others: Batch, amount: Floats) -> Floats:
+    """Per read, as many days' worth of the other period's first read over an anniversary of its middle."""
+    series, middle, index = reads.series, (reads.start_day + reads.end_day) // 2, ReadIndex(others)
+    years = np.ceil((index.start_day[others.offsets[series]] - middle - 0.5) / DAYS_PER_YEAR)
+    day = middle + np.rint(years * DAYS_PER_YEAR).astype(np.int64)
+    read = index.count_ended(series, day)
+    is_covered = read < index.count_started(series, day + 1)
+    return np.where(is_covered, np.append(amount / others.days, 0.0)[read] * reads.days, np.nan)
+
+
+def _is_made_up(reads: Batch, expected: Floats) -> Bools:
+    """Per read, whether the few just before it, or just after, make up for it.
 
     That is the mark of estimates that are not marked as such, and of the read that corrects them. Each is
     wrong, but their sum is right.
     """
-    miss, found = np.nan_to_num(miss), np.zeros(len(miss), dtype=bool)
+    series, found = reads.series, np.zeros(len(expected), dtype=bool)
+    level = medians(reads.offsets, ratio(reads.usage, expected, 1.0), expected > 0)
+    excess = np.nan_to_num(reads.usage - level[series] * expected)
     for side in (-1, 1):
-        beside = np.zeros(len(miss))
-        for step in side * np.arange(1, _MOST_ESTIMATES + 1):
-            other = np.arange(len(miss)) + step
-            is_own = (other >= reads.offsets[reads.series]) & (other < reads.offsets[reads.series + 1])
-            beside += np.where(is_own, miss.take(other, mode="clip"), 0.0)
-            found |= makes_up_for(miss, beside)
+        beside = np.zeros(len(excess))
+        for step in side * np.arange(1, MOST_ESTIMATES + 1):
+            beside += np.roll(excess, step) * (np.roll(series, step) == series)
+            found |= makes_up_for(excess, beside)
     return found
-
-
-def _usual(reads: Batch, predicted: Floats) -> Floats:
-    """Per read, its prediction or, if that is more, the mean use over as many days."""
-    mean_rate = ratio(total(reads, np.abs(predicted)), total(reads, reads.days))
-    return np.maximum(np.abs(predicted), mean_rate[reads.series] * reads.days)
-
-
-def _is_high(reads: Batch, predicted: Floats) -> Bools:
-    return reads.usage > _SPIKE_FACTOR * _usual(reads, predicted)
-
-
-def _matters(reads: Batch, miss: Floats, use: Floats) -> Bools:
-    return miss > _SPIKE_SHARE / 2 * total(reads, np.abs(use))[reads.series]
-
-
-def _unrepeated(is_high: Bools, baseline: Batch, reporting: Batch) -> Bools:
-    high, is_unrepeated = baseline.where(is_high), is_high.copy()
-    later_rate = _in_same_season(high, reporting, reporting.usage / reporting.days)
-    is_unrepeated[is_high] = ~(_SPIKE_FACTOR * later_rate > high.usage / high.days)
-    return is_unrepeated
-
-
-def _in_same_season(baseline: Batch, reporting: Batch, values: Floats) -> Floats:
-    """Per baseline read, the value of the first reporting read over an anniversary of its middle, or NaN."""
-    series, middle = baseline.series, (baseline.start_day + baseline.end_day) // 2
-    first = reporting.offsets[series]
-    years = np.ceil((np.append(reporting.start_day, 0)[first] - middle - 0.5) / DAYS_PER_YEAR)
-    day = middle + np.rint(years * DAYS_PER_YEAR).astype(np.int64)
-    read_index = ReadIndex(reporting)
-    read = read_index.count_ended(series, day)
-    is_covered = read < read_index.count_started(series, day + 1)
-    return np.where(is_covered, np.append(values, np.nan)[read], np.nan)

@@ -1,13 +1,13 @@
 """Finds a lasting step in use within one period, which is the mark of a non-routine event."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Floats, Ints, ratio
 from prism_core.batch import Batch
-from prism_core.columns import Columns, total
-from prism_core.savings.uncertainty.formulas import lag_one_correlation
+from prism_core.columns import Columns, sum_by, total
+from prism_core.faults.expected import REPEATED_SHARE, ExpectedUse
 
 MIN_T_STATISTIC = 5.0
 """Well above the usual 2, because it is the largest over every date, on few degrees of freedom."""
@@ -18,7 +18,7 @@ MIN_FRACTION = 0.10
 MIN_DEVIATIONS = 1.5
 """Nor is one that is small beside the scatter of single reads, as the habits of a home are."""
 
-_MIN_SIDE_DAYS = 50
+_MIN_SIDE_DAYS, _SIDE_DAYS = 50, 180
 _MIN_SIDE_READS = 2
 _MIN_READS = 8
 _ROUNDING = 1e-9
@@ -89,6 +89,40 @@ def find_steps(reads: Batch, predicted: Floats) -> Steps:
     found = Steps(np.full(len(reads), np.nan), np.full(len(reads), np.nan))
     found.day[series[is_step]], found.per_day[series[is_step]] = reads.start_day[is_step], step[is_step]
     return found
+
+
+def unrepeated(
+    steps: Steps, reads: Batch, predicted: Floats, others: Batch, their_predicted: Floats
+) -> Steps:
+    """Those steps that the other period does not show on the same date.
+
+    One that comes every year is the season's doing, as when spring is sunnier than an autumn of like weather.
+    """
+    series = np.flatnonzero(np.isfinite(steps.day) & (np.diff(others.offsets) > 0))
+    day, opening = steps.day[series].astype(np.int64), others.start_day[others.offsets[series]]
+    anniversary = opening + np.rint((day - opening) % DAYS_PER_YEAR).astype(np.int64)
+
+    def rise(period: Batch, expected: Floats, on: Ints) -> Floats:
+        miss = ExpectedUse(replace(period, usage=period.usage - expected))
+        return miss.rate(series, on, on + _SIDE_DAYS, 0.0) - miss.rate(series, on - _SIDE_DAYS, on, 0.0)
+
+    own, theirs = rise(reads, predicted, day), rise(others, their_predicted, anniversary)
+    is_repeated = np.isin(np.arange(len(steps)), series[theirs * np.sign(own) > REPEATED_SHARE * np.abs(own)])
+    return Steps(*np.where(is_repeated, np.nan, [steps.day, steps.per_day]))
+
+
+def lag_one_correlation(reads: Batch, residual: Floats) -> Floats:
+    """Per series, the correlation of each residual with the one before, or zero where that is negative.
+
+    It stops where one independent read is left, so that n' is never below one.
+    """
+    series = reads.series
+    has_previous = series[1:] == series[:-1]
+    pair, earlier, later = series[1:][has_previous], residual[:-1][has_previous], residual[1:][has_previous]
+    n_pairs = sum_by(pair, np.ones(len(pair)), len(reads))
+    earlier, later = (x - ratio(sum_by(pair, x, len(reads)), n_pairs)[pair] for x in (earlier, later))
+    spread = np.sqrt(sum_by(pair, earlier**2, len(reads)) * sum_by(pair, later**2, len(reads)))
+    return np.clip(ratio(sum_by(pair, earlier * later, len(reads)), spread, 0.0), 0, n_pairs / (n_pairs + 2))
 
 
 def _sums_from(reads: Batch, values: Floats) -> Floats:

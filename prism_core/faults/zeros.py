@@ -1,12 +1,12 @@
-"""Tells a zero that an electric meter can really read from a read that was lost (CalTRACK 2.2.1.4)."""
+"""Tells a zero that a meter can really read from a read that was lost (CalTRACK 2.2.1.4)."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Ints, offsets_of
+from prism_core.arrays import Bools, Floats, Ints, offsets_of, ratio
 from prism_core.batch import Batch
-from prism_core.columns import Columns
+from prism_core.columns import Columns, total
 from prism_core.dates import YEAR_DAYS
 from prism_core.faults.runs import Runs
 from prism_core.windows import meter_days
@@ -16,6 +16,9 @@ NEAR_DAYS = 35
 
 OFF_WEEKS, SHUTDOWN_DAYS = 4, 18
 """Zeros on one weekday for four weeks running are a timetable. Such a meter may also close for a holiday."""
+
+IDLE_SHARE = 0.03
+"""Scattered zeros matter when the share of predicted use that falls on them differs by this much."""
 
 
 def real_zeros(reads: Batch, is_zero: Bools) -> Bools:
@@ -33,6 +36,20 @@ def real_zeros(reads: Batch, is_zero: Bools) -> Bools:
     exports = meter_days(series[is_export], reads.end_day[is_export])
     is_real[is_zero] = is_off | _has_near(end, exports, YEAR_DAYS + 1)
     return is_real
+
+
+def idle_days(baseline: Batch, fitted: Floats, reporting: Batch, predicted: Floats) -> tuple[Bools, Bools]:
+    """Per read of each period, whether it is a zero of the period that has far more of them than the other.
+
+    Scattered zeros may be days off or gaps in a logger's record. That matters only if one period has more.
+    """
+    marks, shares = [], []
+    for reads, use in ((baseline, fitted), (reporting, predicted)):
+        is_zero, use = reads.usage == 0, np.maximum(np.nan_to_num(use), 0.0)
+        marks.append(is_zero & ~real_zeros(reads, is_zero))
+        shares.append(ratio(total(reads, use * marks[-1]), total(reads, use), 0.0))
+    rise = shares[1] - shares[0]
+    return marks[0] & (rise < -IDLE_SHARE)[baseline.series], marks[1] & (rise > IDLE_SHARE)[reporting.series]
 
 
 def _has_near(day: Ints, marked: Ints, days_before: int) -> Bools:

@@ -1,22 +1,11 @@
-"""Savings of meters and programs, with intervals that are checked against meters that had no project."""
+"""Savings of meters and programs. ``evaluate.py`` gives the steps, which these folders follow.
+
+``reads`` finds the usable reads, and ``meter`` one meter's savings. ``uncertainty`` sizes its interval.
+``comparison`` chooses the meters with no project, and ``program`` takes their drift off and adds it all up.
+"""
 
 from prism_core.savings.evaluate import evaluate_program
-from prism_core.savings.fates import Exclusion, Fate
 from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program.totals import Estimate, GroupSavings
-from prism_core.savings.reads.events import Events
-from prism_core.savings.results import Evaluation
 
-__all__ = [
-    "Estimate",
-    "Evaluation",
-    "Events",
-    "Exclusion",
-    "Fate",
-    "GroupSavings",
-    "Meters",
-    "Projects",
-    "SavingsOptions",
-    "evaluate_program",
-]
+__all__ = ["Meters", "Projects", "SavingsOptions", "evaluate_program"]

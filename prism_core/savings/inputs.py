@@ -5,8 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Ints
+from prism_core.arrays import Bools, Ints
 from prism_core.columns import Columns, Texts
+
+
+def no_rows() -> Ints:
+    """An empty array of indices."""
+    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -18,12 +23,21 @@ class Meters(Columns):
         fuel: Its fuel. Participants are compared with meters of their own fuel and unit.
         unit: The unit of its reads.
         building: A number from zero up that the meters of one building share.
+
+    >>> names = np.array(["hall", "annexe"])
+    >>> len(Meters(names, np.full(2, "electricity"), np.full(2, "kWh"), building=np.array([0, 0])))
+    2
     """
 
     name: Texts
     fuel: Texts
     unit: Texts
     building: Ints
+
+    @property
+    def has_no_kind(self) -> Bools:
+        """Whether neither its fuel nor its unit is known, so that it can be added to no other meter."""
+        return np.asarray((self.fuel == "unknown") & ~self.unit.astype(object).astype(bool), dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,11 @@ class Projects(Columns):
         meter: The meter's index.
         start_day: The number of the day on which the works began.
         end_day: The number of the first day that counts as after them. It may equal ``start_day``.
+
+    >>> day = np.array(["2022-01-10", "2022-03-01"], dtype="datetime64[D]").astype(int)
+    >>> both = Projects(np.array([0, 0]), day, day).merged()
+    >>> (both.end_day - both.start_day).tolist()
+    [50]
     """
 
     meter: Ints
@@ -43,8 +62,7 @@ class Projects(Columns):
     @classmethod
     def none(cls) -> Self:
         """No projects."""
-        empty = np.zeros(0, dtype=np.int64)
-        return cls(empty, empty, empty)
+        return cls(no_rows(), no_rows(), no_rows())
 
     def merged(self) -> Self:
         """One project for each meter, in order of meter, from its first start to its last end."""

@@ -21,6 +21,16 @@ Rule: TypeAlias = Literal[
     "shared_event",
     "unlike",
     "catch_up_read",
+    "changed_scale",
+]
+EstimatorName: TypeAlias = Literal[
+    "bracketed",
+    "headline",
+    "matching",
+    "adjusted_matching",
+    "difference_in_differences",
+    "fixed_effects",
+    "lagged_use",
 ]
 
 BOOTSTRAP_METHODS: tuple[BootstrapMethod, ...] = get_args(BootstrapMethod)
@@ -52,6 +62,10 @@ class SavingsOptions:
         later_participants: Whether participants may be compared with those whose works come later.
         waive: Rules that are not to be applied, by their reason in attrition.
         preset: ``caltrack`` follows CalTRACK 2.0's billing and daily methods, and sets what they prescribe.
+        estimator: Which estimator of net savings is the headline. ``headline`` is the same as ``bracketed``.
+        baseline_gap_months: How long before the works the baseline ends.
+        sensitivity: Whether to work out the result under each other reasonable choice too.
+        discount_rate: The real rate a year at which later savings are discounted, such as 0.05.
     """
 
     baseline_months: int = 12
@@ -72,6 +86,10 @@ class SavingsOptions:
     later_participants: bool = False
     waive: tuple[Rule, ...] = ()
     preset: Preset = "default"
+    estimator: EstimatorName = "bracketed"
+    baseline_gap_months: int = 0
+    sensitivity: bool = True
+    discount_rate: float = 0.05
 
     def __post_init__(self) -> None:
         least = {
@@ -85,6 +103,8 @@ class SavingsOptions:
             "bootstrap_draws": 100,
             "block_length": 1,
             "seed": 0,
+            "baseline_gap_months": 0,
+            "discount_rate": 0,
         }
         for name, bound in least.items():
             value = getattr(self, name)
@@ -93,7 +113,9 @@ class SavingsOptions:
         most = {
             "baseline_months": 600,
             "reporting_months": 600,
+            "baseline_gap_months": 600,
             "meter_accuracy": 0.5,
+            "discount_rate": 0.5,
             "bootstrap_draws": 10**6,
         }
         for name, limit in most.items():
@@ -101,9 +123,12 @@ class SavingsOptions:
                 raise ValueError(f"{name} must be at most {limit}, not {getattr(self, name)}")
         if not 0 < self.confidence < 1:
             raise ValueError(f"confidence must lie between 0 and 1, not {self.confidence}")
-        for name, choices in {"interval": IntervalChoice, "design": Design, "preset": Preset}.items():
+        kinds = {"interval": IntervalChoice, "design": Design, "preset": Preset, "estimator": EstimatorName}
+        for name, choices in kinds.items():
             if getattr(self, name) not in get_args(choices):
                 raise ValueError(f"{name} must be one of {get_args(choices)}, not {getattr(self, name)!r}")
+        if self.design == "randomized" and self.estimator.endswith("matching"):
+            raise ValueError(f"estimator must not be {self.estimator!r} in a trial, which matches no meters")
         if not set(self.waive) <= set(get_args(Rule)):
             raise ValueError(f"waive must list some of {get_args(Rule)}, not {self.waive!r}")
         if not set(self.bootstrap) <= set(BOOTSTRAP_METHODS):
@@ -112,6 +137,10 @@ class SavingsOptions:
     @property
     def baseline_days(self) -> int:
         return round(self.baseline_months * DAYS_PER_MONTH)
+
+    @property
+    def gap_days(self) -> int:
+        return round(self.baseline_gap_months * DAYS_PER_MONTH)
 
     @property
     def reporting_days(self) -> int:

@@ -23,7 +23,7 @@ CALTRACK_SAVINGS: dict[str, Any] = {
     "interval": "ashrae_improved",
     "balance_baseline": False,
 }
-CALTRACK_WAIVES: tuple[Rule, ...] = ("stopped_meter", "implausible_read", "catch_up_read")
+CALTRACK_WAIVES: tuple[Rule, ...] = ("stopped_meter", "implausible_read", "catch_up_read", "changed_scale")
 """Zeros of other fuels than electricity are real (2.2.1.4), and outliers are only flagged (2.3)."""
 
 

@@ -1,29 +1,36 @@
 """What an evaluation gives."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, ratio
-from prism_core.columns import Columns, codes, sum_by
-from prism_core.savings.eligibility import DaysLeftOut
+from prism_core.arrays import Floats, Ints, ratio
+from prism_core.columns import Columns, sum_by
+from prism_core.savings.eligibility import Eligible
 from prism_core.savings.inputs import Meters, Projects
 from prism_core.savings.meter.avoided import Measured
-from prism_core.savings.meter.findings import BaselineReads, Findings, ReadSavings
+from prism_core.savings.meter.findings import Examined, Findings, ReadSavings
 from prism_core.savings.meter.months import Stretches
 from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program.estimators import own_errors
-from prism_core.savings.program.net import Net
+from prism_core.savings.program.doubts import Doubts
+from prism_core.savings.program.estimators import Estimator
+from prism_core.savings.program.net import Kind, Net, kinds_of
+from prism_core.savings.program.sensitivity import Choice, Result, other_choices
 from prism_core.savings.program.totals import (
-    Corrections,
     GroupSavings,
     Outcomes,
     OwnErrors,
     Placebos,
     group_savings,
+    own_errors,
 )
-from prism_core.savings.uncertainty.calibration import Calibration
-from prism_core.savings.uncertainty.intervals import Intervals, ParameterIntervals
+from prism_core.savings.reads.portfolio import Portfolio
+from prism_core.savings.uncertainty.formulas import t_value
+from prism_core.savings.uncertainty.intervals import Intervals
+from prism_core.savings.uncertainty.meter_intervals import MeterIntervals
+from prism_core.savings.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -36,19 +43,12 @@ class Savings(Columns):
         baseline_end_day: The day after their last.
         reporting_start_day: The first day of its reporting reads.
         reporting_end_day: The day after their last.
-        measured: Predicted, observed and avoided energy.
-        findings: Normalised savings, the quality of the fit, and what was noticed.
-        interval: The headline interval.
-        calibration: What sized its calibrated interval.
-        has_several_projects: Whether several projects of this program were taken as one.
-        has_other_project: Whether another program did works in its building over these dates.
         period_start_day: The first day of its reporting period, whether or not it has a read.
         period_end_day: The day after the last.
-        has_new_export: Whether it began to export, and that was taken as the program's doing.
-        stopped_days: Days of both periods on which it read zero and was taken to have stopped.
-        catch_up_days: Days of its reads that were left out for holding the use of a gap.
-        has_doubtful_read: Whether a lone reporting read counts that may be a mistake.
-        claimed: The savings per year that were claimed for it, or NaN.
+        measured: Predicted, observed and avoided energy.
+        findings: Normalised savings, the quality of the fit, and what was noticed.
+        interval: The headline interval, before it is widened for what the reads leave open.
+        doubts: What they leave open.
     """
 
     meter: Ints
@@ -56,19 +56,36 @@ class Savings(Columns):
     baseline_end_day: Ints
     reporting_start_day: Ints
     reporting_end_day: Ints
+    period_start_day: Ints
+    period_end_day: Ints
     measured: Measured
     findings: Findings
     interval: Intervals
-    calibration: Calibration
-    has_several_projects: Bools
-    has_other_project: Bools
-    period_start_day: Ints
-    period_end_day: Ints
-    has_new_export: Bools
-    stopped_days: Floats
-    catch_up_days: Floats
-    has_doubtful_read: Bools
-    claimed: Floats
+    doubts: Doubts
+
+    @classmethod
+    def of(
+        cls, portfolio: Portfolio, eligible: Eligible, found: Examined, interval: Intervals, doubts: Doubts
+    ) -> Self:
+        windows, index, reads, rows = (
+            eligible.analyses,
+            portfolio.read_index,
+            found.reads,
+            np.arange(len(found)),
+        )
+        return cls(
+            meter=windows.meter,
+            baseline_start_day=index.start_day[windows.baseline.first],
+            baseline_end_day=index.end_day[windows.baseline.stop - 1],
+            reporting_start_day=reads.start_day[np.searchsorted(reads.participant, rows)],
+            reporting_end_day=reads.end_day[np.searchsorted(reads.participant, rows, "right") - 1],
+            period_start_day=windows.reporting.start_day,
+            period_end_day=windows.reporting.end_day,
+            measured=found.measured,
+            findings=found.findings,
+            interval=interval,
+            doubts=doubts,
+        )
 
     @property
     def avoided(self) -> Floats:
@@ -77,11 +94,11 @@ class Savings(Columns):
 
     @property
     def avoided_low(self) -> Floats:
-        return self.avoided - self.interval.half_width
+        return self.avoided - self.interval.half_width + self.doubts.low
 
     @property
     def avoided_high(self) -> Floats:
-        return self.avoided + self.interval.half_width
+        return self.avoided + self.interval.half_width + self.doubts.high
 
 
 @dataclass(frozen=True)
@@ -89,89 +106,119 @@ class Evaluation:
     """A program's savings, and how every meter fared.
 
     Attributes:
-        options: The settings used.
-        meters: The meters, as given.
-        works: One project for each meter in the program.
-        exclusion: Per row of ``works``, its ``Exclusion``.
-        missing_baseline_days: Per row of ``works``, the days of its baseline that no usable read covers.
-        savings: The participants that have savings, in the order of ``works``.
-        reads: Their reporting reads.
+        workers: The study, its usable reads, and the analyses that were made of them.
+        eligible: What became of each meter in the program.
+        examined: The participants' reads, months, faults and bootstraps.
+        savings: Their totals, in the order of ``works``.
         intervals: Their intervals by every method.
-        parameters: The bootstraps' intervals for their models' parameters.
-        placebos: Their matched comparison meters, and any earlier years that were analysed.
-        fate: Per meter, its ``Fate`` as a comparison meter.
-        joined_to: Per meter, the one whose savings include its reads: itself, unless the two were combined.
-        baselines: The participants' baseline reads, and their models over them.
-        stretches: The participants' savings by calendar month.
-        net: Net savings by meter, by month and by each estimator, and the comparison group's balance.
-        days_left_out: The days that each rule took from meters that were included.
+        net: Net savings, and the ledgers behind them.
+        from_earlier_baseline: The other answer, for each fuel whose two groups were already parting.
     """
 
-    options: SavingsOptions
-    meters: Meters
-    works: Projects
-    exclusion: Ints
-    missing_baseline_days: Ints
+    workers: Workers
+    eligible: Eligible
+    examined: Examined
     savings: Savings
-    reads: ReadSavings
-    intervals: Intervals
-    parameters: ParameterIntervals
-    placebos: Placebos
-    fate: Ints
-    joined_to: Ints
-    baselines: BaselineReads
-    stretches: Stretches
+    intervals: MeterIntervals
     net: Net
-    days_left_out: list[DaysLeftOut]
+    from_earlier_baseline: dict[Kind, Result]
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.workers.portfolio
+
+    @property
+    def options(self) -> SavingsOptions:
+        return self.portfolio.study.options
+
+    @property
+    def meters(self) -> Meters:
+        return self.portfolio.study.meters
+
+    @property
+    def works(self) -> Projects:
+        """One project for each meter in the program, whether or not it has savings."""
+        return self.eligible.enrolled
+
+    @property
+    def reads(self) -> ReadSavings:
+        """The participants' reporting reads."""
+        return self.examined.reads
+
+    @property
+    def stretches(self) -> Stretches:
+        """The participants' savings by calendar month."""
+        return self.examined.stretches
+
+    @cached_property
+    def kinds(self) -> dict[Kind, Ints]:
+        """By fuel and unit, its rows of ``savings``."""
+        return kinds_of(self.workers, self.eligible)
+
+    @property
+    def totalled_kinds(self) -> dict[Kind, Ints]:
+        """Those whose meters can be added up. Two meters with no fuel or unit may be kWh and therms."""
+        has_no_kind = self.meters.has_no_kind[self.savings.meter]
+        return {kind: rows for kind, rows in self.kinds.items() if len(rows) == 1 or not has_no_kind[rows[0]]}
+
+    @cached_property
+    def placebos(self) -> Placebos:
+        """The participants' matched comparison meters, and any earlier years that were analysed."""
+        fuels = self.net.fuels.values()
+        matches = (replace(x.matches, participant=x.ledger.participant[x.matches.participant]) for x in fuels)
+        return Placebos.concatenate([*matches, self.intervals.earlier_years])
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """The result under each other reasonable choice, if the options ask for that."""
+        return (
+            other_choices(self.workers, self.eligible, self.examined, self.net)
+            if self.options.sensitivity
+            else []
+        )
 
     @property
     def net_annual(self) -> Floats:
-        """Per participant, net savings in a normal year; NaN unless its reads cover the seasons."""
-        net, meters = np.full(len(self.savings), np.nan), self.meters[self.savings.meter]
-        kind, is_annual = (
-            codes(meters.fuel, meters.unit),
-            np.isfinite(self.savings.findings.normalized_savings),
+        """Per participant, net savings in a normal year: it loses the same share as in the ledger."""
+        findings, drift = self.savings.findings, np.full(len(self.savings), np.nan)
+        for fuel in self.net.fuels.values():
+            drift[fuel.ledger.participant] = fuel.ledger.by_participant(fuel.in_whole_years.comparison)
+        drift *= ratio(findings.normal.size, self.savings.measured.size, 0.0)
+        return np.asarray(findings.normalized_savings - drift)
+
+    def estimators(self, kind: Kind) -> list[Estimator]:
+        """A fuel's net savings by each method, with the headline first; none if it has no net savings."""
+        if (fuel := self.net.fuels.get(kind)) is None or (net := self.group(self.kinds[kind]).net) is None:
+            return []
+        size, n_matches = (
+            self.savings.measured.size[fuel.ledger.participant],
+            len(np.unique(fuel.matches.meter)),
         )
-        for each in np.unique(kind):
-            if group := self.annual(np.flatnonzero(kind == each)):
-                net[is_annual & (kind == each)] = group.net_by_meter
-        return net
+        return [Estimator.of("headline", net.total, size, n_matches), *fuel.estimators]
 
     def group(self, participants: Ints | None = None) -> GroupSavings:
         """Gross and net savings of some rows of ``savings``, by default all, of one fuel and unit."""
-        savings = self.savings
-        return self._group(self._rows(participants), savings.avoided, savings.measured.size, self.placebos)
+        return self._group(self._rows(participants), self.savings.avoided, np.ones(len(self.stretches)))
 
     def annual(self, participants: Ints | None = None) -> GroupSavings | None:
         """The same in one year of normal weather, for those of them whose reads cover the seasons, if any."""
         rows, findings = self._rows(participants), self.savings.findings
         rows = rows[np.isfinite(findings.normalized_savings[rows])]
-        placebos = Placebos.concatenate(
-            [self.net.annual_matches, self.placebos[self.placebos.years_back > 0]]
-        )
-        return (
-            self._group(
-                rows, findings.normalized_savings, findings.annual_size, placebos, self.net.annual_corrections
-            )
-            if len(rows)
-            else None
-        )
+        if len(rows) == 0:
+            return None
+        part = np.nan_to_num(ratio(findings.normal.size, self.savings.measured.size))[
+            self.stretches.participant
+        ]
+        # Every meter's normal year rests on the same few years of weather, so those errors add.
+        shared = float(t_value(np.inf, self.options.confidence)) * findings.normal.weather_error
+        return self._group(rows, findings.normalized_savings, part, shared)
 
     def year(self, year: int, participants: Ints | None = None) -> GroupSavings | None:
         """The same in one year since the works, counted from 1, for those that have reads in it, if any."""
-        is_inside, n = self.stretches.year == year, len(self.savings)
-        own, theirs = self.stretches[is_inside], self.net.matches[is_inside[self.net.matches.stretch]]
-        rows = np.intersect1d(self._rows(participants), own.participant)
-        if len(rows) == 0:
-            return None
-        earlier, matches = (
-            self.placebos[self.placebos.years_back > 0],
-            self.placebos[self.placebos.years_back == 0],
-        )
-        avoided, size = (sum_by(theirs.pair, x, len(matches)) for x in (theirs.avoided, theirs.size))
-        matches = replace(matches, outcome=Outcomes(avoided, size, matches.outcome.building))
-        avoided, size = (sum_by(own.participant, x, n) for x in (own.avoided, own.size))
-        return self._group(rows, avoided, size, Placebos.concatenate([matches, earlier]))
+        stretches, is_inside = self.stretches, self.stretches.year == year
+        rows = np.intersect1d(self._rows(participants), stretches.participant[is_inside])
+        avoided = sum_by(stretches.participant, stretches.avoided * is_inside, len(self.savings))
+        return self._group(rows, avoided, 1.0 * is_inside) if len(rows) else None
 
     def _rows(self, participants: Ints | None) -> Ints:
         rows = np.arange(len(self.savings)) if participants is None else participants
@@ -183,28 +230,65 @@ class Evaluation:
             )
         return rows
 
-    def _group(
-        self,
-        rows: Ints,
-        avoided: Floats,
-        size: Floats,
-        placebos: Placebos,
-        corrections: Corrections | None = None,
-    ) -> GroupSavings:
-        """``avoided`` and ``size`` may be for other days than the reads', and errors are scaled to them."""
-        savings = self.savings
+    def _group(self, rows: Ints, avoided: Floats, part: Floats, shared: Floats | None = None) -> GroupSavings:
+        """``part`` scales each stretch to the days that ``avoided`` is for, and errors are scaled with it.
+
+        ``shared`` is given for a normal year alone: per participant, half of the interval for its weather.
+        """
+        savings, n, meter = self.savings, len(self.savings), self.savings.meter[rows[0]]
+        size = sum_by(self.stretches.participant, part * self.stretches.size, n)
         own, scale = (
             own_errors(savings.measured, savings.interval.half_width),
             ratio(size, savings.measured.size, 1.0),
         )
         # A part is as unsure, in percent, as the whole, and has less time for its noise to average out.
         own = OwnErrors(scale * own.half_width, np.maximum(scale, scale**2) * own.variance, own.degrees)
-        has_net = np.isfinite(self.net.by_meter[placebos.participant]) | (placebos.years_back > 0)
-        return group_savings(
-            Outcomes(avoided, size, self.meters.building[savings.meter])[rows],
-            own[rows],
-            placebos[has_net].of(rows, len(savings)),
+        outcomes, confidence = (
+            Outcomes(avoided, size, self.meters.building[savings.meter]),
             self.options.confidence,
-            (self.net.corrections if corrections is None else corrections)[rows],
-            self.net.block[rows],
+        )
+        # An open question may lie wholly within a part.
+        reach = np.maximum(scale, 1.0) if shared is None else scale
+        doubts = np.array(
+            [
+                reach * savings.doubts.total_low,
+                reach * savings.doubts.total_high,
+                0 * size if shared is None else shared,
+            ]
+        )
+        fuel = self.net.fuels.get((self.meters.fuel[meter], self.meters.unit[meter]))
+        compared, with_net = rows[np.isfinite(self.net.by_meter[rows])], None
+        if fuel and len(compared):
+            is_wanted = np.isin(self.stretches.participant[fuel.ledger.stretch], compared)
+            comparison = (fuel if shared is None else fuel.in_whole_years).of_part(
+                part[fuel.ledger.stretch] * is_wanted
+            )
+            place = np.searchsorted(fuel.ledger.participant, compared)
+            comparison = comparison._replace(
+                by_meter=comparison.by_meter[place], by_cohort=comparison.by_cohort[place]
+            )
+            matches = fuel.matches.of(place, len(fuel.ledger.participant))
+            with_net = group_savings(
+                outcomes[compared],
+                own[compared],
+                matches,
+                confidence,
+                comparison,
+                doubts[:, compared].sum(axis=1),
+            )
+            if len(compared) == len(rows):
+                return with_net
+        earlier = self.intervals.earlier_years.of(rows, n)
+        alone = group_savings(
+            outcomes[rows], own[rows], earlier, confidence, None, doubts[:, rows].sum(axis=1)
+        )
+        return (
+            replace(
+                with_net,
+                gross=alone.gross,
+                n_gross=len(rows),
+                gross_interval_method=alone.gross_interval_method,
+            )
+            if with_net
+            else alone
         )

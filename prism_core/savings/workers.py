@@ -1,23 +1,23 @@
-"""Cuts analyses into shards of plain arrays, and hands them to whatever runs them."""
+"""Runs analyses in shards of plain arrays, and keeps their results so that none is made twice."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeVar
 
 import numpy as np
 
 from prism_core.arrays import Ints
-from prism_core.models import FitOptions
-from prism_core.savings.meter.avoided import Measured, measure
+from prism_core.faults.remedies import Fault
+from prism_core.savings.meter.avoided import Analysed, analyse
 from prism_core.savings.meter.findings import Examined, examine
-from prism_core.savings.meter.months import OVERRUN_DAYS, Stretches
-from prism_core.savings.meter.normal_year import NormalYear, measure_comparisons
-from prism_core.savings.options import SavingsOptions
+from prism_core.savings.meter.months import OVERRUN_DAYS
 from prism_core.savings.reads.portfolio import Analyses, Periods, Portfolio
 
 _DRAWS_PER_FIT = 50
 """Bootstrap draws that cost about as much as one full fit. Shards are made smaller in proportion."""
+
+_Found = TypeVar("_Found", bound=Analysed)
 
 
 class Shards:
@@ -38,45 +38,82 @@ class Shards:
         return (self._portfolio.periods(self._analyses[rows]) for rows in self._rows)
 
 
-Map: TypeAlias = Callable[[Callable[[Periods], Any], Shards], Iterable[Any]]
-
-
-@dataclass(frozen=True)
 class Workers:
-    """Runs analyses through ``map_shards``, about ``shard_reads`` reads at a time."""
+    """Analyses one portfolio's meters, through its study's ``map_shards``."""
 
-    portfolio: Portfolio
-    fit_options: FitOptions
-    options: SavingsOptions
-    map_shards: Map
-    shard_reads: int
+    def __init__(self, portfolio: Portfolio, known: tuple[Ints, Analysed] | None = None) -> None:
+        self.portfolio, self._known = portfolio, known
 
-    def distinct(self, analyses: Analyses) -> tuple[Analyses, Ints]:
-        """The analyses with those that pick the same bills made one, and each one's place among them."""
-        # A fit prepares the normals of each station in its shard, so a shard should have few stations.
-        before, after = analyses.baseline, analyses.reporting
-        is_cut = self.portfolio.read_index.end_day[after.stop - 1] > after.end_day + OVERRUN_DAYS
-        station = self.portfolio.reads.station[analyses.meter]
-        keys = [station, before.first, before.stop, after.first, after.stop, after.start_day]
-        keys += [is_cut * after.end_day, analyses.events_of]
-        _, distinct, place = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
-        return analyses[distinct], place.ravel()
-
-    def measure(self, analyses: Analyses) -> Measured:
-        """The totals of analyses in which there were no works."""
-        distinct, place = self.distinct(analyses)
-        task = partial(measure, fit_options=self.fit_options, options=self.options)
-        shards = self.map_shards(task, Shards(self.portfolio, distinct, self.shard_reads))
-        return Measured.concatenate(list(shards))[place]
-
-    def measure_comparisons(self, analyses: Analyses) -> Iterable[tuple[Measured, Stretches, NormalYear]]:
-        """Shard by shard, in order: the totals, the reporting reads by month, and the normal year."""
-        task = partial(measure_comparisons, fit_options=self.fit_options, options=self.options)
-        return self.map_shards(task, Shards(self.portfolio, analyses, self.shard_reads))
+    def analyse(self, analyses: Analyses) -> Analysed:
+        """The totals, months and faults of each. Those that pick the same reads are analysed once."""
+        keys, n_known = self._keys(analyses), len(self._known[0]) if self._known else 0
+        keys = np.concatenate([self._known[0], keys]) if self._known else keys
+        # A fit prepares the normals of each station in its shard, so new analyses go in order of station.
+        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        new = first[first >= n_known]
+        if len(new) or self._known is None:
+            self._keep(keys[new], self._run(analyse, analyses[new - n_known]))
+        assert self._known is not None
+        first[first >= n_known] = n_known + np.arange(len(new))
+        return self._known[1].take(first[place.ravel()[n_known:]])
 
     def examine(self, analyses: Analyses) -> Examined:
         """Everything about participants."""
-        draws = len(self.options.bootstrap_methods) * self.options.bootstrap_draws
-        task = partial(examine, fit_options=self.fit_options, options=self.options)
-        shards = Shards(self.portfolio, analyses, self.shard_reads // (1 + draws // _DRAWS_PER_FIT))
-        return Examined.concatenate(list(self.map_shards(task, shards)))
+        options = self.portfolio.study.options
+        draws = len(options.bootstrap_methods) * options.bootstrap_draws
+        found = self._run(examine, analyses, 1 + draws // _DRAWS_PER_FIT)
+        self._keep(self._keys(analyses), Analysed(found.measured, found.stretches, found.faults))
+        return found
+
+    def on(self, portfolio: Portfolio, changed: Ints) -> "Workers":
+        """Workers for a like portfolio, who know the results for all but the ``changed`` meters."""
+        if self._known is None:
+            return Workers(portfolio)
+        if len(changed) == 0:
+            return Workers(portfolio, self._known)
+        keys, found = self._known
+        rows = np.flatnonzero(~np.isin(keys[:, 1], changed))
+        return Workers(portfolio, (keys[rows], found.take(rows)))
+
+    def by_form(self) -> "Workers":
+        """Workers whose baselines are the fitted forms alone, which every analysis has also given."""
+        study = self.portfolio.study
+        portfolio = self.portfolio.under(
+            replace(study, fit_options=replace(study.fit_options, baseline="model"))
+        )
+        return Workers(portfolio, self._known and (self._known[0], self._known[1].by_form()))
+
+    def meters_with(self, faults: Sequence[Fault]) -> Ints:
+        """The meters in whose analyses any of these faults was seen."""
+        if self._known is None:
+            return np.zeros(0, dtype=np.int64)
+        keys, found = self._known
+        return np.asarray(keys[found.faults.participant[np.isin(found.faults.fault, faults)], 1])
+
+    def _keys(self, analyses: Analyses) -> Ints:
+        index, before, after = self.portfolio.read_index, analyses.baseline, analyses.reporting
+        is_cut = index.end_day[after.stop - 1] > after.end_day + OVERRUN_DAYS
+        keys = [self.portfolio.reads.station[analyses.meter], analyses.meter, index.start_day[before.first]]
+        keys += [
+            before.stop - before.first,
+            after.start_day,
+            after.stop - after.first,
+            is_cut * after.end_day,
+        ]
+        return np.column_stack([*keys, analyses.events_of, analyses.is_participant])
+
+    def _keep(self, keys: Ints, found: Analysed) -> None:
+        if self._known is not None:
+            keys, found = (
+                np.concatenate([self._known[0], keys]),
+                Analysed.concatenate([self._known[1], found]),
+            )
+        self._known = keys, found
+
+    def _run(self, task: Callable[..., _Found], analyses: Analyses, cost: int = 1) -> _Found:
+        study = self.portfolio.study
+        shards = Shards(self.portfolio, analyses, study.shard_reads // cost)
+        found = list(
+            study.map_shards(partial(task, fit_options=study.fit_options, options=study.options), shards)
+        )
+        return type(found[0]).concatenate(found)  # type: ignore[no-any-return]

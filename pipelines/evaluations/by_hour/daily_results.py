@@ -11,7 +11,7 @@ from pipelines.engine.step import Step
 from pipelines.tables.rows import Row
 from prism_core.arrays import Ints, offsets_of
 from prism_core.hourly.totals import ReportingReads
-from prism_core.savings import Evaluation
+from prism_core.savings.results import Evaluation
 
 _DAYS = "columns('(.*)_date$') - date '1970-01-01' as '\\1_day'"
 _SAVINGS = f"""

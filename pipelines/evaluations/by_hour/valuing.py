@@ -12,7 +12,7 @@ from pipelines.prices.rates import Rates
 from prism_core.arrays import Floats, Ints
 from prism_core.columns import sum_by
 from prism_core.hourly.analysis import Span
-from prism_core.savings import Evaluation
+from prism_core.savings.results import Evaluation
 
 
 def worth_by_hour(step: Step, request: Request, evaluation: Evaluation, rows: Ints, rates: Rates) -> Floats:

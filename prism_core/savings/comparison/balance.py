@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_core.arrays import Floats
-from prism_core.savings.comparison.pairs import MeasuredPairs
-from prism_core.savings.comparison.traits import LOG_USE, TRAITS
+from prism_core.arrays import Floats, Ints
+from prism_core.savings.comparison.group import Pairs
+from prism_core.savings.comparison.traits import LOG_USE, RECENT, TRAITS
 
 BALANCED_DEVIATIONS = 0.25
 """The usual limit on a standardised difference. A small program is also allowed what chance would give."""
+
+PARTING_ERRORS, PARTING_SHARE = 3.3, 0.015
+"""The groups were parting if their recent use differs by this many standard errors, and this share of use."""
 
 DESCRIPTIONS = {"use_per_day": "Use per day in the baseline, in the meter's unit."} | TRAITS
 
@@ -26,15 +29,35 @@ class Balance(NamedTuple):
     is_balanced: bool
 
 
-def balance_of(traits: Floats, compared: MeasuredPairs, weight: Floats) -> list[Balance]:
-    """``traits`` are the participants', and ``weight`` is each match's."""
-    is_match = compared.is_match
-    is_pool = is_match if is_match.all() else ~is_match
-    groups = [
-        np.column_stack([np.exp(x[:, LOG_USE]), x])
-        for x in (traits, compared.traits[is_match], compared.traits[is_pool])
-    ]
-    weights = (np.ones(len(traits)), weight, np.ones(is_pool.sum()))
+def divergence(own: Floats, others: Floats, pairs: Pairs, meter: Ints) -> float:
+    """How far participants' use had moved from their matches' at the end of the baseline, or zero.
+
+    For its last month, quarter and half year, each meter's use beyond its own weather is a trait. The groups'
+    means are compared by a two-sample t test. The clearest gap is given, as a share of mean use.
+    """
+    rows = pairs.row[pairs.is_match]
+    ours, theirs = own[:, RECENT], others[rows[np.unique(meter[rows], return_index=True)[1]]][:, RECENT]
+    if len(theirs) < 10:
+        return 0.0
+    gap, spread = ours.mean(axis=0) - theirs.mean(axis=0), theirs.var(axis=0, ddof=1)
+    error = np.sqrt(np.maximum(ours.var(axis=0), spread) / len(ours) + spread / len(theirs))
+    score = np.abs(gap) / np.maximum(error, 1e-9) * (np.abs(gap) > PARTING_SHARE)
+    return float(gap[score.argmax()]) if score.max() > PARTING_ERRORS else 0.0
+
+
+def balance_of(own: Floats, others: Floats, pairs: Pairs) -> list[Balance]:
+    """Given the traits of the participants and of the comparison group's rows.
+
+    A standardised difference is the gap in means over the root mean variance of participants and pool.
+    """
+    matches = pairs[pairs.is_match]
+    pool = np.unique(pairs.row if pairs.is_match.all() else pairs.row[~pairs.is_match])
+    groups = [np.column_stack([np.exp(x[:, LOG_USE]), x]) for x in (own, others[matches.row], others[pool])]
+    weights = (
+        np.ones(len(own)),
+        1 / np.bincount(matches.participant)[matches.participant],
+        np.ones(len(pool)),
+    )
     found = []
     for column, variable in enumerate(DESCRIPTIONS):
         known = [
@@ -44,12 +67,12 @@ def balance_of(traits: Floats, compared: MeasuredPairs, weight: Floats) -> list[
         ]
         if len(known) < len(groups):
             continue
-        own, matched, pool = (float(np.average(x, weights=w)) for x, w in known)
+        ours, matched, unmatched = (float(np.average(x, weights=w)) for x, w in known)
         # Below a hundredth, a difference in a share or a logarithm is of no account however alike meters are.
         deviation = max(float(np.sqrt((known[0][0].var() + known[2][0].var()) / 2)), 0.01)
         limit = max(BALANCED_DEVIATIONS, 2 / np.sqrt(len(known[0][0])))
-        distance, pool_distance = (own - matched) / deviation, (own - pool) / deviation
+        distance, pool_distance = (ours - matched) / deviation, (ours - unmatched) / deviation
         found.append(
-            Balance(variable, own, matched, pool, distance, pool_distance, bool(abs(distance) <= limit))
+            Balance(variable, ours, matched, unmatched, distance, pool_distance, bool(abs(distance) <= limit))
         )
     return found

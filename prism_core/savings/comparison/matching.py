@@ -26,6 +26,11 @@ def profiles(portfolio: Portfolio, analyses: Analyses) -> Floats:
     return describe(reads, portfolio.temp_f[ranges(window.first, window.stop)], ()) / _STEPS
 
 
+def steps_of(traits: Floats) -> Floats:
+    """The profiles of meters that have been measured, from their rows of traits."""
+    return traits[:, : len(_STEPS)] / _STEPS
+
+
 def are_alike(participants: Floats, candidates: Floats) -> Bools:
     """Per pair of profiles, whether the one can stand in for the other at all."""
     gap = np.abs(participants - candidates) * _STEPS

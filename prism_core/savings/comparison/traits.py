@@ -22,7 +22,7 @@ TRAITS = {
 }
 """The columns of an array of traits. ``describe`` gives all but the last, which needs earlier reads."""
 
-LOG_USE, HEATING_SHARE, COOLING_SHARE, LOG_READ_DAYS, *_, RISE = range(len(TRAITS))
+LOG_USE, HEATING_SHARE, COOLING_SHARE, LOG_READ_DAYS, *RECENT, RISE = range(len(TRAITS))
 
 
 def describe(reads: Batch, temp_f: Floats, recent_days: tuple[int, ...] = RECENT_DAYS) -> Floats:

@@ -1,18 +1,22 @@
 """Avoided energy: fit each baseline, predict its reporting period, and subtract what was metered.
 
-Participants and the meters that they are compared with all pass through ``measure``, so that the errors of
-the one group speak for the other.
+Participants and the meters that they are compared with all pass through ``predict_reporting``, so that the
+errors of the one group speak for the other.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, ratio
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, ratio
 from prism_core.baseline import predict_baseline
 from prism_core.batch import Batch, Weather
-from prism_core.columns import Columns, total
-from prism_core.faults import odd_reads
+from prism_core.columns import Columns, Nested, sum_by, total
+from prism_core.faults.odd_reads import odd_reads, suspect_reads
+from prism_core.faults.remedies import Action, Fault, after_works, in_baseline
+from prism_core.faults.runs import Runs
+from prism_core.faults.timing import Verdict, verdicts, with_part_bills
+from prism_core.faults.zeros import idle_days
 from prism_core.models import FitOptions, Fits, fit_batch, linearize
 from prism_core.savings.comparison.traits import describe
 from prism_core.savings.meter.caltrack import fit_caltrack
@@ -22,25 +26,27 @@ from prism_core.savings.options import SavingsOptions
 from prism_core.savings.reads.portfolio import Periods, mean_temperatures
 from prism_core.savings.uncertainty.formulas import ErrorTerms, Linearized, error_terms
 
+_VERDICTS = {
+    Fault.implausible_read: Verdict.fault,
+    Fault.odd_read: Verdict.likely_fault,
+    Fault.idle_days: Verdict.likely_works,
+}
+"""What is made of each fault that only a model can see."""
+
 
 @dataclass(frozen=True)
 class Measured(Columns):
-    """Per analysis, its totals over the reporting period, in the meter's unit.
+    """Per analysis, its totals over the reporting reads that count, in the meter's unit.
 
     Attributes:
         is_fitted: Whether the baseline has a fit that can predict. The totals mean nothing without one.
         has_unknown_driver: Whether it cannot, because a driver changed that the baseline held constant.
-        predicted: What would have been used, with the energy that events added.
-        observed: What was metered, every read at its face value.
-        size: ``predicted`` with exported energy counted as positive.
+        predicted: What would have been used, with the energy that events and other programs account for.
+        observed: What was metered.
+        size: The baseline's prediction with exported energy counted as positive.
         usage_norm: The root sum of squares of the reporting reads.
-        has_high_read: Whether any reporting read is several times its prediction.
-        has_peak: Whether one lone reporting read is so high that it may be a mistake.
-        has_spike: Whether that is more likely a mistake than use.
-        has_dip: Whether one lone reporting read is so low that it may be a mistake.
+        spanned_days: The days of those reads, and of any that were left out at no cost to the meter.
         terms: What the formulas need.
-        has_odd_baseline: In two columns, whether screening set aside a low read, and a high one.
-        has_odd_reporting: The same for reporting reads that miss their predictions as badly.
         traits: A row that describes its baseline.
     """
 
@@ -50,13 +56,8 @@ class Measured(Columns):
     observed: Floats
     size: Floats
     usage_norm: Floats
-    has_high_read: Bools
-    has_peak: Bools
-    has_spike: Bools
-    has_dip: Bools
+    spanned_days: Floats
     terms: ErrorTerms
-    has_odd_baseline: Bools
-    has_odd_reporting: Bools
     traits: Floats
 
     @property
@@ -65,109 +66,192 @@ class Measured(Columns):
 
 
 @dataclass(frozen=True)
+class FaultSpans(Columns):
+    """One row for each run of reads in which a fault was seen.
+
+    Attributes:
+        participant: The index of the participant, or of the analysis.
+        fault: The ``Fault``.
+        verdict: The ``Verdict`` on it.
+        is_reporting: Whether it is after the works.
+        avoided: What the run adds to savings if it counts; zero for one that is left out of a baseline.
+    """
+
+    participant: Ints
+    start_day: Ints
+    end_day: Ints
+    n_reads: Ints
+    days: Floats
+    fault: Ints
+    verdict: Ints
+    is_reporting: Bools
+    avoided: Floats
+
+    @classmethod
+    def of(
+        cls, reads: Batch, fault: Ints, verdict: Ints, avoided: Floats, *, is_reporting: bool
+    ) -> "FaultSpans":
+        """From values for each read of one period."""
+        runs = Runs.of(reads, fault)
+        saved = runs.total(avoided[runs.reads])
+        dates = runs.start_day, runs.end_day, runs.stop - runs.first, runs.total(reads.days[runs.reads])
+        about = fault[runs.first], verdict[runs.first], np.full(len(runs), is_reporting)
+        return cls(runs.series, *dates, *about, saved)
+
+    @property
+    def is_left_out(self) -> Bools:
+        return self.verdict >= Verdict.likely_fault
+
+    def marks(self, rows: Bools, count: int) -> Bools:
+        """Per analysis, whether it has one of the marked rows."""
+        return np.bincount(self.participant[rows], minlength=count) > 0
+
+
+@dataclass(frozen=True)
+class Analysed(Nested):
+    """What is kept of every analysis: its totals, its months, and the faults that were seen."""
+
+    measured: Measured
+    stretches: Stretches
+    faults: FaultSpans
+
+    @property
+    def has_own_panels(self) -> Bools:
+        """Whether it began to export, but not with the works. Panels cut use before it is negative."""
+        return self.faults.marks((self.faults.fault == Fault.new_export) & self.faults.is_left_out, len(self))
+
+    @property
+    def counts_a_fault(self) -> Bools:
+        """Whether zeros, exports or a change of scale count, as the works' doing."""
+        spans = self.faults
+        return spans.marks(
+            after_works(spans.fault, Action.BY_DATE) & ~spans.is_left_out & (spans.avoided != 0), len(self)
+        )
+
+    def by_form(self) -> "Analysed":
+        """With the fitted forms' predictions in place of the blend's."""
+        own, n = self.stretches, len(self)
+        step = np.abs(own.by_form) - np.abs(own.predicted)
+        scale = ratio(own.compared_use, own.size, 1.0)
+        own = replace(
+            own, predicted=own.by_form, size=own.size + step, compared_use=own.compared_use + scale * step
+        )
+        predicted, size = (sum_by(own.participant, x, n) for x in (own.predicted, own.size))
+        return Analysed(replace(self.measured, predicted=predicted, size=size), own, self.faults)
+
+
+@dataclass(frozen=True)
 class Prediction:
     """A fitted baseline carried into the reporting period.
 
     Attributes:
-        periods: The reads, without those too implausible to fit, and with a long last one cut short.
+        periods: The reads that were fitted, and the reporting reads that count, a long last one cut short.
         fits: The baseline fits.
         baseline: The model over the baseline reads that the fit did not set aside.
         reporting: The model over the reporting reads, before events.
+        predicted: Per reporting read, that with the energy that events and other programs account for.
         balance: Per analysis, the fraction by which predictions were raised to match the baseline's total.
-        balance_per_day: The same as energy per day of the baseline.
-        n_set_aside: Per analysis, the reads that screening set aside and the reporting period did not repeat.
-        n_implausible: Per analysis, the baseline reads so high that they are more likely mistakes than use.
-        measured: The totals.
+        level_per_day: The energy per day by which that and the blend lift the fitted form.
     """
 
     periods: Periods
     fits: Fits
     baseline: Linearized
     reporting: Linearized
+    predicted: Floats
     balance: Floats
-    balance_per_day: Floats
-    n_set_aside: Ints
-    n_implausible: Ints
-    measured: Measured
-
-    def pieces(self) -> Stretches:
-        """The reporting reads, cut at the end of each month."""
-        return split_reads(self.periods, self.fits, self.reporting.predicted + self.periods.adjustment)
+    level_per_day: Floats
+    analysed: Analysed
 
 
-def measure(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Measured:
-    """The totals alone, which is all that is kept of a meter with no project."""
-    return predict_reporting(periods, fit_options, options).measured
+def analyse(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Analysed:
+    """All that is needed of a meter with no project."""
+    return predict_reporting(periods, fit_options, options).analysed
 
 
 def predict_reporting(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Prediction:
-    """Fits the baselines and predicts the reporting reads.
+    """Fits the baselines, predicts the reporting reads, and leaves out those that have faults.
 
-    Huber weights find the typical read, but savings are a total. Where residuals are skewed, by holidays for
-    one, the two differ, and the difference would be paid as savings. So predictions are scaled until they sum
-    to the baseline's own total, leaving out only the reads that seem wrong, do not recur and are not made up
-    for by their neighbours.
+    Avoided energy is ``sum(predicted * (1 + balance) + adjustment - usage)`` over the reporting reads (IPMVP,
+    Option C). Huber weights find the typical read, but savings are a total. Where residuals are skewed, by
+    holidays for one, the two differ, and the difference would be paid as savings. So ``balance`` scales the
+    predictions until they sum to the baseline's own total, leaving out only the reads with faults.
     """
-    given, is_robust = periods.baseline, fit_options.robust != "off"
-    is_towering = odd_reads.towers_over_neighbours(given, periods.reporting)
-    is_in_fit = ~(is_towering & is_robust)
-    periods = replace(periods, baseline=given.where(is_in_fit))
-    before, fits = periods.baseline, fit_period(periods.baseline, periods.weather, fit_options, options)
-    periods = within_period(periods, fits)
-    is_aside, fitted = np.zeros(len(is_in_fit), dtype=bool), np.empty(len(is_in_fit))
-    is_aside[is_in_fit], fitted[is_in_fit] = fits.residuals.is_set_aside, fits.residuals.predicted
-    if not is_in_fit.all():
-        fitted[~is_in_fit] = linearize(fits, given.where(~is_in_fit), periods.weather).predicted
-    baseline = _linearized(fits, given.where(is_in_fit & ~is_aside & np.isfinite(fitted)), periods.weather)
-    blended = predict_baseline(fits, before, periods.reporting, periods.weather)
-    reporting = replace(_linearized(fits, periods.reporting, periods.weather), predicted=blended)
+    weather, whole = periods.weather, periods.baseline
+    fault = periods.baseline_fault * ~in_baseline(periods.baseline_fault, Action.COUNTS)
+    is_sound = fault == Fault.none
+    given = whole.where(is_sound)
+    is_in_fit = ~(suspect_reads(given, periods.routine) & periods.is_screened[given.series])
+    before = given.where(is_in_fit)
+    fits = fit_period(before, weather, fit_options, options)
+    periods = within_period(
+        replace(periods, baseline=before, baseline_fault=fault[is_sound][is_in_fit]), fits
+    )
+    fitted, by_form = (_linearized(fits, reads, weather) for reads in (given, periods.reporting))
+    blended = replace(by_form, predicted=predict_baseline(fits, before, periods.reporting, weather))
 
-    after = replace(periods.reporting, usage=periods.reporting.usage - periods.adjustment)
-    expected = _raised(reporting, shortfall(after, reporting.predicted)).predicted
-    is_repeated = odd_reads.is_miss_repeated(given, given.usage - fitted, after, after.usage - expected)
-    is_made_up = odd_reads.is_made_up(given, given.usage - fitted)
-    is_odd = is_aside & ~is_repeated & ~is_made_up
-    direction = np.column_stack([given.usage < fitted, given.usage > fitted])
-    is_ordinary = (direction & periods.counts_odd_reads[given.series]).any(axis=1)
-    is_wrong = is_odd & ~(is_ordinary & odd_reads.is_believable(given, fitted))
-    is_spike = is_towering | ~is_aside & odd_reads.towers_over_model(given, fitted, periods.reporting)
-    is_spike &= ~(is_made_up & is_robust)
-    is_counted = np.isfinite(fitted) & ~is_wrong & ~(is_spike & is_robust)
-    counted = given.where(is_counted)
-    balance = shortfall(counted, fitted[is_counted]) * options.balance_baseline
-    balance_per_day = shortfall_per_day(counted, fitted[is_counted]) * options.balance_baseline
-    baseline, reporting = _raised(baseline, balance), _raised(reporting, balance)
+    fault[is_sound], later_fault, verdict = _judged(periods, fitted, blended.predicted)
+    is_idle, lost = fault == Fault.idle_days, np.zeros(len(fault))
+    lost[is_sound] = np.nan_to_num(given.usage - fitted.predicted) * is_idle[is_sound]
+    earlier = FaultSpans.of(
+        whole, fault, np.where(is_idle, Verdict.likely_works, Verdict.fault), lost, is_reporting=False
+    )
+    is_counted = ~in_baseline(fault[is_sound], Action.LEFT_OUT) & np.isfinite(fitted.predicted)
+    counted = fitted.where(is_counted)
+    balance = _shortfall(counted.reads, counted.predicted) * options.balance_baseline
+    is_in_fit[is_in_fit] = ~fits.residuals.is_set_aside
+    baseline = _raised(fitted.where(is_in_fit & np.isfinite(fitted.predicted)), balance)
+    blended, by_form, routine = _raised(blended, balance), _raised(by_form, balance), periods.routine
+    saved = periods.share * (blended.predicted - routine.usage)
+    faults = FaultSpans.concatenate(
+        [earlier, FaultSpans.of(routine, later_fault, verdict, saved, is_reporting=True)]
+    )
 
-    reads = periods.reporting
-    predicted = total(reads, reporting.predicted + periods.adjustment)
+    is_kept = verdict <= Verdict.likely_works
+    spanned_days = total(routine, routine.days * (is_kept | after_works(later_fault, Action.LEFT_OUT)))
+    periods, reporting, by_form = periods.keeping(is_kept), blended.where(is_kept), by_form.where(is_kept)
+    reads, predicted = periods.reporting, periods.adjusted(reporting.predicted)
+    size = np.abs(reporting.predicted + periods.adjustment)
     terms = error_terms(baseline, reporting, fits.summary.n_parameters)
-    has_fit = np.isfinite(predicted + terms.noise_variance)
+    has_fit = np.isfinite(total(reads, predicted) + terms.noise_variance)
     _, has_unknown_driver = days_outside_drivers(periods, fit_options)
     measured = Measured(
         is_fitted=has_fit & ~has_unknown_driver,
         has_unknown_driver=has_fit & has_unknown_driver,
-        predicted=predicted,
+        predicted=total(reads, predicted),
         observed=total(reads, reads.usage),
-        size=total(reads, np.abs(reporting.predicted + periods.adjustment)),
+        size=total(reads, size),
         usage_norm=np.sqrt(total(reads, reads.usage**2)),
-        **odd_reads.find_peaks(reads, reporting.predicted + periods.adjustment)._asdict(),
-        has_dip=odd_reads.has_dip(reads, reporting.predicted + periods.adjustment),
+        spanned_days=spanned_days,
         terms=terms,
-        has_odd_baseline=np.column_stack([total(given, is_odd & side) > 0 for side in direction.T]),
-        has_odd_reporting=odd_reads.has_odd_reads(after, expected),
-        traits=describe(before, np.nan_to_num(mean_temperatures(before, periods.weather))),
+        traits=describe(counted.reads, np.nan_to_num(mean_temperatures(counted.reads, weather))),
     )
-    return Prediction(
-        periods=periods,
-        fits=fits,
-        baseline=baseline,
-        reporting=reporting,
-        balance=balance,
-        balance_per_day=balance_per_day,
-        n_set_aside=total(given, is_wrong).astype(np.int64),
-        n_implausible=total(given, is_spike).astype(np.int64),
-        measured=measured,
-    )
+    stretches = split_reads(periods, fits, predicted, periods.adjusted(by_form.predicted), size).joined()
+    level_per_day = shortfall_per_day(counted.reads, counted.predicted) * options.balance_baseline
+    level_per_day += ratio(total(reads, reporting.predicted - by_form.predicted), terms.reporting_days, 0.0)
+    analysed = Analysed(measured, stretches, faults[np.argsort(faults.participant, kind="stable")])
+    return Prediction(periods, fits, baseline, reporting, predicted, balance, level_per_day, analysed)
+
+
+def _judged(periods: Periods, fitted: Linearized, predicted: Floats) -> tuple[Ints, Ints, Ints]:
+    """With a model at hand: each baseline read's fault, and each reporting read's fault and verdict."""
+    before, after, fault = fitted.reads, periods.routine, periods.reporting_fault
+    yearly = DAYS_PER_YEAR * ratio(total(before, np.abs(before.usage)), total(before, before.days))
+    verdict = verdicts(after, predicted, fault, periods.opening_day, ratio(periods.claimed, yearly))
+    fault, verdict = with_part_bills(after, predicted, fault, verdict)
+    is_kept = verdict <= Verdict.likely_works
+    kept, read = after.where(is_kept), np.flatnonzero(is_kept)
+    earlier, later = odd_reads(before, fitted.predicted, kept, predicted[read])
+    earlier, later = earlier * periods.is_screened[before.series], later * periods.is_screened[kept.series]
+    # Where a longer run of zeros has been judged, the short ones around it go with it.
+    is_open = periods.doubts_zeros & (total(kept, fault[read] != Fault.none) == 0)
+    is_idle = idle_days(before, fitted.predicted, kept, predicted[read])
+    earlier[is_idle[0] & is_open[before.series] & (earlier == Fault.none)] = Fault.idle_days
+    later[is_idle[1] & is_open[kept.series] & (later == Fault.none)] = Fault.idle_days
+    for seen, taken_as in _VERDICTS.items():
+        found = read[(later == seen) & (fault[read] == Fault.none)]
+        fault[found], verdict[found] = seen, taken_as
+    return earlier, fault, verdict
 
 
 def fit_period(reads: Batch, weather: Weather, fit_options: FitOptions, options: SavingsOptions) -> Fits:
@@ -175,14 +259,14 @@ def fit_period(reads: Batch, weather: Weather, fit_options: FitOptions, options:
     return (fit_caltrack if options.preset == "caltrack" else fit_batch)(reads, weather, fit_options)
 
 
-def shortfall(reads: Batch, predicted: Floats) -> Floats:
-    """Per series, observed minus predicted use, as a fraction of the size of the predictions."""
-    return ratio(total(reads, reads.usage - predicted), total(reads, np.abs(predicted)), 0.0)
-
-
 def shortfall_per_day(reads: Batch, predicted: Floats) -> Floats:
     """Per series, observed minus predicted use, per day."""
     return ratio(total(reads, reads.usage - predicted), total(reads, reads.days), 0.0)
+
+
+def _shortfall(reads: Batch, predicted: Floats) -> Floats:
+    """Per series, observed minus predicted use, as a fraction of the size of the predictions."""
+    return ratio(total(reads, reads.usage - predicted), total(reads, np.abs(predicted)), 0.0)
 
 
 def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:
@@ -194,5 +278,4 @@ def _linearized(fits: Fits, reads: Batch, weather: Weather) -> Linearized:
 
 
 def _raised(model: Linearized, fraction: Floats) -> Linearized:
-    predicted = model.predicted + fraction[model.reads.series] * np.abs(model.predicted)
-    return Linearized(model.reads, predicted, model.jacobian, model.precision)
+    return replace(model, predicted=model.predicted + fraction[model.reads.series] * np.abs(model.predicted))

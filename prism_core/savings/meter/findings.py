@@ -1,20 +1,18 @@
 """All that is worked out for a participant from its own reads: savings, checks on them, and bootstraps."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
-from prism_core.arrays import Bools, Floats, Ints, offsets_of
+from prism_core.arrays import Bools, Floats, Ints
 from prism_core.batch import Batch
 from prism_core.columns import Columns, Texts, total
-from prism_core.faults.steps import Steps, find_steps
+from prism_core.faults.remedies import Action, in_baseline
+from prism_core.faults.steps import Steps, find_steps, unrepeated
 from prism_core.models import FitOptions
-from prism_core.savings.meter.avoided import Measured, Prediction, predict_reporting
+from prism_core.savings.meter.avoided import Analysed, Prediction, predict_reporting
 from prism_core.savings.meter.extrapolation import days_outside_drivers, outside_weather
-from prism_core.savings.meter.months import Stretches
-from prism_core.savings.meter.normal_year import normal_year
+from prism_core.savings.meter.normal_year import NormalYear, normal_year
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.reads.portfolio import Periods
 from prism_core.savings.uncertainty.bootstrap import bootstrap
@@ -32,20 +30,14 @@ class Findings(Columns):
         r2: Its R2.
         cv_rmse: Its CV(RMSE).
         is_reliable: Whether the fit passes PRISM's test of reliability.
-        n_set_aside: Baseline reads that screening left out, and that the reporting period did not repeat.
-        n_implausible: Baseline reads so high that they are more likely mistakes than use.
         baseline_days: Days of the baseline reads.
         balance: The fraction by which predictions were raised to match the baseline's total.
-        adjustment: The energy that events added in the reporting period.
-        nac_before: Use in a normal year by the baseline model, at the reporting period's mean drivers. NaN
-            unless both periods cover a year.
-        nac_after: The same from the reporting period, with every read counted.
-        normalized_savings_se: The standard error of their difference.
+        adjustment: The energy that events added in the reporting period, less what other programs saved.
+        normal: Its use in a normal year, before and after the works.
         extrapolated_days: Days of the reporting reads whose weather takes a slope beyond the baseline's.
         extrapolated_driver_days: The same for any driver.
         baseline_step: A likely step change in the baseline.
         reporting_step: One in the reporting period.
-        annual_size: ``nac_before`` with exported energy counted as positive.
         extrapolated_use: The predicted use that rests on temperatures beyond the baseline's.
     """
 
@@ -53,29 +45,24 @@ class Findings(Columns):
     r2: Floats
     cv_rmse: Floats
     is_reliable: Bools
-    n_set_aside: Ints
-    n_implausible: Ints
     baseline_days: Floats
     balance: Floats
     adjustment: Floats
-    nac_before: Floats
-    nac_after: Floats
-    normalized_savings_se: Floats
+    normal: NormalYear
     extrapolated_days: Floats
     extrapolated_driver_days: Floats
     baseline_step: Steps
     reporting_step: Steps
-    annual_size: Floats
     extrapolated_use: Floats
 
     @property
     def normalized_savings(self) -> Floats:
-        return self.nac_before - self.nac_after
+        return self.normal.before - self.normal.after
 
 
 @dataclass(frozen=True)
 class ReadSavings(Columns):
-    """Per reporting read. ``predicted`` includes ``adjustment``, the energy that events added."""
+    """Per reporting read. ``predicted`` includes ``adjustment``, for events and other programs."""
 
     participant: Ints
     start_day: Ints
@@ -96,101 +83,50 @@ class BaselineReads(Columns):
     predicted: Floats
 
 
-_Rows = TypeVar("_Rows", ReadSavings, BaselineReads, Stretches, Intervals, ParameterIntervals)
-
-
 @dataclass(frozen=True)
-class Examined:
-    """What ``examine`` finds in one shard. Rows name a participant by its place in the shard."""
+class Examined(Analysed):
+    """All that ``examine`` finds."""
 
-    measured: Measured
     findings: Findings
     reads: ReadSavings
     baselines: BaselineReads
-    stretches: Stretches
     bootstraps: Intervals
     parameters: ParameterIntervals
 
-    @classmethod
-    def concatenate(cls, shards: Sequence["Examined"]) -> "Examined":
-        """The shards as one, with their participants numbered on from one to the next."""
-        first = offsets_of(np.array([len(shard.measured) for shard in shards]))
-        moved = [
-            shard._renumbered(start + np.arange(len(shard.measured)))
-            for shard, start in zip(shards, first[:-1], strict=True)
-        ]
-        return cls(
-            Measured.concatenate([shard.measured for shard in moved]),
-            Findings.concatenate([shard.findings for shard in moved]),
-            ReadSavings.concatenate([shard.reads for shard in moved]),
-            BaselineReads.concatenate([shard.baselines for shard in moved]),
-            Stretches.concatenate([shard.stretches for shard in moved]),
-            Intervals.concatenate([shard.bootstraps for shard in moved]),
-            ParameterIntervals.concatenate([shard.parameters for shard in moved]),
-        )
 
-    def take(self, rows: Ints) -> "Examined":
-        """The given participants, in the given order."""
-        number = np.full(len(self.measured), -1)
-        number[rows] = np.arange(len(rows))
-        return replace(self._renumbered(number), measured=self.measured[rows], findings=self.findings[rows])
-
-    def _renumbered(self, number: Ints) -> "Examined":
-        """With participant i called ``number[i]`` in the long tables, and dropped from them if that is -1."""
-
-        def moved(rows: _Rows) -> _Rows:
-            kept = rows[number[rows.participant] >= 0]
-            kept = replace(kept, participant=number[kept.participant])
-            return kept[np.argsort(kept.participant, kind="stable")]
-
-        return replace(
-            self,
-            reads=moved(self.reads),
-            baselines=moved(self.baselines),
-            stretches=moved(self.stretches),
-            bootstraps=moved(self.bootstraps),
-            parameters=moved(self.parameters),
-        )
-
-
-def examine(periods: Periods, fit_options: FitOptions, options: SavingsOptions) -> Examined:
+def examine(given: Periods, fit_options: FitOptions, options: SavingsOptions) -> Examined:
     """Measures a shard of participants."""
-    prediction = predict_reporting(periods, fit_options, options)
-    periods = replace(prediction.periods, baseline=periods.baseline)
-    before, after, summary = periods.baseline, periods.reporting, prediction.fits.summary
-    routine = replace(after, usage=after.usage - periods.adjustment)
-    normal = normal_year(periods, prediction, options)
+    prediction = predict_reporting(given, fit_options, options)
+    before = given.baseline.where(~in_baseline(given.baseline_fault, Action.MISSING))
+    periods, summary = replace(prediction.periods, baseline=before), prediction.fits.summary
+    after, adjustment = periods.reporting, prediction.predicted - prediction.reporting.predicted
     extrapolated_days, extrapolated_use = outside_weather(periods, prediction.fits)
+    earlier = prediction.baseline.reads, prediction.baseline.predicted
+    later = periods.routine, np.nan_to_num(prediction.reporting.predicted)
     findings = Findings(
         model=np.array([*(summary.labels("model") or ()), None], dtype=object)[summary.model],
         r2=summary.r2,
         cv_rmse=summary.cv_rmse,
         is_reliable=summary.is_reliable,
-        n_set_aside=prediction.n_set_aside,
-        n_implausible=prediction.n_implausible,
         baseline_days=total(before, before.days),
         balance=prediction.balance,
-        adjustment=total(after, periods.adjustment),
-        nac_before=normal.before,
-        nac_after=normal.after,
-        normalized_savings_se=normal.standard_error,
+        adjustment=total(after, adjustment),
+        normal=normal_year(periods, prediction, options),
         extrapolated_days=extrapolated_days,
         extrapolated_driver_days=days_outside_drivers(periods, fit_options)[0],
-        baseline_step=find_steps(prediction.baseline.reads, prediction.baseline.predicted),
-        reporting_step=find_steps(routine, np.nan_to_num(prediction.reporting.predicted)),
-        annual_size=normal.size,
+        baseline_step=unrepeated(find_steps(*earlier), *earlier, *later),
+        reporting_step=unrepeated(find_steps(*later), *later, *earlier),
         extrapolated_use=extrapolated_use,
     )
-    predicted = prediction.reporting.predicted + periods.adjustment
-    reads = ReadSavings(
-        after.series, after.start_day, after.end_day, after.usage, predicted, periods.adjustment
-    )
     return Examined(
-        prediction.measured,
+        prediction.analysed.measured,
+        prediction.analysed.stretches,
+        prediction.analysed.faults,
         findings,
-        reads,
+        ReadSavings(
+            after.series, after.start_day, after.end_day, after.usage, prediction.predicted, adjustment
+        ),
         _baseline_reads(before, prediction),
-        prediction.pieces().joined(),
         *_bootstraps(prediction, options),
     )
 
@@ -202,7 +138,7 @@ def _baseline_reads(reads: Batch, prediction: Prediction) -> BaselineReads:
 
 
 def _bootstraps(prediction: Prediction, options: SavingsOptions) -> tuple[Intervals, ParameterIntervals]:
-    periods, fits, measured = prediction.periods, prediction.fits, prediction.measured
+    periods, fits, measured = prediction.periods, prediction.fits, prediction.analysed.measured
     names = np.array(fits.parameter_names, dtype=object)
     intervals, parameters = [Intervals.none()], [ParameterIntervals.none()]
     for series in np.flatnonzero(measured.is_fitted):

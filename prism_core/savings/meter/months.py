@@ -1,6 +1,7 @@
 """Divides reporting reads among calendar months, and among the years since the works."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,9 @@ class Stretches(Columns):
         end_day: The number of the day after the last.
         predicted: What would have been used.
         usage: What was metered. A bill's savings are shared out in proportion to its predicted use.
-        size: ``predicted`` with exported energy counted as positive.
+        size: The baseline's prediction with exported energy counted as positive.
+        compared_use: The part of that which is this program's, where another shares the saving.
+        by_form: ``predicted`` by the fitted form alone, with no blend.
     """
 
     participant: Ints
@@ -36,6 +39,8 @@ class Stretches(Columns):
     predicted: Floats
     usage: Floats
     size: Floats
+    compared_use: Floats
+    by_form: Floats
 
     @property
     def avoided(self) -> Floats:
@@ -50,14 +55,9 @@ class Stretches(Columns):
         follows = np.append(False, self.start_day[1:] == self.end_day[:-1])[: len(self)]
         is_first = ~follows | first_of_runs(self.participant, self.year, dates.month_of(self.start_day))
         run = np.cumsum(is_first) - 1
-        predicted, usage, size = (sum_by(run, x, 0) for x in (self.predicted, self.usage, self.size))
-        return replace(
-            self[is_first],
-            end_day=self.end_day[last_of_runs(run)],
-            predicted=predicted,
-            usage=usage,
-            size=size,
-        )
+        amounts = ("predicted", "usage", "size", "compared_use", "by_form")
+        sums: dict[str, Any] = {name: sum_by(run, getattr(self, name), 0) for name in amounts}
+        return replace(self[is_first], end_day=self.end_day[last_of_runs(run)], **sums)
 
 
 def within_period(periods: Periods, fits: Fits) -> Periods:
@@ -77,8 +77,8 @@ def within_period(periods: Periods, fits: Fits) -> Periods:
     return replace(periods, reporting=reporting, adjustment=share * periods.adjustment)
 
 
-def split_reads(periods: Periods, fits: Fits, predicted: Floats) -> Stretches:
-    """The reporting reads in pieces that no month's or year's end crosses. ``predicted`` is per read."""
+def split_reads(periods: Periods, fits: Fits, predicted: Floats, by_form: Floats, size: Floats) -> Stretches:
+    """The reporting reads in pieces that no month's or year's end crosses. The amounts are per read."""
     reads = periods.reporting
     read, start, end = dates.by_month(reads.start_day, reads.end_day)
     opening, close = (day[reads.series[read]] for day in (periods.opening_day, periods.closing_day))
@@ -86,7 +86,9 @@ def split_reads(periods: Periods, fits: Fits, predicted: Floats) -> Stretches:
     piece, start, end = dates.at_day(start, end, np.where(anniversary < close, anniversary, 0))
     read, year = read[piece], dates.whole_years(opening[piece], np.minimum(start, close[piece] - 1)) + 1
     share = _shares(fits, reads, periods.weather, read, start, end)
-    amounts = (share * amount[read] for amount in (predicted, reads.usage, np.abs(predicted)))
+    amounts = (
+        share * amount[read] for amount in (predicted, reads.usage, size, periods.share * size, by_form)
+    )
     return Stretches(reads.series[read], year, start, end, *amounts)
 
 

@@ -1,24 +1,23 @@
 """Savings in a year of normal weather, from the fits of both periods."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Floats, ratio
-from prism_core.columns import Columns, total
-from prism_core.models import FitOptions
+from prism_core.arrays import DAYS_PER_YEAR, Floats, offsets_of, ratio
+from prism_core.columns import Columns, sum_by, total
 from prism_core.models.tables import PARAMETERS
 from prism_core.rules import FULL_YEAR_DAYS
 from prism_core.savings.meter.avoided import (
-    Measured,
     Prediction,
     fit_period,
-    predict_reporting,
     shortfall_per_day,
 )
-from prism_core.savings.meter.months import Stretches
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.reads.portfolio import Periods
+
+YEARLY_SPREAD = 0.08
+"""The standard deviation of one year's degree days, as a share of their long-run mean."""
 
 
 @dataclass(frozen=True)
@@ -29,44 +28,50 @@ class NormalYear(Columns):
         before: By the baseline model, at the reporting period's mean drivers.
         after: By a model of the reporting period, with every read counted.
         standard_error: That of their difference.
+        weather_error: The part of it that comes from a normal year that rests on few years of weather.
         size: ``before`` with exported energy counted as positive.
     """
 
     before: Floats
     after: Floats
     standard_error: Floats
+    weather_error: Floats
     size: Floats
 
 
-def measure_comparisons(
-    periods: Periods, fit_options: FitOptions, options: SavingsOptions
-) -> tuple[Measured, Stretches, NormalYear]:
-    """All that a participant's savings are compared with: the totals, the months and the normal year."""
-    prediction = predict_reporting(periods, fit_options, options)
-    return prediction.measured, prediction.pieces(), normal_year(periods, prediction, options)
-
-
 def normal_year(given: Periods, prediction: Prediction, options: SavingsOptions) -> NormalYear:
-    """``given`` are the periods as they were before any read was set aside or cut."""
-    periods, fit_options = prediction.periods, prediction.fits.options
-    routine = replace(periods.reporting, usage=periods.reporting.usage - periods.adjustment)
-    days = np.minimum(total(given.baseline, given.baseline.days), total(routine, routine.days))
-    routine = routine.where((days >= FULL_YEAR_DAYS)[routine.series])
-    later = fit_period(routine, periods.weather, fit_options, options)
+    """PRISM's savings: normalised annual consumption before the works, less that after them (Fels, 1986).
+
+    The baseline is at the level that predicted the reporting reads, so these savings differ from avoided
+    energy only by the weather. ``given`` are the periods as they were before any read was set aside or cut.
+    """
+    periods, fits, measured = prediction.periods, prediction.fits, prediction.analysed.measured
+    days = np.minimum(total(given.baseline, given.baseline.days), measured.spanned_days)
+    routine = periods.routine.where((days >= FULL_YEAR_DAYS)[periods.reporting.series])
+    later = fit_period(routine, periods.weather, fits.options, options)
     # A read that the fit discounts was still used and billed, so all of them count towards the total after.
     balance_per_day = shortfall_per_day(routine, later.residuals.predicted) * options.balance_baseline
     shift, shift_se = _driver_shift(prediction)
     # As energy, because a fraction of NAC is nothing for a meter that exports as much as it uses.
-    nac_before = prediction.fits.summary.nac + shift + DAYS_PER_YEAR * prediction.balance_per_day
-    nac_after = later.summary.nac + DAYS_PER_YEAR * balance_per_day
-    is_known = np.isfinite(nac_before) & np.isfinite(nac_after)
-    standard_error = np.hypot(np.hypot(prediction.fits.summary.nac_se, shift_se), later.summary.nac_se)
-    before, after, error = np.where(is_known, [nac_before, nac_after, standard_error], np.nan)
-    measured = prediction.measured
-    per_year = measured.size * ratio(np.array(DAYS_PER_YEAR), measured.terms.reporting_days)
-    return NormalYear(
-        before, after, error, np.where(measured.size > 1.01 * measured.predicted, per_year, np.abs(before))
+    before = fits.summary.nac + shift + DAYS_PER_YEAR * prediction.level_per_day
+    after = later.summary.nac + DAYS_PER_YEAR * balance_per_day
+    per_year = ratio(DAYS_PER_YEAR * measured.size, measured.terms.reporting_days)
+    is_exporter = total(periods.reporting, prediction.reporting.predicted < 0) > 0
+    size = np.where(is_exporter, per_year, np.abs(before))
+    stretches = prediction.analysed.stretches
+    share = ratio(sum_by(stretches.participant, stretches.compared_use, len(days)), measured.size, 1.0)
+
+    by_weather = np.nan_to_num(
+        fits.summary.nac - fits.summary.nac_base - later.summary.nac + later.summary.nac_base
     )
+    n_days = np.diff(
+        offsets_of((periods.weather.normal_weight > 0).astype(np.int64))[periods.weather.offsets]
+    )
+    years = np.maximum(np.append(n_days, 0)[periods.baseline.station] / DAYS_PER_YEAR, 1.0)
+    weather_error = share * YEARLY_SPREAD * np.abs(by_weather) / np.sqrt(years)
+    error = np.linalg.norm([fits.summary.nac_se, shift_se, later.summary.nac_se, weather_error], axis=0)
+    columns = [after + share * (before - after), after, error, weather_error, size]
+    return NormalYear(*np.where(np.isfinite(before + after), columns, np.nan))
 
 
 def _driver_shift(prediction: Prediction) -> tuple[Floats, Floats]:

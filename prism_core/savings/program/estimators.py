@@ -1,56 +1,27 @@
-"""Net savings of one fuel by every estimator, and the headline that allows for their disagreement."""
+"""Net savings of one fuel by each estimator, as weights in its ledger."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from prism_core.arrays import Floats, Ints, ratio
+from prism_core.arrays import Bools, Floats, ratio
 from prism_core.baseline.expected_drift import Described, adding_up_to, expected_drift
-from prism_core.columns import Columns, sum_by
-from prism_core.savings.comparison.balance import Balance, balance_of
-from prism_core.savings.comparison.pairs import MeasuredPairs
-from prism_core.savings.meter.avoided import Measured
-from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program.adjustment import Adjustment, adjust, bracket
-from prism_core.savings.program.regressions import fixed_effects, lagged_use, monthly_panel
-from prism_core.savings.program.totals import (
-    Corrections,
-    Estimate,
-    Outcomes,
-    OwnErrors,
-    Placebos,
-    ScaledGroup,
-    net_savings,
-    scaled_group,
+from prism_core.columns import sum_by
+from prism_core.savings.comparison.traits import LOG_USE
+from prism_core.savings.program.adjustment import (
+    Adjustment,
+    Bracket,
+    Compared,
+    adjust,
+    bracket,
+    clustered_error,
 )
-from prism_core.savings.reads.portfolio import Analyses, Portfolio
-from prism_core.savings.uncertainty.formulas import t_value
-
-MIN_REGRESSION_BUILDINGS = 15
-"""With fewer, the months' own terms take up the effect of the works, and clustered errors do not hold."""
+from prism_core.savings.program.ledger import Ledger
+from prism_core.savings.program.totals import Comparison, Estimate, Placebos
 
 _CLEAR_ERRORS = 2.5
 """A participant's matches clearly differ from the rest when they lie this many standard errors away."""
-
-
-@dataclass(frozen=True)
-class Participants(Columns):
-    """What the estimators need of each participant.
-
-    Attributes:
-        block: Participants that share a number share their comparison meters, as in a trial.
-        annual: Its savings in a year of normal weather; NaN unless its reads cover the seasons.
-    """
-
-    analyses: Analyses
-    outcome: Outcomes
-    own: OwnErrors
-    traits: Floats
-    metered_days: Floats
-    cohort: Ints
-    block: Ints
-    annual: Outcomes
 
 
 class Estimator(NamedTuple):
@@ -62,150 +33,137 @@ class Estimator(NamedTuple):
     n_participants: int
     n_comparison: int
 
+    @classmethod
+    def of(cls, name: str, total: Estimate, size: Floats, n_comparison: int) -> Self:
+        """``size`` is each participant's predicted use."""
+        return cls(name, total, total.times(float(ratio(100.0, size.sum()))), len(size), n_comparison)
 
-class Comparison(NamedTuple):
-    """What the comparison of one fuel found.
+
+@dataclass(frozen=True)
+class Weights:
+    """Per month of a ledger, the three weights from which every estimator but the two regressions is made.
 
     Attributes:
-        corrections: How the headline and its interval differ from those of plain matching.
-        net_by_meter: Each participant's part of the headline.
-        weight: Per match, the factor that scales it to the use that it stands for.
+        matched: Each participant's matches together stand for its use. In a trial, all controls do.
+        adjustment: The correction for the differences that matching leaves.
+        unmatched: The unmatched controls stand for their cohort's use.
+        bracket: How far from the first two, towards the third, the default headline and its interval go.
     """
 
-    corrections: Corrections
-    net_by_meter: Floats
-    weight: Floats
-    estimators: list[Estimator]
-    balance: list[Balance]
+    matched: Floats
+    adjustment: Adjustment
+    unmatched: Floats
+    bracket: Bracket
 
+    @classmethod
+    def of(cls, ledger: Ledger, own: Compared, others: Compared, *, is_trial: bool) -> Self:
+        pairs, n_rows = ledger.pairs, len(others.traits)
+        unmatched = ledger.scaled(
+            np.isin(np.arange(n_rows), pairs.row[pairs.is_match == is_trial]).astype(float)
+        )
+        if is_trial:
+            nothing = Adjustment(0 * unmatched, np.zeros(len(own.traits)), np.zeros(n_rows), 0.0)
+            return cls(unmatched, nothing, unmatched, Bracket(0.0, 0.0))
+        pairs = pairs[pairs.is_match]
+        use = sum_by(
+            pairs.participant,
+            (np.exp(others.traits[:, LOG_USE]) * ledger.group.credit)[pairs.row],
+            len(own.traits),
+        )
+        matched = ledger.scaled(
+            sum_by(pairs.row, ratio(ledger.use_per_day, use, 0.0)[pairs.participant], n_rows)
+        )
+        # In a cell that has only one kind of comparison meter, that kind serves both estimators.
+        has_matched, has_unmatched = (
+            (ledger.by_cell(x) > 0)[ledger.months.cell] for x in (matched, unmatched)
+        )
+        matched, unmatched = (
+            np.where(has_matched, matched, unmatched),
+            np.where(has_unmatched, unmatched, matched),
+        )
+        adjustment = adjust(ledger, own, others)
+        return cls(
+            matched, adjustment, unmatched, bracket(ledger, own, others, matched, unmatched, adjustment)
+        )
 
-def own_errors(measured: Measured, half_width: Floats) -> OwnErrors:
-    """What each analysis says of its own error."""
-    terms = measured.terms
-    return OwnErrors(half_width, terms.sampling_variance, terms.n_baseline - terms.n_parameters)
+    def among(self, ledger: Ledger, is_kept: Bools) -> Self:
+        """With only the marked comparison meters, in each cell that has any."""
+        months = ledger.months
 
-
-def compare(
-    portfolio: Portfolio, group: Participants, compared: MeasuredPairs, options: SavingsOptions
-) -> Comparison | None:
-    """Compares participants of one fuel and unit with their stand-ins; None if too few have any."""
-    size, is_match = group.outcome.size, compared.is_match
-    matches, controls = compared.placebos[is_match], compared.placebos[~is_match]
-    if (matched := scaled_group(size, matches, group.block)) is None:
-        return None
-
-    def estimator(
-        name: str, copy: ScaledGroup, used: Placebos, corrections: Corrections | None = None
-    ) -> Estimator:
-        total = net_savings(group.outcome, group.own, copy, options.confidence, corrections).total
-        return _estimator(name, total, size, used)
-
-    if options.design == "randomized":
-        corrections, weight = Corrections.none(len(group)), np.ones(len(matches))
-        found = [estimator("difference_in_differences", matched, matches)]
-    else:
-        corrections, unmatched, adjustment = _beyond_matching(group, compared, matched)
-        weight = 1 / np.bincount(matches.participant)[matches.participant]
-        found = [estimator("matching", matched, matches)]
-        if adjustment.fraction.any():
-            adjusted = replace(
-                corrections, value=adjustment.fraction, least=adjustment.fraction, most=adjustment.fraction
+        def kept(weight: Floats) -> Floats:
+            whole, part = (ledger.by_cell(weight * months.size * x) for x in (1.0, is_kept[months.row]))
+            return (
+                np.where(part[months.cell] > 0, is_kept[months.row] * ratio(whole, part)[months.cell], 1.0)
+                * weight
             )
-            found.append(estimator("adjusted_matching", matched, matches, adjusted))
-        if unmatched is not None:
-            found.append(estimator("difference_in_differences", unmatched, controls))
 
-    headline = net_savings(group.outcome, group.own, matched, options.confidence, corrections)
-    found.insert(0, _estimator("headline", headline.total, size, matches))
-    found += _regressions(portfolio, group, compared[is_match], weight, options)
+        return replace(self, matched=kept(self.matched), unmatched=kept(self.unmatched))
+
+    def unmatched_share(self, estimator: str) -> float:
+        """How far the estimator lies from the matches towards the unmatched controls."""
+        return {"bracketed": self.bracket.headline, "difference_in_differences": 1.0}.get(estimator, 0.0)
+
+    def of_estimator(self, name: str) -> Floats:
+        """The two pooled regressions have no weights of their own, and start from plain matching."""
+        share, is_adjusted = self.unmatched_share(name), name in ("bracketed", "adjusted_matching")
+        return (1 - share) * (self.matched + is_adjusted * self.adjustment.weight) + share * self.unmatched
+
+
+def comparison_by(name: str, ledger: Ledger, weights: Weights, others: Compared, part: Floats) -> Comparison:
+    """What an estimator takes off the ``part`` of each stretch that is wanted, and how sure it is of that."""
+    use, building = ledger.stretches.compared_use, others.outcomes.building
+    whole = ledger.by_cell(use, of_stretches=True)
+    wanted = ratio(ledger.by_cell(part * use, of_stretches=True), whole, 0.0)[ledger.months.cell]
+    share = float(ratio(part @ use, use.sum(), 0.0))
+    base = weights.unmatched if name == "difference_in_differences" else weights.matched
+    error, readings = 0.0, [0.0]
+    if name in ("bracketed", "adjusted_matching"):
+        # The few matches at the edge of the pool also steer the regression, so the two errors go together.
+        plain, added = ledger.influence(weights.matched), weights.adjustment.influence
+        alone, before, together = (clustered_error(x, building) ** 2 for x in (added, plain, plain + added))
+        error = share * float(np.sqrt(max(alone, together - before)))
+    if name == "bracketed":
+        gap = share * (weights.unmatched - weights.of_estimator("adjusted_matching")) @ ledger.months.avoided
+        readings = [float(gap) * (weights.bracket.headline - end) for end in (0.0, weights.bracket.reach)]
+    by_meter = ledger.by_participant(part * ledger.comparison(weights.of_estimator(name)))
     return Comparison(
-        corrections, headline.by_meter, matched.weight, found, balance_of(group.traits, compared, weight)
+        by_meter, by_meter, ledger.outcomes(wanted * base, building), error, min(readings), max(readings)
     )
 
 
-def annual_corrections(group: Participants, compared: MeasuredPairs, options: SavingsOptions) -> Corrections:
-    """The headline's corrections in a normal year, from what the same stand-ins seemed to save in one.
-
-    Normalising can move both groups far from their metered totals, so nothing is carried over from those.
-    """
-    corrections, rows = Corrections.none(len(group)), np.flatnonzero(np.isfinite(group.annual.avoided))
-    if options.design == "randomized" or len(rows) == 0:
-        return corrections
-    is_annual = np.isfinite(compared.annual.avoided) & np.isin(compared.placebos.participant, rows)
-    compared = compared[is_annual]
-    pairs = replace(compared.placebos, outcome=compared.annual).of(rows, len(group))
-    compared, group = replace(compared, placebos=pairs), replace(group, outcome=group.annual)[rows]
-    if matched := scaled_group(group.outcome.size, pairs[compared.is_match], group.block):
-        corrections.put(rows, _beyond_matching(group, compared, matched)[0])
-    return corrections
-
-
-def _beyond_matching(
-    group: Participants, compared: MeasuredPairs, matched: ScaledGroup
-) -> tuple[Corrections, ScaledGroup | None, Adjustment]:
-    """The headline's corrections, and the unmatched sample and the regression that they rest on."""
-    size = group.outcome.size
-    unmatched = scaled_group(size, compared.placebos[~compared.is_match], group.cohort)
-    adjustment = adjust(size, group.traits, group.cohort, compared)
-    corrections = bracket(group.outcome, group.traits, compared, matched, unmatched, adjustment)
-    return _steadied(corrections, group, compared, matched), unmatched, adjustment
-
-
-def placebo_estimator(
-    outcome: Outcomes, own: OwnErrors, block: Ints, matches: Placebos, size: Floats, confidence: float
-) -> Estimator | None:
-    """From analyses of the year before, scaled to the program's predicted use, ``size``."""
-    if len(outcome) == 0 or (copy := scaled_group(outcome.size, matches, block)) is None:
-        return None
-    total = net_savings(outcome, own, copy, confidence).total.times(size.sum() / outcome.size.sum())
-    return _estimator("placebo", total, size, matches)._replace(n_participants=len(outcome))
-
-
-def _steadied(
-    corrections: Corrections, group: Participants, compared: MeasuredPairs, matched: ScaledGroup
-) -> Corrections:
-    """Moves net savings among the participants, and leaves their total as it is.
+def own_adjustments(
+    ledger: Ledger, weights: Weights, own: Compared, others: Compared, comparison: Floats, half_width: Floats
+) -> Floats:
+    """Per participant, the energy by which its drift differs from its cohort's. The sum is zero.
 
     What one participant's few matches did is mostly their own noise. So it takes the drift that the whole
     comparison group foretells for it, and follows its matches only as far as they clearly differ from that.
     """
-    pairs, size, n = compared.placebos, group.outcome.size, len(group)
-    others = Described(group.cohort[pairs.participant], compared.traits)
-    errors = ratio(pairs.outcome.avoided, pairs.outcome.size)
-    expected = expected_drift(Described(group.cohort, group.traits), others, pairs.meter, errors)
-    owner, theirs = pairs.participant[compared.is_match], pairs.outcome[compared.is_match]
-    count = np.bincount(owner, minlength=n)
-    squares = sum_by(owner, (theirs.avoided - matched.fraction[owner] * theirs.size) ** 2, n)
+    size, cohort, n = own.outcomes.size, ledger.cohort, len(half_width)
+    errors = ratio(others.outcomes.avoided, others.outcomes.size)
+    errors[ledger.group.credit < 1] = np.nan
+    groups = Described(cohort, own.traits), Described(ledger.group.cohort, others.traits)
+    expected = expected_drift(*groups, ledger.group.analyses.meter, errors)
+    matches = matches_of(ledger, others)
+    owner, theirs, fraction = matches.participant, matches.outcome, np.nan_to_num(matches.fraction(n))
+    count, squares = (
+        np.bincount(owner, minlength=n),
+        sum_by(owner, (theirs.avoided - fraction[owner] * theirs.size) ** 2, n),
+    )
     variance = ratio(count * squares, (count - 1) * sum_by(owner, theirs.size, n) ** 2, np.inf)
-    own = matched.fraction + corrections.value
-    belief = np.maximum(1 - ratio(_CLEAR_ERRORS**2 * variance, (own - expected) ** 2, 1.0), 0.0)
-    drift = adding_up_to(
-        float(own @ size), (expected + belief * (own - expected)) * size, group.own.half_width * (size > 0)
-    )
-    step = ratio(drift - own * size, size, 0.0)
-    return Corrections(
-        corrections.value + step, corrections.least + step, corrections.most + step, corrections.error
-    )
-
-
-def _estimator(name: str, total: Estimate, size: Floats, used: Placebos) -> Estimator:
-    percent = total.times(float(ratio(np.array(100.0), size.sum())))
-    return Estimator(name, total, percent, len(size), len(np.unique(used.meter)))
-
-
-def _regressions(
-    portfolio: Portfolio, group: Participants, matches: MeasuredPairs, weight: Floats, options: SavingsOptions
-) -> list[Estimator]:
-    """On the participants and their comparison group, in which each participant's matches weigh as one."""
-    _, first, place = np.unique(matches.analysis, return_index=True, return_inverse=True)
-    analyses = Analyses.concatenate([group.analyses, matches.analyses[first]])
-    weights = np.append(np.ones(len(group)), sum_by(place, weight, 0))
-    panel, found = monthly_panel(portfolio, analyses, np.arange(len(analyses)) < len(group), weights), []
-    is_enough = len(np.unique(panel.building[panel.is_after])) >= MIN_REGRESSION_BUILDINGS
-    for regression in (fixed_effects, lagged_use) if is_enough else ():
-        effect = regression(panel)
-        if np.isfinite(effect.per_day):
-            reach = float(t_value(effect.degrees, options.confidence)) * effect.standard_error
-            total = Estimate.around(-effect.per_day, reach).times(group.metered_days.sum())
-            found.append(_estimator(regression.__name__, total, group.outcome.size, matches.placebos))
+    surprise = fraction + weights.adjustment.fraction - expected
+    belief = np.maximum(1 - ratio(_CLEAR_ERRORS**2 * variance, surprise**2, 1.0), 0.0)
+    usual = ratio(sum_by(cohort, comparison, 0), sum_by(cohort, size, 0), 0.0)[cohort]
+    found = (expected + belief * surprise - usual) * size
+    for each in np.unique(cohort):
+        rows = np.flatnonzero((cohort == each) & (size > 0))
+        found[rows] = adding_up_to(0.0, found[rows], half_width[rows]) if len(rows) else 0.0
     return found
+
+
+def matches_of(ledger: Ledger, others: Compared) -> Placebos:
+    """Each participant's matches, with what they seemed to save in the months of their cohort."""
+    pairs = ledger.pairs[ledger.pairs.is_match]
+    return Placebos(
+        pairs.participant, ledger.group.analyses.meter[pairs.row], 0 * pairs.row, others.outcomes[pairs.row]
+    )

@@ -1,6 +1,6 @@
 """The pooled billing regressions that evaluators know, on use per day, with errors clustered by building."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -8,9 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from prism_core.arrays import Bools, Floats, Ints, ratio
-from prism_core.columns import Columns, sum_by
+from prism_core.columns import Columns, pairs, sum_by
 from prism_core.dates import by_month, month_of
+from prism_core.savings.meter.avoided import Analysed, FaultSpans
+from prism_core.savings.program.ledger import Ledger
+from prism_core.savings.program.totals import Estimate
 from prism_core.savings.reads.portfolio import Analyses, Portfolio
+from prism_core.savings.uncertainty.formulas import t_value
+
+REGRESSIONS = ("fixed_effects", "lagged_use")
+
+MIN_BUILDINGS = 15
+"""With fewer, the months' own terms take up the effect of the works, and clustered errors do not hold."""
 
 MIN_MONTH_DAYS = 14
 
@@ -48,8 +57,34 @@ class Effect(NamedTuple):
     degrees: float
 
 
-def monthly_panel(portfolio: Portfolio, analyses: Analyses, is_participant: Bools, weight: Floats) -> Panel:
-    """The analyses' reads, spread evenly over their days and summed by month."""
+def pooled_regressions(
+    portfolio: Portfolio, own: Analyses, found: Analysed, ledger: Ledger
+) -> dict[str, Estimate]:
+    """By name, the net savings of a ledger's participants, whose periods are ``own``, against their matches.
+
+    Each participant's matches together weigh as much as it does. In a trial each control counts once.
+    """
+    study, group, matches = portfolio.study, ledger.group, ledger.pairs[ledger.pairs.is_match]
+    rows, place = np.unique(matches.row, return_inverse=True)
+    weight = sum_by(place, 1 / np.bincount(matches.participant)[matches.participant], 0)
+    weight = np.append(
+        np.ones(len(own)), (np.ones(len(rows)) if study.is_trial else weight) * group.credit[rows]
+    )
+    ours, theirs = found.take(ledger.participant).faults, group.found.take(rows).faults
+    faults = FaultSpans.concatenate([ours, replace(theirs, participant=theirs.participant + len(own))])
+    analyses = Analyses.concatenate([own, group.analyses[rows]])
+    panel, totals = monthly_panel(portfolio, analyses, weight, faults[faults.is_left_out]), {}
+    days = ledger.stretches.days @ ratio(ledger.stretches.compared_use, ledger.stretches.size, 1.0)
+    is_enough = len(np.unique(panel.building[panel.is_after])) >= MIN_BUILDINGS
+    for regression in (fixed_effects, lagged_use) if is_enough else ():
+        if np.isfinite((effect := regression(panel)).per_day):
+            reach = float(t_value(effect.degrees, study.options.confidence)) * effect.standard_error
+            totals[regression.__name__] = Estimate.around(-effect.per_day, reach).times(float(days))
+    return totals
+
+
+def monthly_panel(portfolio: Portfolio, analyses: Analyses, weight: Floats, left_out: FaultSpans) -> Panel:
+    """The analyses' reads, spread evenly over their days and summed by month, but for months with faults."""
     parts, read_index = [], portfolio.read_index
     for is_after, window in enumerate((analyses.baseline, analyses.reporting)):
         start = np.maximum(read_index.start_day[window.first], window.start_day)
@@ -57,8 +92,15 @@ def monthly_panel(portfolio: Portfolio, analyses: Analyses, is_participant: Bool
         unit, start, end = by_month(start, end)
         meter = analyses.meter[unit]
         usage, days = portfolio.routine_use.between(meter, start, end)
-        about = unit, portfolio.meters.building[meter], month_of(start), np.full(len(unit), bool(is_after))
-        part = Panel(*about, is_participant[unit], ratio(usage, days), weight[unit] * days)
+        about = (
+            unit,
+            portfolio.study.meters.building[meter],
+            month_of(start),
+            np.full(len(unit), bool(is_after)),
+        )
+        part = Panel(*about, analyses.is_participant[unit], ratio(usage, days), weight[unit] * days)
+        row, span = pairs(unit, left_out.participant)
+        days[row[(left_out.start_day[span] < end[row]) & (left_out.end_day[span] > start[row])]] = 0
         parts.append(part[days >= MIN_MONTH_DAYS])
     return Panel.concatenate(parts)
 

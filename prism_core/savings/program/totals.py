@@ -6,19 +6,21 @@ comparison group removes it from net savings, and it is added to the uncertainty
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from prism_core.arrays import Floats, Ints, ratio
 from prism_core.columns import Columns, sum_by
+from prism_core.savings.meter.avoided import Measured
+from prism_core.savings.uncertainty.allowance import SHARED_DRIFT, allowance
 from prism_core.savings.uncertainty.formulas import t_value
 from prism_core.savings.uncertainty.variance import Outcomes as Outcomes
 from prism_core.savings.uncertainty.variance import Variance, clustered, scatter
 
 MIN_COMPARISON_BUILDINGS = 2
 MIN_MATCHED_SHARE = 0.5
-"""Net savings need comparison meters for at least this share of the participants' predicted use."""
+"""Plain matching needs comparison meters for at least this share of the participants' predicted use."""
 
 _DOMINANT_POINTS, _DOMINANT_FACTOR = 1.0, 5.0
 """A comparison meter dominates if it moves net savings by a point, and five times as far as most do."""
@@ -84,6 +86,13 @@ class Estimate(NamedTuple):
         """With an interval that reaches as far to either side."""
         return cls(float(value), float(value - half_width), float(value + half_width))
 
+    def widened(self, down: float, up: float, half_width: float) -> "Estimate":
+        """With one more independent error, and then reaching further to either side. ``down`` is negative."""
+        below, above = (
+            float(np.hypot(side, half_width)) for side in (self.value - self.low, self.high - self.value)
+        )
+        return Estimate(self.value, self.value - below + float(down), self.value + above + float(up))
+
     def times(self, factor: float) -> "Estimate":
         """In another unit, or as a share of something."""
         low, high = sorted((factor * self.low, factor * self.high))
@@ -108,132 +117,87 @@ class GroupSavings:
     Attributes:
         gross: Avoided energy.
         net: Gross savings less what the comparison group seemed to save; None without one.
-        net_by_meter: Each participant's part of the net total.
+        n_gross: The meters that ``gross`` is of.
+        n_net: Those of them that ``net`` is of.
         comparison_percent: What the comparison group seemed to save.
-        gross_interval_method: What measured the shared drift: ``comparison``, ``earlier_years``, or nothing,
-            in which case the meters' own intervals are ``summed`` as if they all erred together.
+        gross_interval_method: What measured the shared drift: ``comparison``, ``earlier_years``, or the
+            shipped ``allowance``.
         dominant_comparisons: By index, the comparison meters that weigh far more than the rest, with the
             percentage points that each adds to net savings.
     """
 
     gross: Statistics
     net: Statistics | None
-    net_by_meter: Floats
+    n_gross: int
+    n_net: int
     comparison_percent: float
     gross_interval_method: str
     dominant_comparisons: dict[int, float]
 
 
-@dataclass(frozen=True)
-class Corrections(Columns):
-    """Per participant, a share of its use that it would have seemed to save, beyond what its matches did.
+class Comparison(NamedTuple):
+    """What a comparison group says that some participants would have seemed to save with no works.
 
     Attributes:
-        value: The share that the headline takes.
-        least: The least that an estimator gives, which moves the interval's upper end.
-        most: The most, which moves its lower end.
-        error: The standard error of the regression behind them, which all participants share.
+        by_meter: Per participant, that energy.
+        by_cohort: The same before any is moved among the participants of a cohort.
+        outcomes: The comparison meters, each scaled to the use that it stands for.
+        error: The standard error of the total that their scatter does not show.
+        least: The most by which another estimator would lower net savings, as a negative number.
+        most: The most by which one would raise them.
+        half_width: Half of the interval, if the estimator gives its own.
     """
 
-    value: Floats
-    least: Floats
-    most: Floats
-    error: Floats
+    by_meter: Floats
+    by_cohort: Floats
+    outcomes: Outcomes
+    error: float = 0.0
+    least: float = 0.0
+    most: float = 0.0
+    half_width: float | None = None
 
     @classmethod
-    def none(cls, count: int) -> Self:
-        """That many participants, each exactly like its matches."""
-        return cls(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+    def of_matches(cls, size: Floats, matches: Placebos) -> "Comparison | None":
+        """By plain matching of totals, where there is no ledger; None if too few have matches."""
+        outcome = matches.outcome
+        their_size = sum_by(matches.participant, outcome.size, len(size))
+        matched_size = size[their_size > 0].sum()
+        n_buildings = len(np.unique(outcome.building))
+        if n_buildings < MIN_COMPARISON_BUILDINGS or matched_size <= MIN_MATCHED_SHARE * size.sum():
+            return None
+        weight = ratio(size, their_size, 0.0)[matches.participant] * size.sum() / matched_size
+        scaled = Outcomes(weight * outcome.avoided, weight * outcome.size, outcome.building)
+        by_meter = size * np.nan_to_num(matches.fraction(len(size)), nan=scaled.avoided.sum() / size.sum())
+        return cls(by_meter, by_meter, scaled)
 
-    def put(self, rows: Ints, part: Self) -> None:
-        """Overwrites the given participants' corrections."""
-        for name, values in vars(part).items():
-            getattr(self, name)[rows] = values
+
+def own_errors(measured: Measured, half_width: Floats) -> OwnErrors:
+    """What each analysis says of its own error."""
+    terms = measured.terms
+    return OwnErrors(half_width, terms.sampling_variance, terms.n_baseline - terms.n_parameters)
 
 
-@dataclass(frozen=True)
-class ScaledGroup:
-    """Comparison meters, each scaled to the use that it stands for. Together they are a copy of the program.
+def net_total(
+    participants: Outcomes, own: OwnErrors, comparison: Comparison, confidence: float
+) -> tuple[Estimate, Variance]:
+    """The difference in differences, and the variance that the participants bring to it.
 
-    Attributes:
-        outcomes: The scaled meters.
-        weight: The factor of each.
-        fraction: Per participant, the share of their use that its own seemed to save, or else the average.
+    Its variance is the sum of the two groups', each from how its buildings scatter, with Satterthwaite's
+    degrees of freedom. The interval then reaches on to hold the other estimators that it must.
     """
-
-    outcomes: Outcomes
-    weight: Floats
-    fraction: Floats
-
-    @property
-    def drift(self) -> float:
-        """What the copy seemed to save."""
-        return float(self.outcomes.avoided.sum())
-
-    @property
-    def influence(self) -> Floats:
-        """Each meter's part in the error of that."""
-        return self.outcomes.avoided - self.outcomes.size * self.drift / float(self.outcomes.size.sum())
-
-
-class NetSavings(NamedTuple):
-    """A net total, each participant's part of it, and the variance that the participants bring to it."""
-
-    total: Estimate
-    by_meter: Floats
-    scatter: Variance
-
-
-def scaled_group(size: Floats, matches: Placebos, block: Ints | None = None) -> ScaledGroup | None:
-    """None if too few participants have comparison meters. Those with the same ``block`` pool theirs."""
-    block = np.arange(len(size)) if block is None else np.unique(block, return_inverse=True)[1]
-    theirs, outcome = block[matches.participant], matches.outcome
-    their_size = sum_by(theirs, outcome.size, len(size))
-    matched_size = size[their_size[block] > 0].sum()
-    if (
-        len(np.unique(outcome.building)) < MIN_COMPARISON_BUILDINGS
-        or matched_size <= MIN_MATCHED_SHARE * size.sum()
-    ):
-        return None
-    weight = ratio(sum_by(block, size, len(size)), their_size, 0.0)[theirs] * size.sum() / matched_size
-    scaled = Outcomes(weight * outcome.avoided, weight * outcome.size, outcome.building)
-    fraction = ratio(
-        sum_by(theirs, outcome.avoided, len(size)), their_size, scaled.avoided.sum() / size.sum()
-    )
-    return ScaledGroup(scaled, weight, fraction[block])
-
-
-def net_savings(
-    participants: Outcomes,
-    own: OwnErrors,
-    copy: ScaledGroup,
-    confidence: float,
-    corrections: Corrections | None = None,
-) -> NetSavings:
-    """The difference in differences, in percent of predicted use."""
-    size, corrections = (
-        participants.size,
-        Corrections.none(len(participants)) if corrections is None else corrections,
-    )
-    matched = participants.avoided - copy.fraction * size
-    left = float(ratio(abs(size.sum() - participants.avoided.sum()), size.sum() - copy.drift, 1.0))
-    own_error = own.half_width / t_value(np.inf, confidence)
-    own_variance = scatter(Outcomes(matched, size, participants.building), copy.outcomes, left, own_error)
-    drift_variance = clustered(copy.outcomes)
+    size, others = participants.size, comparison.outcomes
+    left = float(ratio(abs(size.sum() - participants.avoided.sum()), size.sum() - others.avoided.sum(), 1.0))
+    matched = replace(participants, avoided=participants.avoided - comparison.by_cohort)
+    own_variance = scatter(matched, others, left, own.half_width / t_value(np.inf, confidence))
+    drift_variance = clustered(others)
     # What the participants borrowed is the comparison group's evidence, and must not count twice.
     all_degrees = clustered(participants).degrees + drift_variance.degrees
-    drift_variance = drift_variance.plus(
-        Variance(float(size @ corrections.error) ** 2, drift_variance.degrees)
-    )
+    drift_variance = drift_variance.plus(Variance(comparison.error**2, max(drift_variance.degrees, 1.0)))
     both = own_variance.plus(drift_variance)
     variances = Variance(both.value, min(both.degrees, all_degrees)), _sampling(own).plus(drift_variance)
-    reach = max(variance.half_width(confidence) for variance in variances)
-    value, low, high = (
-        float(matched.sum() - size @ x) for x in (corrections.value, corrections.most, corrections.least)
-    )
-    return NetSavings(
-        Estimate(value, low - reach, high + reach), matched - corrections.value * size, own_variance
-    )
+    reach = comparison.half_width or max(variance.half_width(confidence) for variance in variances)
+    value = float(participants.avoided.sum() - comparison.by_meter.sum())
+    return Estimate(value, value + comparison.least - reach, value + comparison.most + reach), own_variance
 
 
 def group_savings(
@@ -241,8 +205,8 @@ def group_savings(
     own: OwnErrors,
     placebos: Placebos,
     confidence: float,
-    corrections: Corrections | None = None,
-    block: Ints | None = None,
+    comparison: Comparison | None = None,
+    doubts: Floats | tuple[float, float, float] = (0.0, 0.0, 0.0),
 ) -> GroupSavings:
     """Gross and net savings, with their totals, means and medians.
 
@@ -251,41 +215,51 @@ def group_savings(
         own: Their own errors. A few meters may agree by chance, so no interval is narrower than these allow.
         placebos: Their matched comparison meters and their earlier years, either of which may be lacking.
         confidence: The level of the intervals.
-        corrections: How other estimators move net savings from those of plain matching.
-        block: Per participant, a number shared by those that pool their comparison meters.
+        comparison: What the comparison group showed. By default it is taken from the matches alone.
+        doubts: How much further down and up the totals' intervals must reach, and half of the interval of an
+            error that is independent of all the rest.
     """
-    matches, size = placebos[placebos.years_back == 0], participants.size
-    if (copy := scaled_group(size, matches, block)) is None:
-        return _without_comparison(participants, own, placebos[placebos.years_back > 0], confidence)
-    corrections = Corrections.none(len(size)) if corrections is None else corrections
-    net = net_savings(participants, own, copy, confidence, corrections)
-    drift = participants.avoided.sum() - net.total.value
-    shared = Variance(max(drift**2, clustered(copy.outcomes).value), np.inf)
-    reach = max(part.plus(shared).half_width(confidence) for part in (net.scatter, _sampling(own)))
+    matches, size, gross = placebos[placebos.years_back == 0], participants.size, participants.avoided.sum()
+    if (comparison := comparison or Comparison.of_matches(size, matches)) is None:
+        reach, method = _reach_without_comparison(
+            participants, own, placebos[placebos.years_back > 0], confidence
+        )
+        total = Estimate.around(gross, reach).widened(*doubts)
+        statistics = _statistics(participants, total, float(ratio(reach, size.sum(), 0.0)), confidence)
+        return GroupSavings(statistics, None, len(size), 0, np.nan, method, {})
+    net, own_variance = net_total(participants, own, comparison, confidence)
+    drift, whole = gross - net.value, float(ratio(1.0, size.sum(), 0.0))
+    shared = Variance(max(drift**2, clustered(comparison.outcomes).value), np.inf)
+    reach = max(part.plus(shared).half_width(confidence) for part in (own_variance, _sampling(own)))
 
     typical, typical_half_width = _comparison_median(matches, confidence)
-    points = 100 * (typical * copy.outcomes.size - copy.outcomes.avoided) / size.sum()
-    shift = float(size @ corrections.value / size.sum())
-    disagreement = float(
-        np.maximum(corrections.most - corrections.value, corrections.value - corrections.least).mean()
-    )
+    weight = ratio(size, sum_by(matches.participant, matches.outcome.size, len(size)), 0.0)[
+        matches.participant
+    ]
+    points = 100 * whole * weight * (typical * matches.outcome.size - matches.outcome.avoided)
+    dominant = _dominant(matches.meter, points)
+    without = net.value - sum(dominant.values()) / 100 * size.sum()
+    net = Estimate(net.value, min(net.low, without), max(net.high, without))
+    shift = whole * (drift - comparison.outcomes.avoided.sum())
+    disagreement = whole * max(comparison.most, -comparison.least)
     return GroupSavings(
         gross=_statistics(
             participants,
-            Estimate.around(participants.avoided.sum(), reach),
+            Estimate.around(gross, reach).widened(*doubts),
             float(np.hypot(typical * t_value(np.inf, confidence), typical_half_width)),
             confidence,
         ),
         net=_statistics(
             Outcomes(participants.avoided - (typical + shift) * size, size, participants.building),
-            net.total,
+            net.widened(*doubts),
             typical_half_width + disagreement,
             confidence,
         ),
-        net_by_meter=net.by_meter,
-        comparison_percent=100 * drift / size.sum(),
+        n_gross=len(size),
+        n_net=len(size),
+        comparison_percent=100 * whole * drift,
         gross_interval_method="comparison",
-        dominant_comparisons=_dominant(matches.meter, points),
+        dominant_comparisons=dominant,
     )
 
 
@@ -303,25 +277,27 @@ def _sampling(own: OwnErrors) -> Variance:
     return Variance(value, float(ratio(value**2, ratio(own.variance**2, own.degrees, 0.0).sum(), 1.0)))
 
 
-def _without_comparison(
+def _reach_without_comparison(
     participants: Outcomes, own: OwnErrors, earlier: Placebos, confidence: float
-) -> GroupSavings:
-    size, total_half_width, method = participants.size.sum(), own.half_width.sum(), "summed"
+) -> tuple[float, str]:
+    """Half of the interval for a gross total, and what measured the drift that its buildings share.
+
+    Buildings' own intervals add in quadrature, and the shared drift is added to that. Each earlier year is
+    one draw of the whole program's error, and moves the allowance for that drift.
+    """
+    size, (_, building) = participants.size.sum(), np.unique(participants.building, return_inverse=True)
     _, year = np.unique(earlier.years_back, return_inverse=True)
     avoided, covered = (sum_by(year, x, 0) for x in (earlier.outcome.avoided, earlier.outcome.size))
     errors = ratio(avoided, covered)[covered > MIN_MATCHED_SHARE * size] * size
-    if len(errors) and len(np.unique(participants.building)) > 1:
-        # Each earlier year is one draw of the whole program's error, shared drift and all.
-        from_years = Variance(np.mean(errors**2), len(errors)).plus(clustered(participants))
-        # On a year or two Student's t is huge. No total is less sure than meters that all err together.
-        ceiling = max(total_half_width, Variance(from_years.value, np.inf).half_width(confidence))
-        total_half_width, method = min(from_years.half_width(confidence), ceiling), "earlier_years"
-        total_half_width = max(total_half_width, _sampling(own).half_width(confidence))
-    shared = float(ratio(total_half_width, size, 0.0))
-    gross = _statistics(
-        participants, Estimate.around(participants.avoided.sum(), total_half_width), shared, confidence
+    apart = max(
+        float(np.linalg.norm(sum_by(building, own.half_width, 0))),
+        Variance(clustered(participants).value, np.inf).half_width(confidence),
     )
-    return GroupSavings(gross, None, np.full(len(participants), np.nan), np.nan, method, {})
+    # One building's own interval already holds the drift that it shares.
+    shared = SHARED_DRIFT * np.sqrt(max(size**2 - (sum_by(building, participants.size, 0) ** 2).sum(), 0.0))
+    scores = ratio(errors, np.hypot(shared, apart / allowance(np.zeros(0), confidence)), 0.0)
+    method = "earlier_years" if len(errors) and building.any() else "allowance"
+    return float(np.hypot(apart, shared * allowance(scores, confidence))), method
 
 
 def _median(values: Floats, weights: Floats, building: Ints, confidence: float) -> Estimate:
@@ -338,6 +314,8 @@ def _median(values: Floats, weights: Floats, building: Ints, confidence: float) 
 def _comparison_median(matches: Placebos, confidence: float) -> tuple[float, float]:
     """The fraction that the median comparison meter seemed to save, and half of its interval."""
     matches = matches[matches.outcome.size > 0]
+    if len(matches) == 0:
+        return 0.0, 0.0
     weights = 1 / np.bincount(matches.participant)[matches.participant]
     fractions = matches.outcome.avoided / matches.outcome.size
     median = _median(fractions, weights, matches.outcome.building, confidence)
@@ -357,7 +335,7 @@ def _statistics(meters: Outcomes, total: Estimate, shared_fraction: float, confi
         below, above = (max(float(np.hypot(side, shared)), least) for side in (value - low, high - value))
         return Estimate(value, value - below, value + above)
 
-    per_meter, to_percent = 1 / len(meters), float(ratio(np.array(100.0), meters.size.sum()))
+    per_meter, to_percent = 1 / len(meters), float(ratio(100.0, meters.size.sum()))
     used = meters[meters.size > 0]
     return Statistics(
         total=total,

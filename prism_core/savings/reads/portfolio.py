@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
+from typing import Self
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges, ratio
 from prism_core.batch import Batch, Weather
 from prism_core.columns import Columns, Texts, pairs, sum_by
 from prism_core.dates import YEAR_DAYS
+from prism_core.faults.remedies import Action, Fault, in_baseline
 from prism_core.rules import MIN_WEATHER_SHARE
-from prism_core.savings.inputs import Meters, Projects
+from prism_core.savings.inputs import Projects
 from prism_core.savings.reads.events import Events
+from prism_core.savings.reads.overlap import program_shares
+from prism_core.savings.study import Study
 from prism_core.windows import ReadIndex, RunningSums, Window
 
 NO_EVENTS = -1
@@ -25,21 +29,27 @@ class Analyses(Columns):
 
     Attributes:
         events_of: A participant whose left-out dates are left out of this analysis too, or ``NO_EVENTS``.
+        is_participant: Whether there really were works between the two windows.
     """
 
     meter: Ints
     baseline: Window
     reporting: Window
     events_of: Ints
+    is_participant: Bools
 
 
 @dataclass(frozen=True)
-class LeftOut(Columns):
+class Spans(Columns):
     """Spans of days that a rule took from meters."""
 
     meter: Ints
     start_day: Ints
     end_day: Ints
+
+    @classmethod
+    def of(cls, events: Events) -> Self:
+        return cls(events.meter, events.start_day, events.end_day)
 
     def days_within(self, meter: Ints, start_day: Ints, end_day: Ints) -> Floats:
         """Per row asked for, how many of the meter's days between those dates are left out."""
@@ -54,50 +64,78 @@ class Periods:
 
     Attributes:
         baseline: The baseline reads, less the energy that events added.
+        baseline_fault: Per baseline read, its ``Fault``.
         reporting: The reporting reads, as metered.
+        reporting_fault: Per reporting read, its ``Fault``.
         adjustment: Per reporting read, the energy that events added.
+        share: Per reporting read, the share of its savings that is this program's.
         weather: The weather of these meters' stations.
         names: Per analysis, the meter's id.
         opening_day: Per analysis, the first day of its reporting period.
         closing_day: The day after the last.
-        counts_odd_reads: Per analysis, whether odd low reads, and odd high ones, count in its baseline total.
+        claimed: Per analysis, the savings per year that its works claim, or NaN.
+        is_screened: Per analysis, whether its odd reads are left out.
+        doubts_zeros: Per analysis, whether its zeros are judged.
     """
 
     baseline: Batch
+    baseline_fault: Ints
     reporting: Batch
+    reporting_fault: Ints
     adjustment: Floats
+    share: Floats
     weather: Weather
     names: Texts
     opening_day: Ints
     closing_day: Ints
-    counts_odd_reads: Bools
+    claimed: Floats
+    is_screened: Bools
+    doubts_zeros: Bools
+
+    @property
+    def routine(self) -> Batch:
+        """The reporting reads, less the energy that events added."""
+        return replace(self.reporting, usage=self.reporting.usage - self.adjustment)
+
+    def adjusted(self, predicted: Floats) -> Floats:
+        """Per reporting read, its prediction with what events added, less what other programs saved."""
+        with_events = predicted + self.adjustment
+        return with_events - (1 - self.share) * (with_events - self.reporting.usage)
+
+    def keeping(self, is_kept: Bools) -> Self:
+        """With only the marked reporting reads."""
+        return replace(
+            self,
+            reporting=self.reporting.where(is_kept),
+            reporting_fault=self.reporting_fault[is_kept],
+            adjustment=self.adjustment[is_kept],
+            share=self.share[is_kept],
+        )
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """The inputs of an evaluation, once the rules about single reads have been applied.
+    """A study, once the rules about single reads have been applied.
 
     Attributes:
-        reads: The reads that can be used. The others count as missing.
+        reads: The reads that have weather and drivers. The others count as missing.
+        fault: Per read, the ``Fault`` that was seen in it with no model.
         kind: Per meter, a number for its fuel and unit.
         joined_to: Per meter, the one whose series holds its reads: itself, unless the two were combined.
         works: The program's works, one for each meter that holds reads.
-        projects: The works that keep a building's meters from standing in for a participant.
+        projects: The works that keep a building's meters from being compared with a participant.
         has_reads: Per meter, whether it came with any reads.
         has_weather: Per meter, whether any of them had temperatures and drivers.
         temp_f: Per read, its mean temperature.
         events: The non-routine events.
-        lent: The dates that participants also take from the meters that are compared with them.
+        shared_events: The dates that participants also take from the meters that are compared with them.
         dispatches: The days of demand-response events, which daily baselines leave out.
-        left_out: By rule, the days that it took.
-        is_new_export: Per read, whether it exports where the meter did not a year before.
-        is_strict: Whether a baseline may not start early to keep its first bill whole.
-        counts_odd_reads: Per meter, whether odd low reads, and odd high ones, count in its baseline's total.
+        left_out: By rule, the days that events and the preset took.
     """
 
+    study: Study
     reads: Batch
-    weather: Weather
-    meters: Meters
+    fault: Ints
     kind: Ints
     joined_to: Ints
     works: Projects
@@ -106,12 +144,16 @@ class Portfolio:
     has_weather: Bools
     temp_f: Floats
     events: Events
-    lent: Events
+    shared_events: Events
     dispatches: Events
-    left_out: dict[str, LeftOut]
-    is_new_export: Bools
-    is_strict: bool
-    counts_odd_reads: Bools
+    left_out: dict[str, Spans]
+
+    def under(self, study: Study, fault: Ints | None = None) -> Self:
+        """The same reads with other settings or faults. What was worked out from the reads alone is kept."""
+        changed = replace(self, study=study, fault=self.fault if fault is None else fault)
+        kept = ("read_index", "_on_reads", "_kept_days_before", "routine_use", "events_of")
+        vars(changed).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return changed
 
     @cached_property
     def read_index(self) -> ReadIndex:
@@ -126,8 +168,14 @@ class Portfolio:
         return offsets_of(self.reads.days * ~self._on_reads[1])
 
     @cached_property
-    def _new_exports_before(self) -> Ints:
-        return offsets_of(self.is_new_export.astype(np.int64))
+    def _faulty(self) -> Ints:
+        """The reads that would be missing from a baseline, for their faults."""
+        read = np.flatnonzero(self.fault)
+        return read[in_baseline(self.fault[read], Action.MISSING)]
+
+    @cached_property
+    def _is_subject(self) -> dict[str, Bools]:
+        return {rule: self.study.is_subject(rule) for rule in ("implausible_read", "stopped_meter")}
 
     @cached_property
     def routine_use(self) -> RunningSums:
@@ -139,9 +187,9 @@ class Portfolio:
 
     @cached_property
     def events_of(self) -> Ints:
-        """Per meter, the first that lends the same dates as it does, so that they can share analyses."""
-        events_of, spans = np.full(len(self.meters), NO_EVENTS), dict[int, set[tuple[int, int, bool]]]()
-        for events, is_dispatch in ((self.lent, False), (self.dispatches, True)):
+        """Per meter, the first whose comparison meters lose the same dates, and share analyses."""
+        events_of, spans = np.full(len(self.kind), NO_EVENTS), dict[int, set[tuple[int, int, bool]]]()
+        for events, is_dispatch in ((self.shared_events, False), (self.dispatches, True)):
             for meter, start, end in np.column_stack(
                 [events.meter, events.start_day, events.end_day]
             ).tolist():
@@ -153,38 +201,43 @@ class Portfolio:
 
     def analyses(
         self,
-        meter: Ints,
-        works_start: Ints,
-        works_end: Ints,
-        baseline_days: int,
+        works: Projects,
         reporting_days: Ints | int,
         events_of: Ints | int = NO_EVENTS,
+        *,
+        is_participant: bool = False,
     ) -> Analyses:
         """The windows of each meter around the given works."""
+        options, index, meter = self.study.options, self.read_index, works.meter
+        # CalTRACK lets no baseline start early to keep its first bill whole.
+        close, is_strict = works.start_day - options.gap_days, options.preset == "caltrack"
         return Analyses(
             meter,
-            self.read_index.baseline(meter, works_start, baseline_days, is_strict=self.is_strict),
-            self.read_index.reporting(meter, works_end, reporting_days),
+            index.baseline(meter, close, options.baseline_days, is_strict=is_strict),
+            index.reporting(meter, works.end_day, reporting_days),
             np.full(len(meter), events_of),
+            np.full(len(meter), is_participant),
         )
 
     def kept_days(self, window: Window) -> Ints:
         """Days that each window's reads cover, once events have left theirs out."""
         return self._kept_days_before[window.stop] - self._kept_days_before[window.first]
 
-    def days_taken(self, rule: str, meter: Ints, *windows: Window) -> Floats:
-        """Per meter, the days that a rule took from the given windows."""
-        spans = self.left_out[rule]
-        return sum((spans.days_within(meter, x.start_day, x.end_day) for x in windows), np.zeros(len(meter)))
+    def missing_days(self, baseline: Window) -> Ints:
+        """Days of each baseline that have no read, or one that is missing for a fault."""
+        faulty = self._faulty
+        days_before = offsets_of(self.read_index.end_day[faulty] - self.read_index.start_day[faulty])
+        first, stop = np.searchsorted(faulty, [baseline.first, baseline.stop])
+        return np.asarray(baseline.missing_days + days_before[stop] - days_before[first])
 
-    def has_new_export(self, analyses: Analyses) -> Bools:
-        """Whether the meter began to export between the end of its baseline and that of its reporting."""
-        before = self._new_exports_before
-        return before[analyses.reporting.stop] > before[analyses.baseline.stop]
+    def has_fault(self, baseline: Window, faults: list[Fault]) -> Bools:
+        """Whether any of each baseline's reads is missing for one of these faults."""
+        faulty = self._faulty[np.isin(self.fault[self._faulty], faults)]
+        return np.searchsorted(faulty, baseline.stop) > np.searchsorted(faulty, baseline.first)
 
     def has_project_during(self, analyses: Analyses, projects: Projects) -> Bools:
         """Whether any of the projects is in the meter's building, between its first read and its last."""
-        building, has_reads = self.meters.building, analyses.baseline.first < analyses.reporting.stop
+        building, has_reads = self.study.meters.building, analyses.baseline.first < analyses.reporting.stop
         analysis, project = pairs(np.where(has_reads, building[analyses.meter], -1), building[projects.meter])
         overlaps = (
             projects.start_day[project] < self.reads.end_day[analyses.reporting.stop[analysis] - 1]
@@ -206,25 +259,32 @@ class Portfolio:
         stations, station = np.unique(self.reads.station[analyses.meter], return_inverse=True)
         added, is_left_out = self._on_reads
 
-        def select(window: Window, *, is_baseline: bool) -> tuple[Batch, Floats]:
+        def select(window: Window, *, is_baseline: bool) -> tuple[Batch, Ints]:
             index = ranges(window.first, window.stop)
             reads = self.reads.windows(analyses.meter, window.first, window.stop)
-            is_kept = ~is_left_out[index] & ~self.lent.touch(reads, analyses.events_of)
+            is_kept = ~is_left_out[index] & ~self.shared_events.touch(reads, analyses.events_of)
             for meter in (analyses.meter, analyses.events_of) if is_baseline else ():
                 is_kept &= ~(self.dispatches.touch(reads, meter) & (reads.days == 1))
-            return replace(reads.where(is_kept), station=station), added[index[is_kept]]
+            return replace(reads.where(is_kept), station=station), index[is_kept]
 
-        baseline, in_baseline = select(analyses.baseline, is_baseline=True)
-        reporting, adjustment = select(analyses.reporting, is_baseline=False)
+        baseline, before = select(analyses.baseline, is_baseline=True)
+        reporting, after = select(analyses.reporting, is_baseline=False)
+        study, meter = self.study, analyses.meter
+        share = program_shares(study, self.joined_to, meter, analyses.baseline, reporting)
         return Periods(
-            baseline=replace(baseline, usage=baseline.usage - in_baseline),
+            baseline=replace(baseline, usage=baseline.usage - added[before]),
+            baseline_fault=self.fault[before],
             reporting=reporting,
-            adjustment=adjustment,
-            weather=self.weather.take(stations),
-            names=self.meters.name[analyses.meter],
+            reporting_fault=self.fault[after],
+            adjustment=added[after],
+            share=np.where(analyses.is_participant[reporting.series], share, 1.0),
+            weather=study.weather.take(stations),
+            names=study.meters.name[meter],
             opening_day=analyses.reporting.start_day,
             closing_day=analyses.reporting.end_day,
-            counts_odd_reads=self.counts_odd_reads[analyses.meter],
+            claimed=np.where(analyses.is_participant, study.claims[meter], np.nan),
+            is_screened=self._is_subject["implausible_read"][meter],
+            doubts_zeros=self._is_subject["stopped_meter"][meter],
         )
 
 

@@ -65,7 +65,7 @@ def bootstrap(
 
     The draws depend on the seed, the meter's id and the method, and on no other meter.
     """
-    fits, terms = prediction.fits, prediction.measured.terms
+    fits, terms = prediction.fits, prediction.analysed.measured.terms
     kept, after = (
         slice(*model.reads.offsets[series : series + 2])
         for model in (prediction.baseline, prediction.reporting)

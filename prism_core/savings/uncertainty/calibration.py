@@ -16,6 +16,9 @@ from prism_core.savings.meter.avoided import Measured
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.uncertainty.formulas import GUIDELINE_CONFIDENCE, t_value
 
+CALIBRATION_METERS = 200
+"""Enough to hold the coverage of a 90% interval within about two points."""
+
 MIN_EARLIER_ERRORS = 3
 """The fewest errors from earlier years that give an interval."""
 

@@ -4,16 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prism_core.arrays import DAYS_PER_YEAR, Bools, Ints
+from prism_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from prism_core.columns import Columns
 from prism_core.dates import YEAR_DAYS
-from prism_core.savings.comparison.pool import CALIBRATION_METERS, comparison_fate, covered_days
-from prism_core.savings.fates import Fate
+from prism_core.savings.comparison.pool import can_calibrate, covered_days
 from prism_core.savings.inputs import Projects
-from prism_core.savings.options import SavingsOptions
-from prism_core.savings.program.estimators import Estimator, Participants, own_errors, placebo_estimator
-from prism_core.savings.program.totals import Outcomes, Placebos
+from prism_core.savings.program.estimators import Estimator
+from prism_core.savings.program.totals import Comparison, Outcomes, Placebos, net_total, own_errors
 from prism_core.savings.reads.portfolio import Analyses, Portfolio
+from prism_core.savings.uncertainty.calibration import CALIBRATION_METERS
 from prism_core.savings.workers import Workers
 
 MAX_YEARS_BACK = 8
@@ -32,7 +31,7 @@ class EarlierYears(Columns):
 
 
 def plan_earlier_years(
-    portfolio: Portfolio, works: Projects, participants: Analyses, is_needed: Bools, options: SavingsOptions
+    portfolio: Portfolio, works: Projects, participants: Analyses, is_needed: Bools
 ) -> EarlierYears:
     """Every earlier year of the marked participants that has its reads, and no works in it.
 
@@ -45,54 +44,51 @@ def plan_earlier_years(
     real, shift = works[participant], np.rint(years_back * DAYS_PER_YEAR).astype(np.int64)
     moved = Projects(real.meter, real.start_day - shift, real.end_day - shift)
     days = covered_days(participants)[participant]
-    analyses, is_usable = _before(portfolio, real.meter, moved, days, real.start_day, options)
+    analyses, is_usable = _before(portfolio, real.meter, moved, days, real.start_day)
     return EarlierYears(participant, years_back, analyses)[is_usable]
 
 
-def placebo(
-    workers: Workers, works: Projects, group: Participants, matches: Placebos, is_screened: Bools
-) -> Estimator | None:
-    """Net savings in the last year of the baseline, for the same participants and matches."""
-    portfolio, options = workers.portfolio, workers.options
-    day = works.start_day - YEAR_DAYS
+def placebo(workers: Workers, works: Projects, matches: Placebos, size: Floats) -> Estimator | None:
+    """Net savings in the last year of the baseline, for the same participants and matches.
+
+    It is scaled to the program's predicted use, of which ``size`` is each participant's part.
+    """
+    portfolio, day = workers.portfolio, works.start_day - YEAR_DAYS
     moved, days = Projects(works.meter, day, day), np.full(len(day), YEAR_DAYS)
-    own, is_usable = _before(portfolio, works.meter, moved, days, works.start_day, options)
+    own, is_usable = _before(portfolio, works.meter, moved, days, works.start_day)
     chosen = np.flatnonzero(is_usable)
     if len(chosen) == 0:
         return None
     chosen = chosen[:: -(-len(chosen) // PLACEBO_PARTICIPANTS)]
-    matches = matches.of(chosen, len(group))
+    matches = matches.of(chosen, len(works))
     pair = chosen[matches.participant]
-    theirs, is_usable = _before(
-        portfolio, matches.meter, moved[pair], days[pair], works.start_day[pair], options
-    )
+    theirs, is_usable = _before(portfolio, matches.meter, moved[pair], days[pair], works.start_day[pair])
     matches, both = matches[is_usable], Analyses.concatenate([own[chosen], theirs[is_usable]])
 
-    found = workers.measure(both)
-    outcome = Outcomes(found.avoided, found.size, portfolio.meters.building[both.meter])
-    is_kept, is_own = (
-        found.is_fitted & ~(found.has_spike & is_screened[both.meter]),
-        np.arange(len(both)) < len(chosen),
-    )
+    found = workers.analyse(both)
+    measured, is_own = found.measured, np.arange(len(both)) < len(chosen)
+    outcome = Outcomes(measured.avoided, measured.size, portfolio.study.meters.building[both.meter])
+    is_kept = measured.is_fitted & ~found.has_own_panels & ~found.counts_a_fault
     kept = np.flatnonzero(is_kept & is_own)
     matches = replace(matches, outcome=outcome[~is_own])[is_kept[~is_own]].of(kept, len(chosen))
-    errors = own_errors(found[kept], np.zeros(len(kept)))
-    return placebo_estimator(
-        outcome[kept], errors, group.block[chosen[kept]], matches, group.outcome.size, options.confidence
+    if (comparison := Comparison.of_matches(outcome.size[kept], matches)) is None:
+        return None
+    errors, confidence = own_errors(measured[kept], np.zeros(len(kept))), portfolio.study.options.confidence
+    total, _ = net_total(outcome[kept], errors, comparison, confidence)
+    total = total.times(size.sum() / outcome.size[kept].sum())
+    return Estimator.of("placebo", total, size, len(np.unique(matches.meter)))._replace(
+        n_participants=len(kept)
     )
 
 
 def _before(
-    portfolio: Portfolio, meter: Ints, moved: Projects, days: Ints, real_start: Ints, options: SavingsOptions
+    portfolio: Portfolio, meter: Ints, moved: Projects, days: Ints, real_start: Ints
 ) -> tuple[Analyses, Bools]:
     """Analyses around works that were moved back, and whether each can be used.
 
     The latest year can run a bill or so into the real works. It stops short of them, if enough is left.
     """
-    events_of = portfolio.events_of[moved.meter]
-    analyses = portfolio.analyses(
-        meter, moved.start_day, moved.end_day, options.baseline_days, days, events_of
-    )
+    analyses = portfolio.analyses(replace(moved, meter=meter), days, portfolio.events_of[moved.meter])
     whole = analyses.reporting
     cut = replace(
         whole, stop=np.clip(portfolio.read_index.count_ended(meter, real_start), whole.first, whole.stop)
@@ -100,4 +96,4 @@ def _before(
     lost_days = portfolio.kept_days(whole) - portfolio.kept_days(cut)
     cut = replace(cut, missing_days=whole.missing_days + lost_days, reach_days=whole.reach_days - lost_days)
     analyses = replace(analyses, reporting=cut)
-    return analyses, comparison_fate(portfolio, analyses, days, options) == Fate.not_matched
+    return analyses, can_calibrate(portfolio, analyses)

@@ -9,10 +9,11 @@ from prism_core.arrays import Bools, Floats, Ints, ratio
 from prism_core.columns import Columns, Texts
 from prism_core.savings.meter.avoided import Measured
 from prism_core.savings.options import FORMULA_METHODS, SavingsOptions
+from prism_core.savings.uncertainty.allowance import allowance, drift_scale
 from prism_core.savings.uncertainty.calibration import Calibration, error_scale
 from prism_core.savings.uncertainty.formulas import GUIDELINE_CONFIDENCE, GUIDELINE_FSU, half_widths, t_value
 
-EARLIER_YEARS_METHOD = "calibrated_history"
+EARLIER_YEARS_METHOD, ALLOWANCE_METHOD = "calibrated_history", "drift_allowance"
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,11 @@ class Intervals(Columns):
     def headline(self, n_participants: int, wanted: str) -> Self:
         """One row for each participant, in order: the wanted method's, or else that of ``ols``."""
         row = np.zeros(n_participants, dtype=np.int64)
-        for method in ("ols", *([EARLIER_YEARS_METHOD] if wanted == "calibrated" else []), wanted):
+        for method in (
+            "ols",
+            *([ALLOWANCE_METHOD, EARLIER_YEARS_METHOD] if wanted == "calibrated" else []),
+            wanted,
+        ):
             found = np.flatnonzero(self.method == method)
             row[self.participant[found]] = found
         return self[row]
@@ -123,6 +128,16 @@ def formula_intervals(measured: Measured, confidence: float) -> Intervals:
             )
         )
     return Intervals.concatenate(parts)
+
+
+def allowance_intervals(rows: Ints, measured: Measured, scores: Floats, confidence: float) -> Intervals:
+    """The given participants' intervals, from the allowance and the few ``scores`` at hand."""
+    scale, terms = drift_scale(measured)[rows], measured.terms[rows]
+    half_width, at_68 = (
+        np.maximum(scale * allowance(scores, level), half_widths("ols", terms, level).total)
+        for level in (confidence, GUIDELINE_CONFIDENCE)
+    )
+    return Intervals.of(rows, ALLOWANCE_METHOD, half_width, np.nan, np.nan, at_68)
 
 
 def calibrated_intervals(calibration: Calibration, measured: Measured, confidence: float) -> Intervals:

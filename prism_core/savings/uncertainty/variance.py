@@ -68,7 +68,7 @@ def clustered(outcomes: Outcomes) -> Variance:
     return Variance(parts.sum(), max(min(by_size, float(by_error)), 1.0))
 
 
-def scatter(participants: Outcomes, copy: Outcomes, left: float, own_error: Floats) -> Variance:
+def scatter(participants: Outcomes, others: Outcomes, left: float, own_error: Floats) -> Variance:
     """The participants' variance, which leans on the comparison group's when they are few.
 
     Participants that use only the share ``left`` of what they would have, show only that share of their
@@ -78,10 +78,10 @@ def scatter(participants: Outcomes, copy: Outcomes, left: float, own_error: Floa
     standard error of each participant's own savings, gives too much, since each is itself a noisy estimate.
     The variance is then the geometric mean of the two, and no less than the comparison group's.
     """
-    own, theirs = clustered(participants), clustered(copy)
-    own_squares, their_squares = ((_by_building(group)[1] ** 2).sum() for group in (participants, copy))
+    own, theirs = clustered(participants), clustered(others)
+    own_squares, their_squares = ((_by_building(group)[1] ** 2).sum() for group in (participants, others))
     lent = max(min(theirs.degrees, _BORROWED_DEGREES), 1.0)
-    scaled = theirs.value * own_squares / their_squares
+    scaled = theirs.value * float(ratio(own_squares, their_squares, 0.0))
     pooled = own.degrees * own.value + lent * scaled
     blend = Variance(pooled / (own.degrees + lent), own.degrees + lent if own.degrees else theirs.degrees)
     # Calm comparison meters are no reason to doubt a scatter that the participants have shown.

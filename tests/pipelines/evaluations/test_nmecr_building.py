@@ -11,6 +11,7 @@ SETTINGS = """
 [evaluations.straight_line]
 program = "retrofit"
 model = "2p"
+interval = "ols"
 robust = "off"
 
 [evaluations.the_form_alone]
@@ -66,7 +67,7 @@ def test_a_straight_line_gives_the_savings_and_interval_of_the_textbook(building
     assert half_width == pytest.approx(stats.t.ppf(0.95, n - 2) * np.sqrt(variance))
 
 
-def test_the_default_finds_a_clear_saving_and_says_what_its_interval_leaves_out(published):
+def test_the_default_finds_the_saving_and_says_what_its_interval_rests_on(published):
     sql = (
         "select avoided, normalized_savings, meets_guideline_14, interval_method, interval_note from savings"
     )
@@ -79,5 +80,6 @@ def test_the_default_finds_a_clear_saving_and_says_what_its_interval_leaves_out(
     )
     assert low < plain < high
     assert normalized == pytest.approx(avoided, rel=0.2)
-    assert (is_met, method) == (True, "ols")
-    assert "leaves out year-to-year drift" in note
+    assert (method, "allows for the drift" in note) == ("drift_allowance", True)
+    sql = "select meets_guideline_14 from savings_intervals where evaluation = 'retrofit' and method = 'ols'"
+    assert (is_met, query(published, sql)) == (False, [(True,)])

@@ -74,10 +74,10 @@ def test_each_program_and_each_named_evaluation_is_run(published):
         ("retrofit", "retrofit"),
     ]
     [(warnings,)] = query(published, "select warnings from runs")
-    assert "evaluations.gone was not run" in warnings
+    assert "mend evaluations.gone in prism.toml" in warnings
     assert "typo" in warnings
     assert "no event explains a step in reporting use for m03" in warnings
-    assert "the comparison group leaves out m39" in warnings
+    assert retrofit(published, "fault", "left_out_reads", "and meter_id = 'm39'") == [("implausible_read",)]
 
 
 def test_the_planted_saving_is_found_with_calibrated_intervals(published):
@@ -132,7 +132,7 @@ def test_a_total_that_one_meter_carries_says_so(published):
     assert "m08 alone has" in note
     sql = "select net, note from program_savings where evaluation = 'half_year' and n_participants = 9"
     [(net, note)] = query(published, sql)
-    assert (net, note.startswith("no net savings: participants with")) == (None, True)
+    assert (net > 0, note.count("net savings are of 8 of the 9 participants")) == (True, 1)
 
 
 def test_every_meters_fate_can_be_traced(published):
@@ -140,7 +140,7 @@ def test_every_meters_fate_can_be_traced(published):
         (group, reason): n
         for group, reason, n in retrofit(published, '"group", reason, n_meters', "attrition")
     }
-    assert counts.pop(("comparison", "included")) + counts.pop(("comparison", "not_matched"), 0) == 25
+    assert counts.pop(("comparison", "included")) + counts.pop(("comparison", "not_matched"), 0) == 26
     assert counts == {
         ("participant", "unknown_building"): 1,
         ("participant", "unknown_meter"): 1,
@@ -150,7 +150,7 @@ def test_every_meters_fate_can_be_traced(published):
         ("comparison", "shared_event"): 0,
         ("comparison", "shares_building"): 1,
         ("comparison", "has_project"): 2,
-        ("comparison", "implausible_read"): 1,
+        ("comparison", "implausible_read"): 0,
     }
     reasons = dict(
         retrofit(published, "meter_id, reason", "savings", "and status = 'not_fitted' and avoided is null")
@@ -225,7 +225,7 @@ def test_a_refresh_adds_a_run_only_when_the_evaluation_could_change(tmp_path):
     assert query(workspace, "select distinct evaluation_run from savings_periods_history") == [(2,)]
 
     (tmp_path / "projects.csv").unlink()
-    refresh(workspace)
+    refresh(workspace, accept_data_loss=True)
     assert not any(shown(workspace).values())
     assert query(workspace, "select count(*) from evaluations") == [(0,)]
     assert query(workspace, "select count(*) from savings_history") == [(20,)]

@@ -148,7 +148,7 @@ def test_the_prices_used_are_stated_in_the_meters_units(workspace):
         ("natural_gas", "rates", 2022, 1, 5.3),
         ("natural_gas", "rates", 2023, 2, 5.3),
     )
-    assert query(workspace, "select count(*) from internal.stages where warnings like '%coal%'") == [(1,)]
+    assert query(workspace, "select count(*) from notices where message like '%coal%'") == [(1,)]
 
 
 def test_the_caltrack_preset_refuses_a_setting_that_it_fixes():

@@ -8,7 +8,9 @@ import numpy as np
 from prism_core.arrays import offsets_of
 from prism_core.batch import Batch, Weather
 from prism_core.columns import total
+from prism_core.faults.remedies import faults_of
 from prism_core.savings import Meters, Projects, evaluate_program
+from prism_core.savings.flags import flags
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 WEATHER = synthetic_weather(2, 2010, 2024)
@@ -114,3 +116,14 @@ def times(program, bills, factor, meters=slice(None)):
     usage = program.reads.usage.reshape(-1, 24).copy()
     usage[meters, bills] *= factor
     return program.with_usage(usage.ravel())
+
+
+def left_out(found, rule, values="days"):
+    """Per participant, the days or the reads that a rule left out."""
+    spans = found.examined.faults
+    spans = spans[spans.is_left_out & np.isin(spans.fault, faults_of(rule))]
+    return np.bincount(spans.participant, getattr(spans, values), len(found.savings))
+
+
+def flagged(found, code):
+    return [flag.participant for flag in flags(found, np.zeros(len(found.savings))) if flag.code == code]

@@ -14,7 +14,7 @@ LINE = FitOptions(model="2p", robust="off")
 
 
 def widths(evaluation, method, part="half_width"):
-    return getattr(evaluation.intervals[evaluation.intervals.method == method], part)
+    return getattr(evaluation.intervals.every[evaluation.intervals.every.method == method], part)
 
 
 def test_the_bootstraps_agree_with_ols_on_independent_linear_data():
@@ -44,7 +44,11 @@ def test_blocks_lengthen_with_autocorrelation_and_recover_most_of_its_effect():
 def test_the_change_point_is_refitted_and_its_interval_holds():
     shape = {"kinds": ("heating",), "first_date": "2020-11-01", "n_reads": 28}
     options = SavingsOptions(bootstrap=("normal",), bootstrap_draws=300)
-    found = program_of(150, **shape).evaluate(fit_options=FitOptions(model="hdd"), options=options).parameters
+    found = (
+        program_of(150, **shape)
+        .evaluate(fit_options=FitOptions(model="hdd"), options=options)
+        .examined.parameters
+    )
     found, truth = (
         found[found.parameter == "heating_ref_f"],
         synthetic_meters(WEATHER, 150, **shape).heating_ref_f,

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from prism_core.savings import SavingsOptions
-from tests.prism_core.savings.builders import EDGES, WEATHER, batch_of, homes, program_of
+from tests.prism_core.savings.builders import EDGES, WEATHER, batch_of, homes, ints, program_of
 
 CALTRACK = SavingsOptions(preset="caltrack")
 
@@ -45,7 +45,7 @@ def test_the_preset_selects_the_model_that_the_methods_do():
     assert len(set(found.savings.findings.model)) > 1
     assert set(found.savings.interval.method) == {"ashrae_improved"}
     for row, meter in enumerate(found.savings.meter):
-        before, after = (reads[reads.participant == row] for reads in (found.baselines, found.reads))
+        before, after = (reads[reads.participant == row] for reads in (found.examined.baselines, found.reads))
         later = list(zip(after.start_day, after.end_day, strict=True))
         expected = by_the_book(
             program.reads.station[meter], before.start_day, before.end_day, before.usage, later
@@ -57,5 +57,8 @@ def test_the_preset_cuts_the_baseline_at_365_days_and_drops_bills_that_are_off_t
     edges = [EDGES[0] - 3, *EDGES[1:15], *EDGES[16:]]
     program = replace(homes(1), reads=batch_of(list(pairwise(edges))))
     usual, strict = program.evaluate(), program.evaluate(options=CALTRACK)
-    assert [(len(each.baselines), len(each.reads)) for each in (usual, strict)] == [(12, 11), (11, 10)]
-    assert [(each.rule, each.n_days) for each in strict.days_left_out] == [("caltrack", 61)]
+    assert [(len(each.examined.baselines), len(each.reads)) for each in (usual, strict)] == [
+        (12, 11),
+        (11, 10),
+    ]
+    assert strict.portfolio.left_out["caltrack"].days_within(ints(0), ints(EDGES[0]), ints(EDGES[-1])) == [61]

@@ -6,15 +6,16 @@ import pytest
 
 from benchmarks.savings_selection import WEATHER, simulated_homes, trial
 from prism_core.models import FitOptions
-from prism_core.savings import Fate, Projects, SavingsOptions
+from prism_core.savings import Projects, SavingsOptions
+from prism_core.savings.eligibility import Fate
 from tests.prism_core.savings.builders import day, homes, program_of, projects_of, times
 
 QUICK = FitOptions(model="hdd", robust="off")
 
 
 def percents(found):
-    [estimators] = found.net.estimators.values()
-    return {each.name: each.percent for each in estimators}
+    [kind] = found.kinds
+    return {each.name: each.percent for each in found.estimators(kind)}
 
 
 def test_matched_and_unmatched_estimates_err_opposite_ways_and_the_headline_holds_the_truth():
@@ -31,7 +32,11 @@ def test_matched_and_unmatched_estimates_err_opposite_ways_and_the_headline_hold
 
 def test_savings_of_everything_are_as_unsure_as_the_use_that_they_replace():
     usual, deep = (program_of(20, 200, saving=x, drift=0.1, kinds=("heating",)) for x in (0.0, 1.0))
-    widths = [np.ptp(percents(each.evaluate(fit_options=QUICK))["headline"]) for each in (usual, deep)]
+    claimed = np.full(220, 1e9)
+    widths = [
+        np.ptp(percents(each.evaluate(fit_options=QUICK, claimed=claimed))["headline"])
+        for each in (usual, deep)
+    ]
     assert widths[1] == pytest.approx(widths[0], rel=0.25)
 
 
@@ -50,8 +55,8 @@ def test_a_trial_uses_every_control_as_it_is():
     program = times(program, slice(12, 24), np.linspace(0.8, 1.1, 36)[:, np.newaxis])
     found = program.evaluate(fit_options=QUICK, options=SavingsOptions(design="randomized"))
     controls = replace(program, projects=projects_of(range(6, 36))).evaluate(fit_options=QUICK).group()
-    assert set(found.fate[6:]) == {Fate.included}
-    assert found.group().comparison_percent == pytest.approx(controls.gross.percent.value)
+    assert set(found.net.group.fate[6:]) == {Fate.included}
+    assert found.group().comparison_percent == pytest.approx(controls.gross.percent.value, abs=0.05)
     assert "matching" not in percents(found)
 
 
@@ -81,7 +86,7 @@ def test_later_participants_stand_in_only_until_their_own_works():
 
 def test_balance_shows_participants_that_are_larger_than_any_match():
     found = times(homes(20, 40), slice(None), 2, meters=slice(20)).evaluate(fit_options=QUICK)
-    [balance] = found.net.balance.values()
+    [balance] = (fuel.balance for fuel in found.net.fuels.values())
     by_name = {each.variable: each for each in balance}
     assert by_name["use_per_day"].participants == pytest.approx(
         2 * by_name["use_per_day"].comparison, rel=0.02

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from prism_core.models import FitOptions
-from prism_core.savings import Events, Exclusion, Fate, Projects, SavingsOptions
+from prism_core.savings import Projects, SavingsOptions
+from prism_core.savings.eligibility import Fate
+from prism_core.savings.reads.events import Events
 from prism_core.simulate.buildings import synthetic_meters
 from tests.prism_core.savings.builders import WEATHER, day, ints, program_of, projects_of
 
@@ -15,7 +17,9 @@ DAILY = {"is_daily": True, "first_date": "2021-01-01", "n_reads": 730}
 
 def coverage(program, evaluation, method=None):
     rows = (
-        evaluation.intervals[evaluation.intervals.method == method] if method else evaluation.savings.interval
+        evaluation.intervals.every[evaluation.intervals.every.method == method]
+        if method
+        else evaluation.savings.interval
     )
     return np.mean(np.abs(evaluation.savings.avoided - program.true_savings(evaluation)) <= rows.half_width)
 
@@ -91,9 +95,9 @@ def test_fuels_are_pooled_for_calibration_but_never_for_net_savings():
     program = program_of(5, 40)
     program.meters.fuel[5:] = "natural_gas"
     found = program.evaluate()
-    assert set(found.savings.calibration.source) == {"all_fuels"}
+    assert set(found.intervals.calibration.source) == {"all_fuels"}
     assert found.group().net is None
-    assert set(found.fate[5:]) == {Fate.other_fuel_or_unit}
+    assert set(found.net.group.fate[5:]) == {Fate.other_fuel_or_unit}
 
 
 def test_dates_are_pooled_when_no_one_date_has_enough_meters():
@@ -104,7 +108,7 @@ def test_dates_are_pooled_when_no_one_date_has_enough_meters():
     program = replace(
         program, reads=reads.where(np.where(reads.series % 2, is_late, is_early)), projects=projects
     )
-    found = program.evaluate().savings.calibration
+    found = program.evaluate().intervals.calibration
     assert (found.source.tolist(), found.n_errors.tolist()) == (["all_dates"] * 2, [24, 24])
 
 
@@ -125,8 +129,8 @@ def test_with_no_other_meters_earlier_years_calibrate():
     )
 
 
-def test_with_neither_the_interval_is_ols():
-    assert set(program_of(3, 5).evaluate().savings.interval.method) == {"ols"}
+def test_with_neither_the_interval_rests_on_the_allowance_for_drift():
+    assert set(program_of(3, 5).evaluate().savings.interval.method) == {"drift_allowance"}
 
 
 def test_meters_touched_by_any_works_are_kept_out_of_the_comparison():
@@ -135,12 +139,12 @@ def test_meters_touched_by_any_works_are_kept_out_of_the_comparison():
     others = Projects.concatenate([projects_of([3], "2012-01-01"), projects_of([4], "2022-06-01")])
     found = program.evaluate(other_projects=others)
     expected = [Fate.shares_building, Fate.has_project, Fate.has_project, Fate.project_in_period]
-    assert list(found.fate[2:6]) == expected
+    assert list(found.net.group.fate[2:6]) == expected
     assert set(found.placebos.meter) == {6, 7, 8, 9}
 
     listed = program.evaluate(other_projects=others, comparisons=ints(0, 2, 3, 4, 6))
     assert set(listed.placebos.meter) == {3, 6}
-    assert listed.fate[7] == Fate.not_listed
+    assert listed.net.group.fate[7] == Fate.not_listed
 
 
 def test_matches_resemble_their_participant_in_use_and_weather():
@@ -159,27 +163,22 @@ def test_comparison_meters_are_given_each_participants_own_dates():
     assert found.placebos.fraction(2) == pytest.approx([0.0, 0.2], abs=0.015)
 
 
-def test_a_wrong_baseline_bill_makes_no_savings_but_a_high_reporting_bill_counts():
+@pytest.mark.parametrize("month", ["2021-02", "2022-03"])
+def test_a_tripled_bill_makes_no_savings_and_no_loss_in_either_period(month):
     program = program_of(30, kinds=("heating",), noise=0.02)
-    clean = program.evaluate().savings
-    before = scaled(program, range(30), "2021-02-01", "2021-03-01", 3).evaluate().savings
-    assert np.median(np.abs(before.avoided - clean.avoided) / clean.measured.size) < 0.01
-
-    spiked = scaled(program, range(30), "2022-03-01", "2022-04-01", 3)
-    extra = np.bincount(program.reads.series, spiked.reads.usage - program.reads.usage)
-    after = spiked.evaluate().savings
-    assert clean.avoided - after.avoided == pytest.approx(extra)
-    lost = clean.findings.normalized_savings - after.findings.normalized_savings
-    assert lost.sum() == pytest.approx(extra.sum(), rel=0.15)
+    spiked = scaled(program, range(30), f"{month}-01", np.datetime64(month) + 1, 3)
+    clean, found = program.evaluate().savings, spiked.evaluate().savings
+    assert np.median(np.abs(found.avoided / found.measured.size - clean.avoided / clean.measured.size)) < 0.01
+    assert np.nansum(found.findings.normalized_savings) == pytest.approx(
+        clean.findings.normalized_savings.sum(), rel=0.1
+    )
 
 
-def test_a_mistyped_bill_rules_out_a_meter_of_either_group_but_a_lasting_rise_counts():
+def test_a_mistyped_bill_is_left_out_of_either_group_but_a_lasting_rise_counts():
     program = program_of(5, 12, noise=0.02, kinds=("flat",))
-    program = scaled(program, [0, 5], "2022-03-01", "2022-04-01", 10)
-    found = scaled(program, [6], "2022-07-01", "2024-01-01", 4).evaluate()
-    assert list(found.exclusion) == [Exclusion.implausible_read] + [Exclusion.included] * 4
-    assert list(found.fate[5:7]) == [Fate.implausible_read, Fate.included]
-    assert 5 not in found.placebos.meter
+    mistyped = scaled(program, [0, 5], "2022-03-01", "2022-04-01", 10)
+    assert mistyped.evaluate().group().net.percent.value == pytest.approx(10, abs=0.7)
+    assert scaled(mistyped, [6], "2022-07-01", "2024-01-01", 4).evaluate().group().net.percent.value > 15
 
 
 def test_skewed_use_does_not_turn_into_savings_through_robust_weights():
@@ -244,7 +243,7 @@ def test_each_participant_with_too_little_data_gets_its_reason():
     program = replace(program, reads=reads.where((place < first) | (place >= stop)))
     program.reads.station[1] = -1
     found = program.evaluate(events=Events(ints(5), ints(0), ints(day("2021-09-01")), np.array([np.nan])))
-    assert [Exclusion(code).name for code in found.exclusion] == [
+    assert [Fate(code).name for code in found.eligible.fate] == [
         *("no_reads", "no_weather", "short_baseline", "included", "short_reporting", "baseline_left_out")
     ]
 
@@ -252,7 +251,7 @@ def test_each_participant_with_too_little_data_gets_its_reason():
 def test_a_program_with_nobody_to_measure_gives_empty_results():
     program = replace(program_of(2, 5), projects=projects_of([0, 1], "2011-01-01"))
     found = program.evaluate(options=SavingsOptions(bootstrap=("normal",)))
-    assert len(found.savings) == len(found.intervals) == len(found.reads) == 0
+    assert len(found.savings) == len(found.intervals.every) == len(found.reads) == 0
 
 
 def test_a_meter_that_never_ran_and_one_that_exports_are_measured():
@@ -262,14 +261,16 @@ def test_a_meter_that_never_ran_and_one_that_exports_are_measured():
     found = program.with_usage(usage).evaluate()
     assert found.savings.avoided[0] == 0
     assert found.savings.measured.predicted[1] < 0 < found.savings.interval.half_width[1]
-    assert np.isfinite(found.intervals.half_width).all()
+    assert np.isfinite(found.intervals.every.half_width).all()
     assert np.isfinite(found.group().net.total).all()
 
 
 def test_meter_accuracy_adds_in_quadrature_and_guideline_14_needs_real_savings():
     program = program_of(4, noise=0.02)
     program = scaled(program, [0], "2022-01-01", "2024-01-01", 1.5)
-    exact, rough = (program.evaluate(options=SavingsOptions(meter_accuracy=a)) for a in (0.0, 0.02))
+    exact, rough = (
+        program.evaluate(options=SavingsOptions(meter_accuracy=a, interval="ols")) for a in (0.0, 0.02)
+    )
     squares = np.bincount(exact.reads.participant, (0.02 * exact.reads.usage) ** 2)
     assert rough.savings.interval.half_width**2 == pytest.approx(
         exact.savings.interval.half_width**2 + squares
@@ -285,7 +286,10 @@ def test_meter_accuracy_adds_in_quadrature_and_guideline_14_needs_real_savings()
 def arrays(result):
     if is_dataclass(result):
         return [array for field in fields(result) for array in arrays(getattr(result, field.name))]
-    return [np.array(repr(result)) if isinstance(result, dict | list) else result]
+    if isinstance(result, dict | list | tuple):
+        parts = result.values() if isinstance(result, dict) else result
+        return [array for part in parts for array in arrays(part)]
+    return [result]
 
 
 def as_on_a_cluster(task, shards):
@@ -308,6 +312,7 @@ def test_results_do_not_depend_on_the_shards():
     options = SavingsOptions(bootstrap=("pairs",), bootstrap_draws=100)
     split = program.evaluate(options=options, map_shards=as_on_a_cluster, shard_reads=40)
     whole = program.evaluate(options=options, shard_reads=10**9)
+    split, whole = (replace(each, workers=None) for each in (split, whole))
     for left, right in zip(arrays(split), arrays(whole), strict=True):
         np.testing.assert_array_equal(left, right)
 

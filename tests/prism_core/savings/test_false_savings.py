@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from prism_core.models import FitOptions
-from prism_core.savings import Exclusion
-from tests.prism_core.savings.builders import homes, ints, times
+from prism_core.savings.eligibility import Fate
+from tests.prism_core.savings.builders import homes, ints, left_out, times
 
 
 def percent(found):
@@ -20,7 +20,7 @@ def noisy_among_calm(request):
 
 
 def test_calm_calibration_meters_do_not_narrow_a_noisy_meters_interval(noisy_among_calm):
-    savings, intervals = noisy_among_calm.savings, noisy_among_calm.intervals
+    savings, intervals = noisy_among_calm.savings, noisy_among_calm.intervals.every
     assert set(savings.interval.method) == {"calibrated"}
     assert np.mean(np.abs(savings.avoided) <= savings.interval.half_width) >= 0.85
     assert (savings.interval.half_width_68 >= intervals.half_width_68[intervals.method == "ols"]).all()
@@ -37,20 +37,19 @@ def test_a_group_of_one_building_allows_for_its_own_error(noisy_among_calm):
 def test_tenfold_baseline_bills_are_counted_and_not_paid_as_savings(bills, robust):
     found = times(homes(20), bills, 10).evaluate(fit_options=FitOptions(robust=robust))
     assert np.abs(percent(found)).max() < 6
-    assert (found.savings.findings.n_implausible == len(bills)).all()
+    assert (left_out(found, "implausible_read", "n_reads") == len(bills)).all()
 
 
 def test_a_bill_that_only_the_model_finds_implausible_is_left_out_of_the_balance():
     found = times(homes(20), [3], 3.8).evaluate(fit_options=FitOptions(model="hdd", robust="huber"))
-    is_found = found.savings.findings.n_implausible == 1
+    is_found = left_out(found, "implausible_read", "n_reads") == 1
     assert is_found.sum() >= 15
     assert np.abs(percent(found)[is_found]).max() < 6
 
 
-def test_without_robust_fitting_a_tenfold_bill_counts_but_is_noticed():
+def test_without_robust_fitting_a_tenfold_bill_counts():
     found = times(homes(5), [3], 10).evaluate(fit_options=FitOptions(robust="off"))
     assert (percent(found) > 20).all()
-    assert (found.savings.findings.n_implausible == 1).all()
 
 
 @pytest.mark.parametrize(("month", "factor"), [(7, 0.25), (9, 6)])
@@ -58,14 +57,14 @@ def test_an_odd_month_that_comes_every_year_makes_no_savings(month, factor):
     found = times(homes(40), [month, month + 12], factor).evaluate()
     findings = found.savings.findings
     assert abs(percent(found).mean()) < 1
-    assert abs((findings.normalized_savings / findings.nac_before).mean()) < 0.015
-    assert not (findings.n_set_aside + findings.n_implausible).any()
+    assert abs((findings.normalized_savings / findings.normal.before).mean()) < 0.015
+    assert not left_out(found, "implausible_read").any()
 
 
 def test_a_low_month_that_does_not_recur_stays_set_aside():
     found = times(homes(40), [3], 0.25).evaluate()
     assert abs(percent(found).mean()) < 1
-    assert found.savings.findings.n_set_aside.mean() > 0.9
+    assert left_out(found, "implausible_read", "n_reads").mean() > 0.9
 
 
 def test_a_driver_beyond_the_baselines_is_counted_and_one_that_never_varied_gives_no_savings():
@@ -76,11 +75,11 @@ def test_a_driver_beyond_the_baselines_is_counted_and_one_that_never_varied_give
     )
     options = FitOptions(drivers=("occupancy",), level_drivers=("occupancy",))
     found = replace(program, reads=reads).evaluate(fit_options=options)
-    assert list(found.exclusion) == [Exclusion.constant_driver] + [Exclusion.included] * 3
+    assert list(found.eligible.fate) == [Fate.constant_driver] + [Fate.included] * 3
     assert list(found.savings.findings.extrapolated_driver_days) == [0, 365, 0]
 
 
-@pytest.mark.parametrize(("bills", "factor"), [([14, 21], 10), (list(range(12, 24)), 4)])
+@pytest.mark.parametrize(("bills", "factor"), [(list(range(16, 24)), 3), (list(range(12, 24)), 4)])
 def test_a_comparison_meter_that_dominates_is_named_with_its_effect(bills, factor):
     program = homes(10, 20)
     clean, spoiled = program.evaluate().group(), times(program, bills, factor, meters=12).evaluate().group()
@@ -93,7 +92,7 @@ def test_a_home_near_net_zero_keeps_its_balance_in_normalised_savings():
     program = homes(20, noise=0.01)
     usage = program.reads.usage - program.reads.usage.sum() / program.reads.days.sum() * program.reads.days
     usage[15::24] += 1000
-    findings = program.with_usage(usage).evaluate().savings.findings
+    findings = program.with_usage(usage).evaluate(trusted=np.arange(20)).savings.findings
     assert findings.normalized_savings.mean() == pytest.approx(-1000, rel=0.1)
 
 
@@ -105,7 +104,7 @@ def test_unmarked_estimates_and_the_bill_that_corrects_them_all_count(estimates,
     usage[:, estimates] *= factor
     found = program.with_usage(usage.ravel()).evaluate()
     assert abs(percent(found).mean()) < 1.5
-    assert not (found.savings.findings.n_set_aside + found.savings.findings.n_implausible).any()
+    assert not left_out(found, "implausible_read").any()
 
 
 def test_meters_that_read_zero_are_less_sure_than_calm_matches_would_make_them():

@@ -60,9 +60,11 @@ def test_one_comparison_building_gives_no_net_savings():
     assert pair([0, 0], [0.05, -0.01], [5, 5]).net is None
 
 
-def test_with_nothing_to_measure_shared_drift_the_meters_intervals_are_summed():
+def test_with_nothing_to_measure_shared_drift_the_allowance_is_added_to_the_meters_own_intervals():
     found = pair([], [], [])
-    assert (found.gross.total, found.gross_interval_method, found.net) == ((50, -70, 170), "summed", None)
+    shared = 2.132 * 0.03 * np.sqrt(400**2 - 100**2 - 300**2)
+    assert (found.gross_interval_method, found.net) == ("allowance", None)
+    assert found.gross.total.high - 50 == pytest.approx(np.linalg.norm([30, 90, shared]), rel=1e-4)
 
 
 def test_earlier_years_measure_shared_drift_when_there_is_no_comparison_group():

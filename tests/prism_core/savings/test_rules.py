@@ -6,16 +6,18 @@ import numpy as np
 import pytest
 
 from prism_core.models import FitOptions
-from prism_core.savings import Events, Exclusion, Fate, SavingsOptions
-from prism_core.savings.messages import flags
-from prism_core.savings.reads.events import shared_dates
+from prism_core.savings import SavingsOptions
+from prism_core.savings.eligibility import Fate
+from prism_core.savings.reads.events import Events, shared_dates
 from prism_core.windows import ReadIndex, RunningSums
 from tests.prism_core.savings.builders import (
     EDGES,
     batch_of,
     day,
+    flagged,
     homes,
     ints,
+    left_out,
     projects_of,
     reads_between,
     times,
@@ -44,7 +46,11 @@ def test_an_event_given_for_one_group_leaves_its_dates_out_of_both(months, told)
     program = times(homes(10, 30), slice(*months), 0.6)
     found = evaluate(program, events=events(told, *months))
     assert abs(net(found)) < 1.5
-    assert {each.group for each in found.days_left_out} == {"participant", "comparison"}
+    assert (found.savings.findings.baseline_days + found.savings.measured.terms.reporting_days < 620).all()
+    assert (
+        found.net.group.found.measured.terms.n_baseline + found.net.group.found.measured.terms.n_reporting
+        == 20
+    ).all()
 
 
 def test_the_sharing_of_events_can_be_waived():
@@ -77,16 +83,18 @@ def test_zeros_are_a_stop_unless_works_the_season_or_a_catch_up_bill_explain_the
     program = program.with_usage(usage.ravel())
     program.meters.fuel[:] = "natural_gas"
     found = evaluate(program)
-    assert found.savings.stopped_days.tolist() == [122, 0, 0, 0, 0]
-    assert (found.exclusion[5], found.fate[6]) == (Exclusion.stopped_meter, Fate.stopped_meter)
-    assert evaluate(program, trusted=ints(0)).savings.stopped_days[0] == 0
+    assert left_out(found, "stopped_meter").tolist() == [122, 0, 0, 0, 0]
+    assert found.eligible.fate[5] == Fate.stopped_meter
+    assert evaluate(replace(program, projects=projects_of([0, 2, 3]))).net.group.fate[6] == Fate.stopped_meter
+    assert left_out(evaluate(program, trusted=ints(0)), "stopped_meter")[0] == 0
 
 
 def test_a_trickle_is_a_stop_and_a_stop_lasts_until_real_use_is_back():
     program = times(homes(3), slice(20, 24), 0.01, meters=0)
     program = times(program, slice(15, 24), np.r_[0, 0, [0.05] * 7], meters=1)
     program = times(program, slice(14, 17), np.r_[0.5, 0, 0], meters=2)
-    assert evaluate(program).savings.stopped_days.tolist() == [122, 275, 92]
+    found = evaluate(program)
+    assert (left_out(found, "stopped_meter") + left_out(found, "changed_scale")).tolist() == [122, 275, 92]
 
 
 def test_summer_zeros_are_a_stop_until_the_meter_runs_again():
@@ -95,7 +103,7 @@ def test_summer_zeros_are_a_stop_until_the_meter_runs_again():
     program = times(times(program, summer, 0.4), slice(16, 21), 0)
     reads = program.reads
     program = replace(program, reads=reads.where((reads.series == 1) | (reads.end_day <= EDGES[21])))
-    assert evaluate(program).savings.stopped_days.tolist() == [153, 0]
+    assert left_out(evaluate(program), "stopped_meter").tolist() == [153, 0]
 
 
 def test_a_heat_pump_that_leaves_only_hot_water_on_gas_is_no_stop_and_its_winter_load_no_spike():
@@ -105,7 +113,7 @@ def test_a_heat_pump_that_leaves_only_hot_water_on_gas_is_no_stop_and_its_winter
     usage[0, 17:] = 2 * np.diff(EDGES)[17:]
     usage[2, 21:] *= 2.6, 3.3, 2.6
     found = evaluate(program.with_usage(usage.ravel()))
-    assert (len(found.savings), found.savings.stopped_days.sum()) == (6, 0)
+    assert (len(found.savings), left_out(found, "stopped_meter").sum()) == (6, 0)
 
 
 def test_what_normalising_does_to_both_groups_is_not_a_saving():
@@ -133,25 +141,21 @@ def test_annual_savings_are_corrected_by_what_the_pool_did_in_a_normal_year():
     assert found.annual().net.percent.high - found.annual().net.percent.low > 5
 
 
-def flagged(found, code):
-    return [flag.participant for flag in flags(found, np.zeros(len(found.savings))) if flag.code == code]
-
-
 def test_zeros_from_the_works_on_are_flagged_and_are_a_stop_if_little_was_claimed():
     program = times(times(homes(8), AFTER, 0.9), AFTER, 0, meters=slice(2))
     found = evaluate(program)
     assert flagged(found, "zero_reads") == flagged(found, "outlying_savings") == [0, 1]
     year = program.reads.usage[:12].sum()
     found = evaluate(program, claimed=np.r_[0.1 * year, 0.8 * year, np.full(6, np.nan)])
-    assert list(found.exclusion[:2]) == [Exclusion.stopped_meter, Exclusion.included]
+    assert list(found.eligible.fate[:2]) == [Fate.stopped_meter, Fate.included]
     assert flagged(found, "zero_reads") == flagged(found, "outlying_savings") == []
 
 
 def test_zeros_are_not_flagged_where_the_program_replaces_the_fuel():
-    program = times(homes(8), AFTER, 0, meters=slice(6))
+    program = times(homes(20, 40), AFTER, 0, meters=slice(15))
     assert flagged(evaluate(program), "zero_reads") == []
-    modest = np.full(8, 0.1 * program.reads.usage[:12].sum())
-    assert (evaluate(program, claimed=modest).exclusion[:6] == Exclusion.stopped_meter).all()
+    modest = np.full(60, 0.1 * program.reads.usage[:12].sum())
+    assert (evaluate(program, claimed=modest).eligible.fate[:15] == Fate.stopped_meter).all()
 
 
 def test_a_home_that_stands_empty_for_a_season_is_outlying_unless_savings_vary_as_much():
@@ -168,32 +172,30 @@ def test_a_week_of_winter_zeros_is_a_stop_unless_the_building_closes_then_every_
     usage[3, 400:500:5] = 0
     program = replace(homes(4), reads=batch_of(*[[(x, x + 1) for x in days]] * 4, usage=usage.ravel()))
     found = program.evaluate(fit_options=FitOptions(model="mean", robust="off"))
-    assert found.savings.stopped_days.tolist() == [10, 7, 0, 0]
+    assert left_out(found, "stopped_meter").tolist() == [10, 7, 0, 0]
     assert found.savings.avoided == pytest.approx([0, 0, 0, 200], abs=1e-6)
     assert flagged(found, "zero_reads") == [3]
 
 
-def test_a_high_read_is_no_typing_error_if_it_is_the_last_or_its_neighbour_is_raised():
-    program = times(homes(25), [23], 4, meters=0)
-    program = times(program, [21, 22], np.r_[1.7, 4], meters=1)
-    program = times(times(program, [22], 4, meters=2), [23], 10, meters=3)
-    found = evaluate(program)
-    assert np.flatnonzero(found.exclusion == Exclusion.implausible_read).tolist() == [2, 3]
-    assert flagged(found, "implausible_read") == [0, 1]
+def test_a_high_read_is_left_out_unless_its_neighbours_are_raised_too():
+    program = times(homes(25), slice(21, 24), np.r_[2.2, 3.3, 4], meters=0)
+    program = times(times(program, [22], 4, meters=1), [23], 10, meters=2)
+    found = program.evaluate()
+    assert (len(found.savings), flagged(found, "implausible_read")) == (25, [1, 2])
+    assert np.abs(found.savings.avoided / found.savings.measured.size)[1:].max() < 0.05
 
 
-def test_a_high_read_that_many_participants_have_counts():
-    assert len(evaluate(times(homes(12), [22], 4, meters=slice(4))).savings) == 12
+def test_zeros_that_begin_months_after_the_works_are_a_fault_however_many_meters_have_them():
+    found = evaluate(
+        times(times(homes(4, 10), AFTER, 0.9, meters=slice(4)), slice(15, 24), 0, meters=slice(4))
+    )
+    assert (left_out(found, "stopped_meter") == 275).all()
+    assert net(found) == pytest.approx(10, abs=2)
 
 
-def test_zeros_for_good_in_most_participants_are_the_programs_doing():
-    found = evaluate(times(homes(4, 10), slice(15, 24), 0, meters=slice(3)))
-    assert not found.savings.stopped_days.any()
-
-
-def solar(program, meters, months):
+def solar(program, meters, months, output=800):
     usage = program.reads.usage.reshape(-1, 24).copy()
-    usage[np.ix_(meters, months)] -= 800
+    usage[np.ix_(meters, months)] -= output
     return program.with_usage(usage.ravel())
 
 
@@ -201,13 +203,15 @@ def test_new_panels_rule_out_a_meter_of_either_group_and_old_ones_do_not():
     program = solar(solar(homes(8, 8), [0, 8], range(16, 21)), [1, 9], [*range(4, 9), *range(16, 21)])
     program = solar(program, [2], [8, *range(16, 21)])
     found = evaluate(program, options=SavingsOptions(waive=("unlike",)))
-    assert list(found.exclusion[:3]) == [Exclusion.new_export, Exclusion.included, Exclusion.new_export]
-    assert found.fate[8] == Fate.new_export != found.fate[9]
+    assert list(found.eligible.fate[:3]) == [Fate.new_export, Fate.included, Fate.new_export]
+    assert found.net.group.fate[8] == Fate.new_export != found.net.group.fate[9]
     assert len(evaluate(program, options=SavingsOptions(waive=("new_export",))).savings) == 8
 
 
 def test_a_solar_programs_panels_count():
-    assert evaluate(solar(homes(4), range(4), range(16, 21))).savings.has_new_export.all()
+    assert flagged(
+        evaluate(solar(solar(homes(4), range(4), range(12, 24), 250), range(4), range(16, 21))), "new_export"
+    ) == [0, 1, 2, 3]
 
 
 def test_a_meter_replaced_during_the_baseline_is_measured_under_the_id_that_has_the_project():
@@ -218,7 +222,7 @@ def test_a_meter_replaced_during_the_baseline_is_measured_under_the_id_that_has_
         program, reads=reads.where((month < 7) == (reads.series == 0)), projects=projects_of([1])
     )
     found = evaluate(program)
-    assert (found.joined_to.tolist(), found.fate[0]) == ([1, 1], Fate.combined_meters)
+    assert (found.portfolio.joined_to.tolist(), found.net.group.fate[0]) == ([1, 1], Fate.combined_meters)
     assert found.group().gross.percent.value == pytest.approx(10, abs=0.01)
     assert len(evaluate(program, options=SavingsOptions(waive=("combined_meters",))).savings) == 0
 
@@ -247,7 +251,7 @@ def test_dispatch_days_leave_the_daily_baselines_of_both_groups():
     program = replace(homes(1, 3), reads=batch_of(*[[(each, each + 1) for each in days]] * 4, usage=usage))
     dispatches = Events.leaving_out(ints(0), days[[200, 600]], days[[210, 610]])
     found = program.evaluate(fit_options=FitOptions(model="mean", robust="off"), dispatches=dispatches)
-    assert (len(found.baselines), len(found.reads)) == (355, 365)
+    assert (len(found.examined.baselines), len(found.reads)) == (355, 365)
     assert [found.group().gross.total.value, found.group().net.total.value] == pytest.approx([0, 0], abs=1e-6)
 
 
@@ -276,13 +280,15 @@ def test_a_read_that_holds_the_gap_before_it_is_left_out_of_both_groups():
     usage[[0, 1, 2, 3, 4, 10], 15] = np.nan
     found = evaluate(program.with_usage(usage.ravel()))
     assert found.group().net.percent.value == pytest.approx(10, abs=0.5)
-    assert ("participant", "catch_up_read", 4, 4 * 31) in found.days_left_out
+    assert left_out(found, "catch_up_read").tolist() == [31] * 4 + [0] * 6
     assert flagged(found, "catch_up_read") == [0, 1, 2, 3]
-    assert found.fate[10] == Fate.short_reporting
-    waived = program.with_usage(usage.ravel()).evaluate(options=SavingsOptions(waive=("catch_up_read",)))
+    assert 10 in found.net.group.analyses.meter[found.net.group.found.faults.participant]
+    waived = program.with_usage(usage.ravel()).evaluate(
+        options=SavingsOptions(waive=("catch_up_read", "implausible_read"))
+    )
     assert waived.group().net.percent.value < 8
 
 
 def test_a_month_that_is_high_every_year_holds_no_gap():
     program = times(times(homes(4), [4, 16], 2), [15], np.nan)
-    assert evaluate(program).days_left_out == []
+    assert len(evaluate(program).examined.faults) == 0

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prism_core.savings import Events
+from prism_core.savings.reads.events import Events
 from prism_core.windows import ReadIndex
 from tests.prism_core.savings.builders import batch_of, ints, reads_between
 
