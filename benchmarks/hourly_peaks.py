@@ -1,7 +1,8 @@
 """How often the intervals of peak savings hold, and where a planted saving is found, on Cambridge's meters.
 
 Half of the buildings have a project on January 1, and the others are their comparison group; then the halves
-change places. The projects are empty, or else save 15% of electricity from 17:00 to 21:00.
+change places. The projects are empty, or else save 15% of electricity from 17:00 to 21:00. Last, every
+building has an empty project, so that none is left to calibrate on.
 
     python -m benchmarks.hourly_peaks FOLDER [--year 2017]
 """
@@ -50,7 +51,7 @@ def main() -> None:
     meters, empty, planted = [], [], []
     for half in campus.halves():
         with campus.run(half, day, SETTINGS) as db:
-            meters.append(db.sql(_METERS).df())
+            meters.append(db.sql(_METERS).df().assign(enrolled="half"))
             empty.append(db.sql(_PROGRAM).df())
         saved = reads.assign(
             usage=reads["usage"] * (1 - SAVING * (is_evening & reads["meter_id"].isin(half)))
@@ -58,10 +59,12 @@ def main() -> None:
         inputs = {"meters": electric, "reads": saved[saved["meter_id"].isin(electric["meter_id"])]}
         with campus.run(half[half.isin(electric["meter_id"])], day, SETTINGS, **inputs) as db:
             planted.append(db.sql(_PROGRAM).df())
+    with campus.run(campus.meters["meter_id"], day, SETTINGS) as db:
+        meters.append(db.sql(_METERS).df().assign(enrolled="all"))
     found = pd.concat(meters)
     summary = {"covers": ["size", "mean"], "half_width_percent": "median"}
     print("Empty projects, single meters:")
-    for keys in (["fuel", "period"], ["fuel", "interval_method"]):
+    for keys in (["enrolled", "fuel", "period"], ["enrolled", "fuel", "interval_method"]):
         print(found.groupby(keys).agg(summary).round(3).to_string())
     for title, rows in (("Empty projects", empty), ("Planted savings", planted)):
         print(f"{title}, the mean of the two programs:")

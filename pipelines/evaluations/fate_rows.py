@@ -54,7 +54,7 @@ def fate_tables(evaluation: Evaluation, data: ProgramData) -> dict[Table, Rows]:
     return {
         tables.EVALUATION_METERS: fates,
         tables.ATTRITION: [row for name in counts for row in _attrition(name, counts[name], shortened[name])],
-        ledgers.LEFT_OUT_READS: _left_out_reads(evaluation),
+        ledgers.LEFT_OUT_READS: left_out_reads(evaluation),
     }
 
 
@@ -82,7 +82,7 @@ def _days_left_out(portfolio: Portfolio, analyses: Analyses, found: Analysed) ->
     return days
 
 
-def _left_out_reads(evaluation: Evaluation) -> Row:
+def left_out_reads(evaluation: Evaluation) -> Row:
     group, parts = evaluation.net.group, []
     for meter, spans in (
         (evaluation.savings.meter, evaluation.examined.faults),

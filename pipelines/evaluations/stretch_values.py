@@ -57,7 +57,11 @@ def value_stretches(
     if (is_billed := np.isnan(rate[0]) & ~is_timed[0]).any():
         bills = _bills(step, evaluation, participants, rates)
         place = np.searchsorted(participants, part.participant)
-        billed = _with_average(bills.in_month(place, part.start_day, part.size / part.days), part.size)
+        on_bills = bills.in_month(place, part.start_day, part.size / part.days)
+        billed = _with_average(on_bills, part.size)
+        if n_meters := len(np.unique(place[is_billed & np.isnan(on_bills) & np.isfinite(billed)])):
+            finding = f"the bills of {n_meters:,} {name} meters give no price, so they take the others' mean"
+            notices.append(note("price_inferred", finding))
         rate[0, is_billed] = billed[is_billed]
         if (is_priced := is_billed & np.isfinite(billed)).any():
             rows.append(_bills_used(part[is_priced], billed[is_priced]))

@@ -18,7 +18,6 @@ from prism_core.hourly.peaks import Peak, PeakGroup, PeakPlacebos, peak_savings
 
 _NO_HOURS = "no participant has a metered reporting hour in this period yet"
 _NO_NET = "net savings need comparison meters with reads by the hour, for over half of the participants' use"
-_NO_DRIFT = "the interval leaves out year-to-year drift, for want of other meters or earlier years with hours"
 
 
 class PeakTables:
@@ -107,7 +106,6 @@ def _note(peak: Peak, to_kw: float, lacks_clock: bool) -> str | None:
         NO_CLOCK: lacks_clock,
         NO_KW: np.isnan(to_kw),
         _NO_NET: np.isnan(peak.total.net),
-        _NO_DRIFT: peak.gross_method == "summed" and "baseline_scatter" in peak.method[peak.is_counted],
     }
     return "; ".join(note for note, applies in notes.items() if applies) or None
 

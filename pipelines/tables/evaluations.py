@@ -164,6 +164,12 @@ SAVINGS_PERIODS = Table(
         energy("avoided", "predicted minus usage."),
         energy("adjustment", "The use that events added, less what other programs saved."),
         UNIT,
+        Column(
+            "share",
+            Type.NUMBER,
+            "The part of the saving that is this program's, where another claims it too.",
+            in_older_rows="1",
+        ),
     ),
     key=("evaluation", "meter_id", "start_date"),
 )

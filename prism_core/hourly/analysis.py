@@ -71,10 +71,9 @@ class PeriodMeans(Columns):
     def avoided(self) -> Floats:
         return self.predicted - self.usage
 
-    @property
-    def error_scale(self) -> Floats:
-        """A size for the error that is known without the outcome: ``hypot(standard_error, 0.03 * size)``."""
-        return np.hypot(np.nan_to_num(self.standard_error), _DRIFT_SHARE * self.size)
+    def error_scale(self, drift: float = _DRIFT_SHARE) -> Floats:
+        """A size for the error that is known without the outcome: ``hypot(standard_error, drift * size)``."""
+        return np.hypot(np.nan_to_num(self.standard_error), drift * self.size)
 
 
 def size_of(predicted: Floats) -> Floats:

@@ -133,15 +133,18 @@ def _savings(
     is_scaled: bool,
 ) -> HourlySavings:
     timeline, reads = hours.timeline, participant.reads
-    place, _ = reads.hours(timeline)
+    place, read = reads.hours(timeline)
+    share = np.broadcast_to(reads.share, len(reads.usage))[read]
     is_metered = ~np.isnan(hours.metered(meter, slice(place[0], place[-1] + 1))[place])
     modelled = baseline.predicted + np.nan_to_num(hours.added_by_hour(meter))
-    usage, predicted, is_kept = spread_reads(reads, timeline, hours.usage[meter], np.nan_to_num(modelled))
+    usage, predicted, is_kept = spread_reads(
+        reads.unshared(), timeline, hours.usage[meter], np.nan_to_num(modelled)
+    )
     is_metered &= is_kept
     if is_metered.sum() < min(FEWEST_REPORTING_HOURS, len(place) / 2):
         raise _UnfitError("under 28 days of its reporting period have reads by the hour")
     if not is_scaled:
-        place, is_metered = place[is_metered], is_metered[is_metered]
+        place, share, is_metered = place[is_metered], share[is_metered], is_metered[is_metered]
         usage, predicted = hours.usage[meter, place], modelled[place]
         if np.isnan(predicted).any():
             raise _UnfitError(
@@ -150,7 +153,8 @@ def _savings(
 
     # The comparison meters' errors are those of the hourly model alone, so that is the one they correct.
     size = size_of(modelled[place])
-    net = (predicted if fraction is None else modelled[place] - fraction[place] * size) - usage
+    net = share * ((predicted if fraction is None else modelled[place] - fraction[place] * size) - usage)
+    predicted = predicted - (1 - share) * (predicted - usage)
     if is_scaled or fraction is None:
         shortfall = (predicted - usage).sum() - participant.correction - net.sum()
         net += shortfall * ratio(size, size.sum(), 1 / len(size))

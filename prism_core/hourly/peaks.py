@@ -12,7 +12,12 @@ from prism_core.hourly.demand import DemandSavings
 from prism_core.savings.comparison.cohorts import CohortErrors, Tier, calibrate
 from prism_core.savings.options import SavingsOptions
 from prism_core.savings.program.totals import GroupSavings, Outcomes, OwnErrors, Placebos, group_savings
+from prism_core.savings.uncertainty.allowance import allowance
+from prism_core.savings.uncertainty.calibration import meters_needed
 from prism_core.savings.uncertainty.formulas import t_value
+
+PERIOD_DRIFT = 0.1
+"""The scale of one meter's drift in a period, as a share of its use. Some hours drift more than all do."""
 
 
 @dataclass(frozen=True)
@@ -121,20 +126,30 @@ def peak_savings(group: PeakGroup, period: int, options: SavingsOptions) -> Peak
 
 
 def _half_widths(group: PeakGroup, period: int, options: SavingsOptions) -> tuple[Floats, Texts]:
-    """Calibrated as annual savings are, and never narrower than the baseline's own scatter implies."""
+    """As for annual savings: calibrated on other meters or earlier years, or else by the allowance for drift.
+
+    None is narrower than the baseline's own scatter implies.
+    """
     means, evidence = group.means, group.evidence
-    scores = ratio(np.abs(evidence.means.avoided), evidence.means.error_scale)[:, period]
+    scores = ratio(np.abs(evidence.means.avoided), evidence.means.error_scale())[:, period]
     errors = CohortErrors(evidence.cohort, evidence.meter, np.full(len(scores), Tier.same_fuel), scores)
-    is_scored, is_earlier = np.isfinite(scores), evidence.years_back > 0
-    others, earlier = errors[is_scored & ~is_earlier], errors[is_scored & is_earlier]
-    calibration = calibrate(group.cohort, others, options)
-    all_there_are = np.append(others.score[np.unique(others.meter, return_index=True)[1]], earlier.score)
-    source = "earlier_years" if len(earlier) else "all_dates"
-    calibration.fill(~calibration.is_calibrated, source, all_there_are, options)
+    others, earlier = (
+        np.flatnonzero(np.isfinite(scores) & own)
+        for own in (evidence.years_back == 0, evidence.years_back > 0)
+    )
+    calibration = calibrate(group.cohort, errors[others], options)
+    if len(earlier) >= meters_needed(options):
+        calibration.fill(~calibration.is_calibrated, "earlier_years", scores[earlier], options)
+    few = np.append(others[np.unique(evidence.meter[others], return_index=True)[1]], earlier)
+    drifts = ratio(evidence.means.avoided, evidence.means.error_scale(PERIOD_DRIFT))[few, period]
+    half_width = np.where(
+        calibration.is_calibrated,
+        calibration.multiplier * means.error_scale()[:, period],
+        allowance(drifts, options.confidence) * means.error_scale(PERIOD_DRIFT)[:, period],
+    )
     degrees = (means.n_weeks[:, period] - 1).clip(1)
     scatter = t_value(degrees, options.confidence) * means.standard_error[:, period]
     method = np.where(calibration.source == "earlier_years", "calibrated_history", "calibrated")
-    return (
-        np.fmax(scatter, calibration.multiplier * means.error_scale[:, period]),
-        np.where(calibration.is_calibrated, method, "baseline_scatter").astype(object),
-    )
+    return np.fmax(scatter, half_width), np.where(
+        calibration.is_calibrated, method, "drift_allowance"
+    ).astype(object)

@@ -1,6 +1,6 @@
 """Making hours add up to totals that were settled by the daily model, so that there is one savings figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class ReportingReads:
     Attributes:
         knows_days: Whether that model can tell a workday from a day off. If not, only the total of its
             predictions is followed, because single days' would move savings from weekdays to weekends.
+        share: The part of each read's saving that is this program's. ``predicted`` leaves out the rest.
     """
 
     start_day: Ints
@@ -27,6 +28,12 @@ class ReportingReads:
     usage: Floats
     predicted: Floats
     knows_days: bool = True
+    share: Floats | float = 1.0
+
+    def unshared(self) -> "ReportingReads":
+        """With the predictions that give the whole saving."""
+        predicted = self.predicted + (self.predicted - self.usage) * (1 / self.share - 1)
+        return replace(self, predicted=predicted, share=1.0)
 
     def hours(self, timeline: Timeline) -> tuple[Ints, Ints]:
         """The places in the timeline of the hours that the reads cover, and the read that each is in."""

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.engine.step import Step
+from pipelines.evaluations.fate_rows import left_out_reads
 from pipelines.tables.rows import Row
 from prism_core.arrays import Ints, offsets_of
 from prism_core.hourly.totals import ReportingReads
@@ -24,28 +25,31 @@ _MATCHES = """
     from comparison_matches where evaluation = ? group by meter_id
 """
 _READS = f"""
-    select meter_id, {_DAYS}, usage, predicted from savings_periods
+    select meter_id, {_DAYS}, usage, predicted, share from savings_periods
     where evaluation = ? and meter_id in (select meter_id from internal.stored_hours)
     order by meter_id, start_date
 """
-_READ_COLUMNS = ("start_day", "end_day", "usage", "predicted")
+_LEFT_OUT = f"select meter_id, {_DAYS}, fault from left_out_reads where evaluation = ?"
+_READ_COLUMNS = ("start_day", "end_day", "usage", "predicted", "share")
 _WINDOWS = ("baseline_start_day", "baseline_end_day", "reporting_start_day", "reporting_end_day")
 
 
 @dataclass(frozen=True)
 class DailyResults:
-    """Each is by the meter's id.
+    """The mappings are by the meter's id.
 
     Attributes:
         savings: Each participant's status and dates as in ``savings``, its predicted use per day as ``size``,
             and its avoided energy less its net savings as ``correction``.
         matches: Its comparison meters.
         reads: Its reporting reads.
+        left_out: The rows of ``left_out_reads``, which has comparison meters too.
     """
 
     savings: dict[str, Row]
     matches: dict[str, list[str]]
     reads: dict[str, ReportingReads]
+    left_out: list[Row]
 
     @classmethod
     def stored(cls, step: Step, name: str) -> Self:
@@ -58,6 +62,7 @@ class DailyResults:
             _by_meter(
                 ids.to_pylist(), counts.to_numpy(), {name: reads[name].to_numpy() for name in _READ_COLUMNS}
             ),
+            step.query(_LEFT_OUT, name).to_pylist(),
         )
 
     @classmethod
@@ -77,12 +82,17 @@ class DailyResults:
             matches[participant].append(match)
         counts = np.bincount(evaluation.reads.participant, minlength=len(ids))
         reads = _by_meter(ids.tolist(), counts, vars(evaluation.reads))
-        return cls({row["meter_id"]: row for row in pa.table(columns).to_pylist()}, matches, reads)
+        return cls(
+            {row["meter_id"]: row for row in pa.table(columns).to_pylist()},
+            matches,
+            reads,
+            pa.table(left_out_reads(evaluation)).to_pylist(),
+        )
 
 
 def _by_meter(ids: list[str], counts: Ints, columns: Row) -> dict[str, ReportingReads]:
     edges = offsets_of(counts)
     return {
-        meter_id: ReportingReads(*(columns[name][first:stop] for name in _READ_COLUMNS))
+        meter_id: ReportingReads(**{name: columns[name][first:stop] for name in _READ_COLUMNS})
         for meter_id, first, stop in zip(ids, edges, edges[1:], strict=False)
     }

@@ -14,6 +14,7 @@ from pipelines.evaluations.dispatches import dispatch_days
 from pipelines.meters.intervals.hours import HourStore
 from pipelines.weather.hourly_temperatures import HourlyTemperatures, hourly_temperatures
 from prism_core.arrays import Bools, Floats, Ints
+from prism_core.faults.remedies import Fault
 from prism_core.hourly.analysis import Span
 from prism_core.hourly.meters import MeterHours
 from prism_core.hourly.timeline import HOURS_PER_DAY, Timeline
@@ -67,6 +68,7 @@ class HourReader:
         self._step, self._name, self._fit = study.step, study.request.name, study.request.fit
         self._store = HourStore(self._step.db, self._step.run.workspace)
         self._events = grouped(self._step.query(_EVENTS).to_pylist(), lambda row: row["meter_id"])
+        self._left_out = grouped(study.daily.left_out, lambda row: row["meter_id"])
         days = dispatch_days(self._step).group_by("meter_id").aggregate([("day", "list")])
         self._dispatch_days = dict(
             zip(*days.select(["meter_id", "day_list"]).to_pydict().values(), strict=True)
@@ -131,12 +133,18 @@ class HourReader:
         return hourly_temperatures(self._step.db, station, first, stop, zone)
 
     def _hours(self, shard: HourShard, usage: Floats) -> MeterHours:
+        """The days that the daily evaluation leaves out as faults are taken as having no reads."""
         days = shard.timeline.days
         added = np.zeros((len(usage), len(days)))
         is_dispatched = np.zeros(added.shape, dtype=bool)
         for row, meter in enumerate(shard.meters):
             if own := self._dispatch_days.get(meter.meter_id):
                 is_dispatched[row] = np.isin(days, own)
+            for run in self._left_out.get(meter.meter_id, ()):
+                is_faulty = (run["start_day"] <= days) & (days < run["end_day"])
+                # An event explains why its own day is unlike those around it.
+                is_faulty &= ~is_dispatched[row] | (run["fault"] != Fault.odd_read.name)
+                usage[row, is_faulty[shard.timeline.day_place]] = np.nan
             for event in self._events.get(meter.meter_id, ()):
                 first, end = event["first_day"], np.inf if event["end_day"] is None else event["end_day"]
                 per_day = np.nan if event["adjustment"] is None else event["adjustment"] / (end - first)

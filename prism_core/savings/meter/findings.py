@@ -62,7 +62,10 @@ class Findings(Columns):
 
 @dataclass(frozen=True)
 class ReadSavings(Columns):
-    """Per reporting read. ``predicted`` includes ``adjustment``, for events and other programs."""
+    """Per reporting read. ``predicted`` includes ``adjustment``, for events and other programs.
+
+    ``share`` is the part of the read's whole saving that is left to this program.
+    """
 
     participant: Ints
     start_day: Ints
@@ -70,6 +73,7 @@ class ReadSavings(Columns):
     usage: Floats
     predicted: Floats
     adjustment: Floats
+    share: Floats
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,13 @@ def examine(given: Periods, fit_options: FitOptions, options: SavingsOptions) ->
         prediction.analysed.faults,
         findings,
         ReadSavings(
-            after.series, after.start_day, after.end_day, after.usage, prediction.predicted, adjustment
+            after.series,
+            after.start_day,
+            after.end_day,
+            after.usage,
+            prediction.predicted,
+            adjustment,
+            periods.share,
         ),
         _baseline_reads(before, prediction),
         *_bootstraps(prediction, options),

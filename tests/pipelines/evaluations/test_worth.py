@@ -11,6 +11,7 @@ from tests.support import query, write_workspace
 
 TIMES = times_between("2024-01-01", "2024-07-01")
 IS_AFTER, IS_EVENING = TIMES.month >= 5, (TIMES.hour >= 17) & (TIMES.hour < 21)
+IS_FAULTY = np.isin(TIMES.strftime("%m-%d"), ["04-10", "06-05", "06-12"])
 N_EVENING_HOURS = 4 * 61
 STEADY = np.where(IS_EVENING, 20.0, 10.0)
 DRIFTING = STEADY - IS_AFTER * IS_EVENING
@@ -22,6 +23,8 @@ USAGE = {
     "other2": DRIFTING,
     "heater": DRIFTING,
     "boiler": STEADY * np.where(IS_AFTER, 0.9, 1),
+    "twice": DRIFTING - 4 * IS_AFTER * IS_EVENING,
+    "faulty": (DRIFTING - 5 * IS_AFTER * IS_EVENING) * np.where(IS_FAULTY, 1000, 1),
 }
 METERS = pd.DataFrame({"meter_id": list(USAGE), "building_id": list(USAGE)}).assign(
     fuel="electricity", unit="kWh", timezone=ZONE
@@ -32,6 +35,8 @@ SETTINGS = """
 fit.model = "mean"
 evaluations.timed.baseline_months = 3
 evaluations.zoneless.baseline_months = 3
+evaluations.first.baseline_months = 3
+evaluations.faults.baseline_months = 3
 evaluations.two_fuels.baseline_months = 3
 [periods]
 june = { months = [6] }
@@ -43,6 +48,10 @@ electricity,kWh,0.5,,evening
 natural_gas,kWh,0.05,,
 natural_gas,kWh,0.08,,june
 """
+DISPATCHES = """program,start,end
+faults,2024-06-12 12:00,2024-06-12 14:00
+faults,2024-06-13 12:00,2024-06-13 14:00
+"""
 WORKS = "2024-05-01"
 
 
@@ -50,9 +59,16 @@ WORKS = "2024-05-01"
 def workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("worth")
     enrolled = projects(
-        timed={"saver": WORKS, "shifter": WORKS}, zoneless={"on_utc": WORKS}, two_fuels={"heater": WORKS}
+        timed={"saver": WORKS, "shifter": WORKS},
+        zoneless={"on_utc": WORKS},
+        two_fuels={"heater": WORKS},
+        first={"twice": WORKS},
+        second={"twice": WORKS},
+        faults={"faulty": WORKS},
     )
-    workspace = write_workspace(folder, SETTINGS, meters=METERS, projects=enrolled, rates=RATES)
+    workspace = write_workspace(
+        folder, SETTINGS, meters=METERS, projects=enrolled, rates=RATES, dispatches=DISPATCHES
+    )
     write_hours(folder, TIMES, USAGE)
     refresh(workspace)
     return workspace
@@ -106,6 +122,22 @@ def test_a_rate_for_whole_months_needs_no_hours_and_gross_is_not_added_to_net(wo
     assert gas[:2] == (pytest.approx(28 * (31 * 0.05 + 30 * 0.08), rel=0.01), None)
     assert site[1] is None
     assert "not added to net" in site[2]
+
+
+def test_a_saving_that_two_programs_claim_is_shared_in_each_hour(workspace):
+    evening = of(workspace, "first", "gross_kw, net_kw", "peak_savings", "and period = 'evening'")
+    np.testing.assert_allclose(evening, [[5 / 2, 4 / 2]], rtol=0.02)
+    np.testing.assert_allclose(
+        of(workspace, "first", "gross_cost", "savings"), 2.5 * 0.5 * N_EVENING_HOURS, rtol=0.02
+    )
+
+
+def test_days_that_are_left_out_as_faults_count_in_no_peak_and_no_event(workspace):
+    assert of(workspace, "faults", "count(*)", "left_out_reads") == [(3,)]
+    evening = of(workspace, "faults", "gross_kw, n_hours", "meter_peak_savings", "and period = 'evening'")
+    assert evening == [(pytest.approx(6, rel=0.02), N_EVENING_HOURS - 4 * 3)]
+    events = of(workspace, "faults", "baseline_kw", "dispatch_savings", "order by start_time")
+    assert events == [(None,), (pytest.approx(10),)]
 
 
 def test_moving_a_period_values_the_savings_anew(workspace):

@@ -153,7 +153,7 @@ def test_each_meters_peak_says_what_it_rests_on(workspace):
     assert found["plain"][:2] == [4 * 184, "calibrated"]
     assert found["both"][0] == 4 * 182
     therms = USAGE["gas"][IS_AFTER & IS_EVENING].mean() / 4
-    assert found["gas"][1:] == ["baseline_scatter", pytest.approx(29.307 * therms, rel=0.25)]
+    assert found["gas"][1:] == ["drift_allowance", pytest.approx(29.307 * therms, rel=0.25)]
     fits = "select n_baseline_hours from hourly_fits where evaluation = 'lights' and meter_id = 'both'"
     assert query(workspace, fits) == [(364 * 24,)]
 

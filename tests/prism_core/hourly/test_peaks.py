@@ -35,10 +35,16 @@ def test_a_cohort_is_calibrated_on_its_own_errors_if_they_are_enough_and_else_on
     assert found.method.tolist() == ["calibrated"] * 2
 
 
-def test_a_few_earlier_years_are_taken_as_gaussian():
-    found = peak([5], [10, -20, 15], years_back=1)
-    assert found.half_width == pytest.approx([stats.t.ppf(0.95, 3) * np.sqrt(725 / 3)])
-    assert found.method.tolist() == ["calibrated_history"]
+def test_enough_earlier_years_calibrate_the_interval():
+    found = peak([5], np.arange(1, 20) * 2, years_back=1)
+    assert (found.half_width, found.method.tolist()) == (pytest.approx([36]), ["calibrated_history"])
+
+
+def test_a_lone_meter_is_allowed_the_usual_drift_and_a_few_calm_years_narrow_that():
+    alone, with_years = peak([5]), peak([5], [1, -2], years_back=1)
+    assert alone.half_width == pytest.approx([stats.t.ppf(0.95, 4) * np.hypot(ERROR, 0.1 * SIZE)])
+    assert 0.6 * alone.half_width < with_years.half_width < 0.8 * alone.half_width
+    assert alone.method.tolist() == with_years.method.tolist() == ["drift_allowance"]
 
 
 def test_calm_comparison_meters_cannot_make_an_interval_narrower_than_the_meters_own_scatter():
