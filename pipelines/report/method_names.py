@@ -18,6 +18,7 @@ _NAMES = {
     "lasting": "Class curves, with lasting differences between customers",
     "published": "Class curves, as first published",
     "headline": "Reported figure",
+    "bracketed": "Between the matched and the unmatched comparison",
     "matching": "Matched comparison",
     "adjusted_matching": "Matched comparison, adjusted by regression",
     "difference_in_differences": "Difference in differences",
@@ -26,7 +27,19 @@ _NAMES = {
     "placebo": "Placebo test on the year before",
 }
 
+_CHOICES = {
+    "baseline": "The fitted model alone as the baseline",
+    "baseline_months": "A baseline of {} months",
+    "baseline_gap_months": "An earlier baseline, which ends some months before the works",
+    "waive": "Without the rule for: {}",
+}
+
 
 def method_name(code: str) -> str:
     """Of a method for intervals, an estimator of net savings, or a model of transformer loads."""
     return _NAMES.get(code, words(code))
+
+
+def choice_name(choice: str, value: str) -> str:
+    """A row of ``program_sensitivity`` in words: the setting that was changed, and its other value."""
+    return _CHOICES.get(choice, words(choice) + ": {}").format(value.replace("_", " "))

@@ -8,10 +8,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipelines.report import formats
 from pipelines.report.chart import Chart
-from pipelines.report.method_names import method_name
+from pipelines.report.method_names import choice_name, method_name
 from pipelines.report.worth import basis_of
 
-_FILTERS = (basis_of, method_name)
+_FILTERS = (basis_of, choice_name, method_name)
 
 
 def render(template: str, **values: object) -> str:

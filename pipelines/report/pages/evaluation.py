@@ -30,11 +30,17 @@ LEAST_FOR_SPREAD = 4
 
 _ENDS = ("low", "estimate", "high")
 
-# An earlier release kept the dates of each meter, but not of the whole.
+# An earlier release kept the dates of each meter, but not of the whole, and its totals had fewer counts.
 _TOTALS = """
-    select totals.* replace (coalesce(start_date, first) as start_date, coalesce(end_date, stop) as end_date)
+    select totals.* replace (
+        coalesce(start_date, first) as start_date, coalesce(end_date, stop) as end_date,
+        coalesce(n_net, n_participants) as n_net, coalesce(n_enrolled, n_participants) as n_enrolled
+    ), compared_gross, 100 * compared_gross / nullif(compared_use, 0) as compared_percent
     from program_savings as totals, lateral (
-        select min(reporting_start_date) as first, max(reporting_end_date) as stop from savings
+        select min(reporting_start_date) as first, max(reporting_end_date) as stop,
+            sum(avoided) filter (savings.net is not null) as compared_gross,
+            sum(abs(savings.predicted)) filter (savings.net is not null) as compared_use
+        from savings
         where (evaluation, fuel, unit) is not distinct from (totals.evaluation, totals.fuel, totals.unit)
     )
     where evaluation = ? order by fuel, unit
@@ -67,6 +73,10 @@ _STATISTICS = f"""
 
 _ESTIMATOR_ORDER = next(list(each.one_of) for each in PROGRAM_ESTIMATORS.columns if each.name == "estimator")
 _ESTIMATORS = f"from program_estimators where {OF_FUEL} order by list_position({_ESTIMATOR_ORDER}, estimator)"
+
+_SENSITIVITY = f"""
+    from program_sensitivity where {OF_FUEL} and choice <> 'estimator' order by choice, try_cast(value as double), value
+"""
 
 _PARTICIPANTS = f"""
     select *, count(*) over () as n_in_all from savings where evaluation = ?
@@ -109,6 +119,7 @@ class FuelSection:
         basis: net where there is a comparison group, and otherwise gross.
         gross: The percent statistic before the comparison group, which has an interval.
         groups: The breakdowns.
+        sensitivity: The result under each other choice, but for the estimators.
         percent_scale: The scale of the bars of savings in percent.
         group_scale: The same for the breakdowns.
         width_scale: The scale of the bars of the methods' half-widths.
@@ -124,6 +135,7 @@ class FuelSection:
     groups: list[Row]
     methods: list[Row]
     estimators: list[Row]
+    sensitivity: list[Row]
     balance: list[Row]
     months: list[Row]
     years: list[Row]
@@ -185,14 +197,15 @@ def _section(edition: Edition, settings: Row, total: Row) -> FuelSection:
     )
     methods = fetch_rows(db, _METHODS, *key)
     gross = [row for row in fetch_rows(db, _GROUPS, *key, "gross") if row["attribute"] is None]
-    estimators = fetch_rows(db, _ESTIMATORS, *key)
+    estimators, sensitivity = fetch_rows(db, _ESTIMATORS, *key), fetch_rows(db, _SENSITIVITY, *key)
     months = fetch_rows(db, f"from program_months where {OF_FUEL} order by month", *key)
     years = [
         row | _in_percent(row, basis_of(row))
         for row in fetch_rows(db, f"from program_years where {OF_FUEL} order by year", *key)
     ]
     percents = [row[end] for row in (*gross, *years) for end in _ENDS]
-    percents += [row[f"net_percent{end}"] for row in estimators for end in ("_low", "", "_high")]
+    percents += [row[f"net_percent{end}"] for row in (*estimators, *sensitivity) for end in ("_low", "", "_high")]
+    percents += [row["gross_percent"] for row in sensitivity]
     widths, own_charts = column(methods, "half_width_percent"), of_only_building(db, total)
     is_spread = not own_charts and total["n_participants"] >= LEAST_FOR_SPREAD
     spread_charts = (spread(db, total), against_comparison(db, total)) if is_spread else ()
@@ -205,6 +218,7 @@ def _section(edition: Edition, settings: Row, total: Row) -> FuelSection:
         groups=[] if own_charts else groups,
         methods=methods,
         estimators=estimators,
+        sensitivity=sensitivity,
         balance=fetch_rows(db, f"from comparison_balance where {OF_FUEL} order by variable", *key),
         months=months,
         years=years,

@@ -124,6 +124,25 @@ def test_only_a_clear_saving_is_called_one(copy, net, low, high, expected):
     assert "participants saved" not in text
 
 
+def test_the_summary_says_whom_it_covers_and_gives_what_a_filing_needs(copy):
+    text = rewritten(
+        copy,
+        """update program_savings set n_net = 7, net_annual_all = 12345, net_annual_all_low = 10000,
+        net_annual_all_high = 15000, lifetime_savings = 98765, levelized_cost = 0.05, net_cost = 1,
+        net_present_value = 4321""",
+    )
+    assert "the 7 meters that could be measured, of 10 enrolled, saved" in text
+    assert "A year, for all 10 enrolled 12,345 kWh 90% interval 10,000 to 15,000" in text
+    assert "98,765 kWh at a levelized cost of $0.05 a kWh" in text
+    assert "Net present value $4,321" in text
+
+
+def test_each_other_choice_is_shown_with_its_result(awkward):
+    sql = "select n_participants, net from program_sensitivity where choice = 'baseline'"
+    [(n_meters, net)] = query(awkward, sql)
+    assert f"model alone as the baseline {n_meters} {net:,.0f} " in text_of(page_of(awkward, PROGRAM))
+
+
 def test_monthly_savings_do_not_fade_as_meters_reach_the_end_of_their_year():
     total = {"fuel": "electricity", "unit": "kWh", "net": None, "n_participants": 10}
     months = [
