@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.peers import run_peer
 from benchmarks.portfolios import WEATHER, Cost, add_a_night, cost_of, prism_run, write_portfolio
-from pipelines.engine.executors import Pool
+from pipelines.engine.executors import WorkerPool
 from pipelines.engine.ingest import SETTLED_NS
 from pipelines.settings.refresh import ComputeSettings
 from prism_core.batch import Batch
@@ -102,7 +102,7 @@ def two_cores_against_one(folder: Path, batch: Batch) -> None:
         return sum(seconds[stage] for stage in FITTING)
 
     def fits_alone(workers: int) -> float:
-        with closing(Pool(ComputeSettings(workers=workers))) as pool:
+        with closing(WorkerPool(ComputeSettings(workers=workers))) as pool:
             began = time.perf_counter()
             list(pool.map(fit_batch, shards))
             return time.perf_counter() - began

@@ -1,4 +1,13 @@
-"""The Dagster definitions: assets, jobs, the nightly schedule and the failure sensor."""
+"""The Dagster definitions: assets, jobs, the nightly schedule and the failure sensor.
+
+``dagster dev -m pipelines.definitions`` loads ``defs``, for the workspace that the environment names:
+
+>>> import tempfile
+>>> from unittest.mock import patch
+>>> with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, PRISM_WORKSPACE=folder):
+...     [schedule.name for schedule in defs().schedules]
+['nightly_refresh']
+"""
 
 import os
 import re
@@ -97,16 +106,7 @@ def build_definitions(
 
 @dg.definitions
 def defs() -> dg.Definitions:
-    """For the workspace in ``PRISM_WORKSPACE`` (by default data/demo), writing to ``PRISM_OUT`` if set.
-
-    It is what ``dagster dev -m pipelines.definitions`` loads.
-
-    >>> import tempfile
-    >>> from unittest.mock import patch
-    >>> with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, PRISM_WORKSPACE=folder):
-    ...     [schedule.name for schedule in defs().schedules]
-    ['nightly_refresh']
-    """
+    """For the workspace in ``PRISM_WORKSPACE`` (by default data/demo), writing to ``PRISM_OUT`` if set."""
     folder = os.environ.get("PRISM_WORKSPACE", "data/demo")
     if not Path(folder).is_dir():
         raise PrismError(f"{folder} is not a folder; set PRISM_WORKSPACE to a workspace, or run `make demo`")

@@ -10,7 +10,7 @@ from prism_core.batch import Weather
 from prism_core.display import figure, html_card
 from prism_core.frames import Reads, batch_of, day_numbers, weather_of, whole_days
 from prism_core.models import FitOptions, Fits, fit_batch, predict
-from prism_core.models.tables import PARAMETERS, Table
+from prism_core.models.tables import PARAMETERS, CodedTable
 from prism_core.plots import plot_fit
 
 if TYPE_CHECKING:
@@ -185,7 +185,7 @@ def _error(value: float, standard_error: float) -> str:
     return "undetermined" if np.isinf(standard_error) else f"se {figure(standard_error, like=value)}"
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _frame(table: CodedTable) -> pd.DataFrame:
     """The table with its codes spelled out, and without the series' index."""
     columns: dict[str, Any] = {name: column for name, column in table.columns().items() if name != "series"}
     for name, codes in columns.items():

@@ -14,7 +14,7 @@ from pipelines.settings.refresh import ComputeSettings
 Result = TypeVar("Result")
 
 
-class Pool:
+class WorkerPool:
     """The run's executor, started when it is first needed."""
 
     def __init__(self, settings: ComputeSettings) -> None:

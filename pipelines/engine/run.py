@@ -12,7 +12,7 @@ import duckdb
 
 from pipelines.base.errors import PrismError
 from pipelines.base.workspace import Workspace
-from pipelines.engine.executors import Pool
+from pipelines.engine.executors import WorkerPool
 from pipelines.engine.failures import Cause, CausedError
 from pipelines.settings import Settings, load_settings
 from pipelines.warehouse.connect import Connection
@@ -54,7 +54,7 @@ class Run:
     workspace: Workspace
     settings: Settings
     warehouse: Warehouse
-    pool: Pool
+    pool: WorkerPool
     started_at: datetime
     notices: list[Notice]
     is_rerun: bool
@@ -89,7 +89,7 @@ def open_run(workspace: Workspace, start: Start, run_id: str, job: str) -> Itera
             said = "The last refresh failed, so these results rest on the data of the one before it"
             notices.append(check("last_refresh_failed", said, advice="its error is in runs"))
             log.warning(f"{said}.")
-        pool = Pool(settings.compute)
+        pool = WorkerPool(settings.compute)
         stack.callback(pool.close)
         yield Run(run_id, job, workspace, settings, warehouse, pool, started_at, notices, is_rerun)
 

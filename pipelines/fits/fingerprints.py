@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pipelines.fits.periods import Periods
+from pipelines.fits.periods import FitPeriods
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_arrays, lent
 from pipelines.weather.stations import Stations
@@ -17,7 +17,7 @@ Hashes = NDArray[np.uint64]
 
 
 def fingerprints(
-    db: Connection, labels: pa.Table, batch: Batch, stations: Stations, periods: Periods, settings: str
+    db: Connection, labels: pa.Table, batch: Batch, stations: Stations, periods: FitPeriods, settings: str
 ) -> Ints:
     """Per period.
 

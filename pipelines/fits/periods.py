@@ -14,7 +14,7 @@ YEAR_DAYS = 365
 
 
 @dataclass(frozen=True)
-class Periods:
+class FitPeriods:
     """Period ``i`` is the reads ``first[i]:stop[i]`` of ``meter[i]``, for ``year[i]`` or ``LATEST``."""
 
     meter: Ints
@@ -29,7 +29,7 @@ class Periods:
         return type(self)(self.meter[periods], self.year[periods], self.first[periods], self.stop[periods])
 
 
-def fit_periods(batch: Batch) -> Periods:
+def fit_periods(batch: Batch) -> FitPeriods:
     """In order of meter, with its latest period last. Every meter has that one, even with no reads.
 
     A read belongs to the period that holds its midpoint, so twelve bills that span 368 days stay twelve.
@@ -46,7 +46,7 @@ def fit_periods(batch: Batch) -> Periods:
     is_covered = np.diff(offsets_of(batch.days)[edges]) >= FULL_YEAR_DAYS
     year_first, year_stop = edges[:-1][is_covered], edges[1:][is_covered]
 
-    periods = Periods(
+    periods = FitPeriods(
         meter=np.append(meter[year_first], meters),
         year=np.append(year[year_first], np.full(len(batch), LATEST)),
         first=np.append(year_first, stop - n_latest),

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.fits.fingerprints import fingerprints
-from pipelines.fits.periods import LATEST, Periods, fit_periods
+from pipelines.fits.periods import LATEST, FitPeriods, fit_periods
 from pipelines.fits.portfolio import Portfolio, load_portfolio
 from pipelines.settings.refresh import ComputeSettings
 from pipelines.tables.declare import Table
@@ -36,7 +36,7 @@ class FitPlan:
     portfolio: Portfolio
     usable: Batch
     labels: pa.Table
-    periods: Periods
+    periods: FitPeriods
     fingerprints: Ints
 
 
@@ -48,7 +48,7 @@ class FitShard:
     indices: Ints
 
     @cached_property
-    def periods(self) -> Periods:
+    def periods(self) -> FitPeriods:
         return self.plan.periods.take(self.indices)
 
     @cached_property

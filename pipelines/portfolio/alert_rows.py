@@ -15,8 +15,7 @@ from pipelines.tables.portfolio import METER_ALERTS
 from pipelines.tables.rows import Rows, to_rows
 from pipelines.warehouse.fetch import lent
 from pipelines.warehouse.writer import BATCH_ROWS
-from prism_core.alerts import Alerts
-from prism_core.alerts.kinds import KINDS, PATTERNS
+from prism_core.alerts.kinds import KINDS, PATTERNS, Alerts
 from prism_core.rules import FULL_YEAR_DAYS
 
 KNOWN_CAUSE_DAYS = 62

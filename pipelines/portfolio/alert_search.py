@@ -11,13 +11,14 @@ from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.fits.fingerprints import fingerprints
 from pipelines.fits.lost_zeros import load_lost_zeros
-from pipelines.fits.periods import Periods
+from pipelines.fits.periods import FitPeriods
 from pipelines.fits.portfolio import Portfolio
 from pipelines.tables.portfolio import FOUND_ALERTS, SEARCHED_METERS
 from pipelines.warehouse.fetch import fetch_arrays, lent
-from prism_core.alerts import AlertOptions, Alerts, Norms, find_alerts, learn_norms
 from prism_core.alerts.forecasts import Forecasts
-from prism_core.alerts.kinds import LEAST_STOPPED_DAYS
+from prism_core.alerts.kinds import LEAST_STOPPED_DAYS, Alerts, find_alerts
+from prism_core.alerts.norms import Norms, learn_norms
+from prism_core.alerts.options import AlertOptions
 from prism_core.alerts.silence import find_silences
 from prism_core.arrays import Ints, offsets_of, ranges
 from prism_core.batch import Batch
@@ -79,7 +80,7 @@ def _search(
     """A meter keeps its stored alerts unless its reads, its weather or the norms of its dates changed."""
     whole, weather, options = portfolio.batch, portfolio.stations.weather, norms.options
     everyone = np.arange(len(whole))
-    periods = Periods(everyone, np.zeros_like(everyone), whole.offsets[:-1], whole.offsets[1:])
+    periods = FitPeriods(everyone, np.zeros_like(everyone), whole.offsets[:-1], whole.offsets[1:])
     labels, settings = portfolio.meters.select(["meter_id"]), digest(options, build_version())
     hashes = fingerprints(step.db, labels, whole, portfolio.stations, periods, settings).copy()
     is_checked = np.zeros(len(whole), dtype=bool)

@@ -18,8 +18,6 @@ from pipelines.settings.weather import WeatherSettings
 from pipelines.tables.inputs import READS
 from prism_core.models.options import FitOptions
 
-__all__ = ["Settings", "load_settings"]
-
 
 class Settings(Section):
     """All of prism.toml. Every key is optional."""

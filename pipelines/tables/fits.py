@@ -34,7 +34,7 @@ _UNITS = {
 }
 
 
-def _columns(result: type[core.Table], only: tuple[str, ...] | None = None) -> Iterator[Column]:
+def _columns(result: type[core.CodedTable], only: tuple[str, ...] | None = None) -> Iterator[Column]:
     hints = get_type_hints(result)
     for name, description in documented_attributes(result).items():
         if name == "series" or (only is not None and name not in only):

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.tables.declare import Column, Table, Type
-from prism_core.models.tables import Table as CodedTable
+from prism_core.models.tables import CodedTable
 
 
 class _Dataclass(Protocol):

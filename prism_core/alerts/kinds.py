@@ -7,11 +7,11 @@ import numpy as np
 from prism_core.alerts.forecasts import Forecasts, kept_since
 from prism_core.alerts.norms import Norms
 from prism_core.alerts.scanning import LULL_DAYS
-from prism_core.alerts.stretches import Stretches, find_stretches
+from prism_core.alerts.stretches import AlertStretches, find_stretches
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ranges
 from prism_core.batch import Batch, Weather
 from prism_core.faults.expected import cancelled_share
-from prism_core.models.tables import Table
+from prism_core.models.tables import CodedTable
 
 KINDS = {
     "spike": "spike",
@@ -45,7 +45,7 @@ share of the difference."""
 
 
 @dataclass(frozen=True)
-class Alerts(Table):
+class Alerts(CodedTable):
     """One row to an alert.
 
     Attributes:
@@ -79,7 +79,7 @@ def find_alerts(batch: Batch, weather: Weather, fuel: Ints, norms: Norms) -> Ale
     return alerts.take(np.flatnonzero(is_recent & ~is_gap))
 
 
-def _told_apart(forecasts: Forecasts, stretches: Stretches) -> Alerts:
+def _told_apart(forecasts: Forecasts, stretches: AlertStretches) -> Alerts:
     batch = forecasts.batch
     first, stop, score, is_made_up = _with_catch_ups(forecasts, stretches)
     series = forecasts.series[first]
@@ -116,7 +116,7 @@ def _is_tenfold(larger: Floats, smaller: Floats) -> Bools:
     return np.asarray((larger > TENFOLD[0] * smaller) & (larger < TENFOLD[1] * smaller))
 
 
-def _with_catch_ups(forecasts: Forecasts, stretches: Stretches) -> tuple[Ints, Ints, Floats, Bools]:
+def _with_catch_ups(forecasts: Forecasts, stretches: AlertStretches) -> tuple[Ints, Ints, Floats, Bools]:
     """Join a stretch to the one read beside it that makes up for it, as after a misread or a missed read."""
     first, stop = stretches.first.copy(), stretches.stop.copy()
     series = np.append(forecasts.series, -1)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from prism_core.alerts.forecasts import Forecasts, month_of
 from prism_core.alerts.options import AlertOptions
-from prism_core.alerts.stretches import Stretches, find_stretches
+from prism_core.alerts.stretches import AlertStretches, find_stretches
 from prism_core.arrays import Floats, Ints, first_of_runs, ranges
 from prism_core.batch import Batch, Weather
 
@@ -128,7 +128,7 @@ def learn_norms(batch: Batch, weather: Weather, fuel: Ints, options: AlertOption
 
 
 def _thresholds(
-    forecasts: Forecasts, fuel: Ints, tried: Floats, stretches: list[Stretches], share: float
+    forecasts: Forecasts, fuel: Ints, tried: Floats, stretches: list[AlertStretches], share: float
 ) -> Lookup:
     """For each cohort and month, the score that would have alerted ``share`` in the twelve months before.
 

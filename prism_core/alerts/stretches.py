@@ -13,7 +13,7 @@ LEVEL_FADE = 0.8
 
 
 @dataclass(frozen=True)
-class Stretches:
+class AlertStretches:
     """Stretch ``i`` is the reads ``first[i]:stop[i]``. They are in order.
 
     Attributes:
@@ -29,7 +29,7 @@ class Stretches:
 
 def find_stretches(
     forecasts: Forecasts, common: Floats, threshold: Floats, min_change_percent: float
-) -> Stretches:
+) -> AlertStretches:
     """Each round finds every meter's next stretch, and takes it out of that meter's later baselines.
 
     Args:
@@ -66,7 +66,7 @@ def find_stretches(
         error[again] = metered[again] - centre[again]
     first, stop, score = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(first)
-    return Stretches(first[order], stop[order], score[order], forecasts.knee * np.sinh(centre))
+    return AlertStretches(first[order], stop[order], score[order], forecasts.knee * np.sinh(centre))
 
 
 def _follow(

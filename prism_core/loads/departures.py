@@ -51,7 +51,7 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Departures:
+class CustomerDepartures:
     """The spread of departures over the network, and each metered transformer's own.
 
     Attributes:
@@ -73,7 +73,9 @@ class Departures:
     habit_doubt: Floats
 
 
-def fit_departures(observed: Observed, is_used: Bools, habit_guess: Floats, *, is_slope: bool) -> Departures:
+def fit_departures(
+    observed: Observed, is_used: Bools, habit_guess: Floats, *, is_slope: bool
+) -> CustomerDepartures:
     """Fit the spread by penalised maximum likelihood, then weigh each transformer's own days against it.
 
     A transformer's residual is s . curves + habits + noise, all Gaussian. The sizes s are in customers, and
@@ -119,7 +121,7 @@ def fit_departures(observed: Observed, is_used: Bools, habit_guess: Floats, *, i
 
     gain = power / (power + observed.noise)
     left = curves * (1 - gain @ members)[:, np.newaxis]
-    return Departures(
+    return CustomerDepartures(
         carried=float(carried),
         size_variance=float(size_variance),
         habit_power=habit_power,

@@ -12,7 +12,7 @@ from prism_core.arrays import Bools, Floats, Ints
 from prism_core.loads.checks import LoadsError, can_separate, check_counts, check_loads
 from prism_core.loads.customers import Customers, diagonals, expected_customers
 from prism_core.loads.daily import DailyVariation, Residuals, fit_daily, load_ratio
-from prism_core.loads.departures import Departures, Observed, along, fit_departures
+from prism_core.loads.departures import CustomerDepartures, Observed, along, fit_departures
 from prism_core.loads.octaves import octave_power, octaves, to_cosines, to_curves
 from prism_core.loads.own_lines import OwnLines, class_weights, fit_own_lines, sum_rows
 from prism_core.loads.results import LoadFit
@@ -38,7 +38,7 @@ class LoadTerm:
     curves: Floats
     sample_doubt: Floats
     date_doubt: Floats
-    departures: Departures
+    departures: CustomerDepartures
     unknown_share: Floats
 
 
@@ -226,7 +226,7 @@ def _fit_terms(
 
 def _term(
     observed: Observed,
-    found: Departures,
+    found: CustomerDepartures,
     customers: Customers,
     level: LoadTerm | None,
     weights: Floats,

@@ -31,7 +31,7 @@ _LONE_GAIN_SHARE, _LONE_F_STATISTIC = 0.6, 6.0
 
 
 @dataclass(frozen=True)
-class Choice:
+class FormChoice:
     """Per series, all that its fit needs to be rebuilt, and how each candidate form fared.
 
     Attributes:
@@ -70,7 +70,7 @@ class Choice:
             getattr(self, field.name)[series] = getattr(other, field.name)
 
 
-def choose(batch: Batch, weather: Weather, options: FitOptions, is_kept: Bools) -> tuple[Sample, Choice]:
+def choose(batch: Batch, weather: Weather, options: FitOptions, is_kept: Bools) -> tuple[Sample, FormChoice]:
     """The best choice for each series of a batch that is all daily or all billed, and its sample.
 
     A daily series settles its day types first, then its smoothing in the form that leads, then its form.
@@ -105,7 +105,7 @@ def choose(batch: Batch, weather: Weather, options: FitOptions, is_kept: Bools) 
     return sample, replace(choice, smoothing_days=smoothing_days)
 
 
-def choose_form(sample: Sample) -> Choice:
+def choose_form(sample: Sample) -> FormChoice:
     """Fit every candidate form that makes sense for each series, and keep the one of least expected error."""
     forms, n_kept = [FORMS[model] for model in candidate_models(sample.options)], sample.n_kept
     others, inflation = regress_without_weather(sample), np.ones(len(sample))
@@ -148,7 +148,7 @@ def choose_form(sample: Sample) -> Choice:
     winner = np.arange(len(sample)), _least(expected_rmse)
     loss[winner] = EMPTY
     no_smoothing, has_day_types = np.zeros(len(sample)), sample.has_day_types.copy()
-    return Choice(no_smoothing, has_day_types, heating_f[winner], cooling_f[winner], expected_rmse, loss)
+    return FormChoice(no_smoothing, has_day_types, heating_f[winner], cooling_f[winner], expected_rmse, loss)
 
 
 def _least(expected_rmse: Floats) -> Ints:

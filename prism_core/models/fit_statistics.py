@@ -3,7 +3,7 @@
 import numpy as np
 
 from prism_core.arrays import Bools, Floats, ratio
-from prism_core.models.choice import Choice
+from prism_core.models.choice import FormChoice
 from prism_core.models.climate import Normals
 from prism_core.models.fits import Fits
 from prism_core.models.forms import BASE, COOLING, HEATING, REF, SLOPE, Shape, candidate_models, widest_form
@@ -21,7 +21,7 @@ LEAST_RELIABLE_DAYS = 210
 """A shorter record may hold one season alone, and then its standard errors know nothing of the others."""
 
 
-def summarise(fit: WeightedFit, choice: Choice, normals: Normals, *, has_intervals: bool) -> Fits:
+def summarise(fit: WeightedFit, choice: FormChoice, normals: Normals, *, has_intervals: bool) -> Fits:
     """Everything that is reported of these fits. The ordinary NAC is their own."""
     sample, solution, options = fit.sample, fit.solution, fit.sample.options
     errors = uncertainty_of(fit)
@@ -160,7 +160,7 @@ def _residuals(fit: WeightedFit, errors: Uncertainty) -> ResidualTable:
     )
 
 
-def _flat_reason(sample: Sample, choice: Choice, is_flat: Bools) -> Codes:
+def _flat_reason(sample: Sample, choice: FormChoice, is_flat: Bools) -> Codes:
     """The weather form that came closest says why."""
     reason = np.full(len(sample), Flatness.ASKED, dtype=np.int8)
     if sample.options.model == "auto":

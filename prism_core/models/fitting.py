@@ -7,7 +7,7 @@ import numpy as np
 
 from prism_core.arrays import Ints, offsets_of
 from prism_core.batch import Batch, Weather
-from prism_core.models.choice import Choice, choose
+from prism_core.models.choice import FormChoice, choose
 from prism_core.models.climate import Normals, smoothed
 from prism_core.models.day_types import TERMS
 from prism_core.models.expected_error import with_expected_errors
@@ -19,7 +19,7 @@ from prism_core.models.options import FitOptions
 from prism_core.models.robust import reweighted
 from prism_core.models.sample import Sample, are_daily, count_reads, prepare, runs, usable_reads
 from prism_core.models.screening import screen
-from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, Reason, ResidualTable
+from prism_core.models.tables import EMPTY, PARAMETERS, Codes, FitTable, NoFitReason, ResidualTable
 
 
 def fit_batch(batch: Batch, weather: Weather, options: FitOptions) -> Fits:
@@ -121,10 +121,10 @@ def _in_parts(
 
     needed = FORMS[candidate_models(options)[0]].n_weather_parameters + len(options.drivers) + 2
     reason = np.full(len(batch), EMPTY, dtype=np.int8)
-    reason[n_reads < needed] = Reason.NO_DRIVERS
-    reason[count_reads(batch, has_usage & has_weather) < needed] = Reason.NO_WEATHER
-    reason[count_reads(batch, has_usage) < needed] = Reason.TOO_FEW_READS
-    reason[count_reads(batch, has_usage) == 0] = Reason.NO_READS
+    reason[n_reads < needed] = NoFitReason.NO_DRIVERS
+    reason[count_reads(batch, has_usage & has_weather) < needed] = NoFitReason.NO_WEATHER
+    reason[count_reads(batch, has_usage) < needed] = NoFitReason.TOO_FEW_READS
+    reason[count_reads(batch, has_usage) == 0] = NoFitReason.NO_READS
 
     failed = np.flatnonzero(reason != EMPTY)
     order, parts = [failed], [_not_fitted(usable.take(failed), options, reason[failed])]
@@ -172,8 +172,8 @@ def _not_fitted(batch: Batch, options: FitOptions, reason: Codes) -> Fits:
     )
 
 
-def _choice_in(fits: Fits, series: Ints) -> Choice:
-    return Choice(
+def _choice_in(fits: Fits, series: Ints) -> FormChoice:
+    return FormChoice(
         smoothing_days=fits.summary.smoothing_days[series],
         has_day_types=fits.summary.has_day_types[series],
         heating_ref_f=fits.parameters[series, HEATING_REF],
@@ -183,7 +183,7 @@ def _choice_in(fits: Fits, series: Ints) -> Choice:
     )
 
 
-def _normals(batch: Batch, weather: Weather, sample: Sample, choice: Choice) -> Normals:
+def _normals(batch: Batch, weather: Weather, sample: Sample, choice: FormChoice) -> Normals:
     form, span_days = widest_form(sample.options), np.ones(len(batch), dtype=np.int64)
     if form.shape is Shape.FLAT:
         return Normals(weather, np.full(len(batch), -1), span_days)

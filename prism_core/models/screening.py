@@ -72,7 +72,7 @@ def _is_mistyped(sample: Sample, fit: Solution) -> Bools:
     mean = sample.mean(np.abs(sample.rate), sample.days * sample.is_kept)[sample.series]
     is_far = sample.rate > _MISTYPED_FACTOR * np.maximum(np.abs(fit.fitted), _LEAST_MISS * mean)
     is_pair = is_far[1:] & is_far[:-1] & (np.diff(sample.series) == 0)
-    return is_far & ~np.append(is_pair, False) & ~np.append(False, is_pair)
+    return np.asarray(is_far & ~np.append(is_pair, False) & ~np.append(False, is_pair))
 
 
 def _suspects(sample: Sample) -> Suspects:

@@ -23,7 +23,7 @@ PARAMETERS = ("base_load", "heating_slope", "heating_ref_f", "cooling_slope", "c
 METHODS = ("gaussian", "sum_of_squares", "fixed_tau", "extreme_tau", "composite")
 
 
-class Reason(IntEnum):
+class NoFitReason(IntEnum):
     """Why a series has no fit."""
 
     NO_READS = 0
@@ -56,7 +56,7 @@ class Flatness(IntEnum):
 
 
 @dataclass(frozen=True)
-class Table:
+class CodedTable:
     """Columns of one length."""
 
     LABELS: ClassVar[dict[str, tuple[str, ...]]] = {}
@@ -94,7 +94,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class FitTable(Table):
+class FitTable(CodedTable):
     """One row to a series, in the batch's order. A standard error is infinite when undetermined.
 
     Attributes:
@@ -232,7 +232,7 @@ class FitTable(Table):
 
 
 @dataclass(frozen=True)
-class ResidualTable(Table):
+class ResidualTable(CodedTable):
     """One row to a read, in the batch's order. A read with no fit, temperatures or drivers is empty.
 
     Attributes:
@@ -251,7 +251,7 @@ class ResidualTable(Table):
 
 
 @dataclass(frozen=True)
-class CandidateTable(Table):
+class CandidateTable(CodedTable):
     """One row to a fitted series and a form that was considered for it.
 
     Attributes:
@@ -282,7 +282,7 @@ class CandidateTable(Table):
 
 
 @dataclass(frozen=True)
-class IntervalTable(Table):
+class IntervalTable(CodedTable):
     """One row to a fitted series, a parameter and a method.
 
     Attributes:
@@ -303,7 +303,7 @@ class IntervalTable(Table):
 
 
 @dataclass(frozen=True)
-class CoefficientTable(Table):
+class CoefficientTable(CodedTable):
     """One row to a fitted series and a driver or day-type term in its fit.
 
     Attributes:

@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from pipelines.cli.demo import PROGRAM, write_demo
+    from pipelines.cli.demo import write_demo
+    from pipelines.cli.demo.buildings import PROGRAM
     from pipelines.cli.jobs import refresh
     from pipelines.cli.run_summary import summary
 

@@ -8,8 +8,6 @@ from pipelines.cli.demo.buildings import PROGRAM, SAVING, write_buildings
 from pipelines.cli.demo.smart_meters import EVENING_SAVING, EVENT_SAVING, SMART_PROGRAM, write_smart_meters
 from pipelines.cli.demo.transformers import write_transformers
 
-__all__ = ["PROGRAM", "write_demo"]
-
 SEED = 1986
 LABEL = f"""\
 Everything in this folder is synthetic: `prism demo` made it from a seed, and writes it anew each time.

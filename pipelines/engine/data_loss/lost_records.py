@@ -70,7 +70,7 @@ _UNUSED_ROWS = """
 """
 
 
-class Loss(NamedTuple):
+class DataLoss(NamedTuple):
     """What is gone.
 
     Attributes:
@@ -82,7 +82,7 @@ class Loss(NamedTuple):
     clues: list[str]
 
 
-def lost_records(db: Connection, previous: Connection, records: Records, limit: float) -> Loss | None:
+def lost_records(db: Connection, previous: Connection, records: Records, limit: float) -> DataLoss | None:
     """None unless ``db`` lacks over the share ``limit`` of the records, or of a part's or large file's."""
     published = f"from ({records.query}) where {records.is_used}"
     old_spans = fetch_table(previous, _SPANS.format(published))
@@ -105,7 +105,7 @@ def lost_records(db: Connection, previous: Connection, records: Records, limit: 
         files[SHOWN_FILES:] = [f"so did {len(files) - SHOWN_FILES:,} more files"]
     parts = (group for group in large if group["level"] == "part" and group["n_records"] < whole["n_records"])
     clues = [f'"{group["name"]}" lost {_share(group)}' for group in parts][:SHOWN_FILES]
-    return Loss("; ".join([finding, *files]), clues + _newly_unused(db, previous, records.input))
+    return DataLoss("; ".join([finding, *files]), clues + _newly_unused(db, previous, records.input))
 
 
 def changed_files(db: Connection, previous: Connection, kind: str) -> list[str]:

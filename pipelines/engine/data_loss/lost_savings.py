@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pipelines.engine.data_loss.lost_records import EDITED_BY_HAND, Loss
+from pipelines.engine.data_loss.lost_records import EDITED_BY_HAND, DataLoss
 from pipelines.warehouse.connect import Connection
 from pipelines.warehouse.fetch import fetch_table, lent
 
@@ -38,7 +38,7 @@ _ERASED = f"""
 """
 
 
-def lost_savings(db: Connection, previous: Connection, limit: float) -> Iterator[Loss]:
+def lost_savings(db: Connection, previous: Connection, limit: float) -> Iterator[DataLoss]:
     """One for each evaluation that loses many of its meters so, or any meter to a rolling export.
 
     A rolling export takes a few meters each night, and so would never reach the share ``limit``.
@@ -53,7 +53,7 @@ def lost_savings(db: Connection, previous: Connection, limit: float) -> Iterator
                 f'"{name}" needs reads and weather from {since} on, so keep the older ones: put each export '
                 "in the folder reads or weather under a name of its own, where repeated rows count once"
             )
-            yield Loss(
+            yield DataLoss(
                 f"{period} of a finished evaluation has left the files, wholly or in part, so that "
                 f"{n_erased:,} of its {n_meters:,} meters would lose their savings",
                 [advice if has_lost_baseline else f'the evaluation is "{name}"'],

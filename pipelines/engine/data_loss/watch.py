@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import duckdb
 
-from pipelines.engine.data_loss.lost_records import Loss, changed_files, lost_records
+from pipelines.engine.data_loss.lost_records import DataLoss, changed_files, lost_records
 from pipelines.engine.data_loss.lost_savings import lost_savings
 from pipelines.engine.data_loss.records import RECORDS
 from pipelines.engine.run import Run
@@ -26,7 +26,7 @@ def find_data_loss(run: Run) -> Notice | None:
     return None
 
 
-def _losses(db: Connection, previous: Connection, limit: float) -> list[Loss]:
+def _losses(db: Connection, previous: Connection, limit: float) -> list[DataLoss]:
     """Only an input whose files changed can have lost anything. A new setting or release is meant."""
     changed = [records for records in RECORDS if changed_files(db, previous, records.input)]
     losses = [loss for records in changed if (loss := lost_records(db, previous, records, limit))]

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.sourced.keys import runs
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 
-def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
+def drop_cancelled(periods: ReadPeriods, standing: Ints, issues: Issues) -> Ints:
     """The rows to drop, listed in ``issues``. ``standing`` orders rows from superseded to current."""
     is_first = first_of_runs(periods.meter, periods.start, periods.end)
     bill = np.cumsum(is_first) - 1
@@ -35,7 +35,7 @@ def drop_cancelled(periods: Periods, standing: Ints, issues: Issues) -> Ints:
     return cancelled
 
 
-def is_reversed_in_file(periods: Periods) -> Bools:
+def is_reversed_in_file(periods: ReadPeriods) -> Bools:
     """Whether each row belongs to a bill that its own file reverses."""
     bill = runs(periods.meter, periods.start, periods.end)
     largest = np.maximum.reduceat(periods.usage, np.flatnonzero(first_of_runs(bill)))[bill]
@@ -43,7 +43,7 @@ def is_reversed_in_file(periods: Periods) -> Bools:
     return np.isin(in_file, in_file[(periods.usage < 0) & (periods.usage == -largest)])
 
 
-def _cancelled(periods: Periods, rows: list[int]) -> list[int]:
+def _cancelled(periods: ReadPeriods, rows: list[int]) -> list[int]:
     """Among the rows of one meter and period, given in order of standing."""
     by_amount = defaultdict(list)
     for row in rows:
@@ -66,7 +66,7 @@ def _cancelled(periods: Periods, rows: list[int]) -> list[int]:
     return dropped
 
 
-def _reversed_together(periods: Periods, first: Ints, stop: Ints, bill: Ints) -> Iterator[int]:
+def _reversed_together(periods: ReadPeriods, first: Ints, stop: Ints, bill: Ints) -> Iterator[int]:
     """Each reversal that spans several bills and equals their sum, and those bills."""
     start = periods.on_timeline(periods.start)
     negative = np.flatnonzero(periods.usage < 0)

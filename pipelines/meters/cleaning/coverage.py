@@ -6,13 +6,13 @@ import numpy as np
 
 from pipelines.base.clocks import DAY, clock_changes
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 
 MIN_COVERAGE = 0.95
 """Nothing says which hours are missing, so no more than about one in a day is taken to be typical."""
 
 
-def settle_partial_reads(periods: Periods, min_coverage: float, issues: Issues) -> Periods:
+def settle_partial_reads(periods: ReadPeriods, min_coverage: float, issues: Issues) -> ReadPeriods:
     """Make up a read that lacks little, and set aside one that lacks more. The limit may only be raised."""
     at = np.flatnonzero(periods.coverage < 1)
     if not len(at):

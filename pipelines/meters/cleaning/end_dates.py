@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods, as_date
+from pipelines.meters.cleaning.periods import ReadPeriods, as_date
 from pipelines.sourced.keys import Codes
 from prism_core.arrays import Bools, Ints, first_of_runs
 
 CLEAR_MAJORITY = 2
 
 
-def make_ends_exclusive(periods: Periods, notes: dict[str, str]) -> Periods:
+def make_ends_exclusive(periods: ReadPeriods, notes: dict[str, str]) -> ReadPeriods:
     """Move inclusive ends on by a day. ``notes`` gains what was found for each file.
 
     Neighbouring reads decide for the rows that neither their file's layout nor a setting has settled.
@@ -33,7 +33,7 @@ def make_ends_exclusive(periods: Periods, notes: dict[str, str]) -> Periods:
     return replace(periods, end=periods.end + inclusive, inclusive=inclusive).sorted()
 
 
-def drop_empty_periods(periods: Periods, issues: Issues) -> Periods:
+def drop_empty_periods(periods: ReadPeriods, issues: Issues) -> ReadPeriods:
     is_reversed = periods.end - periods.inclusive < periods.start
     is_empty = (periods.end == periods.start) & ~is_reversed
     for rows, code, fault in (
@@ -45,7 +45,7 @@ def drop_empty_periods(periods: Periods, issues: Issues) -> Periods:
     return periods.without(is_reversed | is_empty)
 
 
-def _infer(periods: Periods) -> tuple[Bools, Bools]:
+def _infer(periods: ReadPeriods) -> tuple[Bools, Bools]:
     """Each row votes: +1 if the meter's next read starts the day after its end, -1 if on its end.
 
     One file may mix the exports of several utilities, and one meter's files may differ, so the narrowest
@@ -82,7 +82,7 @@ def _infer(periods: Periods) -> tuple[Bools, Bools]:
     return is_inclusive, has_evidence
 
 
-def _looks_inclusive(periods: Periods) -> Bools:
+def _looks_inclusive(periods: ReadPeriods) -> Bools:
     """With no neighbour to ask: a single date, or the first to the last day of a month."""
 
     def starts_month(day: Ints) -> Bools:

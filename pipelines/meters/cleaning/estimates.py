@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods, as_date
+from pipelines.meters.cleaning.periods import ReadPeriods, as_date
 from prism_core.arrays import Bools, Ints, last_of_runs
 
 
-def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Issues) -> Periods:
+def merge_estimates(periods: ReadPeriods, max_days: int, is_level: Bools, issues: Issues) -> ReadPeriods:
     """Merge each run of estimated reads into the actual read that ends it (CalTRACK 2.2.3.1).
 
     Args:
@@ -37,7 +37,7 @@ def merge_estimates(periods: Periods, max_days: int, is_level: Bools, issues: Is
     return merge_into_next(periods, periods.estimated, is_level).take(is_kept)
 
 
-def merge_into_next(periods: Periods, is_marked: Bools, is_level: Bools) -> Periods:
+def merge_into_next(periods: ReadPeriods, is_marked: Bools, is_level: Bools) -> ReadPeriods:
     """Each run of marked reads, and the read that follows it with no gap, as one read."""
     _, first, last = _runs(periods, is_marked)
     weight = np.where(is_level, periods.days[:, np.newaxis], 1.0)
@@ -53,7 +53,7 @@ def merge_into_next(periods: Periods, is_marked: Bools, is_level: Bools) -> Peri
     )
 
 
-def _runs(periods: Periods, is_marked: Bools) -> tuple[Ints, Ints, Ints]:
+def _runs(periods: ReadPeriods, is_marked: Bools) -> tuple[Ints, Ints, Ints]:
     """Per read, the number of the read that it becomes part of; and for each of those, its first and last."""
     start, end = periods.on_timeline(periods.start), periods.on_timeline(periods.end)
     joins_previous = np.append(False, is_marked[:-1] & (start[1:] == end[:-1]))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods, as_date
+from pipelines.meters.cleaning.periods import ReadPeriods, as_date
 from pipelines.sourced.keys import decoded, sort_order
 from prism_core.arrays import Bools, Floats, Ints, offsets_of, ratio
 
@@ -24,7 +24,7 @@ _TANK_FUELS = ["fuel_oil", "propane"]
 _TANK_UNITS = ["gallons", "imperial_gallons", "litres"]
 
 
-def settle_missing_bills(periods: Periods, fuels: pa.Array, issues: Issues) -> Periods:
+def settle_missing_bills(periods: ReadPeriods, fuels: pa.Array, issues: Issues) -> ReadPeriods:
     """Shorten each bill that holds one cycle's use but seems to span several. ``fuels`` is per meter.
 
     A delivery to a tank always covers the time since the last, however long that is.
@@ -68,7 +68,7 @@ def settle_missing_bills(periods: Periods, fuels: pa.Array, issues: Issues) -> P
     return periods.set_aside(issues, unclear, "unclear_start", message)
 
 
-def _expected_use(usual: Periods, since: Ints, start: Ints, end: Ints) -> Floats:
+def _expected_use(usual: ReadPeriods, since: Ints, start: Ints, end: Ints) -> Floats:
     """The use from ``since`` to the end of each long period, by the bills on either side of the period.
 
     Their daily use is joined by a straight line on a log scale. If the year before or after has bills for
@@ -96,6 +96,6 @@ def _expected_use(usual: Periods, since: Ints, start: Ints, end: Ints) -> Floats
     return np.where(is_near[0] | is_near[1], rate.mean(axis=1) * (end - since), np.nan)
 
 
-def _is_billed(bills: Periods, day: Floats) -> Bools:
+def _is_billed(bills: ReadPeriods, day: Floats) -> Bools:
     within = np.searchsorted(bills.on_timeline(bills.start), day, "right") - 1
     return np.asarray((within >= 0) & (day < bills.on_timeline(bills.end)[within]))

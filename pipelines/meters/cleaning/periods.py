@@ -14,7 +14,7 @@ from prism_core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Periods(SourcedRows):
+class ReadPeriods(SourcedRows):
     """Rows of use, each with a start and an end in days since 1970.
 
     Attributes:

@@ -13,7 +13,7 @@ from pipelines.meters.cleaning.coverage import settle_partial_reads
 from pipelines.meters.cleaning.end_dates import drop_empty_periods, make_ends_exclusive
 from pipelines.meters.cleaning.estimates import merge_estimates
 from pipelines.meters.cleaning.missing_bills import settle_missing_bills
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.meters.cleaning.repeats import resolve_repeats
 from pipelines.meters.cleaning.suspect_values import (
     drop_absurd_amounts,
@@ -62,13 +62,13 @@ class Cleaned:
         lost_zeros: The zeros that cleaning set aside as lost reads.
     """
 
-    periods: Periods
+    periods: ReadPeriods
     fuel: pa.Array
     unit: pa.Array
     is_net_metered: Bools
     same_supply_as: pa.Array
     notes: dict[str, str]
-    lost_zeros: Periods | None = None
+    lost_zeros: ReadPeriods | None = None
 
 
 def settle_periods(
@@ -86,7 +86,7 @@ def settle_periods(
         level_drivers: Drivers that are averaged over the rows that make a period. The others are summed.
     """
     rows = one_fuel_each(rows, listed, issues)
-    periods = Periods.from_arrow(_as_periods(rows, listed, options, issues, level_drivers)).sorted()
+    periods = ReadPeriods.from_arrow(_as_periods(rows, listed, options, issues, level_drivers)).sorted()
     fuel, unit = meter_fuels(periods.meter_ids, listed, rows), meter_units(periods, listed)
     notes: dict[str, str] = {}
     periods = make_ends_exclusive(periods, notes)

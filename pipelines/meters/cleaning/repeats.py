@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.cancellations import drop_cancelled, is_reversed_in_file
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.sourced import precedence
 from pipelines.sourced.keys import Codes, sort_order
 from prism_core.arrays import Bools, Ints, first_of_runs
@@ -18,7 +18,7 @@ LONG_DAYS = 100
 """A longer period that overlaps others has, as a rule, a mistyped date."""
 
 
-def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
+def resolve_repeats(periods: ReadPeriods, issues: Issues) -> ReadPeriods:
     """Leave each day of each meter in at most one row."""
     is_touched = _overlaps_earlier(periods) | periods.is_cancelled
     if not is_touched.any():
@@ -38,12 +38,12 @@ def resolve_repeats(periods: Periods, issues: Issues) -> Periods:
     return replace(periods, end=end).without(np.delete(at, kept))
 
 
-def _overlaps_earlier(periods: Periods) -> Bools:
+def _overlaps_earlier(periods: ReadPeriods) -> Bools:
     reach = np.maximum.accumulate(periods.on_timeline(periods.end))
     return np.append(False, periods.on_timeline(periods.start)[1:] < reach[:-1])[: len(periods)]
 
 
-def _one_row_per_period(periods: Periods, file_rank: Codes, row_rank: Ints, issues: Issues) -> Ints:
+def _one_row_per_period(periods: ReadPeriods, file_rank: Codes, row_rank: Ints, issues: Issues) -> Ints:
     """Of rows with the same dates, keep an actual read before an estimate, and then the most current.
 
     Within a file, a line of zero or less beside a bill is a fee or a credit, and not its correction.
@@ -54,7 +54,7 @@ def _one_row_per_period(periods: Periods, file_rank: Codes, row_rank: Ints, issu
     return choice.winners
 
 
-def _trim_shared_days(periods: Periods, issues: Issues) -> Periods:
+def _trim_shared_days(periods: ReadPeriods, issues: Issues) -> ReadPeriods:
     start, end = periods.on_timeline(periods.start), periods.on_timeline(periods.end)
     is_bill = periods.days >= MIN_BILL_DAYS
     rows = np.flatnonzero((end[:-1] == start[1:] + 1) & is_bill[:-1] & is_bill[1:])
@@ -65,7 +65,7 @@ def _trim_shared_days(periods: Periods, issues: Issues) -> Periods:
     return replace(periods, end=trimmed)
 
 
-def _without_overlaps(periods: Periods, file_rank: Codes, issues: Issues) -> Ints:
+def _without_overlaps(periods: ReadPeriods, file_rank: Codes, issues: Issues) -> Ints:
     """Rows claim their days in turn: the more current file first, then the shorter period.
 
     Estimates come last whatever their file. So, before them, do very long periods: a bill with a mistyped

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods, as_date
+from pipelines.meters.cleaning.periods import ReadPeriods, as_date
 from prism_core.arrays import Bools, Floats, first_of_runs
 
 ABSURD_USAGE = 1e15
@@ -14,20 +14,20 @@ EXTREME_RANGES, EXTREME_RATIO, EXTREME_RANK = 3.0, 2.0, 50
 left once the top one read in fifty, or the top two, are passed over."""
 
 
-def drop_absurd_amounts(periods: Periods, issues: Issues) -> Periods:
+def drop_absurd_amounts(periods: ReadPeriods, issues: Issues) -> ReadPeriods:
     is_absurd = np.abs(periods.usage) > ABSURD_USAGE
     messages = [f"{usage:g} cannot be an amount used; row set aside" for usage in periods.usage[is_absurd]]
     periods.report(issues, is_absurd, "absurd_use", "set_aside", messages)
     return periods.without(is_absurd)
 
 
-def flag_long_periods(periods: Periods, issues: Issues) -> None:
+def flag_long_periods(periods: ReadPeriods, issues: Issues) -> None:
     rows = np.flatnonzero(periods.days > LONGEST_USUAL_DAYS)
     messages = [f"the period is {days:,} days long; kept, but check its years" for days in periods.days[rows]]
     periods.report(issues, rows, "long_period", "flagged", messages)
 
 
-def flag_gaps(periods: Periods, issues: Issues) -> None:
+def flag_gaps(periods: ReadPeriods, issues: Issues) -> None:
     missing = periods.start - np.roll(periods.end, 1)
     rows = np.flatnonzero((missing > 0) & ~first_of_runs(periods.meter))
     messages = [
@@ -37,7 +37,7 @@ def flag_gaps(periods: Periods, issues: Issues) -> None:
     periods.report(issues, rows, "gap", "flagged", messages)
 
 
-def flag_negatives(periods: Periods, may_export: Bools, issues: Issues) -> Bools:
+def flag_negatives(periods: ReadPeriods, may_export: Bools, issues: Issues) -> Bools:
     """Keep negative use, flagged. Returns, per meter, whether it is net metered."""
     negative = np.flatnonzero(periods.usage < 0)
     is_export = may_export[periods.meter[negative]]
@@ -49,7 +49,7 @@ def flag_negatives(periods: Periods, may_export: Bools, issues: Issues) -> Bools
     return np.bincount(periods.meter[exports], minlength=len(may_export)) > 0
 
 
-def flag_extremes(periods: Periods, issues: Issues) -> None:
+def flag_extremes(periods: ReadPeriods, issues: Issues) -> None:
     per_day = periods.usage / periods.days
     lower, upper, high = _quantiles(periods, np.maximum(per_day, 0))
     limit = np.maximum(upper + EXTREME_RANGES * (upper - lower), EXTREME_RATIO * high)
@@ -61,7 +61,7 @@ def flag_extremes(periods: Periods, issues: Issues) -> None:
     periods.report(issues, rows, "extreme_use", "flagged", messages)
 
 
-def _quantiles(periods: Periods, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _quantiles(periods: ReadPeriods, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Per meter, of values that are not negative: the quartiles, and the highest but for a few."""
     # Such floats sort as their bits do, so one sort of integers orders them within every meter.
     bits = np.abs(values).clip(max=np.finfo(np.float32).max).astype(np.float32).view(np.int32)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.meters.cleaning.repeats import MIN_BILL_DAYS
 from prism_core.arrays import Ints, offsets_of
 
@@ -20,8 +20,8 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def merge_twins(
-    periods: Periods, buildings: pa.Array, fuels: pa.Array, issues: Issues
-) -> tuple[Periods, Ints]:
+    periods: ReadPeriods, buildings: pa.Array, fuels: pa.Array, issues: Issues
+) -> tuple[ReadPeriods, Ints]:
     """Give all the reads of one supply to the id whose record starts first, each read once.
 
     Args:
@@ -75,7 +75,7 @@ def merge_twins(
     return periods.without(is_repeat).sorted(), kept_as
 
 
-def _add_costs(periods: Periods, kept: Ints, repeats: Ints) -> None:
+def _add_costs(periods: ReadPeriods, kept: Ints, repeats: Ints) -> None:
     """Delivery and supply are charged apart, so two different costs add up. Equal ones are a copy."""
     own, theirs = periods.cost[kept], periods.cost[repeats]
     periods.cost[kept] = np.where(
@@ -83,7 +83,7 @@ def _add_costs(periods: Periods, kept: Ints, repeats: Ints) -> None:
     )
 
 
-def _alike(periods: Periods) -> Iterator[tuple[int, int, bool]]:
+def _alike(periods: ReadPeriods) -> Iterator[tuple[int, int, bool]]:
     """Pairs of meters that share most of their reads, and whether a third has them too.
 
     Many equal bills are shares of one master meter, as in a block of flats.

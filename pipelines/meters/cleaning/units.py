@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pipelines.base.errors import InputError
 from pipelines.engine.issues import Issues
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.readers.cells.units import conversion_factor
 from pipelines.readers.options import ReadOptions
 from pipelines.sourced.keys import decoded, sorted_codes
@@ -60,7 +60,7 @@ def meter_fuels(meter_ids: pa.Array, listed: pa.Table, rows: pa.Table) -> pa.Arr
     return fuels.fill_null(UNKNOWN_FUEL)
 
 
-def meter_units(periods: Periods, listed: pa.Table) -> pa.Array:
+def meter_units(periods: ReadPeriods, listed: pa.Table) -> pa.Array:
     """Per meter, the unit that the meters file gives, or else that of its newest read."""
     stated = np.flatnonzero(periods.unit >= 0)
     newest = stated[last_of_runs(periods.meter[stated])]
@@ -71,8 +71,8 @@ def meter_units(periods: Periods, listed: pa.Table) -> pa.Array:
 
 
 def to_meter_units(
-    periods: Periods, units: pa.Array, fuels: pa.Array, options: ReadOptions, issues: Issues
-) -> Periods:
+    periods: ReadPeriods, units: pa.Array, fuels: pa.Array, options: ReadOptions, issues: Issues
+) -> ReadPeriods:
     """Convert what can be converted and set the rest aside. A read with no unit is in its meter's."""
     all_units, codes = sorted_codes(pa.chunked_array([periods.units, units]))
     stated = np.append(codes[: len(periods.units)], np.int32(-1))[periods.unit]

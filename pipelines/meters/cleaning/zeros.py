@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.engine.issues import Issues
 from pipelines.meters.cleaning.estimates import merge_into_next
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from prism_core.arrays import Bools
 from prism_core.faults.catch_ups import unread_zeros
 from prism_core.faults.zeros import real_zeros
@@ -17,8 +17,8 @@ if TYPE_CHECKING:  # The settings load the models, which `prism inspect` has no 
 
 
 def settle_zeros(
-    periods: Periods, is_electric: Bools, rules: "ReadsSettings", is_level: Bools, issues: Issues
-) -> tuple[Periods, Periods]:
+    periods: ReadPeriods, is_electric: Bools, rules: "ReadsSettings", is_level: Bools, issues: Issues
+) -> tuple[ReadPeriods, ReadPeriods]:
     """The reads with zeros merged into a read that makes up for them, and apart from them the lost ones.
 
     Zero electricity is a lost read, unless the reads around it show that the meter can read zero.

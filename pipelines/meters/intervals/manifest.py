@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.engine.run import Run
-from pipelines.meters.cleaning.periods import Periods
+from pipelines.meters.cleaning.periods import ReadPeriods
 from pipelines.meters.cleaning.reads import Cleaned
 from pipelines.meters.intervals.hour_files import FILE_NAME, is_sound
 from pipelines.readers.cells.units import conversion_factor
@@ -35,7 +35,7 @@ def remove_unused_hours(run: Run) -> None:
                 path.unlink()
 
 
-def accepted_days(days: pa.Table, settled: Periods) -> pa.Table:
+def accepted_days(days: pa.Table, settled: ReadPeriods) -> pa.Table:
     """The days that have hours and did not give way to another row, such as a bill, in order of meter."""
     meter = _places(days["meter_id"], settled.meter_ids)
     start = days["start_date"].cast(pa.int32()).to_numpy()

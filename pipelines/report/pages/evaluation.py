@@ -75,7 +75,8 @@ _ESTIMATOR_ORDER = next(list(each.one_of) for each in PROGRAM_ESTIMATORS.columns
 _ESTIMATORS = f"from program_estimators where {OF_FUEL} order by list_position({_ESTIMATOR_ORDER}, estimator)"
 
 _SENSITIVITY = f"""
-    from program_sensitivity where {OF_FUEL} and choice <> 'estimator' order by choice, try_cast(value as double), value
+    from program_sensitivity where {OF_FUEL} and choice <> 'estimator'
+    order by choice, try_cast(value as double), value
 """
 
 _PARTICIPANTS = f"""
@@ -204,7 +205,9 @@ def _section(edition: Edition, settings: Row, total: Row) -> FuelSection:
         for row in fetch_rows(db, f"from program_years where {OF_FUEL} order by year", *key)
     ]
     percents = [row[end] for row in (*gross, *years) for end in _ENDS]
-    percents += [row[f"net_percent{end}"] for row in (*estimators, *sensitivity) for end in ("_low", "", "_high")]
+    percents += [
+        row[f"net_percent{end}"] for row in (*estimators, *sensitivity) for end in ("_low", "", "_high")
+    ]
     percents += [row["gross_percent"] for row in sensitivity]
     widths, own_charts = column(methods, "half_width_percent"), of_only_building(db, total)
     is_spread = not own_charts and total["n_participants"] >= LEAST_FOR_SPREAD

@@ -48,19 +48,19 @@ def total(published, columns, evaluation="retrofit"):
 
 
 def recipe(title):
-    page = (ROOT / "docs" / "net-savings.md").read_text()
-    return re.search(rf"```sql\n(-- {title}.*?)```", page, re.DOTALL)[1]
+    page = (ROOT / "docs" / "cookbook.md").read_text()
+    return re.search(rf"### {title}.*?```sql\n(.*?)```", page, re.DOTALL)[1]
 
 
 def test_the_headline_follows_from_the_ledgers_by_the_query_in_the_docs(published):
-    [row] = (row[2:] for row in query(published, recipe("The headline")) if row[0] == "retrofit")
+    [row] = (row[2:] for row in query(published, recipe("How does the net figure")) if row[0] == "retrofit")
     assert row == pytest.approx(total(published, "net, net_percent"))
     assert row[1] == pytest.approx(9.7, abs=0.8)
 
 
 def test_each_comparison_figure_follows_from_the_comparison_ledger(published):
     stored, derived = np.array(
-        query(published, f"select comparison, worked_out from ({recipe('Each row')})")
+        query(published, f"select comparison, worked_out from ({recipe('How does each meter')})")
     ).T
     assert len(stored) > 250
     assert derived == pytest.approx(stored)

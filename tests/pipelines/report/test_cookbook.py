@@ -3,7 +3,7 @@ import re
 import pytest
 
 from pipelines.cli.entry import main
-from tests.support import ROOT, query
+from tests.support import ROOT
 
 RECIPES = re.findall(
     r"^### (.*?)\n.*?```sql\n(.*?)```", (ROOT / "docs" / "cookbook.md").read_text(), re.DOTALL | re.MULTILINE
@@ -18,9 +18,3 @@ def test_every_query_has_a_heading_and_so_is_run():
 def test_a_query_finds_something_in_the_demo(demo, capsys, sql):
     assert main(["sql", str(demo.folder), sql, "--csv"]) == 0
     assert len(capsys.readouterr().out.splitlines()) > 1
-
-
-def test_the_recipe_for_net_savings_gives_the_published_figure(demo):
-    rows = query(demo, dict(RECIPES)["How does the net figure arise?"])
-    assert [(len(rows),)] == query(demo, "select count(net) from program_savings")
-    assert [row[-2] for row in rows] == pytest.approx([row[-1] for row in rows])

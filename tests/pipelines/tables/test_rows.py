@@ -11,7 +11,7 @@ from pipelines.tables.declare import Column, Table, Type
 from pipelines.tables.rows import Bounded, Rows, around, to_rows
 from pipelines.tables.savings_columns import day, limits, number
 from pipelines.tables.validate import TableCheckError, conform
-from prism_core.models.tables import Table as CodedTable
+from prism_core.models.tables import CodedTable
 
 TABLE = Table(
     "example",

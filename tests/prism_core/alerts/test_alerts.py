@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from prism_core.alerts import AlertOptions, find_alerts, learn_norms
 from prism_core.alerts.forecasts import month_of
-from prism_core.alerts.kinds import PATTERNS
+from prism_core.alerts.kinds import PATTERNS, find_alerts
+from prism_core.alerts.norms import learn_norms
+from prism_core.alerts.options import AlertOptions
 from prism_core.alerts.silence import find_silences
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
