@@ -20,9 +20,9 @@ PRIOR_ERRORS = 4
 """The allowance counts as this many errors. Student's t with so few has the long tails of real drift."""
 
 
-def drift_scale(measured: Measured, drift: float = OWN_DRIFT) -> Floats:
-    """Per analysis, ``sqrt(sampling variance + (drift * predicted use) ** 2)``, in the meter's unit."""
-    return np.hypot(np.sqrt(measured.terms.sampling_variance), drift * measured.size)
+def drift_scale(measured: Measured) -> Floats:
+    """Per analysis, ``sqrt(sampling variance + (0.08 * predicted use) ** 2)``, in the meter's unit."""
+    return np.hypot(np.sqrt(measured.terms.sampling_variance), OWN_DRIFT * measured.size)
 
 
 def drift_scores(measured: Measured) -> Floats:
