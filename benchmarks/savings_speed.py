@@ -1,4 +1,4 @@
-"""CPU time of the bootstraps, and of a large program's evaluation, on synthetic meters.
+"""CPU time of the bootstraps, the sensitivity table and a large program's evaluation, on synthetic meters.
 
     python -m benchmarks.savings_speed
 
@@ -54,6 +54,20 @@ def bootstraps():
         print(f"| {name} | {' | '.join(f'{1000 * seconds / count:.0f}' for seconds in extra)} |", flush=True)
 
 
+def sensitivity():
+    print(
+        "\n| participants | other meters | CPU seconds | added by `program_sensitivity` |\n|--:|--:|--:|--:|"
+    )
+    for n_participants, n_others in ((60, 300), (500, 2_500), (3_000, 15_000)):
+        inputs, began = program(n_participants, n_others, spread_days=60, n_reads=56), time.process_time()
+        evaluation = evaluate_program(*inputs)
+        evaluation.group(), evaluation.annual()
+        seconds = time.process_time() - began
+        assert evaluation.choices
+        added = (time.process_time() - began) / seconds - 1
+        print(f"| {n_participants:,} | {n_others:,} | {seconds:.1f} | {added:.0%} |", flush=True)
+
+
 def large_program(n_participants, n_others):
     inputs = program(n_participants, n_others, spread_days=730, n_reads=56)
     n_dates = len(set(zip(inputs[3].start_day, inputs[3].end_day, strict=True)))
@@ -72,4 +86,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     compile_kernels()
     bootstraps()
+    sensitivity()
     large_program(arguments.participants, arguments.others)

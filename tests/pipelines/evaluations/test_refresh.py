@@ -156,7 +156,7 @@ def test_every_meters_fate_can_be_traced(published):
         retrofit(published, "meter_id, reason", "savings", "and status = 'not_fitted' and avoided is null")
     )
     assert "neither meters nor reads" in reasons["nobody"]
-    assert "max_missing_days allows 37" in reasons["m13"]
+    assert "304 of 365, where 37 are allowed" in reasons["m13"]
 
 
 def test_a_listed_comparison_group_is_the_only_one_matched(published):
