@@ -56,7 +56,8 @@ def errors(reads: Batch, weather: Weather) -> pd.DataFrame:
     meters = Meters(number.astype(str).astype(object), fuel, np.full(len(fuel), "kWh", dtype=object), number)
     found = evaluate_program(pairs, weather, meters, Projects(number, works, works), never_compared=number)
     savings, every = found.savings, found.intervals.every
-    assert set(savings.interval.method) == {ALLOWANCE_METHOD} and found.intervals.n_narrowing == 0
+    assert set(savings.interval.method) == {ALLOWANCE_METHOD}
+    assert found.intervals.n_narrowing == 0
     beyond_doubts = np.maximum(savings.avoided + savings.doubts.low, -savings.avoided - savings.doubts.high)
     return pd.DataFrame(
         {
@@ -81,9 +82,7 @@ def main() -> None:
     found = pd.concat(
         errors(*data).assign(source=source, reads=reads) for (source, reads), data in sets.items()
     )
-    print(
-        "| reads | meter-years | `ols` holds | allowance holds | median half width | factor from the others | holds |"
-    )
+    print("| reads | meter-years | `ols` holds | allowance holds | half width | others' factor | holds |")
     print(f"|---|{'--:|' * 6}")
     for (source, reads), own in found.groupby(["source", "reads"], sort=False):
         factor = found.loc[found["source"] != source, "score"].quantile(0.9)
