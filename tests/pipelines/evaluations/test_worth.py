@@ -25,12 +25,16 @@ USAGE = {
     "boiler": STEADY * np.where(IS_AFTER, 0.9, 1),
     "twice": DRIFTING - 4 * IS_AFTER * IS_EVENING,
     "faulty": (DRIFTING - 5 * IS_AFTER * IS_EVENING) * np.where(IS_FAULTY, 1000, 1),
+    "works": 200 * (DRIFTING - IS_AFTER * IS_EVENING),
+    "x1": STEADY,
+    "x2": DRIFTING / 3,
 }
 METERS = pd.DataFrame({"meter_id": list(USAGE), "building_id": list(USAGE)}).assign(
     fuel="electricity", unit="kWh", timezone=ZONE
 )
 METERS.loc[2, "timezone"] = None
 METERS.loc[6, ["building_id", "fuel"]] = "heater", "natural_gas"
+METERS.loc[10:, ["building_id", "fuel", "unit"]] = "unstated", None, None
 SETTINGS = """
 fit.model = "mean"
 evaluations.timed.baseline_months = 3
@@ -59,9 +63,9 @@ WORKS = "2024-05-01"
 def workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("worth")
     enrolled = projects(
-        timed={"saver": WORKS, "shifter": WORKS},
+        timed={"saver": WORKS, "shifter": WORKS, "works": WORKS},
         zoneless={"on_utc": WORKS},
-        two_fuels={"heater": WORKS},
+        two_fuels={"heater": WORKS, "x1": WORKS, "x2": WORKS},
         first={"twice": WORKS},
         second={"twice": WORKS},
         faults={"faulty": WORKS},
@@ -79,7 +83,8 @@ def of(workspace, evaluation, columns, table, rest=""):
 
 
 def test_each_meters_savings_are_valued_when_they_happen(workspace):
-    found = of(workspace, "timed", "gross_cost, net_cost", "savings", "order by meter_id")
+    *found, unmatched = of(workspace, "timed", "gross_cost, net_cost", "savings", "order by meter_id")
+    assert unmatched == (pytest.approx(400 * 0.5 * N_EVENING_HOURS, rel=0.01), None)
     per_evening_hour = [[6 * 0.5, 5 * 0.5], [3 * 0.5 - 2 * 0.1, 2 * 0.5 - 2 * 0.1]]
     np.testing.assert_allclose(found, N_EVENING_HOURS * np.array(per_evening_hour), rtol=0.01)
 
@@ -117,11 +122,22 @@ def test_a_meter_on_utc_with_no_zone_has_only_the_figures_that_need_no_local_clo
 
 
 def test_a_rate_for_whole_months_needs_no_hours_and_gross_is_not_added_to_net(workspace):
-    rows = of(workspace, "two_fuels", "gross_cost, net_cost, note", "building_savings", "order by fuel")
-    _, gas, site = rows
+    rest = "and building_id = 'heater' order by fuel"
+    _, gas, site = of(workspace, "two_fuels", "gross_cost, net_cost, note", "building_savings", rest)
     assert gas[:2] == (pytest.approx(28 * (31 * 0.05 + 30 * 0.08), rel=0.01), None)
     assert site[1] is None
     assert "not added to net" in site[2]
+
+
+def test_meters_with_neither_fuel_nor_unit_are_not_added_up(workspace):
+    rows = of(
+        workspace,
+        "two_fuels",
+        "n_meters, gross, observed",
+        "building_savings",
+        "and building_id = 'unstated'",
+    )
+    assert rows == [(2, None, None)] * 2
 
 
 def test_a_saving_that_two_programs_claim_is_shared_in_each_hour(workspace):
