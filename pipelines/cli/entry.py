@@ -12,10 +12,10 @@ from contextlib import suppress
 
 from pipelines.base.errors import PrismError, UsageError
 from pipelines.base.terminal import printable
-from pipelines.cli.commands import demo, evaluate, export, init, inspect, report, run, sql, ui
+from pipelines.cli.commands import audit, demo, evaluate, export, init, inspect, report, run, sql, ui
 from prism_core import __version__
 
-COMMANDS = (demo, init, run, ui, evaluate, sql, inspect, report, export)
+COMMANDS = (demo, init, run, ui, evaluate, sql, inspect, report, export, audit)
 INTERRUPTED = 128 + signal.SIGINT
 
 

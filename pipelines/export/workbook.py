@@ -4,12 +4,14 @@ import datetime as dt
 import io
 import math
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from xlsxwriter import Workbook
+from xlsxwriter.format import Format
 
 from pipelines.base.whole_file import whole_file
 from pipelines.export.sources import Source
@@ -45,8 +47,8 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
     omitted = {source.name: reason for source in sources if (reason := _why_omitted(source))}
     included = [source for source in sources if source.name not in omitted]
     yield f"Writing {path}"
-    with whole_file(path) as draft, _workbook(draft) as book:
-        contents = _Sheet(book, "contents", ["table", "rows", "note", "description"], [26, 10, 50, 110])
+    with whole_file(path) as draft, new_workbook(draft) as book:
+        contents = Worksheet(book, "contents", ["table", "rows", "note", "description"], [26, 10, 50, 110])
         for source in included:
             note = _write_table(book, source)
             contents.extend([(source.name, source.n_rows, note or None, source.description)])
@@ -56,7 +58,7 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
             for source in sources
             if source.name in omitted
         )
-        _Sheet(book, "columns", ["table", "column", "description"], [26, 26, 130]).extend(
+        Worksheet(book, "columns", ["table", "column", "description"], [26, 26, 130]).extend(
             (source.name, *column) for source in included for column in source.columns()
         )
     if bulky := [source.name for source in sources if source.name in omitted and source.n_rows]:
@@ -64,7 +66,7 @@ def write_workbook(sources: Sequence[Source], path: Path) -> Iterator[str]:
 
 
 @contextmanager
-def _workbook(path: Path) -> Iterator[Workbook]:
+def new_workbook(path: Path) -> Iterator[Workbook]:
     """Saved when the block ends. Rows wait on disk, and only the compressed workbook is held in memory."""
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
@@ -90,7 +92,7 @@ def _write_table(book: Workbook, source: Source) -> str:
     widths = [max(len(name) + 4, _COLUMN_WIDTH) * (1.5 if name == "meter_id" else 1) for name in header]
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
     for number in range(1, n_sheets + 1):
-        sheet = _Sheet(book, source.name if number == 1 else f"{source.name} {number}", header, widths)
+        sheet = Worksheet(book, source.name if number == 1 else f"{source.name} {number}", header, widths)
         sheet.extend(rows if number == n_sheets else islice(rows, SHEET_ROWS - 1))
         n_cut += sheet.n_cut
     notes = [f"too long for one sheet: split over {n_sheets} sheets"] if n_sheets > 1 else []
@@ -101,15 +103,29 @@ def _write_table(book: Workbook, source: Source) -> str:
     return "; ".join(notes)
 
 
-class _Sheet:
-    """A sheet with a frozen header, on which text is always text."""
+class Formula(NamedTuple):
+    """A live cell, with the value that a viewer shows if it does not recalculate."""
 
-    def __init__(self, book: Workbook, title: str, header: Sequence[str], widths: Sequence[float]) -> None:
+    text: str
+    value: object
+
+
+class Worksheet:
+    """A sheet with a frozen header, on which text is always text. ``styles`` are by column number."""
+
+    def __init__(
+        self,
+        book: Workbook,
+        title: str,
+        header: Sequence[str],
+        widths: Sequence[float],
+        styles: Mapping[int, Format] | None = None,
+    ) -> None:
         self.n_cut = self._n_rows = 0
         self._sheet = book.add_worksheet(title)
         self._sheet.freeze_panes(1, 0)
         for column, width in enumerate(widths):
-            self._sheet.set_column(column, column, width)
+            self._sheet.set_column(column, column, width, (styles or {}).get(column))
         self._sheet.set_row(0, None, book.add_format({"bold": True}))
         # This keeps text that looks like a formula from becoming one if someone edits it.
         self._quoted = book.add_format({"quote_prefix": True})
@@ -127,6 +143,9 @@ class _Sheet:
             self._n_rows += 1
 
     def _write(self, column: int, value: object) -> None:
+        if isinstance(value, Formula):
+            self._sheet.write_formula(self._n_rows, column, value.text, None, value.value)
+            return
         if isinstance(value, float) and not math.isfinite(value):
             value = str(value)  # A sheet has no infinite number, and a blank would mean something else.
         if not isinstance(value, str):

@@ -1,45 +1,35 @@
 """The report's folder: what its pages are called, and replacing them while other files are left alone."""
 
-import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from pipelines.base.errors import PrismError
+from pipelines.base.file_names import file_stem
 from pipelines.base.whole_file import whole_file
 
 INDEX = "index.html"
 TRANSFORMERS = "transformers.html"
 
 _FOLDERS = ("meters", "buildings", "evaluations", "hours")
-_PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9]+([-_][a-z0-9]+)*")
-_LONGEST_NAME = 60
 _EDITION = re.compile(rb'<meta name="prism-report" content="(\w+)">')
 _HEAD_BYTES = 400
 
 
 def meter_address(meter_id: str) -> str:
-    return f"meters/{_file_name(meter_id)}"
+    return f"meters/{file_stem(meter_id)}.html"
 
 
 def building_address(building_id: str) -> str:
-    return f"buildings/{_file_name(building_id)}"
+    return f"buildings/{file_stem(building_id)}.html"
 
 
 def evaluation_address(name: str) -> str:
-    return f"evaluations/{_file_name(name)}"
+    return f"evaluations/{file_stem(name)}.html"
 
 
 def hours_address(name: str) -> str:
-    return f"hours/{_file_name(name)}"
-
-
-def _file_name(text: str) -> str:
-    """A name that is safe in a link and on any file system, even one that ignores letter case."""
-    if len(text) <= _LONGEST_NAME and _PLAIN_NAME.fullmatch(text):
-        return f"{text}.html"
-    readable = "-".join(re.findall("[a-z0-9]+", text.lower()))[:_LONGEST_NAME] or "x"
-    return f"{readable}--{hashlib.sha256(text.encode()).hexdigest()[:12]}.html"
+    return f"hours/{file_stem(name)}.html"
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ def as_private_as_inputs(workspace: Workspace, *other_sources: Path) -> Iterator
     closed = closed_permissions(workspace, other_sources)
     ours = (workspace.out / name for name in ("report", "export"))
     folders = (workspace.work, workspace.hours, workspace.history_copies, workspace.dagster_home, *ours)
-    for path in (*workspace.out.glob(f"{workspace.published.name}*"), *folders):
+    files = (*workspace.out.glob(f"{workspace.published.name}*"), *workspace.out.glob("audit-*.xlsx"))
+    for path in (*files, *folders):
         if path.exists() and path.stat().st_mode & closed:
             _close(path, closed)
     usual = os.umask(0o077)

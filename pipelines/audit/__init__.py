@@ -1,0 +1,1 @@
+"""The audit workbook, in which live formulas lead from the reads to the headline."""
