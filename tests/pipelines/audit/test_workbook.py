@@ -26,7 +26,7 @@ SETTINGS = "".join(
         *((name, name, "") for name in ("rebates", "too_late")),
     ]
 )
-IDS = ["=1+1", "007", "7", "a*", "ab", "AB", ">5", *(f"m{number:02}" for number in range(7, 62))]
+IDS = ["=1+1", "007", "7", "a*", "ab", "AB", ">5", *(f"m{number:02}" for number in range(7, 46))]
 SHARED, TYPO, PLANT, EXPORTER = "a*", "ab", "m07", "m08"
 FIGURES = ("net", "net_percent", "gross", "gross_percent")
 
@@ -51,7 +51,7 @@ def workspace(tmp_path_factory):
     reads.loc[reads.index[is_after & (reads["meter_id"] == TYPO)][4], "usage"] *= 100
     projects = pd.DataFrame(
         [("retrofit", *row) for row in works.items()]
-        + [("rebates", SHARED, "2023-05-20"), ("too_late", "m60", "2030-01-01")],
+        + [("rebates", SHARED, "2023-05-20"), ("too_late", "m45", "2030-01-01")],
         columns=["program", "meter_id", "start"],
     )
     return run_workspace(
@@ -59,7 +59,7 @@ def workspace(tmp_path_factory):
         SETTINGS,
         **inputs,
         projects=projects.assign(end=projects["start"]),
-        comparisons=pd.DataFrame({"program": "retrofit", "meter_id": IDS[12:60]}),
+        comparisons=pd.DataFrame({"program": "retrofit", "meter_id": IDS[12:45]}),
     )
 
 
@@ -68,30 +68,32 @@ def audit(workspace, evaluation, *flags):
     return workspace.out / f"audit-{file_stem(evaluation)}.xlsx"
 
 
-def frames(sheets):
-    return {name: pd.DataFrame(rows[1:], columns=rows[0]) for name, rows in sheets.items()}
+def sheets_of(model):
+    sheets = {}
+    for number, sheet in enumerate(model.get_worksheets_properties()):
+        _, n_rows, _, n_columns = model.get_sheet_dimensions(number)
+        header, *rows = (
+            [model.get_cell_value(number, row + 1, column + 1) for column in range(n_columns)]
+            for row in range(n_rows)
+        )
+        sheets[sheet["name"]] = pd.DataFrame(rows, columns=header)
+    return sheets
 
 
 def stored(path):
     """What a viewer shows if it does not recalculate."""
-    return frames({sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path, data_only=True)})
+    return sheets_of(ironcalc.load_from_xlsx(str(path), "en", "UTC"))
 
 
-def recalculated(path, sheet="reads", column="observed", row=0, by=0):
-    """The sheets after one input is raised. Saving with openpyxl drops every formula's stored value."""
-    book, copy = openpyxl.load_workbook(path), path.with_name("recalculated.xlsx")
-    book[sheet].cell(row + 2, next(book[sheet].values).index(column) + 1).value += by
-    book.save(copy)
-    model = ironcalc.load_from_xlsx(str(copy), "en", "UTC")
+def recalculated(path, raised=None):
+    """``raised`` is the sheet and row of an ``observed`` figure, which gains 100."""
+    model = ironcalc.load_from_xlsx(str(path), "en", "UTC")
+    if raised:
+        (name, row), sheets = raised, sheets_of(model)
+        cell = list(sheets).index(name), row + 2, list(sheets[name]).index("observed") + 1
+        model.update_cell_with_number(*cell, model.get_cell_value(*cell) + 100)
     model.evaluate()
-    return frames(
-        {
-            each.title: [
-                [model.get_cell_value(number, x.row, x.column) for x in cells] for cells in each.rows
-            ]
-            for number, each in enumerate(book)
-        }
-    )
+    return sheets_of(model)
 
 
 def assert_is_the_database(sheets, workspace, evaluation):
@@ -114,9 +116,10 @@ def test_the_formulas_give_the_databases_headline(workspace, evaluation):
     assert ("Regression" in sheets["about"].values) == (evaluation in ("fixed_effects", "lagged_use"))
 
 
-def test_the_months_are_the_ledgers_and_every_formula_stores_its_value(workspace):
-    path = audit(workspace, "retrofit")
-    sheets = recalculated(path)
+def test_the_months_are_the_ledgers_and_every_formula_stores_its_value(workspace, tmp_path):
+    path, bare = audit(workspace, "retrofit"), tmp_path / "bare.xlsx"
+    openpyxl.load_workbook(path).save(bare)  # This keeps the formulas and drops their values.
+    sheets = recalculated(bare)
     assert_alike(sheets, stored(path))
     sql = """select meter_id, sum(observed), sum(predicted), sum(compared_use), sum(comparison), sum(net)
         from savings_ledger where evaluation = 'retrofit' group by meter_id, month order by meter_id, month"""
@@ -138,7 +141,7 @@ def test_a_higher_read_lowers_the_headline_by_this_programs_share(workspace, met
     path = audit(workspace, "retrofit")
     before = stored(path)
     row = before["reads"].index[before["reads"]["meter_id"] == meter][8]
-    after = recalculated(path, row=row, by=100)
+    after = recalculated(path, ("reads", row))
     moved = after["headline"].loc[0, ["net", "gross"]] - before["headline"].loc[0, ["net", "gross"]]
     assert list(moved) == pytest.approx([net, gross], abs=1e-6)
     assert list(after["headline"]["check"]) == ["DIFFERS", "OK"]
@@ -147,15 +150,15 @@ def test_a_higher_read_lowers_the_headline_by_this_programs_share(workspace, met
 
 def test_a_comparison_meters_higher_use_raises_net_savings_by_its_weight(workspace):
     path = audit(workspace, "retrofit")
-    before, after = stored(path), recalculated(path, "comparison", row=70, by=100)
+    before, after = stored(path), recalculated(path, ("comparison", 70))
     moved = after["headline"]["net"][0] - before["headline"]["net"][0]
     assert moved == pytest.approx(100 * before["comparison"]["weight"][70])
 
 
-@pytest.mark.parametrize(("max_rows", "n_listed"), [(0, 0), (50, 3)])
+@pytest.mark.parametrize(("max_rows", "n_listed"), [(0, 0), (50, 2)])
 def test_a_large_program_lists_a_stated_sample_and_keeps_its_headline(workspace, max_rows, n_listed):
     path = audit(workspace, "retrofit", "--max-rows", str(max_rows))
-    sheets = recalculated(path, "comparison")
+    sheets = recalculated(path)
     assert_is_the_database(sheets, workspace, "retrofit")
     assert_alike(sheets, stored(path))
     assert (sheets["meters"]["meter_id"].count(), sheets["meters"]["n_meters"].sum()) == (n_listed, 12)
@@ -164,7 +167,7 @@ def test_a_large_program_lists_a_stated_sample_and_keeps_its_headline(workspace,
 
 
 def test_a_lone_building_with_daily_reads_gets_gross_savings_under_a_safe_name(tmp_path, capsys):
-    inputs, _ = synthetic_inputs(1, first_date="2022-01-01", n_reads=500, read_days=1)
+    inputs, _ = synthetic_inputs(1, first_date="2022-01-01", n_reads=500, is_daily=True)
     projects = f"program,meter_id,start,end\n{LONE},m00,2023-01-10,2023-01-10\n"
     workspace = run_workspace(tmp_path, **inputs, projects=projects)
     path = audit(workspace, LONE)
