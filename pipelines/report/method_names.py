@@ -18,7 +18,7 @@ _NAMES = {
     "lasting": "Class curves, with lasting differences between customers",
     "published": "Class curves, as first published",
     "headline": "Reported figure",
-    "bracketed": "Between the matched and the unmatched comparison",
+    "bracketed": "Matched and unmatched comparisons, bracketed",
     "matching": "Matched comparison",
     "adjusted_matching": "Matched comparison, adjusted by regression",
     "difference_in_differences": "Difference in differences",

@@ -208,7 +208,7 @@ def _section(edition: Edition, settings: Row, total: Row) -> FuelSection:
     percents += [
         row[f"net_percent{end}"] for row in (*estimators, *sensitivity) for end in ("_low", "", "_high")
     ]
-    percents += [row["gross_percent"] for row in sensitivity]
+    percents += [row["gross_percent"] for row in sensitivity if row["net"] is None]
     widths, own_charts = column(methods, "half_width_percent"), of_only_building(db, total)
     is_spread = not own_charts and total["n_participants"] >= LEAST_FOR_SPREAD
     spread_charts = (spread(db, total), against_comparison(db, total)) if is_spread else ()

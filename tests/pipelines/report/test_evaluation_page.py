@@ -131,7 +131,7 @@ def test_the_summary_says_whom_it_covers_and_gives_what_a_filing_needs(copy):
         net_annual_all_high = 15000, lifetime_savings = 98765, levelized_cost = 0.05, net_cost = 1,
         net_present_value = 4321""",
     )
-    assert "the 7 meters that could be measured, of 10 enrolled, saved" in text
+    assert "7 of the 10 meters enrolled saved" in text
     assert "A year, for all 10 enrolled 12,345 kWh 90% interval 10,000 to 15,000" in text
     assert "98,765 kWh at a levelized cost of $0.05 a kWh" in text
     assert "Net present value $4,321" in text
