@@ -38,7 +38,7 @@ def workspace(tmp_path_factory):
     [
         "rows disagree or look mistyped for meter m07",
         "from 2020-07-01 to 2020-07-31 is in degrees C; converted",
-        "probably mistyped for m00",
+        "left out as mistyped or odd for m00",
         "stale weather",
     ],
 )
