@@ -7,6 +7,13 @@ and is never copied from the published totals, so the checks mean something even
 
 from pipelines.warehouse.connect import Connection
 
+SAMPLE_ROWS = 25_000
+"""A longer sample would show a reviewer no more, and would be slow to write and to open."""
+
+_IS_LISTED = (
+    "sum(n_rows) over () <= $max_rows or sum(n_rows) over (order by turn, fuel, unit) <= $sample_rows"
+)
+
 # savings_periods.predicted has lost another program's part of the saving, which this puts back.
 _PERIODS = """
     select meter_id, start_date, end_date, usage as observed, share,
@@ -23,26 +30,24 @@ _PARTICIPANTS = f"""
         select meter_id, fuel, unit, count(*) as n_months from savings_ledger
         where evaluation = $evaluation group by all
     ), ranked as (
-        select *, row_number() over (partition by fuel, unit order by md5(meter_id)) as turn
+        select *, greatest(n_reads, n_months) as n_rows,
+            row_number() over (partition by fuel, unit order by md5(meter_id)) as turn
         from by_read join by_month using (meter_id)
         join (select meter_id, avoided, net from savings where evaluation = $evaluation) using (meter_id)
-    ), chosen as (
-        select *, sum(greatest(n_reads, n_months)) over (order by turn, fuel, unit) <= $max_rows as is_listed
-        from ranked
-    )
+    ), chosen as (select *, {_IS_LISTED} as is_listed from ranked)
     select *, if(is_listed, meter_id, null) as listed_id,
         1 + dense_rank() over (order by fuel, unit, net is null, listed_id nulls last) as meter_row
     from chosen
 """
 
-_COMPARED = """
+_COMPARED = f"""
     with by_meter as (
         select meter_id, fuel, unit, count(*) as n_rows from comparison_ledger
         where evaluation = $evaluation and weight <> 0 group by all
     ), ranked as (
         select *, row_number() over (partition by fuel, unit order by md5(meter_id)) as turn from by_meter
     )
-    select meter_id, sum(n_rows) over (order by turn, fuel, unit) <= $max_rows as is_listed from ranked
+    select meter_id, {_IS_LISTED} as is_listed from ranked
 """
 
 _READS = f"""
@@ -225,8 +230,8 @@ _STEPS = {
 
 
 def work_out(db: Connection, evaluation: str, max_rows: int) -> None:
-    """Make the tables. Meters are listed one by one until they would fill ``max_rows`` rows of a sheet."""
-    given = {"evaluation": evaluation, "max_rows": max_rows}
+    """Make the tables. A group whose meters need over ``max_rows`` rows of a sheet is sampled."""
+    given = {"evaluation": evaluation, "max_rows": max_rows, "sample_rows": min(max_rows, SAMPLE_ROWS)}
     for name, query in _STEPS.items():
         parameters = {key: value for key, value in given.items() if f"${key}" in query}
         db.execute(f"create temp table audit_{name} as {query}", parameters)

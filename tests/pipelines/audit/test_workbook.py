@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from pipelines.audit import rows
 from pipelines.base.file_names import file_stem
 from pipelines.base.workspace import Workspace
 from pipelines.cli.entry import main
@@ -36,7 +37,7 @@ def workspace(tmp_path_factory):
     """Twelve homes' bills of two fuels, with works on two dates, and each oddity that the ledgers allow."""
     inputs, _ = synthetic_inputs(len(IDS), first_date="2021-11-10", n_reads=32, noise=0.03)
     names = {f"m{number:02}": name for number, name in enumerate(IDS)}
-    inputs = {kind: rows.replace({"meter_id": names}) for kind, rows in inputs.items()}
+    inputs = {kind: frame.replace({"meter_id": names}) for kind, frame in inputs.items()}
     meters, reads, start = inputs["meters"], inputs["reads"], pd.to_datetime(inputs["reads"]["start"])
     meters["address"] = "12 Privet Lane"
     meters.loc[10:11, ["fuel", "unit"]] = "natural_gas", "therms"
@@ -72,11 +73,11 @@ def sheets_of(model):
     sheets = {}
     for number, sheet in enumerate(model.get_worksheets_properties()):
         _, n_rows, _, n_columns = model.get_sheet_dimensions(number)
-        header, *rows = (
+        header, *values = (
             [model.get_cell_value(number, row + 1, column + 1) for column in range(n_columns)]
             for row in range(n_rows)
         )
-        sheets[sheet["name"]] = pd.DataFrame(rows, columns=header)
+        sheets[sheet["name"]] = pd.DataFrame(values, columns=header)
     return sheets
 
 
@@ -155,8 +156,11 @@ def test_a_comparison_meters_higher_use_raises_net_savings_by_its_weight(workspa
     assert moved == pytest.approx(100 * before["comparison"]["weight"][70])
 
 
-@pytest.mark.parametrize(("max_rows", "n_listed"), [(0, 0), (50, 2)])
-def test_a_large_program_lists_a_stated_sample_and_keeps_its_headline(workspace, max_rows, n_listed):
+@pytest.mark.parametrize(("max_rows", "n_listed"), [(0, 0), (150, 2)])
+def test_a_large_program_lists_a_stated_sample_and_keeps_its_headline(
+    workspace, monkeypatch, max_rows, n_listed
+):
+    monkeypatch.setattr(rows, "SAMPLE_ROWS", 50)
     path = audit(workspace, "retrofit", "--max-rows", str(max_rows))
     sheets = recalculated(path)
     assert_is_the_database(sheets, workspace, "retrofit")
