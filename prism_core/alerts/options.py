@@ -1,11 +1,14 @@
 """The choices that a search for alerts takes."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from pydantic.dataclasses import dataclass
 
 from prism_core.models.options import FitOptions
+from prism_core.option_types import CHECKED, Level
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class AlertOptions:
     """Which changes are alerts.
 
@@ -16,11 +19,7 @@ class AlertOptions:
         fit: The drivers, holidays and closures that the baselines allow for.
     """
 
-    share: float = 0.03
+    share: Level = 0.03
     months: int = 12
     min_change_percent: float = 10.0
     fit: FitOptions = field(default_factory=FitOptions)
-
-    def __post_init__(self) -> None:
-        if not 0 < self.share < 1:
-            raise ValueError(f"share must be between 0 and 1, such as 0.03, not {self.share!r}")

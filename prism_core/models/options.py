@@ -1,10 +1,13 @@
 """The choices that a fit takes."""
 
-from dataclasses import dataclass
 from datetime import date
-from typing import Literal, TypeAlias, get_args
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+from pydantic.dataclasses import dataclass
 
 from prism_core.models.day_types import check_country
+from prism_core.option_types import CHECKED, Level
 
 Model: TypeAlias = Literal["auto", "mean", "hdd", "cdd", "hdd_cdd", "2p", "3ph", "3pc", "4p", "5p"]
 Robust: TypeAlias = Literal["screened", "huber", "off"]
@@ -16,9 +19,9 @@ Baseline: TypeAlias = Literal["blended", "model"]
 LONGEST_SMOOTHING_DAYS = 7.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class FitOptions:
-    """How to fit. A bad value raises a ``ValueError`` whose message begins with the field's name.
+    """How to fit. A bad value raises a ``ValueError`` that names the field.
 
     Attributes:
         model: The form to fit, or ``auto`` to choose the one with the least expected error on unseen reads.
@@ -45,43 +48,28 @@ class FitOptions:
 
     >>> FitOptions(model="4p", holidays="GB-ENG").is_blended
     False
-    >>> FitOptions(confidence=90)
-    Traceback (most recent call last):
-    ValueError: confidence must be between 0 and 1, such as 0.9, not 90
     """
 
     model: Model = "auto"
     robust: Robust = "screened"
     weighting: Weighting = "days"
     search: Search = "exact"
-    confidence: float = 0.90
+    confidence: Level = 0.90
     drivers: tuple[str, ...] = ()
     level_drivers: tuple[str, ...] = ()
     holidays: str | None = None
     closures: tuple[date, ...] = ()
     day_types: DayTypes = "auto"
-    smoothing_days: float | None = None
-    reliable_r2: float = 0.7
-    reliable_cv_nac: float = 0.07
+    smoothing_days: Annotated[float | None, Field(ge=0, le=LONGEST_SMOOTHING_DAYS)] = None
+    reliable_r2: Annotated[float, Field(ge=0, le=1)] = 0.7
+    reliable_cv_nac: Annotated[float, Field(gt=0)] = 0.07
     baseline: Baseline = "blended"
 
     def __post_init__(self) -> None:
-        for name, kind in _CHOICES.items():
-            self._require(name, getattr(self, name) in get_args(kind), f"one of {', '.join(get_args(kind))}")
-        for name in ("drivers", "level_drivers", "closures"):
-            self._require(name, not isinstance(getattr(self, name), str), "a list")
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-        self._require("confidence", 0 < self.confidence < 1, "between 0 and 1, such as 0.9")
-        self._require("drivers", len(set(self.drivers)) == len(self.drivers), "a list with no name twice")
-        self._require("level_drivers", set(self.level_drivers) <= set(self.drivers), "among the drivers")
-        self._require("closures", all(isinstance(day, date) for day in self.closures), "a list of dates")
-        self._require(
-            "smoothing_days",
-            self.smoothing_days is None or 0 <= self.smoothing_days <= LONGEST_SMOOTHING_DAYS,
-            f"from 0 to {LONGEST_SMOOTHING_DAYS:g}",
-        )
-        self._require("reliable_r2", 0 <= self.reliable_r2 <= 1, "from 0 to 1")
-        self._require("reliable_cv_nac", self.reliable_cv_nac > 0, "above 0, such as 0.07")
+        if len(set(self.drivers)) < len(self.drivers):
+            raise ValueError(f"drivers must be a list with no name twice, not {self.drivers!r}")
+        if not set(self.level_drivers) <= set(self.drivers):
+            raise ValueError(f"level_drivers must be among the drivers, not {self.level_drivers!r}")
         if self.holidays is not None:
             check_country(self.holidays)
 
@@ -89,17 +77,3 @@ class FitOptions:
     def is_blended(self) -> bool:
         """Whether later use is predicted by the blended baseline."""
         return self.baseline == "blended" and self.model == "auto"
-
-    def _require(self, name: str, is_met: bool, wanted: str) -> None:
-        if not is_met:
-            raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
-
-
-_CHOICES = {
-    "model": Model,
-    "robust": Robust,
-    "weighting": Weighting,
-    "search": Search,
-    "day_types": DayTypes,
-    "baseline": Baseline,
-}

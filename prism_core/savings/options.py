@@ -1,12 +1,14 @@
 """The choices that an evaluation leaves to its user."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Annotated, Literal, TypeAlias, get_args
 
 import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic.dataclasses import dataclass
 
 from prism_core.arrays import DAYS_PER_YEAR, Ints
 from prism_core.dates import years_later
+from prism_core.option_types import CHECKED, Level
 
 BootstrapMethod: TypeAlias = Literal["pairs", "residuals", "normal", "block"]
 FormulaMethod: TypeAlias = Literal["ols", "ecam", "ashrae", "ashrae_improved", "imt"]
@@ -38,8 +40,12 @@ FORMULA_METHODS: tuple[FormulaMethod, ...] = get_args(FormulaMethod)
 
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
 
+_MOST_MONTHS = 600
+_Months = Annotated[int, Field(ge=1, le=_MOST_MONTHS)]
+_Rate = Annotated[float, Field(ge=0, le=0.5)]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, config=CHECKED)
 class SavingsOptions:
     """How savings are measured. The fits themselves are set by ``FitOptions``.
 
@@ -68,71 +74,32 @@ class SavingsOptions:
         discount_rate: The real rate a year at which later savings are discounted, such as 0.05.
     """
 
-    baseline_months: int = 12
-    reporting_months: int = 12
-    max_missing_days: int = 37
-    min_reporting_days: int = 28
-    confidence: float = 0.90
+    baseline_months: _Months = 12
+    reporting_months: _Months = 12
+    max_missing_days: NonNegativeInt = 37
+    min_reporting_days: PositiveInt = 28
+    confidence: Level = 0.90
     interval: IntervalChoice = "calibrated"
     balance_baseline: bool = True
-    meter_accuracy: float = 0.0
-    matches: int = 20
-    min_calibration_meters: int = 19
+    meter_accuracy: _Rate = 0.0
+    matches: PositiveInt = 20
+    min_calibration_meters: PositiveInt = 19
     bootstrap: tuple[BootstrapMethod, ...] = ()
-    bootstrap_draws: int = 1000
-    block_length: int | None = None
-    seed: int = 0
+    bootstrap_draws: Annotated[int, Field(ge=100, le=10**6)] = 1000
+    block_length: PositiveInt | None = None
+    seed: NonNegativeInt = 0
     design: Design = "matched"
     later_participants: bool = False
     waive: tuple[Rule, ...] = ()
     preset: Preset = "default"
     estimator: EstimatorName = "bracketed"
-    baseline_gap_months: int = 0
+    baseline_gap_months: Annotated[int, Field(ge=0, le=_MOST_MONTHS)] = 0
     sensitivity: bool = True
-    discount_rate: float = 0.05
+    discount_rate: _Rate = 0.05
 
     def __post_init__(self) -> None:
-        least = {
-            "baseline_months": 1,
-            "reporting_months": 1,
-            "max_missing_days": 0,
-            "min_reporting_days": 1,
-            "meter_accuracy": 0,
-            "matches": 1,
-            "min_calibration_meters": 1,
-            "bootstrap_draws": 100,
-            "block_length": 1,
-            "seed": 0,
-            "baseline_gap_months": 0,
-            "discount_rate": 0,
-        }
-        for name, bound in least.items():
-            value = getattr(self, name)
-            if value is not None and not value >= bound:
-                raise ValueError(f"{name} must be at least {bound}, not {value}")
-        most = {
-            "baseline_months": 600,
-            "reporting_months": 600,
-            "baseline_gap_months": 600,
-            "meter_accuracy": 0.5,
-            "discount_rate": 0.5,
-            "bootstrap_draws": 10**6,
-        }
-        for name, limit in most.items():
-            if getattr(self, name) > limit:
-                raise ValueError(f"{name} must be at most {limit}, not {getattr(self, name)}")
-        if not 0 < self.confidence < 1:
-            raise ValueError(f"confidence must lie between 0 and 1, not {self.confidence}")
-        kinds = {"interval": IntervalChoice, "design": Design, "preset": Preset, "estimator": EstimatorName}
-        for name, choices in kinds.items():
-            if getattr(self, name) not in get_args(choices):
-                raise ValueError(f"{name} must be one of {get_args(choices)}, not {getattr(self, name)!r}")
         if self.design == "randomized" and self.estimator.endswith("matching"):
             raise ValueError(f"estimator must not be {self.estimator!r} in a trial, which matches no meters")
-        if not set(self.waive) <= set(get_args(Rule)):
-            raise ValueError(f"waive must list some of {get_args(Rule)}, not {self.waive!r}")
-        if not set(self.bootstrap) <= set(BOOTSTRAP_METHODS):
-            raise ValueError(f"bootstrap must list some of {BOOTSTRAP_METHODS}, not {self.bootstrap!r}")
 
     @property
     def baseline_days(self) -> int:

@@ -250,8 +250,8 @@ def test_an_evaluation_may_have_drivers_and_closures_of_its_own(tmp_path):
     ("settings", "message"),
     [
         ("reporting_month = 6", "evaluations.retrofit.reporting_month is not a setting; did you mean"),
-        ("confidence = 90", "evaluations.retrofit.confidence must be between 0 and 1"),
-        ("matches = 0", "evaluations.retrofit.matches must be at least 1"),
+        ("confidence = 90", "evaluations.retrofit.confidence = 90.0 is refused: input should be less than 1"),
+        ("matches = 0", "evaluations.retrofit.matches = 0 is refused: input should be greater than 0"),
         ("breakdowns = ['colour']", 'meters has no column "colour"'),
         ("program = 'other'", "has the name of a program"),
     ],

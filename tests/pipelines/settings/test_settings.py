@@ -14,7 +14,7 @@ from tests.support import ROOT, write_workspace
     [
         ("[fit]\nmodle = 'hdd'", "fit.modle is not a setting; did you mean model?"),
         ("[fit]\nmodel = '6p'", "fit.model = '6p' is refused"),
-        ("[fit]\nconfidence = 90", "fit.confidence must be between 0 and 1"),
+        ("[fit]\nconfidence = 90", "fit.confidence = 90 is refused: input should be less than 1"),
         ("[fit]\nholidays = 'Narnia'", "fit.holidays must be an ISO country code"),
         ("[fit]\ndrivers = ['days']", 'drivers cannot include "days"'),
         ("[weather]\nnormal_years = [2020, 1991]", "weather.normal_years: give the first year"),

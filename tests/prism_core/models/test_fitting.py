@@ -170,10 +170,10 @@ def test_an_empty_batch_gives_empty_tables():
         {"level_drivers": ("staff",)},
         {"holidays": "Narnia"},
         {"holidays": "GB-XYZ"},
-        {"closures": ("2023-01-01",)},
+        {"closures": ("New Year",)},
         {"smoothing_days": -1},
     ],
 )
 def test_a_bad_option_is_refused_by_name(bad):
-    with pytest.raises(ValueError, match=f"^{next(iter(bad))} must be"):
+    with pytest.raises(ValueError, match=rf"\b{next(iter(bad))}\b"):
         FitOptions(**bad)

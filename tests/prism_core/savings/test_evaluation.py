@@ -333,5 +333,5 @@ def test_fit_options_reach_the_baseline():
     [{"confidence": 90}, {"matches": 0}, {"meter_accuracy": 2}, {"bootstrap": ("wild",)}, {"interval": "x"}],
 )
 def test_a_bad_option_is_refused_by_name(wrong):
-    with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must"):
+    with pytest.raises(ValueError, match=rf"\b{next(iter(wrong))}\b"):
         SavingsOptions(**wrong)
