@@ -20,7 +20,7 @@ from pipelines.evaluations.dispatches import dispatch_days
 from pipelines.evaluations.project_facts import ProjectFacts
 from pipelines.evaluations.requests import Request, configured_evaluations
 from pipelines.fits.lost_zeros import load_lost_zeros
-from pipelines.fits.portfolio import Portfolio, load_portfolio
+from pipelines.fits.portfolio import StoredPortfolio, load_portfolio
 from pipelines.readers.cells.units import conversion_factor, known_fuel
 from pipelines.tables.inputs import METERS, READS
 from pipelines.tables.projects import UNREAD_ROWS
@@ -253,7 +253,7 @@ def _require_drivers(step: Step, request: Request) -> None:
         )
 
 
-def _meters(portfolio: Portfolio) -> Meters:
+def _meters(portfolio: StoredPortfolio) -> Meters:
     rows = portfolio.meters
     name, fuel, unit = (rows[column].to_numpy().astype(object) for column in ("meter_id", "fuel", "unit"))
     building = rows["building_id"].combine_chunks().dictionary_encode().indices.fill_null(-1).to_numpy()
@@ -280,8 +280,8 @@ def _within_reach(meter: Ints, reads: Batch | LostZeros, projects: Projects, req
     if len(projects) == 0:
         return np.zeros(len(meter), dtype=bool)
     options = request.options
-    # One more year serves the placebo, and an earlier baseline.
-    opening = projects.start_day.min() - options.gap_days - options.baseline_days - YEAR_DAYS
+    # One more year serves the placebo, and an earlier baseline. A short baseline gets the same reads.
+    opening = projects.start_day.min() - options.gap_days - max(options.baseline_days, YEAR_DAYS) - YEAR_DAYS
     close = (projects.end_day + options.reporting_days_from(projects.end_day)).max()
     # A window's edge moves to a read date, which is less than one read away.
     longest, is_early = np.zeros(meter.max(initial=0) + 1, dtype=np.int64), reads.start_day < close

@@ -122,8 +122,8 @@ def _coverage(evaluation: Evaluation, kind: Kind, totals: Row) -> Iterator[Notic
         )
     if (everyone := totals.get("everyone")) and everyone.n_inferred:
         finding = (
-            f"annual savings of everyone enrolled take the other {everyone.n_inferred:,} meters to save "
-            f"alike, in proportion to their {everyone.basis}"
+            f"annual savings of everyone enrolled take {everyone.n_inferred:,} of them to save alike, "
+            f"in proportion to their {everyone.basis}"
         )
         yield note("savings_inferred", finding)
     if n_mean := totals.get("n_mean_life"):
@@ -146,8 +146,8 @@ def _lack_of_net(evaluation: Evaluation, kind: Kind, group: GroupSavings) -> Ite
     if group.net and group.n_net < group.n_gross:
         lacking = _named(evaluation, rows[np.isnan(evaluation.net.by_meter[rows])])
         finding = (
-            f"net savings are of {group.n_net:,} of the {group.n_gross:,} participants, since no like meter "
-            f"has the dates of {lacking}"
+            f"net savings are of {group.n_net:,} of the {group.n_gross:,} participants, since the comparison "
+            f"meters are unlike, or lack the dates of, these: {lacking}"
         )
         yield check(
             "partly_compared",
@@ -188,21 +188,20 @@ def _doubts(evaluation: Evaluation, kind: Kind, group: GroupSavings) -> Iterator
             "interval holds both answers"
         )
         yield raised(is_own, "open_question", finding, remedy.settled_by)
-    if (is_open := doubts.is_outlying_open).any():
-        size, basis = evaluation.savings.measured.size[rows], "net" if group.net else "gross"
-        percent = (group.net or group.gross).percent.value
-        finding = (
-            f"{basis} savings are {percent:.1f}%, but "
-            f"{percent - 100 * doubts.outlying[is_open].sum() / size.sum():.1f}% "
-            f"without the outlying savings of {_named(evaluation, rows[is_open])}, which did not come "
-            "with the works; the interval holds both"
-        )
-        yield raised(
-            is_open,
-            "outlying_savings",
-            finding,
-            "where the works are not the cause, correct the reads or add an event",
-        )
+    changes = {
+        "outlying_savings": (-doubts.outlying * doubts.is_outlying_open, "the outlying savings of {}"),
+        "late_steps": (-doubts.late_step, "the steps in use of {}, well after the dates of the works"),
+        "unshared_drift": (doubts.unshared_drift, "a change that only the comparison meters show"),
+    }
+    size, percent = evaluation.savings.measured.size[rows].sum(), (group.net or group.gross).percent.value
+    for code, (change, cause) in changes.items():
+        if (is_open := change != 0).any():
+            finding = (
+                f"{'net' if group.net else 'gross'} savings are {percent:.1f}%, but "
+                f"{percent + 100 * change.sum() / size:.1f}% without "
+                f"{cause.format(_named(evaluation, rows[is_open]))}; the interval holds both"
+            )
+            yield raised(is_open, code, finding, "find the cause, and correct the reads or add an event")
     if (net := evaluation.net.fuels.get(kind)) and net.divergence:
         finding = (
             "by the end of the baseline, participants' use had already "
@@ -281,7 +280,7 @@ def _comparison(evaluation: Evaluation, net: FuelNet, group: GroupSavings) -> It
         finding = (
             f"in the year before the works, participants' use {'fell' if drift > 0 else 'rose'} "
             f"{abs(drift):.1%} "
-            "against the comparison group's, and the interval allows for that going on"
+            "against the comparison group's, and the interval allows for that going on, or being undone"
         )
         yield check(
             "earlier_drift", finding, advice="list comparison meters that are more like them, or set match_on"

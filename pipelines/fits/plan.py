@@ -13,7 +13,7 @@ from pipelines.base.version import build_version, digest
 from pipelines.engine.step import Step
 from pipelines.fits.fingerprints import fingerprints
 from pipelines.fits.periods import LATEST, FitPeriods, fit_periods
-from pipelines.fits.portfolio import Portfolio, load_portfolio
+from pipelines.fits.portfolio import StoredPortfolio, load_portfolio
 from pipelines.settings.refresh import ComputeSettings
 from pipelines.tables.declare import Table
 from pipelines.tables.operations import FINGERPRINTS
@@ -33,7 +33,7 @@ class FitPlan:
         labels: Per meter: meter_id, unit, station_id, and the reason why it can have no fit, if known.
     """
 
-    portfolio: Portfolio
+    portfolio: StoredPortfolio
     usable: Batch
     labels: pa.Table
     periods: FitPeriods
@@ -138,7 +138,7 @@ def _shards(plan: FitPlan, stale: Ints, compute: ComputeSettings) -> Iterator[Fi
             yield FitShard(plan, np.sort(indices))
 
 
-def _labels(portfolio: Portfolio, usable: Batch) -> pa.Table:
+def _labels(portfolio: StoredPortfolio, usable: Batch) -> pa.Table:
     meters = portfolio.meters
     has_reads, has_usable = np.diff(portfolio.batch.offsets) > 0, np.diff(usable.offsets) > 0
     uncovered = pc.binary_join_element_wise(

@@ -32,7 +32,7 @@ _METERS = """
 
 
 @dataclass(frozen=True)
-class Portfolio:
+class StoredPortfolio:
     """All meters, in order of id.
 
     Attributes:
@@ -49,16 +49,16 @@ class Portfolio:
     has_weather: Bools
 
 
-def load_portfolio(step: Step, drivers: tuple[str, ...]) -> Portfolio:
+def load_portfolio(step: Step, drivers: tuple[str, ...]) -> StoredPortfolio:
     """With the given driver columns. Stages of one run share one copy."""
     if step.run.memo.get("portfolio", (None,))[0] != drivers:
         step.run.memo.pop("portfolio", None)
         step.run.memo["portfolio"] = drivers, _load(step.db, drivers)
-    portfolio: Portfolio = step.run.memo["portfolio"][1]
+    portfolio: StoredPortfolio = step.run.memo["portfolio"][1]
     return portfolio
 
 
-def _load(db: Connection, drivers: tuple[str, ...]) -> Portfolio:
+def _load(db: Connection, drivers: tuple[str, ...]) -> StoredPortfolio:
     stations = Stations.filled(db)
     meters = fetch_table(db, _METERS).combine_chunks()
     # The table is written whole, in order of meter and date, and DuckDB scans in the order of writing.
@@ -86,4 +86,6 @@ def _load(db: Connection, drivers: tuple[str, ...]) -> Portfolio:
     has_weather = (
         stations.known_days(station, batch.start_day, batch.end_day) >= MIN_WEATHER_SHARE * batch.days
     )
-    return Portfolio(meters, batch, stations, has_weather & (batch.end_day <= stations.stop_day[station]))
+    return StoredPortfolio(
+        meters, batch, stations, has_weather & (batch.end_day <= stations.stop_day[station])
+    )

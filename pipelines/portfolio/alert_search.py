@@ -12,7 +12,7 @@ from pipelines.engine.step import Step
 from pipelines.fits.fingerprints import fingerprints
 from pipelines.fits.lost_zeros import load_lost_zeros
 from pipelines.fits.periods import FitPeriods
-from pipelines.fits.portfolio import Portfolio
+from pipelines.fits.portfolio import StoredPortfolio
 from pipelines.tables.portfolio import FOUND_ALERTS, SEARCHED_METERS
 from pipelines.warehouse.fetch import fetch_arrays, lent
 from prism_core.alerts.forecasts import Forecasts
@@ -34,7 +34,7 @@ _NORMS_HASHES = """
 """
 
 
-def search_for_alerts(step: Step, portfolio: Portfolio) -> Alerts:
+def search_for_alerts(step: Step, portfolio: StoredPortfolio) -> Alerts:
     """``series`` is the meter's place in ``portfolio.meters``."""
     settings, meters, whole = step.settings, portfolio.meters, portfolio.batch
     options = AlertOptions(fit=settings.fit, **settings.alerts.model_dump(exclude={"to_webhook"}))
@@ -75,7 +75,7 @@ def _warn_of_shifts(step: Step, norms: Norms, fuels: list[str]) -> None:
 
 
 def _search(
-    step: Step, portfolio: Portfolio, reads_of: Callable[[Ints], Batch], fuel: Ints, norms: Norms
+    step: Step, portfolio: StoredPortfolio, reads_of: Callable[[Ints], Batch], fuel: Ints, norms: Norms
 ) -> Alerts:
     """A meter keeps its stored alerts unless its reads, its weather or the norms of its dates changed."""
     whole, weather, options = portfolio.batch, portfolio.stations.weather, norms.options

@@ -24,15 +24,13 @@ def new_export_reads(reads: Batch) -> Bools:
         return is_new
     own = reads.take(np.unique(reads.series[is_new]))
     is_negative = own.usage < 0
-    drawn = own.days * ~is_negative
-    sums = RunningSums(
-        ReadIndex(own), own.usage * ~is_negative, drawn, is_negative, np.abs(own.usage), own.days
-    )
+    sums = RunningSums(ReadIndex(own), own.usage * ~is_negative, is_negative, np.abs(own.usage), own.days)
     series = own.series[is_negative]
     start, end = own.start_day[is_negative] - SEASON_DAYS, own.end_day[is_negative] + SEASON_DAYS
     now, then = sums.between(series, start, end), sums.between(series, start - YEAR_DAYS, end - YEAR_DAYS)
     year = sums.between(series, start - YEAR_DAYS, start)
-    rate_now, rate_then, mean = ratio(now[0], now[1], 0.0), ratio(then[0], then[1]), ratio(year[3], year[4])
-    drew_steadily = (then[2] == 0) & (rate_then > _SUBSTANTIAL_SHARE * mean)
+    rate_now = ratio(now[0], now[3] - own.days[is_negative], 0.0)
+    rate_then, mean = ratio(then[0], then[3]), ratio(year[2], year[3])
+    drew_steadily = (then[1] == 0) & (rate_then > _SUBSTANTIAL_SHARE * mean)
     is_new[is_new] = drew_steadily & (rate_now < LEFT_SHARE * rate_then)
     return is_new

@@ -19,6 +19,9 @@ from prism_core.models.kernels.regression import medians
 WORKS_DAYS = 45
 """A change that begins this near the works began with them."""
 
+LATE_WORKS_DAYS = 120
+"""One that begins within this many days may still be theirs, as when a gas supply is capped some weeks on."""
+
 LIKE_WEATHER, RUNNING_SHARE, RUNNING_DAYS = 1.15, 0.5, 28
 """A meter still ran in like weather if, on four weeks of days when up to 15% more was predicted than on the
 busiest of its zeros, it used over half of that."""
@@ -115,19 +118,23 @@ def _of_fall(meter: _Reporting, run: Bools, claimed_share: float) -> Verdict:
     """A furnace that now runs only in a frost reads zero in mild weather. A dead meter reads zero in any."""
     fault, began, predicted = meter.fault[run][0], meter.since[run][0], np.maximum(meter.predicted, 0.0)
     used = meter.usage[run].sum()
+    is_sound, rate = meter.fault == Fault.none, predicted / meter.days
     if fault == Fault.changed_scale and not used < predicted[run].sum() < UNIT_FACTOR * used:
-        return Verdict.fault
+        is_claimed = claimed_share < CLAIMED_SHARE * meter.saved_share(run) < 0
+        return Verdict.works if is_claimed else Verdict.fault
     if not predicted[run].any():
         return Verdict.works
-    is_sound, rate = meter.fault == Fault.none, predicted / meter.days
     busiest = np.quantile(rate[run], 0.9, method="higher")
     is_like = is_sound & (rate <= LIKE_WEATHER * busiest)
     is_earlier = meter.since < began
     if meter.is_running(is_like & ~is_earlier):
         is_long = meter.days[run].sum() >= RUNNING_DAYS and fault != Fault.changed_scale
         return Verdict.likely_fault if is_long else Verdict.fault
+    if run[-1] and claimed_share > (1 - CLAIMED_SHARE) * meter.saved_share(run):
+        return Verdict.works
     if began > WORKS_DAYS and meter.is_running(is_like & is_earlier):
-        return Verdict.fault
+        may_be_late = began <= LATE_WORKS_DAYS and run[-1] and not claimed_share > 0
+        return Verdict.likely_fault if may_be_late else Verdict.fault
     if meter.fall_per_day(is_sound & is_earlier) >= EXPLAINED_SHARE * busiest:
         return Verdict.works
     if claimed_share > 0:

@@ -32,15 +32,20 @@ class Balance(NamedTuple):
 def divergence(own: Floats, others: Floats, pairs: Pairs, meter: Ints) -> float:
     """How far participants' use had moved from their matches' at the end of the baseline, or zero.
 
-    For its last month, quarter and half year, each meter's use beyond its own weather is a trait. The groups'
-    means are compared by a two-sample t test. The clearest gap is given, as a share of mean use.
+    For its last month, quarter and half year, each meter's use beyond its own weather is a trait. The season
+    bears on that, so each participant is set against its own matches, and the mean gap gets a t test. The
+    clearest gap is given, as a share of mean use.
     """
-    rows = pairs.row[pairs.is_match]
-    ours, theirs = own[:, RECENT], others[rows[np.unique(meter[rows], return_index=True)[1]]][:, RECENT]
-    if len(theirs) < 10:
+    matches = pairs[pairs.is_match]
+    if (n_others := len(np.unique(meter[matches.row]))) < 10:
         return 0.0
-    gap, spread = ours.mean(axis=0) - theirs.mean(axis=0), theirs.var(axis=0, ddof=1)
-    error = np.sqrt(np.maximum(ours.var(axis=0), spread) / len(ours) + spread / len(theirs))
+    rows, place, count = np.unique(matches.participant, return_inverse=True, return_counts=True)
+    theirs = others[matches.row][:, RECENT]
+    means = np.column_stack([np.bincount(place, column) / count for column in theirs.T])
+    gaps = own[rows][:, RECENT] - means
+    spread = ((theirs - means[place]) ** 2).sum(axis=0) / max(len(theirs) - len(rows), 1)
+    gap = gaps.mean(axis=0)
+    error = np.sqrt(np.maximum(gaps.var(axis=0), spread) / len(rows) + spread / n_others)
     score = np.abs(gap) / np.maximum(error, 1e-9) * (np.abs(gap) > PARTING_SHARE)
     return float(gap[score.argmax()]) if score.max() > PARTING_ERRORS else 0.0
 

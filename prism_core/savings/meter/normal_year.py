@@ -70,7 +70,10 @@ def normal_year(given: Periods, prediction: Prediction, options: SavingsOptions)
     years = np.maximum(np.append(n_days, 0)[periods.baseline.station] / DAYS_PER_YEAR, 1.0)
     weather_error = share * YEARLY_SPREAD * np.abs(by_weather) / np.sqrt(years)
     error = np.linalg.norm([fits.summary.nac_se, shift_se, later.summary.nac_se, weather_error], axis=0)
-    columns = [after + share * (before - after), after, error, weather_error, size]
+    # Another program's share can change within the year, and the savings with it.
+    whole = total(periods.reporting, prediction.reporting.predicted - periods.routine.usage)
+    uneven = ratio(DAYS_PER_YEAR * (measured.avoided - share * whole), measured.terms.reporting_days)
+    columns = [after + share * (before - after) + uneven, after, error, weather_error, size]
     return NormalYear(*np.where(np.isfinite(before + after), columns, np.nan))
 
 

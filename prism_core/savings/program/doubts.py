@@ -11,12 +11,14 @@ import numpy as np
 from prism_core.arrays import DAYS_PER_YEAR, MAD_TO_SD, Bools, Floats, Ints, ratio
 from prism_core.columns import Columns, sum_by
 from prism_core.faults.remedies import Fault
-from prism_core.faults.timing import WORKS_DAYS, Verdict
+from prism_core.faults.timing import LATE_WORKS_DAYS, WORKS_DAYS, Verdict
 from prism_core.savings.comparison.traits import LOG_USE
 from prism_core.savings.eligibility import Eligible
 from prism_core.savings.meter.avoided import Analysed
+from prism_core.savings.meter.findings import Examined
 from prism_core.savings.program.net import FuelNet, Net
 from prism_core.savings.reads.portfolio import Portfolio
+from prism_core.savings.uncertainty.variance import Outcomes, clustered
 
 PRIOR_METERS = 50
 """Before the pool is looked at, a fault is taken to befall one meter in this many."""
@@ -33,6 +35,12 @@ PLACEBO_POINTS, PLACEBO_WIDTHS = 1.0, 1.5
 OPENING_SHARE = 1 / 3
 """Outlying savings came with the works if the first weeks already show this share of them."""
 
+STEPPED_SHARE, LEAST_STEPPED = 1 / 3, 3
+"""About one real meter in twelve steps each way in a year. This share of participants is far beyond that."""
+
+POOL_DRIFT = 0.05
+"""A drift of the pool that the participants do not follow is a doubt beyond this share of use."""
+
 
 @dataclass(frozen=True)
 class Doubts(Columns):
@@ -44,6 +52,8 @@ class Doubts(Columns):
         fault: The ``Fault`` behind the larger of those.
         outlying: What it saved beyond the median participant's share, if that is outlying.
         is_outlying_open: Whether those did not come with the works, and are too common to be chance.
+        late_step: What a step after the works adds to its savings, if many participants have one.
+        unshared_drift: What is taken off it for a change in the pool that the participants do not show.
         total_low: Its part in how much further down the interval of a total must reach.
         total_high: The same upwards.
     """
@@ -53,26 +63,34 @@ class Doubts(Columns):
     fault: Ints
     outlying: Floats
     is_outlying_open: Bools
+    late_step: Floats
+    unshared_drift: Floats
     total_low: Floats
     total_high: Floats
 
+    def holding(self, change: Floats) -> "Doubts":
+        """With totals that reach at least as far as this change in each participant's savings."""
+        low, high = np.minimum(self.total_low, change), np.maximum(self.total_high, change)
+        return replace(self, total_low=low, total_high=high)
 
-def weigh_doubts(portfolio: Portfolio, eligible: Eligible, own: Analysed, net: Net) -> Doubts:
+
+def weigh_doubts(portfolio: Portfolio, eligible: Eligible, own: Examined, net: Net) -> Doubts:
     """Weighs each open question against the pool's meters of the same fuel and unit."""
     study, meter, group = portfolio.study, eligible.works.meter, net.group
     first = np.unique(group.tried_meter, return_index=True)[1]
     first = first[group.tried.measured.is_fitted[first]]
     claimed = ratio(study.claims[meter], DAYS_PER_YEAR * np.exp(own.measured.traits[:, LOG_USE]))
-    rows, parts = [], []
+    rows, parts, steps = [], [], _late_steps(own, eligible, net, claimed)
     for kind in np.unique(portfolio.kind[meter]) if len(meter) else [0]:
         rows.append(np.flatnonzero(portfolio.kind[meter] == kind))
         ours, pool = (
             own.take(rows[-1]),
             group.tried.take(first[portfolio.kind[group.tried_meter[first]] == kind]),
         )
-        parts.append(
-            _with_outliers(_of_faults(ours, pool, study.options.confidence), ours, pool, claimed[rows[-1]])
-        )
+        part = _with_outliers(_of_faults(ours, pool, study.options.confidence), ours, pool, claimed[rows[-1]])
+        late = _if_common(steps[rows[-1]])
+        drift = _unshared_drift(ours, pool, np.nan_to_num(ours.measured.avoided - net.by_meter[rows[-1]]))
+        parts.append(replace(part.holding(-late).holding(drift), late_step=late, unshared_drift=drift))
     doubts = Doubts.concatenate(parts)[np.argsort(np.concatenate(rows))]
     # Participants who were already drifting from their matches may have gone on doing so.
     for fuel in net.fuels.values():
@@ -119,13 +137,15 @@ def _of_faults(own: Analysed, pool: Analysed, confidence: float) -> Doubts:
             if share > 1 - confidence:
                 largest[np.abs(amount) > high - low] = fault
                 low, high = low + np.minimum(amount, 0.0), high + np.maximum(amount, 0.0)
-    return Doubts(low, high, largest, np.zeros(n), np.zeros(n, dtype=bool), total_low, total_high)
+    none = np.zeros(n)
+    return Doubts(low, high, largest, none, none > 0, none, none, total_low, total_high)
 
 
 def _with_outliers(doubts: Doubts, own: Analysed, pool: Analysed, claimed_share: Floats) -> Doubts:
     """An empty house or a new multiplier counts as works. Many more than in the pool is a doubt.
 
     Savings that lie much nearer to the meter's claim than to the median are what the works set out to do.
+    Those that do not are in doubt whenever they came.
     """
     measured = own.measured
     if np.count_nonzero(measured.size) < LEAST_PARTICIPANTS:
@@ -136,29 +156,80 @@ def _with_outliers(doubts: Doubts, own: Analysed, pool: Analysed, claimed_share:
     is_outlying &= ~(np.abs(ratio(measured.avoided, measured.size) - claimed_share) < np.abs(beyond) / 2)
     is_open, outlying = np.zeros(len(own), dtype=bool), is_outlying * beyond * measured.size
     for side in (-1, 1):
-        is_marked = is_outlying & (is_late == side)
+        is_marked = is_outlying & ((is_late == side) | np.isfinite(claimed_share) & (side * beyond > 0))
         is_open |= is_marked & (is_marked.sum() > _most_by_chance(len(own), theirs == side))
-    low, high = (
-        np.minimum(doubts.total_low, -outlying * is_open),
-        np.maximum(doubts.total_high, -outlying * is_open),
+    return replace(doubts.holding(-outlying * is_open), outlying=outlying, is_outlying_open=is_open)
+
+
+def _late_steps(own: Examined, eligible: Eligible, net: Net, claimed_share: Floats) -> Floats:
+    """Per participant, what a large step after the works adds to its net savings, had it kept one level.
+
+    That is the level before a step that came long after them. A sooner one may be the works themselves, dated
+    too early, and then it is the level after. A claim for the level after a late step settles it.
+    """
+    months, day = own.stretches, own.findings.reporting_step.day
+    is_late = day > eligible.works.end_day + LATE_WORKS_DAYS
+    saved = np.where(np.isnan(net.by_stretch), months.avoided, net.by_stretch)
+    is_after = months.end_day > day[months.participant]
+
+    def by_meter(values: Floats) -> Floats:
+        return sum_by(months.participant, values, len(own))
+
+    before, after = (
+        ratio(by_meter(saved * side), by_meter(months.size * side)) for side in (~is_after, is_after)
     )
-    return replace(doubts, outlying=outlying, is_outlying_open=is_open, total_low=low, total_high=high)
+    is_claimed = is_late & (np.abs(after - claimed_share) < np.abs(before - claimed_share))
+    level = np.where(is_late, before, after)
+    is_open = (np.abs(after - before) > OUTLYING_SHARE) & ~is_claimed & ~own.counts_a_fault
+    return np.where(is_open, by_meter(saved) - level * own.measured.size, 0.0)
+
+
+def _if_common(amount: Floats) -> Floats:
+    """Those that go one way, if many do. They have then moved the median, so they no longer stand out."""
+    counts = np.where(amount > 0, np.count_nonzero(amount > 0), np.count_nonzero(amount < 0))
+    return amount * (counts >= max(STEPPED_SHARE * len(amount), LEAST_STEPPED))
+
+
+def _unshared_drift(own: Analysed, pool: Analysed, comparison: Floats) -> Floats:
+    """Per participant, its ``comparison``, if that rests on a change which only the pool shows.
+
+    Savings hide the level of a drift, but not its shape: that it came late, or to a few meters. Either parts
+    a group's whole share from its median meter's opening one. A lockdown does that to both groups alike.
+    """
+    drift = float(ratio(comparison.sum(), own.measured.size.sum(), 0.0))
+    if abs(drift) < POOL_DRIFT:
+        return 0 * comparison
+    way, measured = np.sign(drift), pool.measured
+    ours, theirs = (_median_share(*_opening(each)) for each in (own, pool))
+    shown, change = (
+        way * (ratio(each.measured.avoided.sum(), each.measured.size.sum()) - opening)
+        for each, opening in ((own, ours), (pool, theirs))
+    )
+    variance = clustered(Outcomes(measured.avoided, measured.size, np.arange(len(pool)))).value
+    is_clear = change > max(POOL_DRIFT, 2 * np.sqrt(variance) / measured.size.sum())
+    return comparison * bool(is_clear and shown < change * (1 - ours) / 2)
 
 
 def _outlying(found: Analysed, spread: float) -> tuple[Bools, Floats]:
     """Per analysis, whether its savings are outlying; and their sign, if they did not come with the works."""
-    measured, own = found.measured, found.stretches
-    beyond = _beyond_median(measured.avoided, measured.size)
+    measured = found.measured
+    beyond, at_first = _beyond_median(measured.avoided, measured.size), _beyond_median(*_opening(found))
     error = ratio(np.sqrt(measured.terms.sampling_variance), measured.size, 0.0)
     is_far = np.abs(beyond) > np.maximum(OUTLYING_SHARE, OUTLYING_DEVIATIONS * np.maximum(spread, error))
-    is_early = own.start_day < own.start_day[np.searchsorted(own.participant, own.participant)] + WORKS_DAYS
-    at_first = _beyond_median(
-        *(sum_by(own.participant, x * is_early, len(found)) for x in (own.avoided, own.size))
-    )
     is_late = (at_first * beyond < OPENING_SHARE * beyond**2) & ~found.counts_a_fault
     return is_far, np.sign(beyond) * (is_far & is_late)
 
 
+def _opening(found: Analysed) -> list[Floats]:
+    """Per analysis, its savings and its predicted use in the first weeks after the works."""
+    own = found.stretches
+    is_early = own.start_day < own.start_day[np.searchsorted(own.participant, own.participant)] + WORKS_DAYS
+    return [sum_by(own.participant, x * is_early, len(found)) for x in (own.avoided, own.size)]
+
+
+def _median_share(avoided: Floats, size: Floats) -> float:
+    return float(np.median(ratio(avoided, size)[size > 0])) if (size > 0).any() else 0.0
+
+
 def _beyond_median(avoided: Floats, size: Floats) -> Floats:
-    share = ratio(avoided, size)
-    return np.nan_to_num(share - np.median(share[size > 0])) if (size > 0).any() else np.zeros(len(size))
+    return np.nan_to_num(ratio(avoided, size) - _median_share(avoided, size))

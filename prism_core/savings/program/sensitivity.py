@@ -12,7 +12,7 @@ from prism_core.savings.eligibility import Eligible, Fate, eligible_participants
 from prism_core.savings.inputs import no_rows
 from prism_core.savings.meter.avoided import Analysed
 from prism_core.savings.options import Rule
-from prism_core.savings.program.doubts import Doubts
+from prism_core.savings.program.doubts import Doubts, placebo_drift
 from prism_core.savings.program.net import Kind, Net, kinds_of, net_savings
 from prism_core.savings.program.totals import Estimate, net_total, own_errors
 from prism_core.savings.reads.portfolio import seed_of
@@ -111,7 +111,8 @@ def with_earlier_baseline(
     Late dates, enrolment after high bills and homes that stood empty all look alike, so neither answer is
     known to be the wrong one. Also gives those answers.
     """
-    if not any(fuel.divergence for fuel in net.fuels.values()):
+    parting = [kind for kind, fuel in net.fuels.items() if fuel.divergence or placebo_drift(fuel)]
+    if not parting:
         return doubts, {}
     _, earlier = _rerun(_with_options(workers, **_earlier_baseline(workers, eligible)))
     now, low, high = (
@@ -119,7 +120,7 @@ def with_earlier_baseline(
         doubts.total_low.copy(),
         doubts.total_high.copy(),
     )
-    answers = {kind: earlier[kind] for kind, fuel in net.fuels.items() if fuel.divergence and kind in earlier}
+    answers = {kind: earlier[kind] for kind in parting if kind in earlier}
     answers = {kind: answer for kind, answer in answers.items() if np.isfinite(answer.net.value)}
     for kind, answer in answers.items():
         own, rows = now[kind], net.fuels[kind].ledger.participant

@@ -9,6 +9,7 @@ import pytest
 from prism_core.faults.zeros import LostZeros
 from prism_core.savings import SavingsOptions
 from prism_core.savings.eligibility import Fate
+from prism_core.savings.program.filing import everyone_enrolled
 from tests.prism_core.savings.builders import (
     EDGES,
     WEATHER,
@@ -19,6 +20,7 @@ from tests.prism_core.savings.builders import (
     ints,
     left_out,
     program_of,
+    projects_of,
     times,
 )
 
@@ -153,3 +155,96 @@ def test_a_lone_buildings_earlier_years_narrow_its_interval_by_degrees():
         widths.append(float(savings.interval.half_width[0] / savings.measured.size[0]))
     assert widths[0] == pytest.approx(0.17, abs=0.01)
     assert all(0.8 < later / earlier < 1 for earlier, later in pairwise(widths))
+
+
+def saving_a_tenth(n_participants=20, n_others=40):
+    return times(homes(n_participants, n_others, noise=0.02), AFTER, 0.9, meters=slice(n_participants))
+
+
+@pytest.mark.parametrize(
+    ("meters", "factor"), [(slice(20, 60), 2.8), (slice(20, 32), 2.8), (slice(20, 28), 0.3)]
+)
+def test_the_interval_holds_the_total_without_a_change_that_only_the_pool_shows(meters, factor):
+    net = times(saving_a_tenth(), slice(16, 24), factor, meters=meters).evaluate().group().net.percent
+    assert abs(net.value - 10) > 5
+    assert net.low < 10 < net.high
+
+
+def test_a_change_that_both_groups_show_is_no_doubt():
+    net = times(saving_a_tenth(), slice(18, 24), 0.6).evaluate().group().net.percent
+    assert net.high - net.low < 3
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+def test_a_late_step_in_most_participants_does_not_escape_by_moving_the_median(factor):
+    net = times(saving_a_tenth(), slice(18, 24), factor, meters=slice(14)).evaluate().group().net.percent
+    assert abs(net.value - 10) > 10
+    assert net.low < 10 < net.high
+
+
+def test_outliers_that_their_claims_contradict_are_in_doubt_though_they_came_with_the_works():
+    program = times(saving_a_tenth(), AFTER, 0.35, meters=slice(6))
+    claimed = np.full(60, 0.1 * program.reads.usage[:12].sum())
+    assert program.evaluate(claimed=claimed).group().net.percent.low < 10
+
+
+def test_a_claim_settles_that_a_supply_was_capped_some_weeks_after_the_works():
+    program = times(homes(20, 40, noise=0.02), slice(15, 24), 0, meters=slice(20))
+    saved = homes(20, 40, noise=0.02).reads.usage.sum() - program.reads.usage.sum()
+    claimed = np.full(60, program.reads.usage[:12].sum())
+    assert program.evaluate(claimed=claimed).group().net.total.value == pytest.approx(saved, rel=0.02)
+    unclaimed = program.evaluate().group().net.total
+    assert unclaimed.low < 0 < saved < unclaimed.high
+
+
+def test_a_claim_settles_that_six_times_the_use_is_a_new_load():
+    program = times(homes(1, noise=0.02), AFTER, 6)
+    found = program.evaluate(claimed=np.array([-5 * program.reads.usage[:12].sum()]))
+    assert percent(found) == pytest.approx([-500], rel=0.03)
+
+
+def test_the_interval_holds_the_answer_from_before_a_baseline_year_that_was_high_throughout():
+    program = program_of(20, 40, saving=0.0, noise=0.02, first_date="2019-11-01", n_reads=40)
+    reads = program.reads
+    is_high = (reads.series < 20) & (np.abs(reads.start_day + reads.end_day - 2 * day("2021-07-02")) < 365)
+    net = program.with_usage(reads.usage * (1 + 0.15 * is_high)).evaluate().group().net.percent
+    assert net.low < 0 < 10 < net.value
+
+
+def test_staggered_works_on_homes_with_old_panels_are_not_taken_for_parting_groups():
+    program = program_of(
+        30, 60, saving=0.0, noise=0.02, kinds=("heating",), first_date="2020-11-01", n_reads=34
+    )
+    reads, starts = program.reads, day("2022-01-01") + 6 * np.arange(30)
+    sun = (1 - 0.5 * np.cos((reads.start_day + 25) * 2 * np.pi / 365.25)) * reads.days
+    mean = np.bincount(reads.series, reads.usage) / np.bincount(reads.series, reads.days)
+    program = program.with_usage(reads.usage - 0.6 * mean[reads.series] * sun)
+    found = replace(
+        program, projects=replace(projects_of(range(30)), start_day=starts, end_day=starts)
+    ).evaluate()
+    assert [fuel.divergence for fuel in found.net.fuels.values()] == [0]
+
+
+def of_everyone(program, is_kept=None):
+    reads = program.reads if is_kept is None else program.reads.where(is_kept.ravel())
+    found = replace(program, reads=reads).evaluate(options=SavingsOptions(sensitivity=False))
+    return everyone_enrolled(found, ("electricity", "kWh"), np.arange(20), 0).total
+
+
+def test_savings_of_everyone_enrolled_go_by_use_before_the_works():
+    program, is_kept = times(homes(20, 40, noise=0.02), AFTER, 0.4, meters=slice(20)), np.full((60, 24), True)
+    is_kept[:8, :7] = False
+    assert of_everyone(program, is_kept).value == pytest.approx(of_everyone(program).value, rel=0.04)
+
+
+def test_the_interval_for_everyone_enrolled_holds_what_the_leavers_own_reads_showed():
+    program, is_kept = times(homes(20, 40, noise=0.02), AFTER, 0.8, meters=slice(12)), np.full((60, 24), True)
+    is_kept[12:20, 15:] = False
+    found = of_everyone(program, is_kept)
+    assert found.low < of_everyone(program).value < 0.7 * found.value
+
+
+def test_a_plant_with_no_match_brings_its_own_savings_to_those_of_everyone_enrolled():
+    program = times(homes(20, 40, noise=0.005), AFTER, 0.9, meters=slice(19))
+    plain, found = of_everyone(program), of_everyone(times(program, slice(24), 60, meters=[[19]]))
+    assert found.value == pytest.approx(plain.value, rel=0.3)
