@@ -58,7 +58,8 @@ def merge_twins(
             code = "similar_meter"
         else:
             is_billed = np.median(periods.end[theirs] - periods.start[theirs]) >= MIN_BILL_DAYS
-            code = "repeated_meter" if is_billed else "possible_repeat"
+            # One pair may be two flats that split a bill. Several are a second feed of the same accounts.
+            code = "repeated_meter" if is_billed and len(pairs) > 1 else "possible_repeat"
         message = f"{is_equal.sum():,} of its reads have the end dates and amounts of meter {ids[kept]}'s"
         if code != "repeated_meter":
             periods.report(issues, theirs[:1], code, "flagged", f"{message}; both are kept")

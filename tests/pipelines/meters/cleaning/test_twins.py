@@ -17,7 +17,7 @@ def flagged(folder, meters):
         for at, usage in enumerate(bills)
     ]
     issues = inspected(folder, "meter_id,start,end,therms\n" + "".join(lines)).issues
-    return [meter for meter, code in values(issues, "meter_id", "code") if code == "repeated_meter"]
+    return [meter for meter, code in values(issues, "meter_id", "code") if code == "possible_repeat"]
 
 
 def test_only_the_copy_is_flagged_among_many_small_homes_on_one_cycle(tmp_path):
@@ -47,10 +47,11 @@ def settled(folder, meters, buildings=None):
         return db.execute(f"{totals} left join reads using (meter_id) group by 1 order by 1").fetchall()
 
 
-@pytest.mark.parametrize("buildings", ["xx", None])
+@pytest.mark.parametrize("buildings", ["xxyy", None])
 def test_one_supply_counts_once_with_all_its_bills_and_both_charges(tmp_path, buildings):
     meters = {"a": ([None, *BILLS[1:]], 5), "b": (BILLS[:11], 2)}
-    assert settled(tmp_path, meters, buildings) == [
+    meters |= dict.fromkeys("cd", (BILLS[::-1], 1))
+    assert settled(tmp_path, meters, buildings)[:2] == [
         ("a", None, None, "b"),
         ("b", sum(BILLS), 11 * 5 + 11 * 2, None),
     ]
@@ -63,8 +64,8 @@ def test_a_change_of_supplier_leaves_one_supply(tmp_path):
 
 @pytest.mark.parametrize(
     ("bills", "buildings"),
-    [([BILLS] * 2, "xy"), ([BILLS] * 3, "xxx"), ([BILLS, [*BILLS[:11], 140]], None)],
-    ids=["two buildings", "shares of a master meter", "a bill that differs"],
+    [([BILLS] * 2, "xy"), ([BILLS] * 3, "xxx"), ([BILLS, [*BILLS[:11], 140]], None), ([BILLS] * 2, None)],
+    ids=["two buildings", "shares of a master meter", "a bill that differs", "a lone pair with no building"],
 )
 def test_meters_that_are_only_alike_are_all_kept(tmp_path, bills, buildings):
     meters = {f"m{at}": (each, 1) for at, each in enumerate(bills)}
