@@ -1,6 +1,7 @@
 """Compiling the kernels ahead of the first fit, so that a program can say why it is waiting."""
 
 import threading
+from functools import cache
 
 from numba.core import event
 
@@ -9,6 +10,7 @@ from prism_core.models.options import FitOptions
 from prism_core.simulate.buildings import synthetic_meters, synthetic_weather
 
 
+@cache
 def compile_kernels() -> None:
     """Compile every kernel, or load it from numba's cache, by making small fits that use them all.
 
