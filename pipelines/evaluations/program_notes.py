@@ -20,6 +20,7 @@ from prism_core.savings.flags import FLAGS, Flag, is_seasonal
 from prism_core.savings.program.doubts import placebo_drift
 from prism_core.savings.program.filing import keeping_most
 from prism_core.savings.program.net import FuelNet, Kind
+from prism_core.savings.program.regressions import REGRESSIONS
 from prism_core.savings.program.totals import GroupSavings
 from prism_core.savings.reasons import RULES
 from prism_core.savings.results import Evaluation
@@ -111,6 +112,7 @@ def _coverage(evaluation: Evaluation, kind: Kind, totals: Row) -> Iterator[Notic
                 f"set {choice.setting} = {[choice.value] if choice.setting == 'waive' else choice.value} to "
                 "keep them; see program_sensitivity"
             )
+            advice += "; so short a baseline gives no annual figures" * (choice.setting == "baseline_months")
         yield (check if 2 * n < n_enrolled else note)("participants_left_out", finding, advice=advice)
     if halved := len(
         np.intersect1d(enrolled.building[is_included & is_own], enrolled.building[is_lost & ~is_own])
@@ -122,8 +124,8 @@ def _coverage(evaluation: Evaluation, kind: Kind, totals: Row) -> Iterator[Notic
         )
     if (everyone := totals.get("everyone")) and everyone.n_inferred:
         finding = (
-            f"annual savings of everyone enrolled take {everyone.n_inferred:,} of them to save alike, "
-            f"in proportion to their {everyone.basis}"
+            f"the annual savings of everyone enrolled are inferred for {everyone.n_inferred:,} of them, from "
+            f"the measured meters and in proportion to {everyone.basis}"
         )
         yield note("savings_inferred", finding)
     if n_mean := totals.get("n_mean_life"):
@@ -155,10 +157,11 @@ def _lack_of_net(evaluation: Evaluation, kind: Kind, group: GroupSavings) -> Ite
             advice="add such meters to the reads, or report their gross savings apart",
         )
     elif group.net is None and (fates == Fate.included).any():
-        finding = (
-            "no net savings: too few comparison meters cover the participants' months for this estimator"
-        )
-        yield check("no_net_savings", finding, advice="see attrition, and the estimator setting")
+        finding = "no net savings: too few comparison meters have reads in the participants' months"
+        advice = "add meters that have them, or set later_participants = true"
+        if evaluation.options.estimator in REGRESSIONS:
+            advice += ", or choose an estimator that is not a regression"
+        yield check("no_net_savings", finding, advice=advice)
     elif group.net is None and (fates == Fate.unlike).any():
         finding = "no net savings: the meters with no project are too unlike the participants"
         yield check("no_net_savings", finding, advice="add meters of their kind to the reads; see attrition")
@@ -236,7 +239,8 @@ def _periods(evaluation: Evaluation, rows: Ints, totals: Row) -> Iterator[Notice
     if n_seasonal := is_seasonal(savings).sum():
         yield note(
             "seasonal_totals",
-            f"a flat model over a part year may take the season for savings, for {n_seasonal:,} of {n:,}",
+            f"for {n_seasonal:,} of {n:,}, the model has no weather term, so the season of a part year may "
+            "pass for savings",
         )
     if totals["n_annual"] == 0:
         yield note(
@@ -329,13 +333,14 @@ def meter_notices(evaluation: Evaluation, flags: Iterable[Flag]) -> Iterator[Not
         if dropped := list(names[evaluation.works.meter[evaluation.eligible.fate == fate]]):
             yield check(
                 "meter_left_out",
-                f"there are no savings for {_some_of(dropped)}, having {seen}",
+                f"savings are not measured where a meter has {seen}: {_some_of(dropped)}",
                 advice=RULES[fate.name].advice,
                 meter_id=dropped[0],
             )
         if dropped := list(names[evaluation.net.group.fate == fate]):
             yield note(
-                "comparison_left_out", f"the comparison group leaves out {_some_of(dropped)}, having {seen}"
+                "comparison_left_out",
+                f"a comparison meter is left out where it has {seen}: {_some_of(dropped)}",
             )
 
 

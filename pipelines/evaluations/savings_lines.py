@@ -19,10 +19,11 @@ def summary_lines(db: Connection, name: str | None = None) -> Iterator[str]:
         basis, unit = "gross" if row["net"] is None else "net", row["unit"] or "units"
         percent = "" if row[f"{basis}_percent"] is None else f", or {row[f'{basis}_percent']:.1f}%"
         against = "no comparison group" if row["net"] is None else f"{row['n_comparison']:,} comparison"
+        n_meters = row["n_net"] or row["n_participants"]
         value, low, high = (amount(row[basis + end]) for end in ("", "_low", "_high"))
         yield (
             f"{about}: {basis} {value} {unit}{percent} ({100 * row['confidence']:g}% interval {low} to "
-            f"{high}; meters: {row['n_participants']:,} participating, {against}){_coverage(row)}"
+            f"{high}; meters: {n_meters:,} participating, {against}){_coverage(row)}"
         )
 
 

@@ -30,7 +30,7 @@ _NAMES = {
 _CHOICES = {
     "baseline": "The fitted model alone as the baseline",
     "baseline_months": "A baseline of {} months",
-    "baseline_gap_months": "An earlier baseline, which ends some months before the works",
+    "baseline_gap_months": "An earlier baseline, which is shorter too unless the reads go back far enough",
     "waive": "Without the rule for: {}",
 }
 

@@ -98,7 +98,7 @@ FLAGS = {
     ),
     "seasonal_part_year": Wording(
         "the model has no weather term and the reads cover {:.0f} days, so seasonal use may pass for savings",
-        "a flat model over a part year may take the season for savings",
+        "the model has no weather term, so the season of a part year may pass for savings,",
     ),
     "weather_outside_baseline": Wording(
         "reporting weather lies outside the baseline's range of temperatures on {:.0f} of its days",
