@@ -7,9 +7,10 @@ INSTALLED := .venv/.installed
 demo: $(INSTALLED)
 	@$(BIN)/prism demo data/demo
 
+# As in the prism command, BLAS gets one thread. More would only take time from the other test workers.
 test: $(INSTALLED)
 	$(BIN)/python -c "from prism_core.models import compile_kernels; compile_kernels()"
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
